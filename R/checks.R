@@ -1,0 +1,134 @@
+# Checks of single arguments. Each returns the value in the form that the core expects.
+
+`%||%` <- function(value, otherwise) if (is.null(value)) otherwise else value
+
+is_single_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
+
+check_number <- function(value, name, wanted, is_valid) {
+  if (!is_single_number(value) || !is_valid(value)) {
+    abort_must("argument", name, wanted, value)
+  }
+  as.double(value)
+}
+
+check_positive <- function(value, name) {
+  check_number(value, name, "a positive, finite number", function(v) v > 0 && v < Inf)
+}
+
+check_whole <- function(value, name, least = 1, most = Inf) {
+  check_number(
+    value,
+    name,
+    paste("a whole number", if (most < Inf) paste("from", least, "to", most) else paste("of at least", least)),
+    function(v) is.finite(v) && v >= least && v <= most && v == round(v)
+  )
+}
+
+check_flag <- function(value, name) {
+  if (!(is.logical(value) || is.numeric(value)) || length(value) != 1 || !value %in% 0:1) {
+    abort_must("argument", name, "TRUE or FALSE", value)
+  }
+  as.logical(value)
+}
+
+# As match.arg(): the first choice is the default, and a unique prefix will do.
+check_choice <- function(value, name, choices) {
+  if (identical(value, choices)) {
+    return(choices[1])
+  }
+  is_word <- (is.character(value) || is.factor(value)) && length(value) == 1
+  position <- if (is_word) pmatch(as.character(value), choices) else NA
+  if (is.na(position)) {
+    abort_must("argument", name, paste("one of", enumerate(quoted(choices), 24)), value)
+  }
+  choices[position]
+}
+
+check_no_dots <- function(...) {
+  if (...length() > 0) {
+    given <- ...names() %||% character(...length())
+    given <- ifelse(!is.na(given) & nzchar(given), code(given), "one with no name")
+    abort_as("argument", paste0("Unknown argument: ", enumerate(given), "."))
+  }
+}
+
+check_finite <- function(values, name, hint = NULL) {
+  # The sum allocates nothing, and is finite for almost all good data.
+  if (is.finite(sum(values)) || all(is.finite(values))) {
+    return(values)
+  }
+  first <- which(!is.finite(values))[1]
+  place <- if (NCOL(values) > 1) {
+    cell <- arrayInd(first, dim(values))
+    paste0("row ", cell[1], " of column ", code(colnames(values)[cell[2]] %||% cell[2]))
+  } else {
+    paste("row", first)
+  }
+  found <- paste0(values[first], if (is.na(values[first])) " (a missing value)")
+  message <- paste0(code(name), " must be finite, but ", place, " is ", found, ".")
+  abort_as("value", message, if (is.na(values[first])) hint)
+}
+
+check_count <- function(count, name, wanted, noun, reason) {
+  if (count != wanted) {
+    message <- paste0(code(name), " must have ", count_of(wanted, noun), ", ", reason, ", not ", count, ".")
+    abort_as("size", message)
+  }
+}
+
+# A finite matrix of doubles. A vector becomes one column.
+check_matrix <- function(value, name) {
+  if (!is.matrix(value) || !is.double(value)) {
+    if (is.data.frame(value)) {
+      value <- encode_predictors(value, name)$x
+    } else if (inherits(value, "Matrix")) {
+      value <- as.matrix(value)
+    }
+    if (!(is.numeric(value) || is.logical(value)) || length(dim(value)) > 2) {
+      abort_must("type", name, "a numeric matrix", value)
+    }
+    value <- as.matrix(value)
+    storage.mode(value) <- "double"
+  }
+  check_finite(value, name)
+}
+
+check_weights <- function(weights, count) {
+  if (is.null(weights)) {
+    return(NULL)
+  }
+  weights <- check_finite(as_numbers(weights, "weights"), "weights")
+  check_count(length(weights), "weights", count, "value", "the length of the response")
+  if (min(weights) < 0) {
+    first <- which.min(weights)
+    abort_as("value", paste0("`weights` must not be negative, but row ", first, " is ", weights[first], "."))
+  }
+  if (max(weights) == 0) {
+    abort_as("value", "`weights` must include a positive one, but all are zero.")
+  }
+  weights
+}
+
+# One direction for each predictor. Those that a named `monotone` leaves out get the first choice.
+check_monotone <- function(monotone, predictors, choices = c("none", "increasing", "decreasing")) {
+  if (!is.character(monotone)) {
+    abort_must("argument", "monotone", paste("made of", enumerate(quoted(choices))), monotone)
+  }
+  given <- vapply(monotone, check_choice, "", name = "monotone", choices = choices, USE.NAMES = FALSE)
+  directions <- rep(choices[1], length(predictors))
+  names(directions) <- predictors
+  if (!is.null(names(monotone))) {
+    unknown <- c(setdiff(names(monotone), predictors), names(monotone)[duplicated(names(monotone))])
+    if (length(unknown)) {
+      message <- paste0("`monotone` must name each predictor at most once, but has ", enumerate(code(unknown)), ".")
+      abort_as("argument", message, paste0("The predictors are ", enumerate(code(predictors)), "."))
+    }
+    directions[match(names(monotone), predictors)] <- given
+  } else {
+    if (length(given) != 1) {
+      check_count(length(given), "monotone", length(predictors), "value", "one for each predictor (or just one)")
+    }
+    directions[] <- given
+  }
+  directions
+}

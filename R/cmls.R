@@ -1,0 +1,190 @@
+#' Constrained multivariate least squares
+#'
+#' Finds the `p` by `m` matrix `B` that minimises `sum((Y - X %*% B)^2)`, with each row of `B`
+#' constrained. The interface is that of the CMLS package, version 1.1; see
+#' `vignette("from-cmls")`.
+#'
+#' @section The codes:
+#' | Family | Plain | Non-negative | Periodic | Both |
+#' | --- | --- | --- | --- | --- |
+#' | none | `uncons` | `nonneg` | `period` | `pernon` |
+#' | smooth | `smooth` | `smonon` | `smoper` | `smpeno` |
+#' | orthogonal | `orthog` | `ortnon` | | |
+#' | orthogonal, smooth | `ortsmo` | | `orsmpe` | |
+#' | increasing | `moninc` | `monnon` | | |
+#' | increasing, smooth | `monsmo` | `mosmno` | | |
+#' | unimodal | `unimod` | `uninon` | `uniper` | `unpeno` |
+#' | unimodal, smooth | `unismo` | `unsmno` | `unsmpe` | `unsmpn` |
+#'
+#' * A periodic row has equal first and last entries.
+#' * A smooth row lies in the span of [MsplineBasis()], or of [IsplineBasis()] if it is increasing.
+#'   Signs and shapes bind its `m` entries, not its spline coefficients.
+#' * A unimodal row rises and then falls. That problem is not convex. The answer is that of
+#'   backfitting from zero, with each row solved over all its modes, and may be a local optimum.
+#' * Orthogonal rows have unit length, except for `ortnon`, which gives each column of `B` its best
+#'   single non-negative entry. With `struc`, a column may have only one `TRUE`, and the code acts as
+#'   it would without orthogonality.
+#'
+#' With no constraint and a rank-deficient `X`, the answer is the one of least norm.
+#'
+#' @section Where results differ from CMLS 1.1:
+#' 1. Equality constraints hold for every row. In CMLS, `period`, `pernon`, `smoper` and `smpeno` can
+#'    return rows that are not periodic, and `mlsei()` can call feasible equalities inconsistent.
+#' 2. The answer does not depend on units. CMLS returns zeros when `X` and `Y` are large.
+#' 3. With `mode.range`, the last column can be the mode.
+#' 4. `ortsmo` uses `z` when `struc` is given.
+#' 5. `catchError = TRUE` gives `NA`s and a warning for contradictory constraints.
+#'
+#' @param X An `n` by `p` matrix of predictors.
+#' @param Y An `n` by `m` matrix of responses.
+#' @param const One of the 24 codes below.
+#' @param struc A logical `p` by `m` matrix. Entries of `B` where it is `FALSE` are 0, and the shape
+#'   still binds the whole row. A smooth row gets its own basis on its `TRUE` positions, with a
+#'   matching share of `df`.
+#' @param z The `m` positions of the columns, for the spline basis. The default is equal steps.
+#' @param df,degree,intercept The spline basis. `df` is raised, with a warning, to at least
+#'   `degree + intercept`, or one more for an increasing code with an intercept.
+#' @param backfit `FALSE` gives the exact optimum. `TRUE` updates one row at a time until the
+#'   changes are small, which is less accurate.
+#' @param maxit The most sweeps of backfitting. Reaching it gives a warning.
+#' @param eps,del Backfitting stops when every row's squared change is under `eps` times its squared
+#'   size, to which `del` times a typical row's is added. The test does not depend on units.
+#' @param XtX `crossprod(X)`, if it is already known.
+#' @param mode.range A 2 by `p` matrix with the first and the last position allowed for each row's
+#'   peak. With `struc`, the default is the range of the row's `TRUE`s.
+#' @returns `B`, with the attribute `"df"`: for each row, its free parameters less the rank of its
+#'   binding constraints.
+#' @seealso [mlsei()] for general constraints, [cv.cmls()], [const()].
+#' @examples
+#' set.seed(1)
+#' X <- matrix(runif(100), 50, 2)
+#' B <- rbind(dnorm(1:30, 10, 3), dnorm(1:30, 20, 4))
+#' Y <- X %*% B + rnorm(1500, sd = 0.03)
+#' fit <- cmls(X, Y, const = "unsmno")
+#' matplot(t(fit), type = "l", ylab = "B")
+#' attr(fit, "df")
+#' @export
+cmls <- function(X, Y, const = "uncons", struc = NULL, z = NULL, df = 10, degree = 3, intercept = TRUE, backfit = FALSE, maxit = 1000, eps = 1e-10, del = 1e-6, XtX = NULL, mode.range = NULL) {
+  problem <- multivariate_problem(X, Y, XtX)
+  size <- c(ncol(problem$X), ncol(problem$Y))
+  code <- cmls_code(const)
+  if (!is.null(struc)) {
+    struc <- check_struc(struc, size, code)
+    code$orthogonal <- FALSE
+  }
+  if (code$smooth) {
+    problem$bases <- smooth_bases(code, struc, z, df, degree, intercept, size[2])
+  } else if (!is.null(struc)) {
+    problem$support <- t(struc)
+  }
+  if (code$profile == "unimodal") {
+    problem$modes <- check_modes(mode.range, struc, size)
+  }
+  problem$code <- code
+  problem$values <- TRUE
+  result <- solve_multivariate(problem, backfit, maxit, eps, del)
+  attr(result$answer, "df") <- result$df
+  result$answer
+}
+
+cmls_code <- function(const) {
+  exact <- if (is.character(const) && length(const) == 1) cmls_codes[[const]]
+  exact %||% cmls_codes[[check_choice(const, "const", names(cmls_codes))]]
+}
+
+multivariate_problem <- function(X, Y, XtX) {
+  X <- check_matrix(X, "X")
+  Y <- check_matrix(Y, "Y")
+  if (length(X) == 0 || length(Y) == 0) {
+    abort_must("size", if (length(X)) "Y" else "X", "a matrix with at least one row and column", if (length(X)) Y else X)
+  }
+  check_count(nrow(Y), "Y", nrow(X), "row", "as `X` has")
+  list(X = X, Y = Y, XtX = if (!is.null(XtX)) check_dimensions(check_matrix(XtX, "XtX"), "XtX", rep(ncol(X), 2)))
+}
+
+check_dimensions <- function(value, name, size) {
+  if (nrow(value) != size[1] || ncol(value) != size[2]) {
+    abort_must("size", name, paste("a", size[1], "x", size[2], "matrix"), value)
+  }
+  value
+}
+
+check_struc <- function(struc, size, code) {
+  struc <- check_dimensions(check_matrix(if (is.null(dim(struc))) t(struc) else struc, "struc"), "struc", size) != 0
+  if (code$orthogonal && any(colSums(struc) > 1)) {
+    column <- which(colSums(struc) > 1)[1]
+    abort_as("value", paste0("`struc` may have only one TRUE in each column for an orthogonal code, but column ", column, " has more."))
+  }
+  struc
+}
+
+check_modes <- function(modes, struc, size) {
+  if (is.null(modes)) {
+    allowed <- function(j) range(if (any(struc[j, ])) which(struc[j, ]) else c(1L, size[2]))
+    return(vapply(seq_len(size[1]), allowed, integer(2)))
+  }
+  modes <- check_matrix(modes, "mode.range")
+  if (length(modes) == 2) {
+    modes <- matrix(modes, 2, size[1])
+  }
+  check_dimensions(modes, "mode.range", c(2, size[1]))
+  if (any(modes < 1 | modes > size[2] | modes != round(modes)) || any(modes[1, ] > modes[2, ])) {
+    abort_as("value", paste0("`mode.range` must hold whole numbers from 1 to ", size[2], ", with the lesser in its first row."))
+  }
+  as.integer(modes)
+}
+
+# One basis for all rows, or with `struc` one for each.
+smooth_bases <- function(code, struc, z, df, degree, intercept, width) {
+  z <- if (is.null(z)) seq(0, 1, length.out = width) else check_finite(as_numbers(z, "z"), "z")
+  check_count(length(z), "z", width, "value", "one for each column of `Y`")
+  degree <- check_whole(degree, "degree")
+  intercept <- check_flag(intercept, "intercept")
+  is_increasing <- code$profile == "increasing"
+  least <- degree + intercept * (1 + is_increasing)
+  df <- raised_df(df, least)
+  basis <- function(z, df) {
+    if (length(unique(z)) < 2) {
+      return(matrix(1, length(z), 1))
+    }
+    if (is_increasing) {
+      IsplineBasis(z, df, NULL, degree, intercept)
+    } else {
+      MsplineBasis(z, df, NULL, degree, intercept, periodic = code$orthogonal && code$periodic)
+    }
+  }
+  if (is.null(struc)) {
+    return(list(basis(z, df)))
+  }
+  lapply(seq_len(nrow(struc)), function(j) {
+    own <- basis(z[struc[j, ]], max(round(df * mean(struc[j, ])), least))
+    padded <- matrix(0, width, ncol(own))
+    padded[struc[j, ], ] <- own
+    padded
+  })
+}
+
+# Options that the problem does not use are not checked, as in CMLS.
+solve_multivariate <- function(problem, backfit, maxit, eps, del) {
+  backfit <- isTRUE(backfit) || !(identical(backfit, FALSE) || identical(backfit, NA)) && check_flag(backfit, "backfit")
+  settings <- if (backfit || problem$code$profile == "unimodal") {
+    at_least_zero <- function(value, name) check_number(value, name, "a non-negative number", function(v) v >= 0 && v < Inf)
+    list(backfit = backfit, maxit = check_whole(maxit, "maxit"), eps = at_least_zero(eps, "eps"), del = at_least_zero(del, "del"))
+  } else {
+    list(backfit = FALSE, maxit = 1, eps = 0, del = 0)
+  }
+  explain <- function(failure) {
+    if (failure$failure == "infeasible" && problem$code$orthogonal) {
+      abort_as("size", "`X` must not have more columns than `Y`, or than the spline basis, for orthogonal rows.")
+    }
+    if (failure$failure == "infeasible" && length(problem$constraints)) {
+      abort_as("infeasible", "The constraints in `A` and `b` are inconsistent: no `B` satisfies them all.")
+    }
+  }
+  result <- call_core(rust_multivariate, c(problem, settings), "Fitting", explain)
+  if (result$status != "optimal") {
+    hint <- if (settings$eps > 0 || settings$backfit) "Raise `maxit`." else "`X` may be nearly rank-deficient."
+    warn_unconverged(result$status, result$iterations, hint)
+  }
+  result
+}

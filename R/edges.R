@@ -1,0 +1,59 @@
+# Reads a graph, in any of the accepted forms, as integer vectors `from` and `to`.
+
+edge_list <- function(edges, count) {
+  check_nodes <- function(nodes) check_count(nodes, "edges", count, "node", "the length of `y`")
+  if (inherits(edges, "igraph")) {
+    if (!igraph::is_directed(edges)) {
+      abort_as("graph", "`edges` must be a directed graph, but is undirected.")
+    }
+    check_nodes(igraph::vcount(edges))
+    edges <- igraph::as_edgelist(edges, names = FALSE)
+  } else if (is_adjacency(edges, count)) {
+    check_nodes(nrow(edges))
+    check_nodes(ncol(edges))
+    entries <- nonzero_entries(edges, "edges")
+    return(list(from = entries$row, to = entries$column))
+  }
+  edges <- check_matrix(edges, "edges")
+  if (ncol(edges) != 2) {
+    abort_must("size", "edges", paste("a matrix with two columns, or a", count, "x", count, "adjacency matrix"), edges)
+  }
+  wrong <- which(edges < 1 | edges > count | edges != round(edges))
+  if (length(wrong)) {
+    row <- arrayInd(wrong[1], dim(edges))[1]
+    abort_as("value", paste0("`edges` must hold whole numbers from 1 to ", count, ", but row ", row, " has ", edges[wrong[1]], ", which is out of range."))
+  }
+  list(from = as.integer(edges[, 1]), to = as.integer(edges[, 2]))
+}
+
+# With two observations, a 2 x 2 matrix could be either, but only an adjacency matrix holds zeros.
+is_adjacency <- function(edges, count) {
+  inherits(edges, "Matrix") || is.matrix(edges) && all(dim(edges) == count) && (count != 2 || any(edges == 0, na.rm = TRUE))
+}
+
+# The nonzero entries of a dense or sparse matrix, without making a sparse one dense.
+nonzero_entries <- function(matrix, name) {
+  if (inherits(matrix, "Matrix")) {
+    # Subsetting by position also covers symmetric, unit-diagonal and pattern storage.
+    cells <- Matrix::which(matrix != 0 | is.na(matrix), arr.ind = TRUE)
+  } else {
+    matrix <- check_matrix(matrix, name)
+    cells <- which(matrix != 0, arr.ind = TRUE, useNames = FALSE)
+  }
+  values <- if (nrow(cells)) as.double(matrix[cells]) else numeric()
+  if (!all(is.finite(values))) {
+    abort_as("value", paste0(code(name), " must be finite, but has a missing or infinite entry."))
+  }
+  list(row = as.integer(cells[, 1]), column = as.integer(cells[, 2]), value = values)
+}
+
+explain_graph <- function(failure) {
+  nodes <- failure$nodes
+  if (failure$failure == "cycle") {
+    path <- paste(c(utils::head(nodes, 20), if (length(nodes) > 20) "...", nodes[1]), collapse = " -> ")
+    abort_as("graph", paste0("`edges` must have no cycle, but has ", path, "."), nodes = nodes)
+  }
+  if (failure$failure == "not_topological") {
+    abort_as("graph", paste0("`order` must be topological, but puts ", nodes[2], " before ", nodes[1], ", which is below it."), nodes = nodes)
+  }
+}

@@ -1,0 +1,89 @@
+# Prepares new data for a fit, and predicts on the rows that are complete.
+
+# The predictors `x` and the linear terms `z`, coded as the fit's were, with their row names.
+prepare_newdata <- function(fit, newdata, linear = NULL) {
+  blueprint <- fit$blueprint
+  new <- if (is.null(blueprint$terms)) newdata_by_columns(blueprint, newdata, linear) else newdata_by_formula(blueprint, newdata)
+  values <- cbind(new$x, new$z)
+  if (any(is.infinite(values))) {
+    check_finite(replace(values, is.na(values), 0), "newdata")
+  }
+  new$complete <- if (anyNA(values)) stats::complete.cases(values) else rep(TRUE, nrow(values))
+  new
+}
+
+require_columns <- function(present, wanted) {
+  absent <- setdiff(wanted, present)
+  if (length(absent)) {
+    abort_as("size", paste0("`newdata` must have the column ", enumerate(code(absent)), "."))
+  }
+}
+
+newdata_by_formula <- function(blueprint, newdata) {
+  if (is.atomic(newdata) && !is.null(newdata)) {
+    is_unnamed <- is.null(colnames(newdata)) && NCOL(newdata) == length(blueprint$required)
+    newdata <- as.data.frame(newdata)
+    if (is_unnamed) names(newdata) <- blueprint$required
+  }
+  require_columns(names(newdata), blueprint$required)
+  frame <- with_data_errors(stats::model.frame(blueprint$terms, newdata, na.action = stats::na.pass), "newdata", blueprint$terms, newdata)
+  x <- shaped_matrix(blueprint, frame)
+  check_count(ncol(x), "newdata", length(blueprint$columns), "predictor", "as the fit has")
+  z <- if (!is.null(blueprint$linear)) encode_linear(blueprint$linear$terms, frame, blueprint$linear)$x
+  list(x = x, z = z, row_names = row.names(frame))
+}
+
+# Columns are matched by name if both sides have names, and otherwise by position.
+newdata_by_columns <- function(blueprint, newdata, linear) {
+  columns <- blueprint$columns
+  if (is.null(dim(newdata)) && length(columns) > 1 && (is.numeric(newdata) || is.logical(newdata))) {
+    newdata <- t(newdata)
+  } else if (is.list(newdata)) {
+    newdata <- with_data_errors(as.data.frame(newdata, optional = TRUE), "newdata")
+  }
+  linear_names <- names(blueprint$linear$levels)
+  if (is.null(linear) && length(linear_names) && all(linear_names %in% colnames(newdata))) {
+    linear <- newdata[, linear_names, drop = FALSE]
+    newdata <- newdata[, !colnames(newdata) %in% setdiff(linear_names, columns), drop = FALSE]
+  }
+  if (blueprint$named && !is.null(colnames(newdata)) || all(columns %in% colnames(newdata))) {
+    require_columns(colnames(newdata), columns)
+    newdata <- newdata[, columns, drop = FALSE]
+  }
+  check_count(NCOL(newdata), "newdata", length(columns), "column", "one for each predictor")
+  x <- encode_predictors(newdata, "newdata", levels = blueprint$levels %||% vector("list", length(columns)))$x
+  list(x = x, z = if (length(linear_names)) new_linear_terms(blueprint$linear, linear, nrow(x)), row_names = rownames(x))
+}
+
+new_linear_terms <- function(recipe, linear, count) {
+  wanted <- names(recipe$levels)
+  if (is.null(linear)) {
+    abort_as("argument", paste0("The fit has the linear term ", enumerate(code(wanted)), "."), "Give its new values as `linear`, or as a column of `newdata`.")
+  }
+  frame <- as_linear_frame(linear)
+  check_count(nrow(frame), "linear", count, "row", "as `newdata` has")
+  if (!all(wanted %in% names(frame))) {
+    check_count(ncol(frame), "linear", length(wanted), "column", "as in the fit")
+    names(frame) <- wanted
+  }
+  encode_linear(recipe$terms, frame, recipe)$x
+}
+
+# Calls `evaluate(x, z)`, which returns a vector or a matrix, and gives incomplete rows NA.
+# With no new data, it predicts at the fit's own rows, padded as `na.action` asks.
+predict_rows <- function(fit, newdata, linear, evaluate) {
+  new <- if (is.null(newdata)) {
+    list(x = fit$x, z = fit$z, row_names = names(fit$fitted.values), complete = TRUE)
+  } else {
+    prepare_newdata(fit, newdata, linear)
+  }
+  if (all(new$complete)) {
+    result <- evaluate(new$x, new$z)
+  } else {
+    result <- evaluate(new$x[new$complete, , drop = FALSE], new$z[new$complete, , drop = FALSE])
+    rows <- ifelse(new$complete, cumsum(new$complete), NA_integer_)
+    result <- if (is.matrix(result)) result[rows, , drop = FALSE] else result[rows]
+  }
+  if (is.matrix(result)) rownames(result) <- new$row_names else names(result) <- new$row_names
+  if (is.null(newdata)) stats::napredict(fit$na.action, result) else result
+}

@@ -1,0 +1,172 @@
+#' Keshvari's penalised concave least squares
+#'
+#' `pmcls()` solves problem (4) of the paper, and `dual_pmcls()` its dual, (6) or (8). They replace
+#' the shape constraints by a penalty of `M^2 / 2` on each squared violation. At a finite `M` the
+#' answer is not the exact fit: it breaks the shape a little, and depends on which row comes first.
+#' It tends to the fit of [cvxreg()] as `M` grows.
+#'
+#' `method = "structured"` eliminates the slacks and solves both problems at once on the engine of
+#' [cvxreg()]. Its time grows as `M` falls, because more pairs are then violated. Above `M = 1e6` the
+#' difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
+#'
+#' `method = "literal"` builds the paper's sparse matrices and hands the problem to the general
+#' solver Clarabel. It has `n^2` variables, and takes at most 200 observations. Its slopes are the
+#' solver's own, not those of least norm.
+#'
+#' `pmcls_penalty()` is the rule of thumb of the paper's Appendix 2: the `M` at which a violation of
+#' `delta` in every constraint would cost as much as a linear regression explains.
+#'
+#' `PMCLS()` and `Dual_PMCLS()` take the calls of the paper's Appendix 3.
+#'
+#' @inheritParams cvxreg
+#' @param M The penalty: a positive number, or `Inf` for the exact fit.
+#' @param shape `"concave"` or `"convex"`.
+#' @param monotone `TRUE` for an increasing function, `FALSE` for free slopes, or directions as in
+#'   [cvxreg()].
+#' @param method `"structured"` or `"literal"`.
+#' @param keep_w Whether to return the dual solution, which has `n^2` entries.
+#' @param delta The violation that the rule assumes.
+#' @param m,n The numbers of predictors and of observations.
+#' @returns A list that begins with:
+#' * `SSR` and `eps`: the sum of squared residuals, and the residuals.
+#' * `intercepts` and `slopes`: one plane for each observation.
+#' * `R2`, and the paper's `R2_aug`: the sum of the squared violations over the total sum of squares.
+#' * `status`.
+#'
+#' With `keep_w`, it holds `w`: `n` blocks of `n`, with `eps = y - mean(y) - w[1:n] / sqrt(2)`. The
+#' list has the classes `pmcls` and `cvxreg`, and so the methods of [cvxreg()]. Its `violation` is
+#' the solver's error in the penalised problem's own constraints. `predict()` on new data takes the
+#' planes' envelope, which at a small `M` differs from the fitted values.
+#'
+#' `pmcls_penalty()` returns a number.
+#' @references
+#' Keshvari, A. (2017). A penalized method for multivariate concave least squares with application
+#' to productivity analysis. *European Journal of Operational Research*, 257, 1016-1029.
+#' @examples
+#' x <- as.matrix(trees[c("Girth", "Height")])
+#' fit <- pmcls(x, trees$Volume, M = 10, shape = "convex")
+#' fit
+#' fit$SSR
+#' pmcls_penalty(x, trees$Volume)
+#' @export
+pmcls <- function(x, ...) UseMethod("pmcls")
+
+#' @rdname pmcls
+#' @export
+pmcls.formula <- function(formula, data, subset, na.action, ...) {
+  model <- formula_model(formula, data, match.call(), parent.frame())
+  with_call(pmcls.default(model, NULL, ...), match.call(), "pmcls")
+}
+
+#' @rdname pmcls
+#' @export
+pmcls.default <- function(x, y, M = 100, shape = "concave", monotone = TRUE, method = c("structured", "literal"), ...) {
+  check_no_dots(...)
+  with_call(fit_penalised(as_model(x, y), M, shape, monotone, method, "primal", FALSE), match.call(), "pmcls")
+}
+
+#' @rdname pmcls
+#' @export
+dual_pmcls <- function(x, ...) UseMethod("dual_pmcls")
+
+#' @rdname pmcls
+#' @export
+dual_pmcls.formula <- function(formula, data, subset, na.action, ...) {
+  model <- formula_model(formula, data, match.call(), parent.frame())
+  with_call(dual_pmcls.default(model, NULL, ...), match.call(), "dual_pmcls")
+}
+
+#' @rdname pmcls
+#' @export
+dual_pmcls.default <- function(x, y, M = 100, shape = "concave", monotone = TRUE, method = c("structured", "literal"), keep_w = FALSE, ...) {
+  check_no_dots(...)
+  fit <- fit_penalised(as_model(x, y), M, shape, monotone, method, "dual", check_flag(keep_w, "keep_w"))
+  with_call(fit, match.call(), "dual_pmcls")
+}
+
+#' @rdname pmcls
+#' @export
+PMCLS <- function(x, y) with_call(pmcls.default(x, y), match.call(), "PMCLS")
+
+#' @rdname pmcls
+#' @export
+Dual_PMCLS <- function(m, n, x, y) {
+  check_count(NCOL(x), "x", check_whole(m, "m"), "column", "as `m` says")
+  check_count(NROW(x), "x", check_whole(n, "n"), "row", "as `n` says")
+  with_call(dual_pmcls.default(x, y), match.call(), "Dual_PMCLS")
+}
+
+#' @rdname pmcls
+#' @export
+pmcls_penalty <- function(x, y, delta = 1e-5) {
+  model <- as_model(x, y)
+  explained <- sum(qr.fitted(qr(cbind(1, scale(model$x, scale = FALSE))), model$y - mean(model$y))^2)
+  sqrt(2 * explained / (length(model$y)^2 * check_positive(delta, "delta")))
+}
+
+largest_literal <- 200
+largest_penalty <- 1e6
+
+fit_penalised <- function(model, M, shape, monotone, method, problem, keep_w) {
+  if (is.logical(monotone) && !anyNA(monotone)) {
+    monotone <- ifelse(monotone, "increasing", "none")
+  }
+  spec <- convex_spec(model, shape, monotone)
+  settings <- list(
+    M = check_number(M, "M", "a positive number", function(v) v > 0),
+    method = check_choice(method, "method", c("structured", "literal")),
+    problem = problem,
+    keep_w = keep_w
+  )
+  result <- solve_penalised(c(convex_problem(model, spec), settings))
+  eps <- model$y - result$values
+  total <- sum((model$y - mean(model$y))^2)
+  planes <- plane_table(result$planes)[result$plane, , drop = FALSE]
+  first <- list(
+    SSR = sum(eps^2),
+    eps = eps,
+    intercepts = planes[, 1],
+    slopes = matrix(planes[, -1], nrow(planes), dimnames = list(NULL, model$blueprint$columns)),
+    R2 = if (total > 0) 1 - sum(eps^2) / total else NA_real_,
+    R2_aug = if (total > 0) result$squared_violation / total else 0
+  )
+  fit <- new_cvxreg(model, c(spec, settings[c("M", "method")], list(w = result$w)), result, "pmcls", first)
+  fit <- structure(fit[union(c(names(first), "status"), names(fit))], class = class(fit))
+  if (!fit$converged) {
+    warn_unconverged(fit$status, fit$iterations, paste0(describe_accuracy(fit), ". A less extreme `M` is easier."))
+  }
+  fit
+}
+
+# The core's result, in the form of an exact fit's.
+solve_penalised <- function(problem) {
+  count <- length(problem$y)
+  if (problem$M > largest_penalty) {
+    if (problem$keep_w) {
+      abort_as("unsupported", paste0("`keep_w` needs an `M` of at most ", largest_penalty, ", not ", problem$M, "."))
+    }
+    return(c(call_core(rust_convex_fit, c(problem, cvxreg_control()), "Fitting"), list(squared_violation = 0, w = NULL)))
+  }
+  if (problem$method == "literal" && count > largest_literal) {
+    message <- paste0("`method = \"literal\"` has a size limit of ", largest_literal, " observations, but there are ", count, ".")
+    abort_as("memory", message, "`method = \"structured\"` solves the same problem.")
+  }
+  result <- call_core(rust_convex_penalised, problem, "Fitting")
+  centre <- colMeans(problem$x)
+  heights <- result$values - rowSums(sweep(problem$x, 2, centre) * result$slopes)
+  planes <- list(centre = unname(centre), heights = unname(heights), slopes = result$slopes)
+  c(result, list(planes = planes, plane = seq_len(count), linear = numeric()))
+}
+
+#' @export
+describe_fit.pmcls <- function(fit) {
+  details <- c(
+    describe_data(fit),
+    paste0("Penalty M = ", figure(fit$M), ", augmented R-squared ", format(fit$R2_aug, digits = 2)),
+    paste0(describe_outcome(fit), " (", fit$method, " method)")
+  )
+  list(title = paste("Penalised", describe_shape(fit)), details = details)
+}
+
+#' @export
+fit_measures.pmcls <- function(fit) c(NextMethod(), fit[c("M", "R2_aug")])

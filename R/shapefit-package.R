@@ -1,0 +1,64 @@
+#' shapefit: exact least squares under shape constraints
+#'
+#' | Job | Functions |
+#' | --- | --- |
+#' | Convex and concave regression, frontiers | [cvxreg()], [cv_cvxreg()], [stoned()] |
+#' | The methods of Mazumder et al. | [cvxreg_admm()], [cvxreg_smooth()] |
+#' | Keshvari's penalised problems | [pmcls()], [dual_pmcls()] |
+#' | Monotone regression on a partial order | [isotonic()], [gpav()] |
+#' | Projection on a cone | [cone_project()] |
+#' | The CMLS interface | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
+#'
+#' @section Options:
+#' * `shapefit.threads`: the number of threads. The default is all cores, but at most 2 under
+#'   `R CMD check`. Results do not depend on it.
+#' * `shapefit.memory_limit`: the bytes that one call may use. Work that would need more is refused.
+#'   On Linux the default is 80% of the machine's or the container's memory, or of what
+#'   `ulimit -v` leaves if that is less. Elsewhere it is 8 GB.
+#' * `shapefit.progress`: whether long work shows a progress bar. The default is `interactive()`.
+#'
+#' Long work stops on Ctrl-C. Fits are safe under [parallel::mclapply()], and none uses R's random
+#' numbers; only [cv.cmls()] does, to draw its folds.
+#'
+#' @section Conditions:
+#' Errors have class `shapefit_error` and warnings `shapefit_warning`, each with a subclass.
+#'
+#' | Subclass | Cause |
+#' | --- | --- |
+#' | `shapefit_error_argument` | an option with a wrong value, or an unknown one |
+#' | `shapefit_error_type` | data of a type that cannot be used |
+#' | `shapefit_error_size` | lengths or dimensions that do not fit |
+#' | `shapefit_error_value` | missing, infinite or out-of-range data |
+#' | `shapefit_error_unsupported` | options that make no sense together |
+#' | `shapefit_error_graph` | a cycle, or an order that is not topological |
+#' | `shapefit_error_infeasible` | contradictory constraints |
+#' | `shapefit_error_memory` | work over the memory limit, or over a method's size limit |
+#' | `shapefit_error_numerical` | a solver defeated by rounding |
+#' | `shapefit_error_format` | a fit saved by a later version |
+#' | `shapefit_error_internal` | a bug |
+#' | `shapefit_warning_convergence` | a stop short of the tolerance; the best fit is returned |
+#' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
+#' | `shapefit_warning_skewness`, `shapefit_warning_variance` | see [stoned()] |
+#' | `shapefit_warning_argument` | an option that was changed to one that works |
+#' | `shapefit_warning_infeasible` | see `catchError` in [mlsei()] |
+#'
+#' @section Saved fits:
+#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 1.
+#' Later releases will keep reading it.
+#'
+#' @useDynLib shapefit, .registration = TRUE
+#' @importFrom stats coef fitted knots nobs predict residuals
+#' @keywords internal
+"_PACKAGE"
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment

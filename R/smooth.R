@@ -1,0 +1,137 @@
+#' Smooth a convex or concave fit
+#'
+#' Makes a fit differentiable, and keeps its shape, its monotone directions and its Lipschitz bound.
+#' The methods are those of Section 3 of Mazumder et al.
+#'
+#' With `method = "planes"`, the maximum over the fit's `m` planes becomes a log-sum-exp
+#' (`prox = "entropy"`) or a projection on the simplex (`"quadratic"`). Before bias correction, the
+#' result is under a convex fit (over a concave one) by at most `tau * log(m)` or
+#' `tau * (1 - 1 / m) / 2`.
+#'
+#' `method = "envelope"` smooths the [envelope][predict.cvxreg] by equation (30), whose prox
+#' function is always quadratic. It penalises a plane's intercept and slope in the data's own
+#' units, so centre and scale the data first. It has no error bound that can be known in advance,
+#' and is `NA` outside the data's hull.
+#'
+#' Smoothing shifts the planes, so a fit with constant returns does not keep them.
+#'
+#' @param fit A fit from [cvxreg()], [cvxreg_admm()] or [pmcls()].
+#' @param tau How much to smooth, in the response's units.
+#' @param prox `"entropy"` or `"quadratic"`.
+#' @param method `"planes"` or `"envelope"`.
+#' @param bias_correct Whether to add the constant that restores the mean fitted value.
+#' @param epsilon An error budget, in place of `tau`: the most that the smooth function may differ
+#'   from the fit, before bias correction.
+#' @param object,x A smoothed fit.
+#' @param type The `"response"`, or its `"gradient"` in the predictors.
+#' @inheritParams predict.cvxreg
+#' @returns A list of class `cvxreg_smooth`, with [plot()][plot.shapefit] and the
+#'   [usual methods][shapefit-methods]. It holds `tau`, the `bias` that was added, and the bounds of
+#'   the paper's Theorem 1: `error_bound`, and `gradient_lipschitz` for the gradient's Lipschitz
+#'   constant. `tidy()` gives these four.
+#' @inherit cvxreg_admm references
+#' @examples
+#' fit <- cvxreg(dist ~ speed, data = cars)
+#' smooth <- cvxreg_smooth(fit, epsilon = 10)
+#' smooth
+#' plot(smooth)
+#' predict(smooth, data.frame(speed = 15:17), type = "gradient")
+#' @export
+cvxreg_smooth <- function(fit, tau = NULL, prox = c("entropy", "quadratic"), method = c("planes", "envelope"), bias_correct = TRUE, epsilon = NULL) {
+  check_convex_fit(fit)
+  method <- check_choice(method, "method", c("planes", "envelope"))
+  if (method == "envelope" && identical(prox, "entropy")) {
+    warn_as("argument", "The envelope has no entropy smoother, so `prox = \"quadratic\"` is used.")
+  }
+  prox <- check_choice(prox, "prox", c("entropy", "quadratic"))
+  counts <- as.double(tabulate(fit$plane[model_weights(fit) > 0], length(fit$planes$heights)))
+  reach <- if (method == "envelope") NA_real_ else if (prox == "entropy") log(sum(counts)) else (1 - 1 / sum(counts)) / 2
+  tau <- choose_tau(tau, epsilon, reach)
+  planes <- plane_table(fit$planes)
+  steepness <- if (method == "envelope") 1 else if (prox == "entropy") max(abs(planes)) else norm(sqrt(counts) * planes, "2")
+  smooth <- list(
+    fit = fit,
+    tau = tau,
+    prox = if (method == "envelope") "quadratic" else prox,
+    method = method,
+    counts = counts,
+    bias = 0,
+    error_bound = tau * reach,
+    gradient_lipschitz = steepness^2 / tau,
+    error = fit$error
+  )
+  values <- on_smooth(smooth, fit$x)$values
+  if (check_flag(bias_correct, "bias_correct")) {
+    smooth$bias <- stats::weighted.mean(fit$values - values, model_weights(fit))
+  }
+  fitted <- with_linear_terms(fit, values + smooth$bias, fit$z)
+  smooth$call <- match.call()
+  new_fit("cvxreg_smooth", smooth, fit_model(fit), fitted, residuals_from(fit, fit$y, fitted), fit$status, fit$iterations)
+}
+
+check_convex_fit <- function(fit) {
+  if (!inherits(fit, "cvxreg")) {
+    abort_must("type", "fit", "a fit from `cvxreg()`, `cvxreg_admm()` or `pmcls()`", fit)
+  }
+  check_format(fit)
+}
+
+# `reach` is the error bound for each unit of `tau`.
+choose_tau <- function(tau, epsilon, reach) {
+  if (is.null(tau) == is.null(epsilon)) {
+    abort_as("argument", "Give exactly one of `tau` and `epsilon`.")
+  }
+  if (is.null(epsilon)) {
+    return(check_positive(tau, "tau"))
+  }
+  if (is.na(reach)) {
+    abort_as("unsupported", "`epsilon` cannot be used with the envelope, which has no error bound.", "Give `tau`.")
+  }
+  check_positive(epsilon, "epsilon") / if (reach > 0) reach else 1
+}
+
+on_smooth <- function(smooth, x) {
+  fit <- smooth$fit
+  found <- if (smooth$method == "envelope") {
+    on_envelope(fit, x, smooth$tau)
+  } else {
+    used <- smooth$counts > 0
+    planes <- list(centre = fit$planes$centre, heights = fit$planes$heights[used], slopes = fit$planes$slopes[used, , drop = FALSE])
+    request <- list(shape = fit$shape, planes = planes, counts = smooth$counts[used], new = x, prox = smooth$prox, tau = smooth$tau)
+    split_jet(call_core(rust_convex_smooth, request, "Smoothing")$jet)
+  }
+  found$values <- found$values + smooth$bias
+  found
+}
+
+#' @rdname cvxreg_smooth
+#' @export
+predict.cvxreg_smooth <- function(object, newdata = NULL, type = c("response", "gradient"), linear = NULL, ...) {
+  check_format(object)
+  check_no_dots(...)
+  type <- check_choice(type, "type", c("response", "gradient"))
+  predict_rows(object, newdata, linear, function(x, z) finish_prediction(object$fit, on_smooth(object, x), z, type))
+}
+
+#' @rdname cvxreg_smooth
+#' @export
+tidy.cvxreg_smooth <- function(x, ...) estimates_table(fit_measures(x))
+
+estimates_table <- function(values) data.frame(term = names(values), estimate = unlist(values, use.names = FALSE))
+
+#' @export
+fit_surface.cvxreg_smooth <- function(fit, x) on_smooth(fit, x)$values
+
+#' @export
+fit_measures.cvxreg_smooth <- function(fit) fit[c("tau", "bias", "error_bound", "gradient_lipschitz")]
+
+#' @export
+describe_fit.cvxreg_smooth <- function(fit) {
+  details <- c(
+    describe_data(fit),
+    paste0("The ", fit$method, ", with the ", fit$prox, " prox function and tau = ", figure(fit$tau)),
+    if (!is.na(fit$error_bound)) paste0("Within ", figure(fit$error_bound), " of the fit, before a bias correction of ", figure(fit$bias)),
+    paste("The gradient's Lipschitz constant is at most", figure(fit$gradient_lipschitz))
+  )
+  list(title = paste("Smoothed", describe_shape(fit$fit)), details = details)
+}

@@ -1,0 +1,50 @@
+# Runs many independent fits, here or on a cluster, with a progress bar.
+
+check_cluster <- function(cl) {
+  if (!is.null(cl) && !inherits(cl, "cluster")) {
+    abort_must("argument", "cl", "a cluster from `parallel::makeCluster()`", cl)
+  }
+}
+
+# `work` must belong to this package, so that a worker loads it and is sent nothing else.
+# Errors keep their class, and each distinct warning is raised once.
+map_tasks <- function(tasks, work, shared, cl, label, progress = TRUE) {
+  bar <- if (progress) start_progress(label, length(tasks))
+  on.exit(if (!is.null(bar)) cli::cli_progress_done(id = bar))
+  outcomes <- list()
+  for (batch in split(tasks, ceiling(seq_along(tasks) / max(1, length(cl))))) {
+    outcomes <- c(
+      outcomes,
+      if (is.null(cl)) {
+        lapply(batch, run_task, work, shared)
+      } else {
+        parallel::clusterApply(cl, batch, run_task, work, shared, max(1, thread_count() %/% length(cl)))
+      }
+    )
+    lapply(outcomes, function(outcome) if (inherits(outcome$value, "error")) stop(outcome$value))
+    if (!is.null(bar)) cli::cli_progress_update(set = length(outcomes), id = bar)
+  }
+  warnings <- do.call(c, lapply(outcomes, `[[`, "warnings"))
+  lapply(warnings[!duplicated(vapply(warnings, conditionMessage, ""))], warning)
+  unname(lapply(outcomes, `[[`, "value"))
+}
+
+run_task <- function(task, work, shared, threads = NULL) {
+  before <- options(shapefit.threads = getOption("shapefit.threads", threads), shapefit.progress = FALSE)
+  on.exit(options(before))
+  warnings <- list()
+  keep <- function(warning) {
+    warnings[[length(warnings) + 1]] <<- warning
+    invokeRestart("muffleWarning")
+  }
+  value <- tryCatch(withCallingHandlers(work(task, shared), warning = keep), error = identity)
+  list(value = value, warnings = warnings)
+}
+
+check_folds <- function(foldid, count) {
+  if (!is.atomic(foldid) || anyNA(foldid) || length(unique(foldid)) < 2) {
+    abort_must("argument", "foldid", "a vector that names at least two folds, with no missing value", foldid)
+  }
+  check_count(length(foldid), "foldid", count, "value", "one for each observation")
+  as.integer(factor(foldid))
+}

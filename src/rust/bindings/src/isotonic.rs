@@ -1,0 +1,64 @@
+//! Monotone regression on a partial order.
+
+use extendr_api::prelude::*;
+use shapefit_core::isotonic::{self, Graph, Order, Predictors, Sort};
+use shapefit_core::{Result, Watch};
+
+use crate::host::run;
+use crate::values::{Fields, indices};
+
+/// Runs `work` on the order that the problem gives, by `x` or by the edges `from` and `to`.
+fn on_order<T: Send>(
+    fields: &Fields,
+    host: &List,
+    work: impl FnOnce(Order, &[f64], &[f64], &Watch) -> Result<T> + Send,
+    present: impl FnOnce(T) -> List,
+) -> List {
+    let (y, weights) = (fields.numbers("y"), fields.numbers("weights"));
+    let is_large = y.len() > 2000;
+    if fields.optional("x").is_some() {
+        let order = Order::Predictors(Predictors { x: fields.matrix("x"), directions: &fields.directions("monotone") });
+        return run(host, is_large, |watch| work(order, y, weights, watch), present);
+    }
+    let edges: Vec<(u32, u32)> = fields.indices("from").zip(fields.indices("to")).map(|(from, to)| (from as u32, to as u32)).collect();
+    run(host, is_large, |watch| work(Order::Edges(&Graph::new(y.len(), &edges)), y, weights, watch), present)
+}
+
+#[extendr]
+fn rust_isotonic_exact(problem: List, host: List) -> List {
+    on_order(&Fields::new(&problem), &host, isotonic::exact, |values| list!(values = values))
+}
+
+#[extendr]
+fn rust_isotonic_gpav(problem: List, host: List) -> List {
+    let fields = Fields::new(&problem);
+    let sort = match fields.get("order").as_str() {
+        Some("1stComp") => Sort::FirstComponent,
+        Some("SumOrd") => Sort::SumOfOrdinals,
+        Some("SumComp") => Sort::SumOfComponents,
+        Some("NumPred") => Sort::Predecessors,
+        Some("NumSucc") => Sort::Successors,
+        Some("Hasse1") => Sort::HasseFromBelow,
+        Some("Hasse2") => Sort::HasseFromAbove,
+        Some(_) => Sort::LeastValue,
+        None => Sort::Given(fields.indices("order").collect()),
+    };
+    on_order(&fields, &host, |order, y, weights, watch| isotonic::gpav(order, y, weights, &sort, watch), |found| {
+        list!(values = found.values, blocks = indices(&found.blocks), order = indices(&found.order))
+    })
+}
+
+#[extendr]
+fn rust_isotonic_predict(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let known = Predictors { x: fields.matrix("x"), directions: &fields.directions("monotone") };
+    let (values, new) = (fields.numbers("values"), fields.matrix("new"));
+    run(&host, values.len() + new.nrows() > 5000, |watch| isotonic::predict(known, values, new, watch), |values| list!(values = values))
+}
+
+extendr_module! {
+    mod isotonic;
+    fn rust_isotonic_exact;
+    fn rust_isotonic_gpav;
+    fn rust_isotonic_predict;
+}

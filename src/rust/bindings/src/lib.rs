@@ -1,0 +1,21 @@
+//! The R bindings: R values in, one call to the core, R values out.
+//!
+//! Each function takes a list that the R side has checked, and a `host` (see `host`).
+
+mod cone;
+mod convex;
+mod host;
+mod isotonic;
+mod multivariate;
+mod values;
+
+use extendr_api::prelude::*;
+
+extendr_module! {
+    mod shapefit;
+    use cone;
+    use convex;
+    use host;
+    use isotonic;
+    use multivariate;
+}

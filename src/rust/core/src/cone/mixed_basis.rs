@@ -1,0 +1,133 @@
+//! Fraser and Massam's walk through the mixed primal-dual bases.
+//!
+//! A basis holds some of the columns, and the dual vectors of the others. The data's coordinates
+//! in it are their least-squares coefficients on the columns inside, and minus the residual's
+//! products with the columns outside. The walk starts at `z₀ = Σ β_i` and heads for the data `z`,
+//! swapping one vector at each boundary, until no coordinate of the data is negative.
+//!
+//! Regions are cones, so the paper's segment crosses the same ones as the ray `z₀ + s z`, which is
+//! followed here because it is blind to the data's scale.
+
+use faer::MatRef;
+
+use super::{Cone, Form};
+use crate::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
+use crate::{Result, Watch};
+
+/// A unit column this close to the span of those before it depends on them.
+const DEPENDENT: f64 = 1e-10;
+/// A coordinate of the unit data must be below this to count as negative.
+const NEGATIVE: f64 = -1e-14;
+/// Boundaries this close, relative to the coordinates, are reached together.
+const TIED: f64 = 1e-13;
+
+/// The columns, and then the data, rotated so that the columns inside form a triangle.
+struct Basis {
+    columns: Vec<Vec<f64>>,
+    inside: Vec<usize>,
+    is_inside: Vec<bool>,
+}
+
+/// The coefficients of the unit columns and the number of pivots, or none if they are dependent.
+/// The data are the last column, and `lengths` are the others' lengths before scaling.
+pub fn walk(columns: MatRef<f64>, cone: &Cone, lengths: &[f64], watch: &Watch) -> Result<Option<(Vec<f64>, usize)>> {
+    let count = lengths.len();
+    if count > columns.nrows() {
+        return Ok(None);
+    }
+    let factors = columns.qr();
+    let triangle = factors.thin_R();
+    if (0..count).any(|j| triangle[(j, j)].abs() <= DEPENDENT) {
+        return Ok(None);
+    }
+    let starting = if cone.form == Form::Generators { count } else { cone.unsigned };
+    let mut basis = Basis {
+        columns: (0..=count).map(|j| (0..count).map(|i| triangle[(i, j)]).collect()).collect(),
+        inside: (0..starting).collect(),
+        is_inside: (0..count).map(|j| j < starting).collect(),
+    };
+    let mut position: Vec<f64> = lengths.iter().map(|&length| if cone.form == Form::Generators { length } else { 1.0 / length }).collect();
+    let mut data = vec![0.0; count];
+    for pivots in 0..100 + 50 * count {
+        watch.check()?;
+        vectorised(#[inline(always)] || basis.coordinates(&mut data));
+        let distance = |j: usize| if j >= cone.unsigned && data[j] < NEGATIVE { position[j] / -data[j] } else { f64::INFINITY };
+        let step = (0..count).map(distance).fold(f64::INFINITY, f64::min);
+        // Among ties the least index leaves, which cannot cycle (Murty's rule).
+        let Some(leaving) = (0..count).find(|&j| distance(j) <= step * (1.0 + TIED)).filter(|_| step.is_finite()) else {
+            return Ok(Some(((0..count).map(|j| if basis.is_inside[j] { data[j] } else { 0.0 }).collect(), pivots)));
+        };
+        for (position, data) in position.iter_mut().zip(&data) {
+            let moved = *position + step * data;
+            *position = if moved > 2.0 * TIED * *position { moved } else { 0.0 };
+        }
+        position[leaving] = 0.0;
+        vectorised(#[inline(always)] || if basis.is_inside[leaving] { basis.remove(leaving) } else { basis.insert(leaving) });
+    }
+    Ok(None)
+}
+
+impl Basis {
+    #[inline(always)]
+    fn coordinates(&self, coordinates: &mut [f64]) {
+        let size = self.inside.len();
+        let (head, tail) = self.columns[coordinates.len()].split_at(size);
+        for (j, coordinate) in coordinates.iter_mut().enumerate() {
+            if !self.is_inside[j] {
+                *coordinate = -long_dot(&self.columns[j][size..], tail);
+            }
+        }
+        let mut rest = head.to_vec();
+        for (k, &j) in self.inside.iter().enumerate().rev() {
+            coordinates[j] = rest[k] / self.columns[j][k];
+            add_scaled(&mut rest[..k], -coordinates[j], &self.columns[j]);
+        }
+    }
+
+    /// The columns outside, and the data.
+    #[inline(always)]
+    fn others(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        self.columns.iter_mut().zip(self.is_inside.iter().chain([&false])).filter(|(_, inside)| !**inside).map(|(column, _)| column)
+    }
+
+    /// Reflects a column's tail on to the next axis.
+    #[inline(always)]
+    fn insert(&mut self, column: usize) {
+        let size = self.inside.len();
+        let mut mirror = self.columns[column][size..].to_vec();
+        let length = norm(&mirror).copysign(mirror[0]);
+        mirror[0] += length;
+        self.columns[column][size..].fill(0.0);
+        self.columns[column][size] = -length;
+        self.inside.push(column);
+        self.is_inside[column] = true;
+        for other in self.others() {
+            let share = long_dot(&mirror, &other[size..]) / (length * mirror[0]);
+            add_scaled(&mut other[size..], -share, &mirror);
+        }
+    }
+
+    /// Closes the gap that a column leaves in the triangle, by rotations.
+    #[inline(always)]
+    fn remove(&mut self, column: usize) {
+        let gap = self.inside.iter().take_while(|&&j| j != column).count();
+        self.inside.remove(gap);
+        self.is_inside[column] = false;
+        let rotate = |rotations: &[Rotation], column: &mut [f64]| {
+            let mut carried = column[gap];
+            for (k, rotation) in (gap..).zip(rotations) {
+                (column[k], carried) = rotation.apply(carried, column[k + 1]);
+            }
+            column[gap + rotations.len()] = carried;
+        };
+        let mut rotations = Vec::new();
+        for k in gap..self.inside.len() {
+            let column = &mut self.columns[self.inside[k]];
+            rotate(&rotations, column);
+            let rotation = Rotation::clearing(column[k], column[k + 1]);
+            (column[k], column[k + 1]) = (rotation.apply(column[k], column[k + 1]).0, 0.0);
+            rotations.push(rotation);
+        }
+        self.others().for_each(|other| rotate(&rotations, other));
+    }
+}

@@ -1,0 +1,189 @@
+//! The matrix `S` that is left on the values once the slopes are gone, or a sparser stand-in.
+//!
+//! A row whose stiffness is above a threshold enters as it is. A weaker row keeps its part in its
+//! own plane, loses its coupling to its point, and adds its stiffness to that point's diagonal.
+//! Leaving the weak rows out altogether makes a poor preconditioner.
+
+use sprs::CsMat;
+
+use super::block::Block;
+use super::elimination::{Elimination, Quad, quad_dot};
+use super::model::Model;
+use super::objective::Objective;
+use crate::sparse_cholesky::Upper;
+use crate::{Error, Result, parallel};
+use crate::vector::add_scaled;
+
+/// The strong rows of a block's planes, with an entry for each plane's own value among them, in
+/// ascending order of value.
+#[derive(Default)]
+struct Cliques {
+    values: Vec<u32>,
+    /// The stiffness of each entry's row; 0 for a plane's own entry.
+    stiffness: Vec<f64>,
+    basis: Vec<Quad>,
+    /// For each entry, where its clique starts and where that plane's own entry is.
+    clique: Vec<(u32, u32)>,
+    /// Each value's share of the diagonal, and the size of the terms that cancelled in it.
+    diagonal: Vec<(f64, f64)>,
+}
+
+pub struct Assembly<'a> {
+    panels: usize,
+    cliques: Vec<Cliques>,
+    /// For each value, its entries as (block, position), from `starts[value]` on.
+    entries: Vec<(u32, u32)>,
+    starts: Vec<usize>,
+    diagonal: Vec<(f64, f64)>,
+    objective: &'a Objective<'a>,
+    jacobian_columns: CsMat<f64>,
+}
+
+impl Cliques {
+    fn new(model: &Model, block: &Block, elimination: &Elimination, threshold: f64) -> Self {
+        let mut cliques = Self { diagonal: vec![(0.0, 0.0); model.values()], ..Self::default() };
+        let squared = |quads: &[Quad]| quads.iter().map(|quad| quad_dot(quad, quad)).sum::<f64>();
+        let mut own_basis = Vec::new();
+        for (local, plane) in block.planes.clone().enumerate() {
+            let (rows, panels) = (block.rows_of(local), elimination.panels(block, local, model.dim()));
+            own_basis.clear();
+            own_basis.extend(panels.clone().map(|panel| {
+                let mut sum = [0.0; 4];
+                panel[model.signs.len()..].iter().for_each(|quad| add_scaled(&mut sum, -1.0, quad));
+                sum
+            }));
+            let load: f64 = elimination.stiffness[rows.start + model.signs.len()..rows.end].iter().sum();
+            cliques.add_to_diagonal(plane, load, squared(&own_basis));
+            let pairs = block.pairs_of(model, local);
+            let own_place = pairs.start + block.supports[pairs.clone()].partition_point(|&s| (s as usize) < plane);
+            let (start, mut own) = (cliques.values.len(), 0);
+            for r in pairs.start..=pairs.end {
+                if r == own_place {
+                    own = cliques.values.len();
+                    cliques.values.push(plane as u32);
+                    cliques.stiffness.push(0.0);
+                    cliques.basis.extend(&own_basis);
+                }
+                if r == pairs.end {
+                    break;
+                }
+                let (stiffness, end) = (elimination.stiffness[r], cliques.basis.len());
+                if stiffness > threshold {
+                    cliques.values.push(block.supports[r]);
+                    cliques.stiffness.push(stiffness);
+                    cliques.basis.extend(panels.clone().map(|panel| panel[r - rows.start]));
+                }
+                cliques.add_to_diagonal(block.supports[r] as usize, stiffness, squared(&cliques.basis[end..]));
+            }
+            cliques.clique.resize(cliques.values.len(), (start as u32, own as u32));
+        }
+        cliques
+    }
+
+    fn add_to_diagonal(&mut self, value: usize, stiffness: f64, released: f64) {
+        self.diagonal[value].0 += stiffness - released;
+        self.diagonal[value].1 += stiffness;
+    }
+}
+
+impl<'a> Assembly<'a> {
+    pub fn new(model: &Model, parts: &[(Block, Elimination)], objective: &'a Objective, threshold: f64) -> Self {
+        let mut cliques = parallel::map(parts, |(block, elimination)| Cliques::new(model, block, elimination, threshold));
+        let mut diagonal: Vec<_> = objective.diagonal.iter().map(|&entry| (entry, entry)).collect();
+        let mut starts = vec![0; model.values() + 1];
+        for part in &mut cliques {
+            for (total, share) in diagonal.iter_mut().zip(std::mem::take(&mut part.diagonal)) {
+                *total = (total.0 + share.0, total.1 + share.1);
+            }
+            part.values.iter().for_each(|&value| starts[value as usize + 1] += 1);
+        }
+        for (row, weight) in objective.jacobian.outer_iterator().zip(&objective.weight) {
+            for (value, entry) in row.iter() {
+                let share = weight * entry * entry;
+                diagonal[value] = (diagonal[value].0 + share, diagonal[value].1 + share);
+            }
+        }
+        diagonal[model.ground()] = (1.0, 1.0);
+        (0..model.values()).for_each(|value| starts[value + 1] += starts[value]);
+        let (mut next, mut entries) = (starts.clone(), vec![(0, 0); starts[model.values()]]);
+        for (block, part) in cliques.iter().enumerate() {
+            for (position, &value) in part.values.iter().enumerate() {
+                entries[next[value as usize]] = (block as u32, position as u32);
+                next[value as usize] += 1;
+            }
+        }
+        let jacobian_columns = objective.jacobian.to_other_storage();
+        Self { panels: model.dim().div_ceil(4), cliques, entries, starts, diagonal, objective, jacobian_columns }
+    }
+
+    /// The matrix, with a place for the diagonal at the end of each column.
+    pub fn upper(&self) -> Result<Upper> {
+        let size = self.diagonal.len();
+        let pieces = parallel::map(parallel::pieces(size, size.div_ceil(16).max(64)), |columns| {
+            let (mut sums, mut seen) = (vec![0.0; columns.end], vec![usize::MAX; columns.end]);
+            let (mut ends, mut rows, mut entries) = (Vec::new(), Vec::<u32>::new(), Vec::new());
+            for column in columns {
+                let start = rows.len();
+                self.column(column, |row, term| {
+                    if std::mem::replace(&mut seen[row], column) != column {
+                        rows.push(row as u32);
+                    }
+                    sums[row] += term;
+                });
+                rows[start..].sort_unstable();
+                rows.push(column as u32);
+                entries.extend(rows[start..].iter().map(|&row| std::mem::take(&mut sums[row as usize])));
+                ends.push(rows.len());
+            }
+            (ends, rows, entries)
+        });
+        let mut upper = Upper { starts: vec![0], ..Upper::default() };
+        for (ends, rows, entries) in pieces {
+            if upper.rows.len() + rows.len() > i32::MAX as usize {
+                return Err(Error::Numerical("the Newton system is too large"));
+            }
+            upper.starts.extend(ends.iter().map(|end| (upper.rows.len() + end) as u32));
+            upper.rows.extend(rows);
+            upper.entries.extend(entries);
+        }
+        Ok(upper)
+    }
+
+    /// A diagonal entry, raised by `safety` times the terms that cancelled in it.
+    pub fn diagonal(&self, value: usize, safety: f64) -> f64 {
+        let (entry, cancelled) = self.diagonal[value];
+        entry.max(0.0) + safety * cancelled + f64::MIN_POSITIVE.sqrt()
+    }
+
+    /// Passes the terms of a column above its diagonal to `add`, with their rows.
+    #[inline(always)]
+    fn column(&self, column: usize, mut add: impl FnMut(usize, f64)) {
+        for &(block, position) in &self.entries[self.starts[column]..self.starts[column + 1]] {
+            let (part, position) = (&self.cliques[block as usize], position as usize);
+            let (start, own) = (part.clique[position].0 as usize, part.clique[position].1 as usize);
+            let rows = &part.values[start..position];
+            let basis = &part.basis[position * self.panels..][..self.panels];
+            let others = &part.basis[start * self.panels..position * self.panels];
+            if let [quad] = basis {
+                rows.iter().zip(others).for_each(|(&row, other)| add(row as usize, -quad_dot(quad, other)));
+            } else {
+                for (&row, other) in rows.iter().zip(others.chunks_exact(self.panels.max(1))) {
+                    add(row as usize, -basis.iter().zip(other).map(|(a, b)| quad_dot(a, b)).sum::<f64>());
+                }
+            }
+            if own < position {
+                add(part.values[own] as usize, -part.stiffness[position]);
+            } else if own == position {
+                rows.iter().zip(&part.stiffness[start..]).for_each(|(&row, stiffness)| add(row as usize, -stiffness));
+            }
+        }
+        for (observation, entry) in self.jacobian_columns.outer_view(column).iter().flat_map(|view| view.iter()) {
+            let weighted = self.objective.weight[observation] * entry;
+            for (row, other) in self.objective.jacobian.outer_view(observation).iter().flat_map(|view| view.iter()) {
+                if row < column {
+                    add(row, weighted * other);
+                }
+            }
+        }
+    }
+}

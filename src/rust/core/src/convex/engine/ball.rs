@@ -1,0 +1,175 @@
+//! The Lipschitz bound of one plane, as a second-order cone with Nesterov-Todd scaling.
+//!
+//! The slack is `(1, radii ∘ ξ)`. With the scaling `W`, which has `W z = W⁻¹ s`, the cone adds the
+//! rows `W⁻¹ (0, radii)` to the plane's least-squares block.
+
+use super::orthant::Aim;
+use crate::vector::{add_scaled, dot, norm, scale};
+
+/// A point or a step.
+#[derive(Debug, Clone, Default)]
+pub struct ConePair {
+    slack: Vec<f64>,
+    multiplier: Vec<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Ball {
+    now: ConePair,
+    pub step: ConePair,
+    pub trial: ConePair,
+    /// `W` is `stretch` times the hyperbolic rotation that takes `(1, 0)` to `axis`.
+    axis: Vec<f64>,
+    stretch: f64,
+    /// The slack less its definition.
+    residual: Vec<f64>,
+    /// The wanted `W⁻¹ ds + W dz`.
+    wanted: Vec<f64>,
+}
+
+/// `u₀² − ‖u₁‖²`, which is positive inside the cone.
+fn depth(u: &[f64]) -> f64 {
+    let rest = norm(&u[1..]);
+    ((u[0] - rest) * (u[0] + rest)).max(1e-32 * u[0] * u[0])
+}
+
+fn jordan_product(u: &[f64], v: &[f64]) -> Vec<f64> {
+    let rest = u[1..].iter().zip(&v[1..]).map(|(a, b)| u[0] * b + v[0] * a);
+    std::iter::once(dot(u, v)).chain(rest).collect()
+}
+
+/// The `v` whose Jordan product with `u` is `product`.
+fn jordan_divide(product: &[f64], u: &[f64]) -> Vec<f64> {
+    let head = (u[0] * product[0] - dot(&u[1..], &product[1..])) / depth(u);
+    let rest = product[1..].iter().zip(&u[1..]).map(|(p, a)| (p - head * a) / u[0]);
+    std::iter::once(head).chain(rest).collect()
+}
+
+fn longest_step(u: &[f64], step: &[f64], limit: f64) -> f64 {
+    // Rotate `u` to (1, 0); the step then leaves the cone at the rate ‖tail‖ − head.
+    let size = depth(u).sqrt();
+    let head = (u[0] * step[0] - dot(&u[1..], &step[1..])) / size;
+    let shift = (head + step[0]) / (u[0] + size);
+    let tail: f64 = step[1..].iter().zip(&u[1..]).map(|(d, a)| (d - shift * a).powi(2)).sum();
+    let rate = (tail.sqrt() - head) / size;
+    if rate * limit > 1.0 { 1.0 / rate } else { limit }
+}
+
+impl Ball {
+    pub fn new(dim: usize, product: f64) -> Self {
+        let along_axis = |head: f64| [vec![head], vec![0.0; dim]].concat();
+        let now = ConePair { slack: along_axis(1.0), multiplier: along_axis(product) };
+        let (step, trial) = (now.clone(), now.clone());
+        Self { now, step, trial, axis: vec![], stretch: 1.0, residual: vec![], wanted: vec![] }
+    }
+
+    pub fn products(&self) -> f64 {
+        dot(&self.now.slack, &self.now.multiplier)
+    }
+
+    pub fn products_after(&self, length: f64) -> f64 {
+        let mut moved = self.now.clone();
+        moved.advance(&self.step, length);
+        dot(&moved.slack, &moved.multiplier)
+    }
+
+    pub fn advance(&mut self, length: f64) {
+        self.now.advance(&self.step, length);
+    }
+
+    /// Updates the residual, and takes the cone's share out of the slope's dual residual.
+    pub fn measure(&mut self, radii: &[f64], slope: &[f64], slope_residual: &mut [f64]) {
+        self.residual.clone_from(&self.now.slack);
+        self.residual[0] -= 1.0;
+        for k in 0..radii.len() {
+            self.residual[k + 1] -= radii[k] * slope[k];
+            slope_residual[k] -= radii[k] * self.now.multiplier[k + 1];
+        }
+    }
+
+    pub fn update_scaling(&mut self) {
+        let ConePair { slack, multiplier } = &self.now;
+        let (slack_size, multiplier_size) = (depth(slack).sqrt(), depth(multiplier).sqrt());
+        self.axis.clone_from(multiplier);
+        scale(&mut self.axis, -1.0 / multiplier_size);
+        self.axis[0] = -self.axis[0];
+        add_scaled(&mut self.axis, 1.0 / slack_size, slack);
+        let cosh = (self.products() / (slack_size * multiplier_size)).max(1.0);
+        scale(&mut self.axis, 1.0 / (2.0 + 2.0 * cosh).sqrt());
+        self.stretch = (slack_size / multiplier_size).sqrt();
+    }
+
+    /// Multiplies by `W` if `power` is 1, and by `W⁻¹` if it is −1.
+    fn apply(&self, power: f64, v: &mut [f64]) {
+        let cross = power * dot(&self.axis[1..], &v[1..]);
+        let shift = v[0] + cross / (1.0 + self.axis[0]);
+        v[0] = self.axis[0] * v[0] + cross;
+        add_scaled(&mut v[1..], power * shift, &self.axis[1..]);
+        scale(v, if power > 0.0 { self.stretch } else { 1.0 / self.stretch });
+    }
+
+    fn applied(&self, power: f64, v: &[f64]) -> Vec<f64> {
+        let mut v = v.to_vec();
+        self.apply(power, &mut v);
+        v
+    }
+
+    /// Writes column `k` of the rows that the cone adds to its plane's block.
+    pub fn column(&self, radii: &[f64], k: usize, column: &mut [f64]) {
+        column.fill(0.0);
+        column[k + 1] = radii[k];
+        self.apply(-1.0, column);
+    }
+
+    /// Sets the aim, and writes the right-hand side of the cone's rows.
+    pub fn take_aim(&mut self, aim: Aim, side: &mut [f64]) {
+        let scaled = self.applied(1.0, &self.now.multiplier);
+        match aim {
+            Aim::Predict => self.wanted = scaled.iter().map(|v| -v).collect(),
+            Aim::Correct { product, weight } => {
+                let (ds, dz) = (self.applied(-1.0, &self.step.slack), self.applied(1.0, &self.step.multiplier));
+                let mut change = jordan_product(&ds, &dz);
+                scale(&mut change, -weight);
+                change[0] += product;
+                self.wanted = jordan_divide(&change, &scaled);
+                add_scaled(&mut self.wanted, -1.0, &scaled);
+            }
+            Aim::Centre { length, low, high } => {
+                let mut moved = self.now.clone();
+                moved.advance(&self.step, length);
+                self.apply(-1.0, &mut moved.slack);
+                self.apply(1.0, &mut moved.multiplier);
+                // The product's two eigenvalues are clipped as an orthant's products would be.
+                let mut change = jordan_product(&moved.slack, &moved.multiplier);
+                let spread = norm(&change[1..]).max(f64::MIN_POSITIVE);
+                let [larger, smaller] = [change[0] + spread, change[0] - spread]
+                    .map(|product| (product.max(low).min(high) - product).max(-high));
+                scale(&mut change, 0.5 * (larger - smaller) / spread);
+                change[0] = 0.5 * (larger + smaller);
+                add_scaled(&mut self.wanted, 1.0, &jordan_divide(&change, &scaled));
+            }
+        }
+        side.copy_from_slice(&self.residual);
+        self.apply(-1.0, side);
+        add_scaled(side, 1.0, &self.wanted);
+    }
+
+    /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows.
+    /// Returns its longest length up to `limit`.
+    pub fn complete(&mut self, radii: &[f64], slope_step: &[f64], scaled: &[f64], limit: f64) -> f64 {
+        self.trial.multiplier = self.applied(-1.0, scaled);
+        self.trial.slack[0] = -self.residual[0];
+        for k in 0..radii.len() {
+            self.trial.slack[k + 1] = radii[k] * slope_step[k] - self.residual[k + 1];
+        }
+        let limit = longest_step(&self.now.slack, &self.trial.slack, limit);
+        longest_step(&self.now.multiplier, &self.trial.multiplier, limit)
+    }
+}
+
+impl ConePair {
+    fn advance(&mut self, step: &Self, length: f64) {
+        add_scaled(&mut self.slack, length, &step.slack);
+        add_scaled(&mut self.multiplier, length, &step.multiplier);
+    }
+}

@@ -1,0 +1,177 @@
+//! A run of planes with their slopes and their share of the working set: the unit of parallel work.
+
+use std::ops::Range;
+
+use super::ball::Ball;
+use super::model::Model;
+use super::orthant::Pairs;
+use crate::points::Points;
+use crate::vector::{add_scaled, dot, norm};
+
+/// The ridge on a slope, as a share of the mean product. Slopes on the hull are otherwise unbounded.
+const RIDGE: f64 = 0.1;
+/// Beyond this norm the ridge grows only linearly, so a slope that must be steep is not held back.
+const STEEP: f64 = 100.0;
+
+pub struct Block {
+    pub planes: Range<usize>,
+    pub slopes: Points,
+    /// Where each plane's rows start, and where the last ends.
+    pub starts: Vec<usize>,
+    /// The value that each row bounds its plane by. After the fixed rows, a plane's supports are in
+    /// ascending order. A sign row names the plane's own value, which cancels.
+    pub supports: Vec<u32>,
+    pub rows: Pairs,
+    pub balls: Vec<Ball>,
+    /// Each row's slack less its definition.
+    pub residual: Vec<f64>,
+    /// The error in each slope's stationarity condition.
+    pub slope_residual: Points,
+    pub ridge: Vec<f64>,
+}
+
+/// What a block contributes to the stopping test.
+#[derive(Default)]
+pub struct Standing {
+    pub violation: f64,
+    /// The cost of the soft rows.
+    pub penalty: f64,
+    /// The part of the duality gap that comes from residuals and from the ridge.
+    pub slippage: f64,
+    pub squared_dual_residual: f64,
+}
+
+/// A row on its way into the working set.
+#[derive(Clone, Copy)]
+pub struct NewRow {
+    pub support: u32,
+    pub slack: f64,
+    pub multiplier: f64,
+}
+
+impl Block {
+    /// Planes with zero slopes and only their fixed rows.
+    pub fn new(model: &Model, planes: Range<usize>, multiplier: f64) -> Self {
+        let zeros = Points::from_fn(planes.len(), model.dim(), |_, _| 0.0);
+        let (mut supports, mut rows) = (Vec::new(), Pairs::default());
+        for plane in planes.clone() {
+            for _ in &model.signs {
+                supports.push(plane as u32);
+                rows.push(1.0, multiplier);
+            }
+            if model.through_origin {
+                supports.push(model.ground() as u32);
+                rows.push(0.0, 0.0);
+            }
+        }
+        let ball_count = if model.ball.is_some() { planes.len() } else { 0 };
+        Self {
+            slopes: zeros.clone(),
+            starts: (0..=planes.len()).map(|j| j * model.fixed_rows()).collect(),
+            supports,
+            rows,
+            balls: vec![Ball::new(model.dim(), multiplier); ball_count],
+            residual: Vec::new(),
+            slope_residual: zeros,
+            ridge: vec![0.0; planes.len()],
+            planes,
+        }
+    }
+
+    #[inline(always)]
+    pub fn rows_of(&self, local: usize) -> Range<usize> {
+        self.starts[local]..self.starts[local + 1]
+    }
+
+    /// The rows of a plane that stand for pairs.
+    #[inline(always)]
+    pub fn pairs_of(&self, model: &Model, local: usize) -> Range<usize> {
+        self.starts[local] + model.fixed_rows()..self.starts[local + 1]
+    }
+
+    /// The sum of the products of slack and multiplier, and how many there are.
+    pub fn products(&self, model: &Model) -> (f64, usize) {
+        let equalities = usize::from(model.through_origin) * self.planes.len();
+        let sum = self.rows.products() + self.balls.iter().map(Ball::products).sum::<f64>();
+        (sum, self.supports.len() - equalities + self.balls.len())
+    }
+
+    /// Adds each plane's new rows, and removes the pairs marked in `stale`, if it is not empty.
+    pub fn revise(&mut self, model: &Model, additions: &mut [Vec<NewRow>], stale: &[bool]) {
+        let capacity = self.supports.len() + additions.iter().map(Vec::len).sum::<usize>();
+        let mut supports = Vec::with_capacity(capacity);
+        let mut rows = Pairs { slack: Vec::with_capacity(capacity), multiplier: Vec::with_capacity(capacity) };
+        let mut starts = vec![0];
+        for (local, additions) in additions.iter_mut().enumerate() {
+            let mut push = |row: NewRow| {
+                supports.push(row.support);
+                rows.push(row.slack, row.multiplier);
+            };
+            additions.sort_unstable_by_key(|row| row.support);
+            let mut additions = additions.iter().copied().peekable();
+            let first_pair = self.pairs_of(model, local).start;
+            for r in self.rows_of(local) {
+                let support = self.supports[r];
+                if r >= first_pair {
+                    while let Some(row) = additions.next_if(|row| row.support < support) {
+                        push(row);
+                    }
+                    if stale.get(r) == Some(&true) {
+                        continue;
+                    }
+                }
+                push(NewRow { support, slack: self.rows.slack[r], multiplier: self.rows.multiplier[r] });
+            }
+            additions.for_each(push);
+            starts.push(supports.len());
+        }
+        (self.starts, self.supports, self.rows) = (starts, supports, rows);
+    }
+
+    /// Computes the residuals at `values`, and adds the rows' share of the values' dual residual.
+    pub fn measure(&mut self, model: &Model, values: &[f64], product: f64, gradient: &mut [f64]) -> Standing {
+        let mut standing = Standing::default();
+        self.residual.resize(self.supports.len(), 0.0);
+        let origin = vec![0.0; model.dim()];
+        for (local, plane) in self.planes.clone().enumerate() {
+            let (rows, own) = (self.rows_of(local), model.points.at(plane));
+            let (slope, pull) = (self.slopes.at(local), self.slope_residual.at_mut(local));
+            pull.fill(0.0);
+            for (r, &(k, sign)) in rows.clone().zip(&model.signs) {
+                self.residual[r] = self.rows.slack[r] - sign * slope[k];
+                standing.violation = standing.violation.max(-sign * slope[k]);
+                pull[k] -= sign * self.rows.multiplier[r];
+            }
+            let (mut load, mut slippage) = (0.0, 0.0);
+            for r in rows.skip(model.signs.len()) {
+                let (support, multiplier) = (self.supports[r] as usize, self.rows.multiplier[r]);
+                let is_origin = support == model.ground();
+                let point = if is_origin { &origin } else { model.points.at(model.point_of(support)) };
+                let give = model.softness(plane, support) * multiplier;
+                let mut slack = values[support] - values[plane] + give;
+                for (((point, own), slope), pull) in point.iter().zip(own).zip(slope).zip(pull.iter_mut()) {
+                    slack -= (point - own) * slope;
+                    *pull += (point - own) * multiplier;
+                }
+                self.residual[r] = self.rows.slack[r] - slack;
+                standing.violation = standing.violation.max(if is_origin { slack.abs() } else { -slack });
+                standing.penalty += 0.5 * give * multiplier;
+                slippage += multiplier * self.residual[r];
+                gradient[support] -= multiplier;
+                load += multiplier;
+            }
+            gradient[plane] += load;
+            if let Some(radii) = &model.ball {
+                self.balls[local].measure(radii, slope, pull);
+                let squared: f64 = radii.iter().zip(slope).map(|(r, s)| (r * s).powi(2)).sum();
+                let excess = 1.0 - 1.0 / squared.sqrt();
+                standing.violation = standing.violation.max(excess * norm(slope));
+            }
+            standing.slippage += slippage.abs() + dot(pull, slope).abs();
+            self.ridge[local] = crate::tune!("RIDGE", RIDGE) * product / (norm(slope) / crate::tune!("STEEP", STEEP)).max(1.0);
+            add_scaled(pull, self.ridge[local], slope);
+            standing.squared_dual_residual += dot(pull, pull);
+        }
+        standing
+    }
+}

@@ -1,0 +1,74 @@
+//! The Newton system on the values, solved by preconditioned conjugate gradients.
+//!
+//! The matrix is applied through the planes' eliminations and never formed at large sizes.
+
+use super::block::Block;
+use super::elimination::Elimination;
+use super::model::Model;
+use super::objective::Objective;
+use crate::sparse_cholesky::Factor;
+use crate::vector::{add_scaled, dot, scale};
+use crate::{Result, Watch, parallel};
+
+const MOST_STEPS: usize = 300;
+
+pub struct System<'a> {
+    pub model: &'a Model,
+    pub parts: &'a [(Block, Elimination)],
+    pub objective: &'a Objective<'a>,
+    pub preconditioner: &'a Factor,
+}
+
+/// Sums what each block adds to a vector over the values. The ground does not move.
+pub fn total(model: &Model, shares: impl IntoIterator<Item = Vec<f64>>) -> Vec<f64> {
+    let mut shares = shares.into_iter();
+    let mut sum = shares.next().unwrap_or_else(|| vec![0.0; model.values()]);
+    shares.for_each(|share| add_scaled(&mut sum, 1.0, &share));
+    sum[model.ground()] = 0.0;
+    sum
+}
+
+impl System<'_> {
+    fn force<const AIMED: bool>(&self, step: &[f64]) -> Vec<f64> {
+        let shares = parallel::map(0..=self.parts.len(), |part| {
+            let mut force = vec![0.0; step.len()];
+            match self.parts.get(part) {
+                Some((block, elimination)) => elimination.add_force::<AIMED>(block, step, &mut force),
+                None => self.objective.add_force(step, AIMED, &mut force),
+            }
+            force
+        });
+        total(self.model, shares)
+    }
+
+    /// Improves `step` until its squared error in the matrix's own norm is under `allowance`.
+    /// Returns the number of conjugate-gradient steps.
+    pub fn solve(&self, dual_residual: &[f64], step: &mut [f64], allowance: f64, watch: &Watch) -> Result<usize> {
+        let mut residual = crate::timed!("force", self.force::<true>(step));
+        add_scaled(&mut residual, -1.0, dual_residual);
+        let (mut direction, mut last_energy, mut goal) = (vec![0.0; step.len()], 1.0, allowance);
+        for count in 0..MOST_STEPS {
+            watch.check()?;
+            let mut smoothed = residual.clone();
+            crate::timed!("trisolve", self.preconditioner.solve(&mut smoothed));
+            let energy = dot(&residual, &smoothed);
+            if count == 0 {
+                goal = goal.min(energy * crate::tune!("REL", 1e-2)).max(energy * 1e-20);
+            }
+            if energy <= goal || energy.is_nan() {
+                return Ok(count);
+            }
+            scale(&mut direction, energy / last_energy);
+            add_scaled(&mut direction, 1.0, &smoothed);
+            let force = crate::timed!("force", self.force::<false>(&direction));
+            let curvature = -dot(&direction, &force);
+            if curvature <= 0.0 {
+                return Ok(count);
+            }
+            add_scaled(step, energy / curvature, &direction);
+            add_scaled(&mut residual, energy / curvature, &force);
+            last_energy = energy;
+        }
+        Ok(MOST_STEPS)
+    }
+}

@@ -1,0 +1,90 @@
+//! Slacks and multipliers that must stay positive, and what a Newton step asks of their products.
+//!
+//! A slack of exactly 0 marks an equality: its multiplier is free and its product stays 0.
+
+use crate::vector::dot;
+
+/// A point or a step.
+#[derive(Debug, Clone, Default)]
+pub struct Pairs {
+    pub slack: Vec<f64>,
+    pub multiplier: Vec<f64>,
+}
+
+/// What the next direction should do to each product of slack and multiplier.
+#[derive(Debug, Clone, Copy)]
+pub enum Aim {
+    /// Bring it to zero.
+    Predict,
+    /// Bring it to `product`, less `weight` times the last direction's second-order term.
+    Correct { product: f64, weight: f64 },
+    /// As before, but also pull the products after a step of `length` into `low..high` (Gondzio).
+    Centre { length: f64, low: f64, high: f64 },
+}
+
+impl Pairs {
+    pub fn resize(&mut self, count: usize) {
+        self.slack.resize(count, 0.0);
+        self.multiplier.resize(count, 0.0);
+    }
+
+    pub fn push(&mut self, slack: f64, multiplier: f64) {
+        self.slack.push(slack);
+        self.multiplier.push(multiplier);
+    }
+
+    pub fn products(&self) -> f64 {
+        dot(&self.slack, &self.multiplier)
+    }
+
+    pub fn products_after(&self, step: &Self, length: f64) -> f64 {
+        let cross = dot(&self.slack, &step.multiplier) + dot(&step.slack, &self.multiplier);
+        self.products() + length * (cross + length * step.products())
+    }
+
+    /// Takes a step. A pair whose product would fall under `floor` has its falling side held up.
+    pub fn advance(&mut self, step: &Self, length: f64, floor: f64) {
+        let changes = step.slack.iter().zip(&step.multiplier);
+        for ((slack, multiplier), (&ds, &dm)) in self.slack.iter_mut().zip(&mut self.multiplier).zip(changes) {
+            let (mut s, mut m) = (*slack + length * ds, *multiplier + length * dm);
+            if *slack > 0.0 && (s * m < floor || s < 0.0) {
+                if s * *multiplier < m * *slack {
+                    m = m.max(0.1 * *multiplier);
+                    s = (floor / m).max(crate::tune!("KEEP", 0.25) * *slack);
+                } else {
+                    s = s.max(0.1 * *slack);
+                    m = (floor / s).max(crate::tune!("KEEP", 0.25) * *multiplier);
+                }
+            }
+            (*slack, *multiplier) = (s, m);
+        }
+    }
+
+    /// Records the step lengths, under 1, at which pairs leave the orthant.
+    pub fn find_exits(&self, step: &Self, exits: &mut Vec<f64>) {
+        let changes = step.slack.iter().zip(&step.multiplier);
+        for ((&slack, &multiplier), (&ds, &dm)) in self.slack.iter().zip(&self.multiplier).zip(changes) {
+            if (slack + ds < 0.0) | (multiplier + dm < 0.0) && slack > 0.0 {
+                exits.push(-1.0 / (ds / slack).min(dm / multiplier));
+            }
+        }
+    }
+
+    /// Updates `change`, the wanted first-order change in each product. `last` is the direction
+    /// that the aim refers to.
+    #[inline(always)]
+    pub fn take_aim(&self, aim: Aim, last: &Self, change: &mut [f64]) {
+        let now = self.slack.iter().zip(&self.multiplier);
+        let rows = change.iter_mut().zip(now).zip(last.slack.iter().zip(&last.multiplier));
+        match aim {
+            Aim::Predict => rows.for_each(|((change, (s, m)), _)| *change = -s * m),
+            Aim::Correct { product, weight } => {
+                rows.for_each(|((change, (s, m)), (ds, dm))| *change = product - s * m - weight * ds * dm);
+            }
+            Aim::Centre { length, low, high } => rows.for_each(|((change, (s, m)), (ds, dm))| {
+                let product = (s + length * ds) * (m + length * dm);
+                *change += (product.max(low).min(high) - product).max(-high);
+            }),
+        }
+    }
+}

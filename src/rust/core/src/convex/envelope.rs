@@ -1,0 +1,146 @@
+//! The largest convex function through the fitted values, (18) in Mazumder et al., and its smoothed form (30).
+//!
+//! Both are solved in the dual: the highest plane at a point that stays under all fitted values.
+//! With a prox term that is a projection, and the linear program is a few such projections in a row.
+
+use faer::MatRef;
+
+use super::Shape;
+use crate::points::Points;
+use crate::qp::{Constraints, Halfspaces, Projection};
+use crate::vector::{add_scaled, dot, mean, norm, positive_or_one, root_mean_square, scale};
+use crate::{Result, Watch, parallel};
+
+/// A point this far outside the hull, in standard units, still counts as on it.
+const ON_THE_HULL: f64 = 1e-9;
+/// The proximal steps' lengths. Longer ones reach steeper planes, but round more.
+const STEPS: [f64; 8] = [1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
+const MOST_CUTS: usize = 500;
+
+/// Maps a point to the vector whose product with a plane's (offset, slope) is the plane's value.
+struct Lift {
+    centre: Vec<f64>,
+    spread: Vec<f64>,
+    /// 0 under constant returns, where planes have no offset.
+    constant: f64,
+}
+
+impl Lift {
+    fn of(&self, x: MatRef<f64>, row: usize) -> Vec<f64> {
+        std::iter::once(self.constant).chain((0..x.ncols()).map(|k| (x[(row, k)] - self.centre[k]) / self.spread[k])).collect()
+    }
+
+    /// The planes of the given shape that stay under `height` at every point.
+    fn planes_under(&self, x: MatRef<f64>, shape: &Shape, height: impl Fn(usize) -> f64) -> Halfspaces {
+        let mut planes = Halfspaces::new(x.ncols() + 1, 0);
+        for i in 0..x.nrows() {
+            planes.push(self.of(x, i).into_iter().map(|entry| -entry), -height(i));
+        }
+        for k in (0..x.ncols()).filter(|&k| shape.slope_sign(k) != 0.0) {
+            planes.push((0..=x.ncols()).map(|j| if j == k + 1 { shape.slope_sign(k) } else { 0.0 }), 0.0);
+        }
+        planes
+    }
+}
+
+/// The value and then a gradient at each row of `new`, or NaN outside the hull of `x`. Monotone
+/// directions extend the hull. With `tau`, the smoothed form, which is stated in the user's units.
+pub fn envelope(x: MatRef<f64>, values: &[f64], shape: &Shape, tau: Option<f64>, new: MatRef<f64>, watch: &Watch) -> Result<Points> {
+    let (dim, sign, constant) = (x.ncols(), shape.curvature.sign(), f64::from(!shape.constant_returns));
+    let column = |k: usize| (0..x.nrows()).map(move |i| x[(i, k)]);
+    let centre: Vec<f64> = (0..dim).map(|k| constant * mean(column(k))).collect();
+    let spread = (0..dim).map(|k| positive_or_one(root_mean_square(column(k).map(|x| x - centre[k])))).collect();
+    let standard = Lift { centre, spread, constant };
+    let recession = standard.planes_under(x, shape, |_| 0.0);
+    let user = Lift { centre: vec![0.0; dim], spread: vec![1.0; dim], constant };
+    let level = if tau.is_some() { 0.0 } else { constant * mean(values.iter().copied()) };
+    let (lift, factor) = match tau {
+        Some(_) => (&user, sign),
+        None => (&standard, sign * positive_or_one(root_mean_square(values.iter().map(|value| value - level)))),
+    };
+    let under = lift.planes_under(x, shape, |i| (values[i] - level) / factor);
+
+    let rows = parallel::gather(new.nrows(), 16, watch, |rows| {
+        watch.report(rows.start as f64 / new.nrows() as f64);
+        let mut answers = Vec::new();
+        for i in rows {
+            // Outside the hull, some plane can rise at the point without rising at any data point.
+            let mut escape = Projection::new(standard.of(new, i));
+            escape.solve(&recession, watch)?;
+            if norm(escape.point()) > ON_THE_HULL * norm(&standard.of(new, i)) {
+                answers.extend(std::iter::repeat_n(f64::NAN, dim + 1));
+                continue;
+            }
+            let query = lift.of(new, i);
+            let plane = tau.map_or_else(|| highest_plane(&under, &query, watch), |tau| smoothest_plane(&under, &query, tau, shape.lipschitz, watch))?;
+            answers.push(level + factor * (dot(&plane, &query) - 0.5 * tau.unwrap_or(0.0) * dot(&plane, &plane)));
+            let slope = |k: usize| if plane[k + 1] * shape.slope_sign(k) < 0.0 { 0.0 } else { plane[k + 1] };
+            answers.extend((0..dim).map(|k| factor * slope(k) / lift.spread[k]));
+        }
+        Ok(answers)
+    })?;
+    Ok(Points::from_flat(new.nrows(), dim + 1, rows))
+}
+
+/// The proximal point method, which ends after finitely many steps on a linear program.
+fn highest_plane(under: &Halfspaces, query: &[f64], watch: &Watch) -> Result<Vec<f64>> {
+    let mut projection = Projection::new(vec![0.0; query.len()]);
+    let mut plane = projection.point().to_vec();
+    for (turn, step) in STEPS.into_iter().enumerate() {
+        let mut target = plane.clone();
+        add_scaled(&mut target, step, query);
+        projection.retarget(&target);
+        projection.solve(under, watch)?;
+        if turn > 0 && dot(projection.point(), query) - dot(&plane, query) <= 1e-13 * step * dot(query, query) {
+            break;
+        }
+        plane = projection.point().to_vec();
+    }
+    Ok(plane)
+}
+
+/// Solves (30). A Lipschitz bound is kept by tangent cuts.
+fn smoothest_plane(under: &Halfspaces, query: &[f64], tau: f64, lipschitz: f64, watch: &Watch) -> Result<Vec<f64>> {
+    let mut constraints = WithCuts { under, cuts: Halfspaces::new(query.len(), 0) };
+    let mut projection = Projection::new(query.iter().map(|entry| entry / tau).collect());
+    for _ in 0..MOST_CUTS {
+        projection.solve(&constraints, watch)?;
+        let slope = &projection.point()[1..];
+        if norm(slope) <= lipschitz * (1.0 + 1e-12) + 1e-13 * norm(query) / tau {
+            break;
+        }
+        constraints.cuts.push(std::iter::once(0.0).chain(slope.iter().map(|entry| -entry)), -lipschitz * norm(slope));
+    }
+    let mut plane = projection.point().to_vec();
+    let shrink = (lipschitz / norm(&plane[1..])).min(1.0);
+    scale(&mut plane[1..], shrink);
+    Ok(plane)
+}
+
+struct WithCuts<'a> {
+    under: &'a Halfspaces,
+    cuts: Halfspaces,
+}
+
+impl Constraints for WithCuts<'_> {
+    fn count(&self) -> usize {
+        self.under.count() + self.cuts.count()
+    }
+
+    fn equalities(&self) -> usize {
+        0
+    }
+
+    fn slacks(&self, point: &[f64], slacks: &mut [f64]) {
+        let (under, cuts) = slacks.split_at_mut(self.under.count());
+        self.under.slacks(point, under);
+        self.cuts.slacks(point, cuts);
+    }
+
+    fn normal(&self, index: usize, normal: &mut [f64]) -> f64 {
+        match index.checked_sub(self.under.count()) {
+            Some(cut) => self.cuts.normal(cut, normal),
+            None => self.under.normal(index, normal),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Standard coordinates for the predictors, and the way back to the user's.
+
+use faer::Mat;
+
+use super::Shape;
+use crate::points::Points;
+use crate::vector::{add_scaled, dot, largest_magnitude, mean, root_mean_square};
+use crate::{Error, Result};
+
+/// Each axis is a unit vector over the centred and scaled predictors. Constant predictors have
+/// none, and collinear free ones share as many as their rank: a solver would otherwise fit their
+/// rounding noise with huge slopes.
+pub struct Frame {
+    pub centre: Vec<f64>,
+    spread: Vec<f64>,
+    axes: Vec<Vec<f64>>,
+    /// The predictor that each axis stands for, where it stands for just one.
+    predictors: Vec<Option<usize>>,
+}
+
+impl Frame {
+    pub fn new(points: &Points, shape: &Shape) -> Result<Self> {
+        let dim = points.dim();
+        let centre: Vec<f64> = (0..dim).map(|k| if shape.constant_returns { 0.0 } else { mean(points.column(k)) }).collect();
+        let spread: Vec<f64> = (0..dim).map(|k| root_mean_square(points.column(k).map(|v| v - centre[k]))).collect();
+        let mut frame = Self { centre, spread, axes: Vec::new(), predictors: Vec::new() };
+        let varying = (0..dim).filter(|&k| frame.spread[k] > 0.0 && shape.lipschitz > 0.0);
+        let (free, mut single): (Vec<usize>, Vec<usize>) =
+            varying.partition(|&k| shape.slope_sign(k) == 0.0 && shape.lipschitz.is_infinite());
+        match frame.row_space(points, &free)? {
+            axes if axes.len() < free.len() => frame.axes = axes,
+            _ => single.extend(free),
+        }
+        frame.predictors = vec![None; frame.axes.len()];
+        single.sort_unstable();
+        for k in single {
+            frame.axes.push((0..dim).map(|j| f64::from(j == k)).collect());
+            frame.predictors.push(Some(k));
+        }
+        Ok(frame)
+    }
+
+    /// An orthonormal basis of the directions in which the given predictors vary above rounding.
+    fn row_space(&self, points: &Points, columns: &[usize]) -> Result<Vec<Vec<f64>>> {
+        if columns.is_empty() {
+            return Ok(Vec::new());
+        }
+        let scaled = Mat::from_fn(points.count(), columns.len(), |i, j| self.scaled(points.at(i), columns[j]));
+        let svd = scaled.thin_svd().map_err(|_| Error::Numerical("the predictors' SVD did not converge"))?;
+        let noise: Vec<f64> = columns.iter().map(|&k| 1.0 + self.centre[k].abs() / self.spread[k]).collect();
+        let mut axes = Vec::new();
+        for (j, singular) in svd.S().column_vector().iter().enumerate() {
+            let direction = svd.V().col(j);
+            let rounding: f64 = direction.iter().zip(&noise).map(|(v, noise)| v.abs() * noise).sum();
+            let floor = (4.0 * f64::EPSILON * rounding + 1e-13).min(0.01);
+            if singular / (points.count() as f64).sqrt() > floor {
+                let mut axis = vec![0.0; points.dim()];
+                columns.iter().zip(direction.iter()).for_each(|(&k, &entry)| axis[k] = entry);
+                axes.push(axis);
+            }
+        }
+        Ok(axes)
+    }
+
+    fn scaled(&self, point: &[f64], k: usize) -> f64 {
+        if self.spread[k] > 0.0 { (point[k] - self.centre[k]) / self.spread[k] } else { 0.0 }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.axes.len()
+    }
+
+    pub fn standardise(&self, points: &Points) -> Points {
+        Points::from_fn(points.count(), self.dim(), |i, axis| match self.predictors[axis] {
+            Some(k) => self.scaled(points.at(i), k),
+            None => (0..points.dim()).map(|k| self.axes[axis][k] * self.scaled(points.at(i), k)).sum(),
+        })
+    }
+
+    /// The axes on which the slope of the convex function has a sign, and those signs.
+    pub fn signs(&self, shape: &Shape) -> Vec<(usize, f64)> {
+        let sign = |axis: usize| self.predictors[axis].map_or(0.0, |k| shape.slope_sign(k));
+        (0..self.dim()).map(|axis| (axis, sign(axis))).filter(|&(_, sign)| sign != 0.0).collect()
+    }
+
+    /// What each standard slope is multiplied by to measure it against the Lipschitz bound, when
+    /// the response has been divided by `unit`.
+    pub fn ball(&self, shape: &Shape, unit: f64) -> Option<Vec<f64>> {
+        let radius = |axis: &Vec<f64>| unit / dot(axis, &self.spread) / shape.lipschitz;
+        let radii: Vec<f64> = self.axes.iter().map(radius).collect();
+        (largest_magnitude(&radii) > 0.0).then_some(radii)
+    }
+
+    /// Standard slopes in the user's units, multiplied by `factor`.
+    pub fn user_slopes(&self, slopes: &Points, factor: f64) -> Points {
+        let mut user = Points::from_fn(slopes.count(), self.centre.len(), |_, _| 0.0);
+        for plane in 0..slopes.count() {
+            let slope = user.at_mut(plane);
+            self.axes.iter().zip(slopes.at(plane)).for_each(|(axis, &share)| add_scaled(slope, share, axis));
+            for (slope, &spread) in slope.iter_mut().zip(&self.spread) {
+                // Adding zero turns a negative zero into a plain one.
+                *slope = if spread > 0.0 { *slope * (factor / spread) + 0.0 } else { 0.0 };
+            }
+        }
+        user
+    }
+}

@@ -1,0 +1,197 @@
+//! Finds the points `(x, height)` that lie lowest against a plane: those of least
+//! `height − slope · x`.
+//!
+//! This is the scan over all pairs. With planes as the points, it is also prediction. Each box of
+//! a k-d tree carries a tilted floor under its points. Where the heights are convex, the floor is
+//! tight to second order, so only the boxes near the plane's point of contact are opened.
+
+use crate::kd_tree::{KdTree, Least};
+use crate::points::Points;
+use crate::vector::{add_scaled, cholesky, dot, mean, solve_cholesky, vectorised};
+use crate::{Result, Watch, parallel};
+
+/// Points in a leaf, stored coordinate by coordinate for SIMD.
+const TILE: usize = 32;
+/// In more dimensions than this, a tilt costs more to fit than it prunes.
+const MOST_TILTED: usize = 12;
+
+pub struct HullSearch {
+    points: Points,
+    tree: KdTree,
+    tiles: Vec<[f64; TILE]>,
+    /// Padded with infinity.
+    heights: Vec<[f64; TILE]>,
+    /// For each node, its floor's height at the origin and then its tilt.
+    floors: Points,
+}
+
+/// A plane `offset + slope · x`, and the points found lowest against it.
+pub struct Probe<'a> {
+    pub slope: &'a [f64],
+    pub offset: f64,
+    /// Scored by their height above the plane.
+    pub found: Least,
+}
+
+impl HullSearch {
+    pub fn new(points: Points, heights: &[f64]) -> Self {
+        let (tree, dim) = (KdTree::new(&points, TILE), points.dim());
+        let mut tiles = vec![[0.0; TILE]; points.count().div_ceil(TILE) * dim];
+        for (position, &point) in tree.order.iter().enumerate() {
+            for (k, &value) in points.at(point).iter().enumerate() {
+                tiles[position / TILE * dim + k][position % TILE] = value;
+            }
+        }
+        let mut search = Self { points, tree, tiles, heights: vec![], floors: Points::default() };
+        search.set_heights(heights);
+        search
+    }
+
+    pub fn points(&self) -> &Points {
+        &self.points
+    }
+
+    pub fn nearest(&self, query: &[f64], count: usize) -> Vec<usize> {
+        self.tree.nearest(&self.points, query, count)
+    }
+
+    pub fn set_heights(&mut self, heights: &[f64]) {
+        self.heights = vec![[f64::INFINITY; TILE]; heights.len().div_ceil(TILE)];
+        for (position, &point) in self.tree.order.iter().enumerate() {
+            self.heights[position / TILE][position % TILE] = heights[point];
+        }
+        let count = self.tree.nodes.len();
+        let floors = parallel::map(parallel::pieces(count, 64), |nodes| {
+            nodes.flat_map(|node| self.floor(node, heights)).collect::<Vec<_>>()
+        });
+        self.floors = Points::from_flat(count, self.points.dim() + 1, floors.concat());
+    }
+
+    /// A plane under all the points of a node, tilted by least squares on a sample of them.
+    fn floor(&self, node: usize, heights: &[f64]) -> Vec<f64> {
+        let (members, dim) = (self.tree.members(node), self.points.dim());
+        let mut floor = vec![0.0; dim + 1];
+        if dim <= MOST_TILTED {
+            let sample = members.iter().step_by(members.len().div_ceil(2 * TILE).max(1));
+            let centre: Vec<f64> =
+                (0..dim).map(|k| mean(sample.clone().map(|&i| self.points.at(i)[k]))).collect();
+            let (mut gram, mut tilt) = (vec![0.0; dim * dim], vec![0.0; dim]);
+            let level = mean(sample.clone().map(|&i| heights[i]));
+            let mut offset = vec![0.0; dim];
+            for &i in sample {
+                offset.copy_from_slice(self.points.at(i));
+                add_scaled(&mut offset, -1.0, &centre);
+                add_scaled(&mut tilt, heights[i] - level, &offset);
+                for k in 0..dim {
+                    add_scaled(&mut gram[k * dim..][..=k], offset[k], &offset);
+                }
+            }
+            let ridge = 1e-9 * (0..dim).map(|k| gram[k * dim + k]).sum::<f64>();
+            (0..dim).for_each(|k| gram[k * dim + k] += ridge);
+            if cholesky(&mut gram, dim, 0.0) {
+                solve_cholesky(&gram, &mut tilt);
+                floor[1..].copy_from_slice(&tilt);
+            }
+        }
+        let clearance = |&i: &usize| heights[i] - dot(&floor[1..], self.points.at(i));
+        floor[0] = members.iter().map(clearance).fold(f64::INFINITY, f64::min);
+        floor
+    }
+
+    /// The lowest point against one plane, with its height above the plane, if under `ceiling`.
+    pub fn lowest(&self, slope: &[f64], offset: f64, ceiling: f64) -> Option<(f64, usize)> {
+        let mut probe = [Probe { slope, offset, found: Least::new(1, ceiling) }];
+        self.search::<1>(&mut probe, |_, _| true);
+        probe[0].found.items.first().copied()
+    }
+
+    /// The most that any of the planes passes above any point, or 0.
+    pub fn worst_violation(&self, offsets: &[f64], slopes: &Points, watch: &Watch) -> Result<f64> {
+        let worst = parallel::gather(offsets.len(), 64, watch, |planes| {
+            let deepen = |least: f64, j: usize| self.lowest(slopes.at(j), offsets[j], least).map_or(least, |found| found.0);
+            Ok(vec![planes.fold(0.0, deepen).abs()])
+        })?;
+        Ok(worst.into_iter().fold(0.0, f64::max))
+    }
+
+    /// Serves up to `LANES` probes in one walk, so that they share each tile while it is in cache.
+    /// `wanted(probe, point)` can exclude a point from a probe's findings.
+    pub fn search<const LANES: usize>(
+        &self,
+        probes: &mut [Probe],
+        wanted: impl Fn(usize, usize) -> bool,
+    ) {
+        let mut slopes = vec![[0.0; LANES]; self.points.dim()];
+        let (mut offsets, mut bars) = ([0.0; LANES], [f64::NEG_INFINITY; LANES]);
+        for (lane, probe) in probes.iter().enumerate() {
+            slopes.iter_mut().zip(probe.slope).for_each(|(lanes, &slope)| lanes[lane] = slope);
+            (offsets[lane], bars[lane]) = (probe.offset, probe.found.bar());
+        }
+        let mut pending = Vec::with_capacity(32);
+        pending.push((0, [f64::NEG_INFINITY; LANES]));
+        vectorised(
+            #[inline(always)]
+            || {
+                while let Some((node, bounds)) = pending.pop() {
+                    if !(0..LANES).fold(false, |open, lane| open | (bounds[lane] < bars[lane])) {
+                        continue;
+                    }
+                    if let Some([a, b]) = self.tree.nodes[node].children {
+                        let a = (a, self.lower_bounds(a, &slopes, &offsets));
+                        let b = (b, self.lower_bounds(b, &slopes, &offsets));
+                        pending.extend(if a.1[0] < b.1[0] { [b, a] } else { [a, b] });
+                        continue;
+                    }
+                    for (lane, probe) in probes.iter_mut().enumerate() {
+                        if bounds[lane] < bars[lane] {
+                            self.search_leaf(node, probe, |point| wanted(lane, point));
+                            bars[lane] = probe.found.bar();
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn lower_bounds<const LANES: usize>(
+        &self,
+        node: usize,
+        slopes: &[[f64; LANES]],
+        offsets: &[f64; LANES],
+    ) -> [f64; LANES] {
+        let ((low, high), floor) = (self.tree.corners(node), self.floors.at(node));
+        let mut bounds = [floor[0]; LANES];
+        for (((slopes, tilt), low), high) in slopes.iter().zip(&floor[1..]).zip(low).zip(high) {
+            for lane in 0..LANES {
+                let (a, b) = ((tilt - slopes[lane]) * low, (tilt - slopes[lane]) * high);
+                bounds[lane] += if a < b { a } else { b };
+            }
+        }
+        add_scaled(&mut bounds, -1.0, offsets);
+        bounds
+    }
+
+    #[inline(always)]
+    fn search_leaf(&self, node: usize, probe: &mut Probe, wanted: impl Fn(usize) -> bool) {
+        let (start, dim) = (self.tree.nodes[node].run.start, self.points.dim());
+        let Some(mut gaps) = self.heights.get(start / TILE).copied() else { return };
+        for (tile, slope) in self.tiles[start / TILE * dim..][..dim].iter().zip(probe.slope) {
+            for i in 0..TILE {
+                gaps[i] -= slope * tile[i];
+            }
+        }
+        let bar = probe.found.bar() + probe.offset;
+        let mut under = 0_u64;
+        for gap in gaps {
+            under += u64::from(gap < bar);
+        }
+        if under > 0 {
+            for (gap, &point) in gaps.into_iter().zip(self.tree.members(node)) {
+                if gap - probe.offset < probe.found.bar() && wanted(point) {
+                    probe.found.offer(gap - probe.offset, point);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Convex and concave regression, and the tools built on it.
+//!
+//! The problem is to minimise a loss on `y_i − θ_i` subject to `θ_i ≥ θ_j + (x_i − x_j) · ξ_j` for
+//! all pairs. The code calls `θ` the values or heights, and `ξ` the slopes. A concave fit is the
+//! negative of a convex one.
+
+pub mod admm;
+mod bends;
+mod engine;
+mod envelope;
+mod frame;
+mod hull_search;
+pub mod penalised;
+mod planes;
+mod problem;
+mod regression;
+mod slopes;
+mod smooth;
+mod standardise;
+mod univariate;
+
+pub use bends::bends;
+pub use envelope::envelope;
+pub use smooth::{Prox, smooth};
+pub use planes::Planes;
+pub use problem::{Certificate, Curvature, Fit, Loss, Problem, Settings, Shape};
+pub use regression::{fit, fit_by_pairs, has_univariate_path};

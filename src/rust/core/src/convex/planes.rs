@@ -1,0 +1,87 @@
+//! A fitted function: the highest of some planes if it is convex, and the lowest if concave.
+
+use faer::MatRef;
+
+use super::Curvature;
+use super::hull_search::HullSearch;
+use super::standardise::spatial_order;
+use crate::points::{Points, ascending};
+use crate::vector::{centre_and_spread, dot};
+use crate::{Result, Watch, parallel};
+
+/// Planes `height + slope · (x − centre)`. Holding them about a centre keeps them accurate when the
+/// predictors have large offsets.
+#[derive(Debug, Clone)]
+pub struct Planes {
+    pub curvature: Curvature,
+    pub centre: Vec<f64>,
+    pub heights: Vec<f64>,
+    pub slopes: Points,
+}
+
+impl Planes {
+    pub fn value(&self, plane: usize, x: impl IntoIterator<Item = f64>) -> f64 {
+        let terms = x.into_iter().zip(&self.centre).zip(self.slopes.at(plane));
+        self.heights[plane] + terms.map(|((x, centre), slope)| (x - centre) * slope).sum::<f64>()
+    }
+
+    /// A plane's value at the origin.
+    pub fn intercept(&self, plane: usize) -> f64 {
+        self.heights[plane] - dot(self.slopes.at(plane), &self.centre)
+    }
+
+    /// For each row of `x`, the function's value and the plane that gives it.
+    pub fn evaluate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<(f64, usize)>> {
+        let planes = if self.centre.len() == 1 { self.locate_on_line(x) } else { self.locate(x, watch)? };
+        Ok(planes.into_iter().enumerate().map(|(i, plane)| (self.value(plane, x.row(i).iter().copied()), plane)).collect())
+    }
+
+    /// The highest plane at `x` is the lowest point `(slope, −height)` against the plane of slope `x`.
+    fn locate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<usize>> {
+        let (sign, dim) = (self.curvature.sign(), self.centre.len());
+        let spreads: Vec<f64> = (0..dim).map(|k| centre_and_spread((0..x.nrows()).map(|i| x[(i, k)])).1).collect();
+        let duals = Points::from_fn(self.heights.len(), dim, |j, k| sign * self.slopes.at(j)[k] * spreads[k]);
+        let depths: Vec<f64> = self.heights.iter().map(|height| -sign * height).collect();
+        let search = HullSearch::new(duals, &depths);
+        let queries = Points::from_fn(x.nrows(), dim, |i, k| (x[(i, k)] - self.centre[k]) / spreads[k]);
+        let order = spatial_order(&queries);
+        let found = parallel::gather(order.len(), 1024, watch, |positions| {
+            watch.report(positions.start as f64 / order.len() as f64);
+            // A neighbour's plane is nearly right, which closes most boxes at once.
+            let mut plane = 0;
+            let locate = |position: usize| {
+                let query = queries.at(order[position]);
+                let depth = depths[plane] - dot(query, search.points().at(plane));
+                plane = search.lowest(query, 0.0, depth).map_or(plane, |found| found.1);
+                plane
+            };
+            Ok(positions.map(locate).collect())
+        })?;
+        let mut planes = vec![0; order.len()];
+        order.into_iter().zip(found).for_each(|(row, plane)| planes[row] = plane);
+        Ok(planes)
+    }
+
+    /// With one predictor, the lines that show are in order of slope, so bisection finds each.
+    fn locate_on_line(&self, x: MatRef<f64>) -> Vec<usize> {
+        let sign = self.curvature.sign();
+        let line = |j: usize| (sign * self.heights[j], sign * self.slopes.at(j)[0]);
+        let mut showing: Vec<(f64, usize)> = Vec::new();
+        for next in ascending((0..self.heights.len()).map(|j| line(j).1)) {
+            let mut start = f64::NEG_INFINITY;
+            while let Some(&(last_start, last)) = showing.last() {
+                let (deficit, gain) = (line(last).0 - line(next).0, line(next).1 - line(last).1);
+                start = if gain > 0.0 { deficit / gain } else { f64::INFINITY.copysign(deficit) };
+                if start > last_start {
+                    break;
+                }
+                showing.pop();
+            }
+            if start < f64::INFINITY {
+                showing.push((if showing.is_empty() { f64::NEG_INFINITY } else { start }, next));
+            }
+        }
+        let locate = |x: &f64| showing[showing.partition_point(|line| line.0 < x - self.centre[0]).max(1) - 1].1;
+        x.col(0).iter().map(locate).collect()
+    }
+}

@@ -1,0 +1,111 @@
+//! A convex or concave regression as the user states it, and its answer.
+
+use faer::MatRef;
+
+use super::Planes;
+use crate::{Direction, Status};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Curvature {
+    Convex,
+    Concave,
+}
+
+impl Curvature {
+    /// The factor that makes a function of this curvature convex.
+    pub(crate) fn sign(self) -> f64 {
+        match self {
+            Self::Convex => 1.0,
+            Self::Concave => -1.0,
+        }
+    }
+}
+
+/// What a residual `r` costs.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Loss {
+    Squared,
+    /// `τ r` above the fit and `(1 − τ) |r|` below it.
+    Quantile(f64),
+    /// `τ r²` above the fit and `(1 − τ) r²` below it.
+    Expectile(f64),
+}
+
+/// The set of functions to choose from.
+#[derive(Debug, Clone)]
+pub struct Shape {
+    pub curvature: Curvature,
+    /// One for each predictor.
+    pub directions: Vec<Direction>,
+    /// A bound on the Euclidean norm of every slope, in the user's units. May be infinite.
+    pub lipschitz: f64,
+    /// Every plane passes through the origin.
+    pub constant_returns: bool,
+}
+
+impl Shape {
+    /// The sign that slope `k` must have once the function is made convex, or 0 if it is free.
+    pub(crate) fn slope_sign(&self, k: usize) -> f64 {
+        self.curvature.sign() * self.directions[k].sign()
+    }
+}
+
+/// All numbers must be finite, and some weight positive.
+#[derive(Debug, Clone)]
+pub struct Problem<'a> {
+    pub x: MatRef<'a, f64>,
+    pub y: &'a [f64],
+    pub weights: &'a [f64],
+    /// Terms that enter linearly, one in each column. There may be none.
+    pub linear: MatRef<'a, f64>,
+    pub shape: Shape,
+    pub loss: Loss,
+    /// Residuals are `log y − log f(x) − linear terms`. Needs a positive `y`.
+    pub multiplicative: bool,
+}
+
+impl<'a> Problem<'a> {
+    /// Weighted least squares with an additive error and no linear terms.
+    pub fn least_squares(x: MatRef<'a, f64>, y: &'a [f64], weights: &'a [f64], shape: Shape) -> Self {
+        let linear = x.subcols(0, 0);
+        Self { x, y, weights, linear, shape, loss: Loss::Squared, multiplicative: false }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Settings {
+    /// The limit on the shape violation and on the relative gap. Default 1e-8.
+    pub tolerance: f64,
+    /// Default 500, several times what the largest problems need.
+    pub max_iterations: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { tolerance: 1e-8, max_iterations: 500 }
+    }
+}
+
+/// How close a fit is to the optimum.
+#[derive(Debug, Clone, Copy)]
+pub struct Certificate {
+    pub status: Status,
+    pub iterations: usize,
+    /// The most that any plane passes beyond any fitted value, in units of the response's spread.
+    pub violation: f64,
+    /// The duality gap over one plus the objective, in standardised units.
+    pub gap: f64,
+    /// The relative error in the stationarity conditions.
+    pub dual_residual: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Fit {
+    /// The convex or concave function at each observation, without the linear terms.
+    pub values: Vec<f64>,
+    /// The distinct planes.
+    pub planes: Planes,
+    pub plane_of_row: Vec<usize>,
+    pub linear: Vec<f64>,
+    pub certificate: Certificate,
+}

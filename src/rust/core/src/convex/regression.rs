@@ -1,0 +1,86 @@
+//! Convex and concave regression from start to finish.
+
+use faer::Mat;
+
+use super::slopes::Subgradients;
+use super::standardise::Standardised;
+use super::{Certificate, Fit, Loss, Planes, Problem, Settings, engine, univariate};
+use crate::points::Points;
+use crate::{Result, Status, Watch};
+
+/// The exact fit, by the fastest method that applies.
+pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
+    let mut responses = problem.y.iter().zip(problem.weights).filter(|row| *row.1 > 0.0).map(|row| *row.0);
+    let first = responses.next().unwrap_or(0.0);
+    if !problem.shape.constant_returns && responses.all(|y| y == first) {
+        Ok(constant_fit(problem, first))
+    } else if has_univariate_path(problem) {
+        univariate::fit(problem, settings, watch)
+    } else {
+        fit_by_pairs(problem, settings, watch)
+    }
+}
+
+/// Whether the problem is plain least squares in one predictor, which needs no pairs.
+pub fn has_univariate_path(problem: &Problem) -> bool {
+    let is_plain = problem.loss == Loss::Squared && problem.linear.ncols() == 0 && !problem.multiplicative;
+    problem.x.ncols() == 1 && is_plain && !problem.shape.constant_returns
+}
+
+fn constant_fit(problem: &Problem, level: f64) -> Fit {
+    let (count, dim) = problem.x.shape();
+    let slopes = Points::from_fn(1, dim, |_, _| 0.0);
+    Fit {
+        values: vec![level; count],
+        planes: Planes { curvature: problem.shape.curvature, centre: vec![0.0; dim], heights: vec![level], slopes },
+        plane_of_row: vec![0; count],
+        linear: vec![0.0; problem.linear.ncols()],
+        certificate: Certificate { status: Status::Optimal, iterations: 0, violation: 0.0, gap: 0.0, dual_residual: 0.0 },
+    }
+}
+
+/// The exact fit by the interior-point engine, which takes every problem.
+pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
+    let mut standard = Standardised::new(problem)?;
+    // A row far out on its ray magnifies the violations there.
+    let reach = standard.placement.iter().map(|place| place.1).fold(1.0, f64::max);
+    let allowed = settings.tolerance / reach;
+    let solution = engine::solve(&standard.model, settings, 0.25 * allowed, watch)?;
+    let linear = standard.release_linear(&solution.values);
+
+    let subgradients = Subgradients::new(&standard.model, &solution, 0.005 * allowed);
+    let merged = subgradients.merge(&crate::timed!("slopes", subgradients.least_norm(watch))?, 0.5 * allowed);
+    let mut certificate = solution.certificate;
+    certificate.violation = reach * crate::timed!("check", subgradients.violation(&merged, watch))?;
+    if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
+        certificate.status = Status::Stalled;
+    }
+
+    let Standardised { level, factor, frame, .. } = &standard;
+    let planes = Planes {
+        curvature: problem.shape.curvature,
+        centre: frame.centre.clone(),
+        heights: merged.offsets.iter().map(|offset| level + factor * offset).collect(),
+        slopes: frame.user_slopes(&merged.slopes, *factor),
+    };
+    let count = problem.y.len();
+    let mut fit = Fit { values: vec![0.0; count], planes, plane_of_row: vec![0; count], linear, certificate };
+    for (&row, &(point, multiple)) in standard.rows.iter().zip(&standard.placement) {
+        fit.values[row] = level + factor * multiple * solution.values[point];
+        fit.plane_of_row[row] = merged.plane_of_point[point];
+    }
+    predict_unweighted(problem, &mut fit, watch)?;
+    Ok(fit)
+}
+
+/// Rows of zero weight take no part in a fit, and get its predictions.
+pub(super) fn predict_unweighted(problem: &Problem, fit: &mut Fit, watch: &Watch) -> Result<()> {
+    let rows: Vec<usize> = (0..problem.y.len()).filter(|&i| problem.weights[i] == 0.0).collect();
+    if !rows.is_empty() {
+        let x = Mat::from_fn(rows.len(), problem.x.ncols(), |i, k| problem.x[(rows[i], k)]);
+        for (row, found) in rows.into_iter().zip(fit.planes.evaluate(x.as_ref(), watch)?) {
+            (fit.values[row], fit.plane_of_row[row]) = found;
+        }
+    }
+    Ok(())
+}

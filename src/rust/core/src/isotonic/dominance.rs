@@ -1,0 +1,119 @@
+//! The order that predictors give, as a graph without redundant edges.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::Graph;
+use crate::kd_tree::KdTree;
+use crate::points::Points;
+use crate::vector::vectorised;
+use crate::{Result, Watch, parallel};
+
+const LEAF: usize = 8;
+const LANES: usize = 8;
+
+#[inline(always)]
+pub fn is_below(a: &[f64], b: &[f64]) -> bool {
+    a.iter().zip(b).fold(true, |below, (a, b)| below & (a <= b))
+}
+
+/// Joins each node to the highest ones below it. `ranks` must have no ties in any column.
+pub fn covers(ranks: &Points, watch: &Watch) -> Result<Graph> {
+    let mut tree = KdTree::new(ranks, LEAF);
+    // With each leaf in lexicographic order, the tree's order is topological.
+    tree.order.chunks_mut(LEAF).for_each(<[usize]>::sort_unstable);
+    let arranged = ranks.select(&tree.order);
+    let edge_count = AtomicUsize::new(0);
+    let edges = parallel::gather(ranks.count(), 256, watch, |positions| {
+        let (mut edges, mut skyline) = (Vec::new(), Skyline::default());
+        for position in positions {
+            vectorised(#[inline(always)] || skyline.find(&tree, &arranged, position));
+            edges.extend(skyline.members.iter().map(|&below| (tree.order[below] as u32, tree.order[position] as u32)));
+        }
+        let total = edge_count.fetch_add(edges.len(), Relaxed) + edges.len();
+        watch.reserve(Graph::memory_for(ranks.count(), total))?;
+        Ok(edges)
+    })?;
+    Ok(Graph::new(ranks.count(), &edges))
+}
+
+/// The points below a given one that no other such point is above.
+#[derive(Default)]
+struct Skyline {
+    members: Vec<usize>,
+    /// The members' ranks, `LANES` members at a time and one coordinate after another.
+    lanes: Vec<[i32; LANES]>,
+    corner: Vec<i32>,
+    pending: Vec<usize>,
+}
+
+impl Skyline {
+    /// Walks the tree from its upper end, so that a point found is never below a later one.
+    #[inline(always)]
+    fn find(&mut self, tree: &KdTree, points: &Points, position: usize) {
+        let top = points.at(position);
+        self.members.clear();
+        self.lanes.clear();
+        self.pending.push(0);
+        while let Some(node) = self.pending.pop() {
+            let (low, high) = tree.corners(node);
+            if !is_below(low, top) || self.hides(high, top) {
+                continue;
+            }
+            if let Some(children) = tree.nodes[node].children {
+                self.pending.extend(children);
+                continue;
+            }
+            for other in tree.nodes[node].run.clone().rev() {
+                if other != position && is_below(points.at(other), top) && !self.hides(points.at(other), top) {
+                    self.add(other, points.at(other));
+                }
+            }
+        }
+    }
+
+    /// Whether a member is above everything that is below both `point` and `top`.
+    #[inline(always)]
+    fn hides(&mut self, point: &[f64], top: &[f64]) -> bool {
+        self.corner.clear();
+        self.corner.extend(point.iter().zip(top).map(|(&a, &b)| (a as i32).min(b as i32 - 1)));
+        for group in self.lanes.rchunks_exact(top.len()) {
+            // A lane's sign bit ends up set if that member is lower in some coordinate.
+            let mut lower = [0; LANES];
+            for (ranks, corner) in group.iter().zip(&self.corner) {
+                for lane in 0..LANES {
+                    lower[lane] |= ranks[lane] - corner;
+                }
+            }
+            if lower.iter().fold(-1, |all, lane| all & lane) >= 0 {
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
+    fn add(&mut self, position: usize, point: &[f64]) {
+        let lane = self.members.len() % LANES;
+        if lane == 0 {
+            self.lanes.resize(self.lanes.len() + point.len(), [-2; LANES]);
+        }
+        let group = self.lanes.len() - point.len();
+        self.lanes[group..].iter_mut().zip(point).for_each(|(ranks, &rank)| ranks[lane] = rank as i32);
+        self.members.push(position);
+    }
+}
+
+/// For each point, how many points are at or below it.
+pub fn count_below(points: &Points, watch: &Watch) -> Result<Vec<usize>> {
+    fn count(tree: &KdTree, points: &Points, node: usize, top: &[f64]) -> usize {
+        let (low, high) = tree.corners(node);
+        match tree.nodes[node].children {
+            _ if !is_below(low, top) => 0,
+            _ if is_below(high, top) => tree.members(node).len(),
+            Some(children) => children.iter().map(|&child| count(tree, points, child, top)).sum(),
+            None => tree.members(node).iter().filter(|&&i| is_below(points.at(i), top)).count(),
+        }
+    }
+    let tree = KdTree::new(points, LEAF);
+    parallel::gather(points.count(), 256, watch, |piece| Ok(piece.map(|i| count(&tree, points, 0, points.at(i))).collect()))
+}

@@ -1,0 +1,11 @@
+//! General quadratic programs, for the parts of a problem that have no structure to use.
+
+mod conic;
+mod constraints;
+mod nonnegative;
+mod projection;
+
+pub use conic::{SparseProgram, multiply};
+pub use nonnegative::Nonnegative;
+pub use constraints::{Constraints, Halfspaces};
+pub use projection::Projection;

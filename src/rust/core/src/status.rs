@@ -1,0 +1,11 @@
+//! How an iterative solver ended.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    /// Every optimality measure met its tolerance.
+    Optimal,
+    /// The iterations ran out first.
+    IterationLimit,
+    /// Rounding stopped progress short of the tolerance.
+    Stalled,
+}

@@ -1,0 +1,39 @@
+# Writes src/Makevars from its template. `configure` runs this.
+
+source("tools/msrv.R")
+
+is_vendored <- file.exists("src/rust/vendor.tar.xz")
+is_windows <- .Platform$OS.type == "windows"
+is_checking <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_"))
+
+# Only a vendored build gets a cargo home of its own, so others keep the user's settings and cache.
+settings <- c(
+  TARGET_DIR = Sys.getenv("CARGO_TARGET_DIR", "$(CURDIR)/rust/target"),
+  UNPACK = if (is_vendored) {
+    "tar xf rust/vendor.tar.xz && mkdir -p .cargo && cp rust/vendor-config.toml .cargo/config.toml"
+  } else {
+    "true"
+  },
+  CARGO_ENV = if (is_vendored) 'CARGO_HOME="$(CURDIR)/.cargo"' else "",
+  CARGO_FLAGS = paste(
+    "--locked",
+    if (is_vendored) "--offline",
+    if (is_vendored || is_checking) "--jobs 2"
+  ),
+  # Rust's standard library brings debugging symbols that would double the library's size.
+  LINK_FLAGS = if (Sys.info()[["sysname"]] == "Linux") "-Wl,-S -Wl,--gc-sections -Wl,--exclude-libs,ALL" else "",
+  WINDOWS_TARGET = if (R.version$arch == "aarch64") {
+    "aarch64-pc-windows-gnullvm"
+  } else {
+    "x86_64-pc-windows-gnu"
+  }
+)
+
+makevars <- if (is_windows) "src/Makevars.win" else "src/Makevars"
+lines <- readLines(paste0(makevars, ".in"))
+for (name in names(settings)) {
+  lines <- gsub(paste0("@", name, "@"), settings[[name]], lines, fixed = TRUE)
+}
+connection <- file(makevars, "wb")
+writeLines(lines, connection)
+close(connection)
