@@ -60,7 +60,9 @@ cvxreg_admm.default <- function(
   check_no_dots(...)
   model <- as_model(x, y, weights)
   spec <- convex_spec(model, shape, monotone, lipschitz)
-  tolerance <- function(value, name) check_number(value, name, "a non-negative number", function(v) v >= 0)
+  tolerance <- function(value, name) {
+    check_number(value, name, "a non-negative number", function(v) v >= 0)
+  }
   settings <- list(
     algorithm = check_choice(algorithm, "algorithm", c("admm", "alm")),
     rho = check_positive(rho %||% (1 / length(model$y)), "rho"),
@@ -70,17 +72,36 @@ cvxreg_admm.default <- function(
   )
   explain <- function(failure) {
     if (failure$failure == "memory") {
-      abort_memory(failure$needed, failure$limit, "ADMM keeps an n by n array. `cvxreg()` does not, and is exact.")
+      abort_memory(
+        failure$needed,
+        failure$limit,
+        "ADMM keeps an n by n array. `cvxreg()` does not, and is exact."
+      )
     }
   }
-  result <- call_core(rust_convex_admm, c(convex_problem(model, spec), settings), "Fitting", explain)
+  result <- call_core(
+    rust_convex_admm,
+    c(convex_problem(model, spec), settings),
+    "Fitting",
+    explain
+  )
   history <- data.frame(iteration = seq_along(result$history$primal), result$history)
   last <- history[nrow(history), ]
-  extras <- list(algorithm = settings$algorithm, rho = settings$rho, primal_feasibility = last$primal, gradient_norm = last$gradient, history = history)
+  extras <- list(
+    algorithm = settings$algorithm,
+    rho = settings$rho,
+    primal_feasibility = last$primal,
+    gradient_norm = last$gradient,
+    history = history
+  )
   result$fit$certificate$gap <- NA_real_
   fit <- new_cvxreg(model, spec, result$fit, "cvxreg_admm", extras)
   if (!fit$converged) {
-    warn_unconverged(fit$status, fit$iterations, "Raise `max_iter`, or use `cvxreg()` for the exact optimum.")
+    warn_unconverged(
+      fit$status,
+      fit$iterations,
+      "Raise `max_iter`, or use `cvxreg()` for the exact optimum."
+    )
   }
   with_call(fit, match.call(), "cvxreg_admm")
 }
@@ -92,21 +113,44 @@ plot.cvxreg_admm <- function(x, which = c("fit", "history"), ...) {
     return(plot.shapefit(x, ...))
   }
   measures <- pmax(as.matrix(x$history[c("primal", "gradient")]), 1e-16)
-  frame <- list(type = "n", log = "y", ylim = range(measures), xlab = "Iteration", ylab = "Stopping measure")
+  frame <- list(
+    type = "n",
+    log = "y",
+    ylim = range(measures),
+    xlab = "Iteration",
+    ylab = "Stopping measure"
+  )
   draw_points(x$history$iteration, measures[, 1], frame, ...)
   colours <- plot_colours[c("fit", "other")]
   graphics::matlines(x$history$iteration, measures, col = colours, lty = 1, lwd = 2)
-  graphics::legend("topright", c("Primal feasibility", "Gradient"), col = colours, lwd = 2, bty = "n")
+  graphics::legend(
+    "topright",
+    c("Primal feasibility", "Gradient"),
+    col = colours,
+    lwd = 2,
+    bty = "n"
+  )
   invisible(x)
 }
 
 #' @export
 describe_fit.cvxreg_admm <- function(fit) {
-  measures <- vapply(fit[c("primal_feasibility", "gradient_norm", "violation")], format, "", digits = 2)
-  accuracy <- paste(c("Primal feasibility", "gradient", "shape violation"), measures, collapse = ", ")
+  measures <- vapply(
+    fit[c("primal_feasibility", "gradient_norm", "violation")],
+    format,
+    "",
+    digits = 2
+  )
+  accuracy <- paste(
+    c("Primal feasibility", "gradient", "shape violation"),
+    measures,
+    collapse = ", "
+  )
   title <- paste0("Approximate ", describe_shape(fit), ", by ", toupper(fit$algorithm))
   list(title = title, details = c(describe_data(fit), describe_outcome(fit), accuracy))
 }
 
 #' @export
-fit_measures.cvxreg_admm <- function(fit) c(NextMethod(), fit[c("primal_feasibility", "gradient_norm")])
+fit_measures.cvxreg_admm <- function(fit) {
+  c(NextMethod(), fit[c("primal_feasibility", "gradient_norm")])
+}

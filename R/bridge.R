@@ -5,7 +5,11 @@
 as_model <- function(x, y, weights = NULL, linear = NULL, ordinal = FALSE) {
   if (!missing(x) && inherits(x, "shapefit_model")) {
     if (!is.null(linear)) {
-      abort_as("argument", "`linear` cannot be used with a formula.", "Put the linear terms after a bar: `y ~ x | z`.")
+      abort_as(
+        "argument",
+        "`linear` cannot be used with a formula.",
+        "Put the linear terms after a bar: `y ~ x | z`."
+      )
     }
     return(x)
   }
@@ -13,7 +17,11 @@ as_model <- function(x, y, weights = NULL, linear = NULL, ordinal = FALSE) {
     abort_as("argument", "Both `x` and `y` are needed, or else a formula.")
   }
   predictors <- encode_predictors(x, "x", ordinal)
-  blueprint <- list(response = "y", levels = predictors$levels, named = has_usable_names(predictors$x))
+  blueprint <- list(
+    response = "y",
+    levels = predictors$levels,
+    named = has_usable_names(predictors$x)
+  )
   row_names <- names(y) %||% rownames(predictors$x)
   if (!is.null(linear)) {
     frame <- as_linear_frame(linear)
@@ -31,7 +39,9 @@ has_usable_names <- function(x) {
 }
 
 as_linear_frame <- function(linear) {
-  if (!(is.atomic(linear) || is.data.frame(linear)) || NCOL(linear) == 0 || length(dim(linear)) > 2) {
+  if (
+    !(is.atomic(linear) || is.data.frame(linear)) || NCOL(linear) == 0 || length(dim(linear)) > 2
+  ) {
     abort_must("type", "linear", "a vector, a matrix or a data frame", linear)
   }
   frame <- as.data.frame(linear)
@@ -61,7 +71,14 @@ new_model <- function(x, y, weights, linear, blueprint, row_names, x_name) {
   if (!is.null(linear)) {
     check_finite(linear, if (ncol(linear) == 1) colnames(linear) else "linear", hint)
   }
-  model <- list(x = x, y = y, weights = check_weights(weights, length(y)), z = linear, blueprint = blueprint, row_names = row_names)
+  model <- list(
+    x = x,
+    y = y,
+    weights = check_weights(weights, length(y)),
+    z = linear,
+    blueprint = blueprint,
+    row_names = row_names
+  )
   class(model) <- "shapefit_model"
   model
 }
@@ -80,7 +97,12 @@ formula_model <- function(formula, data, call, env, ordinal = FALSE, linear = FA
   request[[1]] <- quote(stats::model.frame)
   request$formula <- parts$whole
   request$data <- quote(.shapefit_data)
-  frame <- with_data_errors(eval(request, list(.shapefit_data = data), env), "data", parts$whole, data)
+  frame <- with_data_errors(
+    eval(request, list(.shapefit_data = data), env),
+    "data",
+    parts$whole,
+    data
+  )
 
   variables <- term_variables(parts$shaped)
   blueprint <- list(
@@ -94,7 +116,15 @@ formula_model <- function(formula, data, call, env, ordinal = FALSE, linear = FA
   coded <- if (!is.null(parts$linear) && nrow(frame) > 0) encode_linear(parts$linear, frame)
   blueprint$linear <- coded$recipe
   x <- shaped_matrix(blueprint, frame)
-  model <- new_model(x, frame[[1]], stats::model.weights(frame), coded$x, blueprint, row.names(frame), "data")
+  model <- new_model(
+    x,
+    frame[[1]],
+    stats::model.weights(frame),
+    coded$x,
+    blueprint,
+    row.names(frame),
+    "data"
+  )
   model$frame <- frame
   model
 }
@@ -115,7 +145,10 @@ split_formula <- function(formula, data, allow_linear) {
     }
     stats::delete.response(stats::terms(stats::formula(terms)))
   }
-  shaped <- side_terms(if (has_bar) formula[[3]][[2]] else formula[[3]], if (has_bar) all.vars(formula[[3]][[3]]))
+  shaped <- side_terms(
+    if (has_bar) formula[[3]][[2]] else formula[[3]],
+    if (has_bar) all.vars(formula[[3]][[3]])
+  )
   linear <- if (has_bar) side_terms(formula[[3]][[3]], all.vars(shaped))
   formula[[3]] <- if (has_bar) call("+", shaped[[2]], linear[[2]]) else shaped[[2]]
   list(whole = formula, shaped = shaped, linear = if (length(attr(linear, "term.labels"))) linear)
@@ -123,20 +156,28 @@ split_formula <- function(formula, data, allow_linear) {
 
 # The predictors' variables that are columns, which `newdata` must supply. Others are constants.
 data_variables <- function(formula, data) {
-  rows <- function(name) NROW(if (name %in% names(data)) data[[name]] else get0(name, environment(formula)))
+  rows <- function(name) {
+    NROW(if (name %in% names(data)) data[[name]] else get0(name, environment(formula)))
+  }
   variables <- all.vars(formula[[3]])
   most <- max(0, vapply(all.vars(formula), rows, 0))
   variables[variables %in% names(data) | vapply(variables, rows, 0) == most & most > 1]
 }
 
 # Gives R's own errors a class, and blames a numeric column that was read as text if there is one.
-with_data_errors <- function(code, name, formula = NULL, data = NULL) {
-  tryCatch(code, error = function(error) {
+with_data_errors <- function(expression, name, formula = NULL, data = NULL) {
+  tryCatch(expression, error = function(error) {
     for (variable in intersect(all.vars(formula), names(data))) {
       if (is.character(data[[variable]])) refuse_numbers_as_text(data[[variable]], variable)
     }
-    columns <- if (length(names(data))) paste0("Its columns are ", enumerate(code(names(data))), ".")
-    abort_as("value", paste0("The variables cannot be taken from `", name, "`: ", conditionMessage(error)), columns)
+    columns <- if (length(names(data))) {
+      paste0("Its columns are ", enumerate(code(names(data))), ".")
+    }
+    abort_as(
+      "value",
+      paste0("The variables cannot be taken from `", name, "`: ", conditionMessage(error)),
+      columns
+    )
   })
 }
 

@@ -19,7 +19,10 @@ check_whole <- function(value, name, least = 1, most = Inf) {
   check_number(
     value,
     name,
-    paste("a whole number", if (most < Inf) paste("from", least, "to", most) else paste("of at least", least)),
+    paste(
+      "a whole number",
+      if (most < Inf) paste("from", least, "to", most) else paste("of at least", least)
+    ),
     function(v) is.finite(v) && v >= least && v <= most && v == round(v)
   )
 }
@@ -71,7 +74,16 @@ check_finite <- function(values, name, hint = NULL) {
 
 check_count <- function(count, name, wanted, noun, reason) {
   if (count != wanted) {
-    message <- paste0(code(name), " must have ", count_of(wanted, noun), ", ", reason, ", not ", count, ".")
+    message <- paste0(
+      code(name),
+      " must have ",
+      count_of(wanted, noun),
+      ", ",
+      reason,
+      ", not ",
+      count,
+      "."
+    )
     abort_as("size", message)
   }
 }
@@ -101,7 +113,10 @@ check_weights <- function(weights, count) {
   check_count(length(weights), "weights", count, "value", "the length of the response")
   if (min(weights) < 0) {
     first <- which.min(weights)
-    abort_as("value", paste0("`weights` must not be negative, but row ", first, " is ", weights[first], "."))
+    abort_as(
+      "value",
+      paste0("`weights` must not be negative, but row ", first, " is ", weights[first], ".")
+    )
   }
   if (max(weights) == 0) {
     abort_as("value", "`weights` must include a positive one, but all are zero.")
@@ -114,19 +129,36 @@ check_monotone <- function(monotone, predictors, choices = c("none", "increasing
   if (!is.character(monotone)) {
     abort_must("argument", "monotone", paste("made of", enumerate(quoted(choices))), monotone)
   }
-  given <- vapply(monotone, check_choice, "", name = "monotone", choices = choices, USE.NAMES = FALSE)
+  given <- vapply(
+    monotone,
+    check_choice,
+    "",
+    name = "monotone",
+    choices = choices,
+    USE.NAMES = FALSE
+  )
   directions <- rep(choices[1], length(predictors))
   names(directions) <- predictors
   if (!is.null(names(monotone))) {
     unknown <- c(setdiff(names(monotone), predictors), names(monotone)[duplicated(names(monotone))])
     if (length(unknown)) {
-      message <- paste0("`monotone` must name each predictor at most once, but has ", enumerate(code(unknown)), ".")
+      message <- paste0(
+        "`monotone` must name each predictor at most once, but has ",
+        enumerate(code(unknown)),
+        "."
+      )
       abort_as("argument", message, paste0("The predictors are ", enumerate(code(predictors)), "."))
     }
     directions[match(names(monotone), predictors)] <- given
   } else {
     if (length(given) != 1) {
-      check_count(length(given), "monotone", length(predictors), "value", "one for each predictor (or just one)")
+      check_count(
+        length(given),
+        "monotone",
+        length(predictors),
+        "value",
+        "one for each predictor (or just one)"
+      )
     }
     directions[] <- given
   }

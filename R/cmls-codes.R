@@ -4,7 +4,13 @@
 cmls_codes <- local({
   family <- function(labels, profile = "free", smooth = FALSE, orthogonal = FALSE) {
     code <- function(nonnegative, periodic) {
-      list(profile = profile, smooth = smooth, orthogonal = orthogonal, nonnegative = nonnegative, periodic = periodic)
+      list(
+        profile = profile,
+        smooth = smooth,
+        orthogonal = orthogonal,
+        nonnegative = nonnegative,
+        periodic = periodic
+      )
     }
     codes <- Map(code, c(FALSE, TRUE, FALSE, TRUE), c(FALSE, FALSE, TRUE, TRUE))
     stats::setNames(codes, labels)[!is.na(labels)]
@@ -50,7 +56,10 @@ const <- function(x, print = TRUE) {
     }
     labels <- unique(as.character(unlist(lapply(as.character(x), matches))))
   }
-  codes <- data.frame(label = labels, details = vapply(cmls_codes[labels], describe_code, "", USE.NAMES = FALSE))
+  codes <- data.frame(
+    label = labels,
+    details = vapply(cmls_codes[labels], describe_code, "", USE.NAMES = FALSE)
+  )
   if (!check_flag(print, "print")) {
     return(codes)
   }

@@ -64,7 +64,22 @@
 #' matplot(t(fit), type = "l", ylab = "B")
 #' attr(fit, "df")
 #' @export
-cmls <- function(X, Y, const = "uncons", struc = NULL, z = NULL, df = 10, degree = 3, intercept = TRUE, backfit = FALSE, maxit = 1000, eps = 1e-10, del = 1e-6, XtX = NULL, mode.range = NULL) {
+cmls <- function(
+  X,
+  Y,
+  const = "uncons",
+  struc = NULL,
+  z = NULL,
+  df = 10,
+  degree = 3,
+  intercept = TRUE,
+  backfit = FALSE,
+  maxit = 1000,
+  eps = 1e-10,
+  del = 1e-6,
+  XtX = NULL,
+  mode.range = NULL
+) {
   problem <- multivariate_problem(X, Y, XtX)
   size <- c(ncol(problem$X), ncol(problem$Y))
   code <- cmls_code(const)
@@ -96,10 +111,19 @@ multivariate_problem <- function(X, Y, XtX) {
   X <- check_matrix(X, "X")
   Y <- check_matrix(Y, "Y")
   if (length(X) == 0 || length(Y) == 0) {
-    abort_must("size", if (length(X)) "Y" else "X", "a matrix with at least one row and column", if (length(X)) Y else X)
+    abort_must(
+      "size",
+      if (length(X)) "Y" else "X",
+      "a matrix with at least one row and column",
+      if (length(X)) Y else X
+    )
   }
   check_count(nrow(Y), "Y", nrow(X), "row", "as `X` has")
-  list(X = X, Y = Y, XtX = if (!is.null(XtX)) check_dimensions(check_matrix(XtX, "XtX"), "XtX", rep(ncol(X), 2)))
+  list(
+    X = X,
+    Y = Y,
+    XtX = if (!is.null(XtX)) check_dimensions(check_matrix(XtX, "XtX"), "XtX", rep(ncol(X), 2))
+  )
 }
 
 check_dimensions <- function(value, name, size) {
@@ -110,10 +134,22 @@ check_dimensions <- function(value, name, size) {
 }
 
 check_struc <- function(struc, size, code) {
-  struc <- check_dimensions(check_matrix(if (is.null(dim(struc))) t(struc) else struc, "struc"), "struc", size) != 0
+  struc <- check_dimensions(
+    check_matrix(if (is.null(dim(struc))) t(struc) else struc, "struc"),
+    "struc",
+    size
+  ) !=
+    0
   if (code$orthogonal && any(colSums(struc) > 1)) {
     column <- which(colSums(struc) > 1)[1]
-    abort_as("value", paste0("`struc` may have only one TRUE in each column for an orthogonal code, but column ", column, " has more."))
+    abort_as(
+      "value",
+      paste0(
+        "`struc` may have only one TRUE in each column for an orthogonal code, but column ",
+        column,
+        " has more."
+      )
+    )
   }
   struc
 }
@@ -129,7 +165,14 @@ check_modes <- function(modes, struc, size) {
   }
   check_dimensions(modes, "mode.range", c(2, size[1]))
   if (any(modes < 1 | modes > size[2] | modes != round(modes)) || any(modes[1, ] > modes[2, ])) {
-    abort_as("value", paste0("`mode.range` must hold whole numbers from 1 to ", size[2], ", with the lesser in its first row."))
+    abort_as(
+      "value",
+      paste0(
+        "`mode.range` must hold whole numbers from 1 to ",
+        size[2],
+        ", with the lesser in its first row."
+      )
+    )
   }
   as.integer(modes)
 }
@@ -166,24 +209,42 @@ smooth_bases <- function(code, struc, z, df, degree, intercept, width) {
 
 # Options that the problem does not use are not checked, as in CMLS.
 solve_multivariate <- function(problem, backfit, maxit, eps, del) {
-  backfit <- isTRUE(backfit) || !(identical(backfit, FALSE) || identical(backfit, NA)) && check_flag(backfit, "backfit")
+  backfit <- isTRUE(backfit) ||
+    !(identical(backfit, FALSE) || identical(backfit, NA)) && check_flag(backfit, "backfit")
   settings <- if (backfit || problem$code$profile == "unimodal") {
-    at_least_zero <- function(value, name) check_number(value, name, "a non-negative number", function(v) v >= 0 && v < Inf)
-    list(backfit = backfit, maxit = check_whole(maxit, "maxit"), eps = at_least_zero(eps, "eps"), del = at_least_zero(del, "del"))
+    at_least_zero <- function(value, name) {
+      check_number(value, name, "a non-negative number", function(v) v >= 0 && v < Inf)
+    }
+    list(
+      backfit = backfit,
+      maxit = check_whole(maxit, "maxit"),
+      eps = at_least_zero(eps, "eps"),
+      del = at_least_zero(del, "del")
+    )
   } else {
     list(backfit = FALSE, maxit = 1, eps = 0, del = 0)
   }
   explain <- function(failure) {
     if (failure$failure == "infeasible" && problem$code$orthogonal) {
-      abort_as("size", "`X` must not have more columns than `Y`, or than the spline basis, for orthogonal rows.")
+      abort_as(
+        "size",
+        "`X` must not have more columns than `Y`, or than the spline basis, for orthogonal rows."
+      )
     }
     if (failure$failure == "infeasible" && length(problem$constraints)) {
-      abort_as("infeasible", "The constraints in `A` and `b` are inconsistent: no `B` satisfies them all.")
+      abort_as(
+        "infeasible",
+        "The constraints in `A` and `b` are inconsistent: no `B` satisfies them all."
+      )
     }
   }
   result <- call_core(rust_multivariate, c(problem, settings), "Fitting", explain)
   if (result$status != "optimal") {
-    hint <- if (settings$eps > 0 || settings$backfit) "Raise `maxit`." else "`X` may be nearly rank-deficient."
+    hint <- if (settings$eps > 0 || settings$backfit) {
+      "Raise `maxit`."
+    } else {
+      "`X` may be nearly rank-deficient."
+    }
     warn_unconverged(result$status, result$iterations, hint)
   }
   result

@@ -49,5 +49,9 @@ describe_value <- function(value) {
 }
 
 abort_must <- function(kind, name, wanted, value, hint = NULL) {
-  abort_as(kind, paste0(code(name), " must be ", wanted, ", not ", describe_value(value), "."), hint)
+  abort_as(
+    kind,
+    paste0(code(name), " must be ", wanted, ", not ", describe_value(value), "."),
+    hint
+  )
 }

@@ -42,27 +42,62 @@
 #' fit <- cone_project(mtcars$mpg, generators = mtcars[c("drat", "qsec", "wt")], free = rep(1, 32))
 #' tidy(fit)
 #' @export
-cone_project <- function(y, constraints = NULL, generators = NULL, metric = NULL, meq = 0, free = NULL) {
+cone_project <- function(
+  y,
+  constraints = NULL,
+  generators = NULL,
+  metric = NULL,
+  meq = 0,
+  free = NULL
+) {
   model <- new_model(NULL, y, NULL, NULL, list(response = "y"), names(y))
   cone <- check_cone(constraints, generators, meq, free, length(model$y))
   metric <- check_metric(metric, length(model$y))
   explain <- function(failure) {
     if (failure$failure == "not_positive_definite") {
-      abort_as("value", paste0("`metric` must be positive definite, but ", if (is.matrix(metric)) "is not." else "has a weight that is not positive."))
+      abort_as(
+        "value",
+        paste0(
+          "`metric` must be positive definite, but ",
+          if (is.matrix(metric)) "is not." else "has a weight that is not positive."
+        )
+      )
     }
   }
-  result <- call_core(rust_cone_project, c(list(y = model$y, metric = metric), cone), "Projecting", explain)
+  result <- call_core(
+    rust_cone_project,
+    c(list(y = model$y, metric = metric), cone),
+    "Projecting",
+    explain
+  )
   residual <- model$y - result$projection
   fields <- c(
     list(projection = result$projection, residual = residual),
     name_coefficients(cone, result),
     result[c("dimension", "pivots", "violation")],
     list(method = if (result$general) "dual active set" else "mixed bases", form = cone$form),
-    list(distance = sqrt(sum(residual * if (is.matrix(metric)) metric %*% residual else metric * residual)), call = match.call())
+    list(
+      distance = sqrt(sum(
+        residual * if (is.matrix(metric)) metric %*% residual else metric * residual
+      )),
+      call = match.call()
+    )
   )
-  fit <- new_fit("cone_projection", fields, model, result$projection, residual, result$status, result$pivots)
+  fit <- new_fit(
+    "cone_projection",
+    fields,
+    model,
+    result$projection,
+    residual,
+    result$status,
+    result$pivots
+  )
   if (!fit$converged) {
-    warn_unconverged(fit$status, fit$pivots, "The cone's vectors are nearly dependent, or the metric nearly singular.")
+    warn_unconverged(
+      fit$status,
+      fit$pivots,
+      "The cone's vectors are nearly dependent, or the metric nearly singular."
+    )
   }
   fit
 }
@@ -73,9 +108,17 @@ check_cone <- function(constraints, generators, meq, free, dim) {
     abort_as("argument", "Give the cone either by `constraints`, or by `generators` and `free`.")
   }
   if (!by_generators) {
-    constraints <- check_matrix(if (is.null(dim(constraints))) rbind(constraints, deparse.level = 0) else constraints, "constraints")
+    constraints <- check_matrix(
+      if (is.null(dim(constraints))) rbind(constraints, deparse.level = 0) else constraints,
+      "constraints"
+    )
     check_count(ncol(constraints), "constraints", dim, "column", "the length of `y`")
-    return(list(form = "constraints", vectors = constraints, unsigned = check_whole(meq, "meq", 0, nrow(constraints)), labels = rownames(constraints)))
+    return(list(
+      form = "constraints",
+      vectors = constraints,
+      unsigned = check_whole(meq, "meq", 0, nrow(constraints)),
+      labels = rownames(constraints)
+    ))
   }
   check_number(meq, "meq", "0 for a cone given by generators", function(v) v == 0)
   columns <- function(value, name) {
@@ -85,7 +128,12 @@ check_cone <- function(constraints, generators, meq, free, dim) {
   }
   generators <- columns(generators, "generators")
   free <- columns(free, "free")
-  list(form = "generators", vectors = cbind(free, generators), unsigned = ncol(free), labels = colnames(generators))
+  list(
+    form = "generators",
+    vectors = cbind(free, generators),
+    unsigned = ncol(free),
+    labels = colnames(generators)
+  )
 }
 
 check_metric <- function(metric, dim) {
@@ -99,14 +147,20 @@ check_metric <- function(metric, dim) {
   }
   size <- sqrt(abs(diag(metric)))
   if (ncol(metric) != dim || any(abs(metric - t(metric)) > 1e-8 * outer(size, size))) {
-    abort_as("value", "`metric` must be weights or a symmetric positive definite matrix, but is not symmetric.")
+    abort_as(
+      "value",
+      "`metric` must be weights or a symmetric positive definite matrix, but is not symmetric."
+    )
   }
   metric
 }
 
 name_coefficients <- function(cone, result) {
   if (cone$form == "constraints") {
-    return(list(active = result$active, multipliers = stats::setNames(result$coefficients, cone$labels)))
+    return(list(
+      active = result$active,
+      multipliers = stats::setNames(result$coefficients, cone$labels)
+    ))
   }
   is_free <- seq_along(result$coefficients) <= cone$unsigned
   list(
@@ -123,7 +177,11 @@ coef.cone_projection <- function(object, ...) object[["multipliers"]] %||% objec
 #' @export
 tidy.cone_projection <- function(x, ...) {
   estimates <- coef(x)
-  data.frame(term = names(estimates) %||% as.character(seq_along(estimates)), estimate = unname(estimates), active = seq_along(estimates) %in% x$active)
+  data.frame(
+    term = names(estimates) %||% as.character(seq_along(estimates)),
+    estimate = unname(estimates),
+    active = seq_along(estimates) %in% x$active
+  )
 }
 
 #' @export
@@ -133,8 +191,25 @@ fit_measures.cone_projection <- function(fit) fit[c("distance", "dimension", "pi
 describe_fit.cone_projection <- function(fit) {
   vectors <- count_of(length(coef(fit)), sub("s$", "", fit$form))
   details <- c(
-    paste0("Distance ", figure(fit$distance), ", on a face of dimension ", fit$dimension, " in ", length(fit$y), ", with ", length(fit$active), " active"),
-    paste0(if (fit$converged) "Solved" else "NOT CONVERGED", " in ", count_of(fit$pivots, "pivot"), " (", fit$method, ")")
+    paste0(
+      "Distance ",
+      figure(fit$distance),
+      ", on a face of dimension ",
+      fit$dimension,
+      " in ",
+      length(fit$y),
+      ", with ",
+      length(fit$active),
+      " active"
+    ),
+    paste0(
+      if (fit$converged) "Solved" else "NOT CONVERGED",
+      " in ",
+      count_of(fit$pivots, "pivot"),
+      " (",
+      fit$method,
+      ")"
+    )
   )
   list(title = paste("Projection on a cone with", vectors), details = details)
 }

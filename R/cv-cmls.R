@@ -23,7 +23,22 @@
 #' Y <- X %*% rbind(sin(1:30 / 5), cos(1:30 / 5)) + rnorm(1500, sd = 0.5)
 #' cv.cmls(X, Y, nfolds = 5, const = c("uncons", "smooth"), df = c(5, 10))$top5.parameters
 #' @export
-cv.cmls <- function(X, Y, nfolds = 2, foldid = NULL, parameters = NULL, const = "uncons", df = 10, degree = 3, intercept = TRUE, mse = TRUE, parallel = FALSE, cl = NULL, verbose = TRUE, ...) {
+cv.cmls <- function(
+  X,
+  Y,
+  nfolds = 2,
+  foldid = NULL,
+  parameters = NULL,
+  const = "uncons",
+  df = 10,
+  degree = 3,
+  intercept = TRUE,
+  mse = TRUE,
+  parallel = FALSE,
+  cl = NULL,
+  verbose = TRUE,
+  ...
+) {
   shared <- multivariate_problem(X, Y, NULL)
   count <- nrow(shared$X)
   shared$mse <- check_flag(mse, "mse")
@@ -40,19 +55,39 @@ cv.cmls <- function(X, Y, nfolds = 2, foldid = NULL, parameters = NULL, const = 
   }
   parameters <- check_parameters(parameters %||% parameter_grid(const, df, degree, intercept))
   tasks <- split(parameters[c("const", "df", "degree", "intercept")], seq_len(nrow(parameters)))
-  losses <- map_tasks(tasks, cmls_loss, shared, if (parallel) cl, "Cross-validating", check_flag(verbose, "verbose"))
+  losses <- map_tasks(
+    tasks,
+    cmls_loss,
+    shared,
+    if (parallel) cl,
+    "Cross-validating",
+    check_flag(verbose, "verbose")
+  )
   parameters$cvloss <- unlist(losses)
   ranked <- parameters[order(parameters$cvloss), ]
   list(
     best.parameters = ranked[1, ],
     top5.parameters = utils::head(ranked, 5),
     full.parameters = parameters,
-    type = if (is.null(shared$foldid)) "GCV" else if (shared$mse) "KCV-MSE" else "KCV-MAE"
+    type = if (is.null(shared$foldid)) {
+      "GCV"
+    } else if (shared$mse) {
+      "KCV-MSE"
+    } else {
+      "KCV-MAE"
+    }
   )
 }
 
 parameter_grid <- function(const, df, degree, intercept) {
-  grid <- expand.grid(const = as.character(const), df = df, degree = degree, intercept = intercept, stringsAsFactors = FALSE, KEEP.OUT.ATTRS = FALSE)
+  grid <- expand.grid(
+    const = as.character(const),
+    df = df,
+    degree = degree,
+    intercept = intercept,
+    stringsAsFactors = FALSE,
+    KEEP.OUT.ATTRS = FALSE
+  )
   is_smooth <- vapply(grid$const, function(label) cmls_code(label)$smooth, NA)
   grid[!is_smooth, -1] <- NA
   grid <- unique(grid)
@@ -62,15 +97,29 @@ parameter_grid <- function(const, df, degree, intercept) {
 
 check_parameters <- function(parameters) {
   wanted <- c("const", "df", "degree", "intercept")
-  if (!is.list(parameters) || !all(wanted %in% names(parameters)) || length(parameters$const) == 0) {
-    abort_must("argument", "parameters", paste("a data frame with at least one row and the columns", enumerate(code(wanted))), parameters)
+  if (
+    !is.list(parameters) || !all(wanted %in% names(parameters)) || length(parameters$const) == 0
+  ) {
+    abort_must(
+      "argument",
+      "parameters",
+      paste("a data frame with at least one row and the columns", enumerate(code(wanted))),
+      parameters
+    )
   }
   as.data.frame(parameters)
 }
 
 cmls_loss <- function(setting, shared) {
   fit <- function(rows) {
-    do.call(cmls, c(alist(shared$X[rows, , drop = FALSE], shared$Y[rows, , drop = FALSE]), setting, shared$options))
+    do.call(
+      cmls,
+      c(
+        alist(shared$X[rows, , drop = FALSE], shared$Y[rows, , drop = FALSE]),
+        setting,
+        shared$options
+      )
+    )
   }
   if (is.null(shared$foldid)) {
     B <- fit(TRUE)

@@ -40,7 +40,17 @@ cv_cvxreg.formula <- function(formula, data, subset, weights, na.action, ...) {
 
 #' @rdname cv_cvxreg
 #' @export
-cv_cvxreg.default <- function(x, y, lipschitz = NULL, nfolds = 10, foldid = NULL, cl = NULL, weights = NULL, linear = NULL, ...) {
+cv_cvxreg.default <- function(
+  x,
+  y,
+  lipschitz = NULL,
+  nfolds = 10,
+  foldid = NULL,
+  cl = NULL,
+  weights = NULL,
+  linear = NULL,
+  ...
+) {
   model <- as_model(x, y, weights, linear)
   check_cluster(cl)
   foldid <- check_folds(foldid %||% scrambled_folds(model_weights(model), nfolds), length(model$y))
@@ -54,16 +64,30 @@ cv_cvxreg.default <- function(x, y, lipschitz = NULL, nfolds = 10, foldid = NULL
   tasks <- apply(expand.grid(lipschitz = lipschitz, fold = folds), 1, as.list)
   shared <- list(model = model_rows(model, seq_along(foldid)), foldid = foldid, options = list(...))
   shared$model$blueprint <- model$blueprint[c("response", "columns")]
-  errors <- matrix(unlist(map_tasks(tasks, held_out_error, shared, cl, "Cross-validating")), length(lipschitz))
+  errors <- matrix(
+    unlist(map_tasks(tasks, held_out_error, shared, cl, "Cross-validating")),
+    length(lipschitz)
+  )
 
   share <- fold_weights[folds] / sum(fold_weights)
   error <- drop(errors %*% share)
-  results <- data.frame(lipschitz, error, std.error = sqrt(drop((errors - error)^2 %*% share) / (length(folds) - 1)))
+  results <- data.frame(
+    lipschitz,
+    error,
+    std.error = sqrt(drop((errors - error)^2 %*% share) / (length(folds) - 1))
+  )
   best <- which.min(error)
   chosen <- min(best, which(error <= error[best] + results$std.error[best]))
   fit <- cvxreg.default(model, NULL, lipschitz = lipschitz[chosen], ...)
   fit$call <- NULL
-  cv <- list(lipschitz_min = lipschitz[best], lipschitz_1se = lipschitz[chosen], fit = fit, results = results, foldid = foldid, format_version = format_version)
+  cv <- list(
+    lipschitz_min = lipschitz[best],
+    lipschitz_1se = lipschitz[chosen],
+    fit = fit,
+    results = results,
+    foldid = foldid,
+    format_version = format_version
+  )
   with_call(structure(cv, class = "cv_cvxreg"), match.call(), "cv_cvxreg")
 }
 
@@ -94,11 +118,15 @@ held_out_error <- function(task, shared) {
   test <- model_rows(shared$model, is_held_out)
   # A linear term that is constant on the training rows, such as a rare level, cannot be fitted there.
   if (!is.null(train$z)) {
-    varies <- apply(train$z, 2, function(term) any(term != term[1])) | apply(shared$model$z, 2, function(term) all(term == term[1]))
+    varies <- apply(train$z, 2, function(term) any(term != term[1])) |
+      apply(shared$model$z, 2, function(term) all(term == term[1]))
     train["z"] <- list(if (any(varies)) train$z[, varies, drop = FALSE])
     test["z"] <- list(if (any(varies)) test$z[, varies, drop = FALSE])
   }
-  fit <- do.call(cvxreg.default, c(list(quote(train), NULL, lipschitz = task$lipschitz), shared$options))
+  fit <- do.call(
+    cvxreg.default,
+    c(list(quote(train), NULL, lipschitz = task$lipschitz), shared$options)
+  )
   predicted <- with_linear_terms(fit, on_planes(fit, test$x)$values, test$z)
   stats::weighted.mean(loss_of(fit, residuals_from(fit, test$y, predicted)), model_weights(test))
 }
@@ -111,7 +139,10 @@ print.cv_cvxreg <- function(x, ...) {
     paste("Least error at a bound of", figure(x$lipschitz_min)),
     paste("Least bound within one standard error:", figure(x$lipschitz_1se))
   )
-  print_heading(list(title = paste("Cross-validated", describe_shape(x$fit)), details = details), x$call)
+  print_heading(
+    list(title = paste("Cross-validated", describe_shape(x$fit)), details = details),
+    x$call
+  )
   invisible(x)
 }
 
@@ -123,12 +154,31 @@ plot.cv_cvxreg <- function(x, ...) {
   place <- seq_len(nrow(results))
   low <- results$error - results$std.error
   high <- results$error + results$std.error
-  frame <- list(xaxt = "n", ylim = range(low, high, finite = TRUE), xlab = "Lipschitz bound", ylab = "Cross-validated error", col = plot_colours[["fit"]], cex = 1.1)
+  frame <- list(
+    xaxt = "n",
+    ylim = range(low, high, finite = TRUE),
+    xlab = "Lipschitz bound",
+    ylab = "Cross-validated error",
+    col = plot_colours[["fit"]],
+    cex = 1.1
+  )
   draw_points(place, results$error, frame, ...)
   graphics::axis(1, place, signif(results$lipschitz, 3))
   graphics::segments(place, low, place, high, col = plot_colours[["data"]])
-  graphics::abline(v = match(c(x$lipschitz_min, x$lipschitz_1se), results$lipschitz), lty = 3:2, col = plot_colours[["other"]])
-  graphics::legend("topright", c("Least error", "One standard error"), lty = 3:2, col = plot_colours[["other"]], bg = "white", box.lty = 0, inset = 0.01)
+  graphics::abline(
+    v = match(c(x$lipschitz_min, x$lipschitz_1se), results$lipschitz),
+    lty = 3:2,
+    col = plot_colours[["other"]]
+  )
+  graphics::legend(
+    "topright",
+    c("Least error", "One standard error"),
+    lty = 3:2,
+    col = plot_colours[["other"]],
+    bg = "white",
+    box.lty = 0,
+    inset = 0.01
+  )
   invisible(x)
 }
 
@@ -160,7 +210,9 @@ summary.cv_cvxreg <- function(object, ...) {
 tidy.cv_cvxreg <- function(x, ...) x$results
 
 #' @export
-glance.cv_cvxreg <- function(x, ...) data.frame(x[c("lipschitz_min", "lipschitz_1se")], glance(x$fit))
+glance.cv_cvxreg <- function(x, ...) {
+  data.frame(x[c("lipschitz_min", "lipschitz_1se")], glance(x$fit))
+}
 
 #' @export
 augment.cv_cvxreg <- function(x, ...) augment(x$fit, ...)

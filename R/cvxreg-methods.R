@@ -24,7 +24,14 @@
 #' predict(fit, data.frame(speed = c(10, 21)), type = "gradient")
 #' predict(fit, data.frame(speed = c(10, 21)), method = "envelope")
 #' @export
-predict.cvxreg <- function(object, newdata = NULL, type = c("response", "gradient"), method = c("planes", "envelope"), linear = NULL, ...) {
+predict.cvxreg <- function(
+  object,
+  newdata = NULL,
+  type = c("response", "gradient"),
+  method = c("planes", "envelope"),
+  linear = NULL,
+  ...
+) {
   check_format(object)
   check_no_dots(...)
   type <- check_choice(type, "type", c("response", "gradient"))
@@ -39,8 +46,15 @@ predict.cvxreg <- function(object, newdata = NULL, type = c("response", "gradien
 }
 
 on_planes <- function(fit, x, type = "response") {
-  found <- call_core(rust_convex_predict, list(shape = fit$shape, planes = fit$planes, new = x), "Predicting")
-  list(values = found$values, gradient = if (type == "gradient") fit$planes$slopes[found$plane, , drop = FALSE])
+  found <- call_core(
+    rust_convex_predict,
+    list(shape = fit$shape, planes = fit$planes, new = x),
+    "Predicting"
+  )
+  list(
+    values = found$values,
+    gradient = if (type == "gradient") fit$planes$slopes[found$plane, , drop = FALSE]
+  )
 }
 
 on_envelope <- function(fit, x, tau = NULL) {
@@ -58,7 +72,11 @@ split_jet <- function(jet) {
 
 finish_prediction <- function(fit, found, z, type) {
   if (anyNA(found$values)) {
-    message <- paste0("The envelope is NA at ", count_of(sum(is.na(found$values)), "point"), " outside the convex hull of the data.")
+    message <- paste0(
+      "The envelope is NA at ",
+      count_of(sum(is.na(found$values)), "point"),
+      " outside the convex hull of the data."
+    )
     warn_as("outside", message, "`method = \"planes\"` predicts everywhere.")
   }
   if (type == "response") {
@@ -80,20 +98,34 @@ coef.cvxreg <- function(object, type = c("planes", "linear"), ...) {
   stats::napredict(object$na.action, table)
 }
 
-plane_table <- function(planes) cbind(planes$heights - drop(planes$slopes %*% planes$centre), planes$slopes)
+plane_table <- function(planes) {
+  cbind(planes$heights - drop(planes$slopes %*% planes$centre), planes$slopes)
+}
 
 #' @rdname predict.cvxreg
 #' @export
 knots.cvxreg <- function(Fn, ...) {
   if (ncol(Fn$x) != 1) {
-    abort_as("unsupported", paste0("`knots()` needs a fit with one predictor, not ", ncol(Fn$x), "."))
+    abort_as(
+      "unsupported",
+      paste0("`knots()` needs a fit with one predictor, not ", ncol(Fn$x), ".")
+    )
   }
   used <- model_weights(Fn) > 0
   values <- Fn$values[used]
   # An interior-point solve leaves bends of about the root of its gap where there should be none.
-  is_active_set <- Fn$loss == "squared" && Fn$returns == "variable" && is.null(Fn$z) && !is_multiplicative(Fn) && class(Fn)[1] == "cvxreg"
+  is_active_set <- Fn$loss == "squared" &&
+    Fn$returns == "variable" &&
+    is.null(Fn$z) &&
+    !is_multiplicative(Fn) &&
+    class(Fn)[1] == "cvxreg"
   noise <- if (is_active_set) 0 else 1e-5 * diff(range(Fn$y[used]))
-  rust_convex_knots(list(x = Fn$x[used, 1], values = values, shape = Fn$shape, tolerance = noise + 1e-14 * max(abs(values))))
+  rust_convex_knots(list(
+    x = Fn$x[used, 1],
+    values = values,
+    shape = Fn$shape,
+    tolerance = noise + 1e-14 * max(abs(values))
+  ))
 }
 
 #' @rdname predict.cvxreg
@@ -119,15 +151,27 @@ describe_shape <- function(fit) {
     if (is_multiplicative(fit)) "multiplicative error",
     if (fit$loss != "squared") paste(fit$loss, "at", fit$tau)
   )
-  paste0(fit$shape, " regression", if (length(traits)) paste0(" (", paste(traits, collapse = ", "), ")"))
+  paste0(
+    fit$shape,
+    " regression",
+    if (length(traits)) paste0(" (", paste(traits, collapse = ", "), ")")
+  )
 }
 
 describe_accuracy <- function(fit) {
-  paste0("Shape violation ", format(fit$violation, digits = 2), ", relative gap ", format(fit$gap, digits = 2))
+  paste0(
+    "Shape violation ",
+    format(fit$violation, digits = 2),
+    ", relative gap ",
+    format(fit$gap, digits = 2)
+  )
 }
 
 describe_outcome <- function(fit) {
-  paste(if (fit$converged) "Converged in" else paste0("NOT CONVERGED (", fit$status, ") after"), count_of(fit$iterations, "iteration"))
+  paste(
+    if (fit$converged) "Converged in" else paste0("NOT CONVERGED (", fit$status, ") after"),
+    count_of(fit$iterations, "iteration")
+  )
 }
 
 #' @export
@@ -135,7 +179,9 @@ describe_fit.cvxreg <- function(fit) {
   linear <- fit$linear_coefficients
   details <- c(
     describe_data(fit),
-    if (length(linear)) paste("Linear terms:", enumerate(paste(names(linear), vapply(linear, figure, "")), 4)),
+    if (length(linear)) {
+      paste("Linear terms:", enumerate(paste(names(linear), vapply(linear, figure, "")), 4))
+    },
     paste0(describe_outcome(fit), ". ", describe_accuracy(fit))
   )
   list(title = sub("^c", "C", describe_shape(fit)), details = details)
@@ -152,5 +198,11 @@ fit_tables.cvxreg <- function(fit) {
 fit_measures.cvxreg <- function(fit) {
   weights <- model_weights(fit)
   loss <- sum((weights * loss_of(fit, fit$residuals))[weights > 0])
-  list(shape = fit$shape, loss = loss, planes = length(fit$planes$heights), violation = fit$violation, gap = fit$gap)
+  list(
+    shape = fit$shape,
+    loss = loss,
+    planes = length(fit$planes$heights),
+    violation = fit$violation,
+    gap = fit$gap
+  )
 }

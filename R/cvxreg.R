@@ -99,7 +99,11 @@ cvxreg.default <- function(
   problem <- c(convex_problem(model, spec), do.call(cvxreg_control, control))
   fit <- new_cvxreg(model, spec, call_core(rust_convex_fit, problem, "Fitting"))
   if (!fit$converged) {
-    warn_unconverged(fit$status, fit$iterations, paste0(describe_accuracy(fit), ". See `cvxreg_control()`."))
+    warn_unconverged(
+      fit$status,
+      fit$iterations,
+      paste0(describe_accuracy(fit), ". See `cvxreg_control()`.")
+    )
   }
   with_call(fit, match.call(), "cvxreg")
 }
@@ -117,7 +121,16 @@ cvxreg_control <- function(tolerance = 1e-8, max_iter = 500, ...) {
 is_proportion <- function(value) value > 0 && value < 1
 
 # The checked options that say which function is wanted.
-convex_spec <- function(model, shape, monotone, lipschitz = Inf, loss = "squared", tau = 0.5, returns = "variable", error = "additive") {
+convex_spec <- function(
+  model,
+  shape,
+  monotone,
+  lipschitz = Inf,
+  loss = "squared",
+  tau = 0.5,
+  returns = "variable",
+  error = "additive"
+) {
   list(
     shape = check_choice(shape, "shape", c("convex", "concave")),
     monotone = check_monotone(monotone, model$blueprint$columns),
@@ -135,7 +148,11 @@ convex_problem <- function(model, spec) {
 
 check_combination <- function(model, spec) {
   if (spec$loss == "squared" && spec$tau != 0.5) {
-    abort_as("unsupported", "`tau` has no meaning for the squared loss.", "Set `loss` to \"quantile\" or \"expectile\".")
+    abort_as(
+      "unsupported",
+      "`tau` has no meaning for the squared loss.",
+      "Set `loss` to \"quantile\" or \"expectile\"."
+    )
   }
   if (spec$error == "multiplicative") {
     check_multiplicative(model, spec)
@@ -148,7 +165,15 @@ check_combination <- function(model, spec) {
 check_multiplicative <- function(model, spec) {
   if (min(model$y) <= 0) {
     first <- which(model$y <= 0)[1]
-    message <- paste0("The response ", code(model$blueprint$response), " must be positive for a multiplicative error, but row ", first, " is ", model$y[first], ".")
+    message <- paste0(
+      "The response ",
+      code(model$blueprint$response),
+      " must be positive for a multiplicative error, but row ",
+      first,
+      " is ",
+      model$y[first],
+      "."
+    )
     abort_as("value", message)
   }
   if (spec$returns == "constant") {
@@ -158,7 +183,11 @@ check_multiplicative <- function(model, spec) {
     if (length(stuck)) {
       abort_as(
         "unsupported",
-        paste0("A multiplicative error needs a positive fit, but constant returns cannot give one at row ", stuck[1], "."),
+        paste0(
+          "A multiplicative error needs a positive fit, but constant returns cannot give one at row ",
+          stuck[1],
+          "."
+        ),
         "Its predictors are all zero, or `monotone` or `lipschitz` keeps them from adding to the fit."
       )
     }
@@ -175,7 +204,8 @@ check_identified <- function(model, spec) {
     columns <- sweep(columns, 2, columns[1, ])
   }
   factors <- qr(columns, tol = 1e-9)
-  dependent <- factors$pivot[seq_along(factors$pivot) > factors$rank] - (ncol(columns) - ncol(model$z))
+  dependent <- factors$pivot[seq_along(factors$pivot) > factors$rank] -
+    (ncol(columns) - ncol(model$z))
   if (any(dependent > 0)) {
     abort_unidentified(colnames(model$z)[dependent[dependent > 0]])
   }
@@ -185,10 +215,23 @@ check_identified <- function(model, spec) {
 new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
   linear <- stats::setNames(result$linear, colnames(model$z))
   certificate <- result$certificate
-  fields <- c(spec, result[c("values", "planes", "plane")], list(linear_coefficients = linear), certificate[c("violation", "gap", "dual_residual")])
+  fields <- c(
+    spec,
+    result[c("values", "planes", "plane")],
+    list(linear_coefficients = linear),
+    certificate[c("violation", "gap", "dual_residual")]
+  )
   fitted <- with_linear_terms(fields, result$values, model$z)
   residuals <- residuals_from(spec, model$y, fitted)
-  new_fit(c(class, "cvxreg"), c(first, fields), model, fitted, residuals, certificate$status, certificate$iterations)
+  new_fit(
+    c(class, "cvxreg"),
+    c(first, fields),
+    model,
+    fitted,
+    residuals,
+    certificate$status,
+    certificate$iterations
+  )
 }
 
 with_linear_terms <- function(fit, values, z) {
@@ -206,5 +249,10 @@ residuals_from <- function(fit, y, fitted) {
 
 loss_of <- function(fit, residuals) {
   tilt <- ifelse(residuals > 0, fit$tau, 1 - fit$tau)
-  switch(fit$loss, squared = residuals^2, quantile = tilt * abs(residuals), expectile = tilt * residuals^2)
+  switch(
+    fit$loss,
+    squared = residuals^2,
+    quantile = tilt * abs(residuals),
+    expectile = tilt * residuals^2
+  )
 }

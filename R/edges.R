@@ -16,19 +16,36 @@ edge_list <- function(edges, count) {
   }
   edges <- check_matrix(edges, "edges")
   if (ncol(edges) != 2) {
-    abort_must("size", "edges", paste("a matrix with two columns, or a", count, "x", count, "adjacency matrix"), edges)
+    abort_must(
+      "size",
+      "edges",
+      paste("a matrix with two columns, or a", count, "x", count, "adjacency matrix"),
+      edges
+    )
   }
   wrong <- which(edges < 1 | edges > count | edges != round(edges))
   if (length(wrong)) {
     row <- arrayInd(wrong[1], dim(edges))[1]
-    abort_as("value", paste0("`edges` must hold whole numbers from 1 to ", count, ", but row ", row, " has ", edges[wrong[1]], ", which is out of range."))
+    abort_as(
+      "value",
+      paste0(
+        "`edges` must hold whole numbers from 1 to ",
+        count,
+        ", but row ",
+        row,
+        " has ",
+        edges[wrong[1]],
+        ", which is out of range."
+      )
+    )
   }
   list(from = as.integer(edges[, 1]), to = as.integer(edges[, 2]))
 }
 
 # With two observations, a 2 x 2 matrix could be either, but only an adjacency matrix holds zeros.
 is_adjacency <- function(edges, count) {
-  inherits(edges, "Matrix") || is.matrix(edges) && all(dim(edges) == count) && (count != 2 || any(edges == 0, na.rm = TRUE))
+  inherits(edges, "Matrix") ||
+    is.matrix(edges) && all(dim(edges) == count) && (count != 2 || any(edges == 0, na.rm = TRUE))
 }
 
 # The nonzero entries of a dense or sparse matrix, without making a sparse one dense.
@@ -50,10 +67,23 @@ nonzero_entries <- function(matrix, name) {
 explain_graph <- function(failure) {
   nodes <- failure$nodes
   if (failure$failure == "cycle") {
-    path <- paste(c(utils::head(nodes, 20), if (length(nodes) > 20) "...", nodes[1]), collapse = " -> ")
+    path <- paste(
+      c(utils::head(nodes, 20), if (length(nodes) > 20) "...", nodes[1]),
+      collapse = " -> "
+    )
     abort_as("graph", paste0("`edges` must have no cycle, but has ", path, "."), nodes = nodes)
   }
   if (failure$failure == "not_topological") {
-    abort_as("graph", paste0("`order` must be topological, but puts ", nodes[2], " before ", nodes[1], ", which is below it."), nodes = nodes)
+    abort_as(
+      "graph",
+      paste0(
+        "`order` must be topological, but puts ",
+        nodes[2],
+        " before ",
+        nodes[1],
+        ", which is below it."
+      ),
+      nodes = nodes
+    )
   }
 }

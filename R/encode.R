@@ -7,12 +7,21 @@ is_number_like <- function(column) {
 # Text such as "1,5" or "12 kg" is a numeric column that was read wrongly, not a set of categories.
 refuse_numbers_as_text <- function(column, name) {
   text <- trimws(unique(as.character(column[!is.na(column)])))
-  looks_numeric <- grepl("^[^[:alnum:]]*[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?[^[:alnum:]]*$", text, useBytes = TRUE)
+  looks_numeric <- grepl(
+    "^[^[:alnum:]]*[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?[^[:alnum:]]*$",
+    text,
+    useBytes = TRUE
+  )
   if (length(text) && mean(looks_numeric) > 0.5) {
     unreadable <- text[is.na(suppressWarnings(as.numeric(text)))]
     abort_as(
       "type",
-      paste0(code(name), " must be numeric, but is text such as ", quoted(c(unreadable, text)[1]), "."),
+      paste0(
+        code(name),
+        " must be numeric, but is text such as ",
+        quoted(c(unreadable, text)[1]),
+        "."
+      ),
       "Read it again with the right `dec` or `na.strings`, or convert it with `as.numeric()` or `factor()`."
     )
   }
@@ -46,9 +55,28 @@ predictor_levels <- function(column, name, ordinal) {
   }
   levels <- if (nlevels(column) == 2) levels(column) else levels(factor(column))
   if (length(levels) > 2) {
-    wanted <- paste0("numeric, logical", if (ordinal) ", an ordered factor", " or a factor with two levels")
-    hint <- if (ordinal) "Give its levels an order with `ordered()`." else "`cvxreg()` takes it as a linear term: `y ~ x | z`."
-    abort_as("type", paste0(code(name), " must be ", wanted, ", but has the levels ", enumerate(quoted(levels), 5), "."), hint)
+    wanted <- paste0(
+      "numeric, logical",
+      if (ordinal) ", an ordered factor",
+      " or a factor with two levels"
+    )
+    hint <- if (ordinal) {
+      "Give its levels an order with `ordered()`."
+    } else {
+      "`cvxreg()` takes it as a linear term: `y ~ x | z`."
+    }
+    abort_as(
+      "type",
+      paste0(
+        code(name),
+        " must be ",
+        wanted,
+        ", but has the levels ",
+        enumerate(quoted(levels), 5),
+        "."
+      ),
+      hint
+    )
   }
   levels
 }
@@ -56,7 +84,9 @@ predictor_levels <- function(column, name, ordinal) {
 # Levels count from 0. A matrix stays a matrix.
 encode_column <- function(column, name, levels) {
   if (is.null(levels)) {
-    return(if (is.matrix(column) && is_number_like(column)) column + 0 else as_numbers(column, name))
+    return(
+      if (is.matrix(column) && is_number_like(column)) column + 0 else as_numbers(column, name)
+    )
   }
   match_levels(column, name, levels) - 1
 }
@@ -81,7 +111,10 @@ encode_predictors <- function(x, name, ordinal = FALSE, levels = NULL) {
   }
   if (is.matrix(x) && is_number_like(x) && all(lengths(levels) == 0)) {
     storage.mode(x) <- "double"
-    return(list(x = if (is.object(x)) matrix(x, nrow(x), dimnames = dimnames(x)) else x, levels = NULL))
+    return(list(
+      x = if (is.object(x)) matrix(x, nrow(x), dimnames = dimnames(x)) else x,
+      levels = NULL
+    ))
   }
   is_table <- length(dim(x)) == 2
   columns <- if (is_table) as.list(as.data.frame(x)) else list(x)
@@ -90,7 +123,11 @@ encode_predictors <- function(x, name, ordinal = FALSE, levels = NULL) {
   columns <- Map(encode_column, columns, labels, levels)
   encoded <- if (length(columns)) do.call(cbind, unname(columns)) else matrix(0, NROW(x), 0)
   if (ncol(encoded) != length(columns)) {
-    abort_as("type", paste0(code(name), " must not have a matrix as a column."), "Use the formula interface.")
+    abort_as(
+      "type",
+      paste0(code(name), " must not have a matrix as a column."),
+      "Use the formula interface."
+    )
   }
   if (is_table) {
     colnames(encoded) <- colnames(x)
@@ -105,21 +142,35 @@ encode_linear <- function(terms, frame, recipe = NULL) {
     column <- frame[[name]]
     levels <- recipe$levels[[name]]
     if (is.null(recipe) && (is.character(column) || is.factor(column))) {
-      if (is.character(column)) refuse_numbers_as_text(column, name)
+      if (is.character(column)) {
+        refuse_numbers_as_text(column, name)
+      }
       levels <- levels(factor(column))
       if (length(levels) < 2) abort_unidentified(name)
     }
-    if (is.null(levels)) encode_column(column, name, NULL) else factor(levels, levels)[match_levels(column, name, levels)]
+    if (is.null(levels)) {
+      encode_column(column, name, NULL)
+    } else {
+      factor(levels, levels)[match_levels(column, name, levels)]
+    }
   })
   design <- stats::model.matrix(terms, frame, contrasts.arg = recipe$contrasts)
-  recipe <- list(terms = terms, levels = lapply(frame[variables], levels), contrasts = attr(design, "contrasts"))
+  recipe <- list(
+    terms = terms,
+    levels = lapply(frame[variables], levels),
+    contrasts = attr(design, "contrasts")
+  )
   list(x = without_intercept(design), recipe = recipe)
 }
 
 abort_unidentified <- function(names) {
   abort_as(
     "value",
-    paste0("The linear term ", enumerate(code(names)), " is constant, or collinear with the predictors and the other terms."),
+    paste0(
+      "The linear term ",
+      enumerate(code(names)),
+      " is constant, or collinear with the predictors and the other terms."
+    ),
     "Its coefficient cannot be identified, so remove it."
   )
 }

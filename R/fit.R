@@ -3,7 +3,15 @@
 format_version <- 1L
 
 # `fields` come first, so that a class can fix the order of its list.
-new_fit <- function(class, fields, model, fitted, residuals = model$y - fitted, status = "optimal", iterations = 1L) {
+new_fit <- function(
+  class,
+  fields,
+  model,
+  fitted,
+  residuals = model$y - fitted,
+  status = "optimal",
+  iterations = 1L
+) {
   force(residuals)
   if (!is.null(model$row_names)) {
     names(fitted) <- names(residuals) <- model$row_names
@@ -30,12 +38,26 @@ new_fit <- function(class, fields, model, fitted, residuals = model$y - fitted, 
 
 # The model that a fit was made from, for fits built on other fits.
 fit_model <- function(fit) {
-  list(x = fit$x, y = fit$y, z = fit$z, weights = fit$weights, blueprint = fit$blueprint, frame = fit$model, row_names = names(fit$fitted.values))
+  list(
+    x = fit$x,
+    y = fit$y,
+    z = fit$z,
+    weights = fit$weights,
+    blueprint = fit$blueprint,
+    frame = fit$model,
+    row_names = names(fit$fitted.values)
+  )
 }
 
 check_format <- function(fit) {
   if (!isTRUE(fit$format_version <= format_version)) {
-    message <- paste0("This fit has format version ", describe_value(fit$format_version), ", and this shapefit reads up to ", format_version, ".")
+    message <- paste0(
+      "This fit has format version ",
+      describe_value(fit$format_version),
+      ", and this shapefit reads up to ",
+      format_version,
+      "."
+    )
     abort_as("format", message, "Update shapefit.")
   }
 }
@@ -74,7 +96,12 @@ describe_data <- function(fit) {
   goodness <- goodness_of_fit(fit)
   c(
     paste0(count_of(nobs(fit), "observation"), dropped, predictors),
-    paste0("Residual sum of squares ", figure(goodness$ssr), ", R-squared ", figure(goodness$r.squared))
+    paste0(
+      "Residual sum of squares ",
+      figure(goodness$ssr),
+      ", R-squared ",
+      figure(goodness$r.squared)
+    )
   )
 }
 
@@ -91,7 +118,13 @@ print_heading <- function(description, call) {
   cat(description$title, "\n", sep = "")
   if (!is.null(call)) {
     text <- deparse(call, width.cutoff = 70, nlines = 5)
-    cat("Call: ", paste(text[seq_len(min(4, length(text)))], collapse = "\n"), if (length(text) > 4) " ...", "\n", sep = "")
+    cat(
+      "Call: ",
+      paste(text[seq_len(min(4, length(text)))], collapse = "\n"),
+      if (length(text) > 4) " ...",
+      "\n",
+      sep = ""
+    )
   }
   cat("\n", paste0(description$details, "\n"), sep = "")
 }
@@ -187,7 +220,11 @@ augment.shapefit <- function(x, data = NULL, newdata = NULL, ...) {
 # `data` may still have the rows that `na.action` dropped.
 add_columns <- function(fit, data, columns) {
   if (is.null(data)) {
-    data <- fit$model %||% stats::setNames(as.data.frame(cbind(fit$y, fit$x, fit$z)), c("y", fit$blueprint$columns, colnames(fit$z)))
+    data <- fit$model %||%
+      stats::setNames(
+        as.data.frame(cbind(fit$y, fit$x, fit$z)),
+        c("y", fit$blueprint$columns, colnames(fit$z))
+      )
     attr(data, "terms") <- NULL
   }
   data <- as.data.frame(data)

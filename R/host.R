@@ -10,7 +10,9 @@ machine <- new.env(parent = emptyenv())
 
 default_memory_limit <- function() {
   first_number <- function(file, pattern = "") {
-    lines <- if (file.access(file, 4) == 0) grep(pattern, readLines(file, warn = FALSE), value = TRUE)
+    lines <- if (file.access(file, 4) == 0) {
+      grep(pattern, readLines(file, warn = FALSE), value = TRUE)
+    }
     c(as.numeric(regmatches(lines, regexpr("[0-9]+", lines))), Inf)[1]
   }
   in_use <- 1024 * first_number("/proc/self/status", "^VmSize")
@@ -25,7 +27,11 @@ default_memory_limit <- function() {
 
 thread_count <- function() {
   threads <- getOption("shapefit.threads")
-  if (is.null(threads)) machine$threads else check_whole(threads, "options(shapefit.threads)", 1, 1024)
+  if (is.null(threads)) {
+    machine$threads
+  } else {
+    check_whole(threads, "options(shapefit.threads)", 1, 1024)
+  }
 }
 
 memory_limit <- function() {
@@ -33,13 +39,21 @@ memory_limit <- function() {
   if (is.null(limit)) {
     return(machine$memory_limit)
   }
-  check_number(limit, "options(shapefit.memory_limit)", "a positive number of bytes", function(v) v > 0)
+  check_number(limit, "options(shapefit.memory_limit)", "a positive number of bytes", function(v) {
+    v > 0
+  })
 }
 
 # Returns the bar's id, or NULL if progress is not wanted.
 start_progress <- function(label, total) {
   if (isTRUE(getOption("shapefit.progress", interactive()))) {
-    cli::cli_progress_bar(label, total = total, .auto_close = FALSE, auto_terminate = FALSE, current = FALSE)
+    cli::cli_progress_bar(
+      label,
+      total = total,
+      .auto_close = FALSE,
+      auto_terminate = FALSE,
+      current = FALSE
+    )
   }
 }
 
@@ -53,7 +67,9 @@ call_core <- function(binding, problem, label, explain = NULL) {
     stopped_by <<- tryCatch(
       {
         bar <<- bar %||% start_progress(label, 100)
-        if (!is.null(bar)) cli::cli_progress_update(set = floor(100 * share_done), id = bar)
+        if (!is.null(bar)) {
+          cli::cli_progress_update(set = floor(100 * share_done), id = bar)
+        }
         Sys.sleep(0)
       },
       interrupt = identity,
@@ -61,7 +77,10 @@ call_core <- function(binding, problem, label, explain = NULL) {
     )
     !is.null(stopped_by)
   }
-  result <- binding(problem, list(threads = thread_count(), memory_limit = memory_limit(), poll = poll))
+  result <- binding(
+    problem,
+    list(threads = thread_count(), memory_limit = memory_limit(), poll = poll)
+  )
   if (!is.null(bar)) {
     cli::cli_progress_done(id = bar)
   }
@@ -85,20 +104,36 @@ raise_failure <- function(failure) {
       invokeRestart("abort")
     },
     memory = abort_memory(failure$needed, failure$limit),
-    internal = abort_as("internal", paste("Internal error:", failure$detail), "This is a bug in shapefit."),
+    internal = abort_as(
+      "internal",
+      paste("Internal error:", failure$detail),
+      "This is a bug in shapefit."
+    ),
     abort_as(
       "numerical",
-      paste0("The solver failed: ", failure$detail %||% "rounding made the problem inconsistent", "."),
+      paste0(
+        "The solver failed: ",
+        failure$detail %||% "rounding made the problem inconsistent",
+        "."
+      ),
       "Look for extreme values, or columns that are nearly equal."
     )
   )
 }
 
 abort_memory <- function(needed, limit, advice = "Use less data.") {
-  size <- function(bytes) format(structure(bytes, class = "object_size"), units = "auto", standard = "SI")
+  size <- function(bytes) {
+    format(structure(bytes, class = "object_size"), units = "auto", standard = "SI")
+  }
   abort_as(
     "memory",
-    paste0("This call needs about ", size(needed), " of memory, and the limit is ", size(limit), "."),
+    paste0(
+      "This call needs about ",
+      size(needed),
+      " of memory, and the limit is ",
+      size(limit),
+      "."
+    ),
     paste(advice, "The limit is `options(shapefit.memory_limit)`, in bytes."),
     needed = needed,
     limit = limit
@@ -107,5 +142,15 @@ abort_memory <- function(needed, limit, advice = "Use less data.") {
 
 warn_unconverged <- function(status, iterations, hint) {
   cause <- if (status == "stalled") "stalled" else "reached its iteration limit"
-  warn_as("convergence", paste0("The fit did not converge: the solver ", cause, " after ", count_of(iterations, "iteration"), "."), hint)
+  warn_as(
+    "convergence",
+    paste0(
+      "The fit did not converge: the solver ",
+      cause,
+      " after ",
+      count_of(iterations, "iteration"),
+      "."
+    ),
+    hint
+  )
 }

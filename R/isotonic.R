@@ -66,11 +66,22 @@ isotonic.formula <- function(formula, data, subset, weights, na.action, ...) {
 
 #' @rdname isotonic
 #' @export
-isotonic.default <- function(x = NULL, y, monotone = "increasing", weights = NULL, edges = NULL, ...) {
+isotonic.default <- function(
+  x = NULL,
+  y,
+  monotone = "increasing",
+  weights = NULL,
+  edges = NULL,
+  ...
+) {
   check_no_dots(...)
   model <- ordered_model(x, y, monotone, weights, edges)
   result <- call_core(rust_isotonic_exact, ordered_problem(model), "Fitting", explain_graph)
-  with_call(new_fit("isotonic", model[c("monotone", "edge_count")], model, result$values), match.call(), "isotonic")
+  with_call(
+    new_fit("isotonic", model[c("monotone", "edge_count")], model, result$values),
+    match.call(),
+    "isotonic"
+  )
 }
 
 #' @rdname isotonic
@@ -86,12 +97,29 @@ gpav.formula <- function(formula, data, subset, weights, na.action, ...) {
 
 #' @rdname isotonic
 #' @export
-gpav.default <- function(x = NULL, y, monotone = "increasing", weights = NULL, edges = NULL, order = "MinVal", ...) {
+gpav.default <- function(
+  x = NULL,
+  y,
+  monotone = "increasing",
+  weights = NULL,
+  edges = NULL,
+  order = "MinVal",
+  ...
+) {
   check_no_dots(...)
   model <- ordered_model(x, y, monotone, weights, edges)
   order <- check_order(order, model)
-  result <- call_core(rust_isotonic_gpav, c(ordered_problem(model), list(order = order)), "Fitting", explain_graph)
-  fields <- c(result[c("blocks", "order")], list(sort = if (is.character(order)) order else "given"), model[c("monotone", "edge_count")])
+  result <- call_core(
+    rust_isotonic_gpav,
+    c(ordered_problem(model), list(order = order)),
+    "Fitting",
+    explain_graph
+  )
+  fields <- c(
+    result[c("blocks", "order")],
+    list(sort = if (is.character(order)) order else "given"),
+    model[c("monotone", "edge_count")]
+  )
   fit <- new_fit(c("gpav", "isotonic"), fields, model, result$values)
   fit$status <- "heuristic"
   with_call(fit, match.call(), "gpav")
@@ -101,18 +129,33 @@ ordered_model <- function(x, y, monotone, weights, edges) {
   if (is.null(x) == is.null(edges) || missing(y)) {
     abort_as("argument", "Give `y`, and its order by exactly one of `x` and `edges`.")
   }
-  model <- if (is.null(edges)) as_model(x, y, weights, ordinal = TRUE) else new_model(NULL, y, weights, NULL, list(response = "y"), names(y))
-  model$monotone <- check_monotone(monotone, model$blueprint$columns %||% "edges", c("increasing", "decreasing"))
+  model <- if (is.null(edges)) {
+    as_model(x, y, weights, ordinal = TRUE)
+  } else {
+    new_model(NULL, y, weights, NULL, list(response = "y"), names(y))
+  }
+  model$monotone <- check_monotone(
+    monotone,
+    model$blueprint$columns %||% "edges",
+    c("increasing", "decreasing")
+  )
   if (!is.null(edges)) {
     edges <- edge_list(edges, length(model$y))
-    model$edges <- if (model$monotone == "increasing") edges else list(from = edges$to, to = edges$from)
+    model$edges <- if (model$monotone == "increasing") {
+      edges
+    } else {
+      list(from = edges$to, to = edges$from)
+    }
   }
   model$edge_count <- length(edges$from)
   model
 }
 
 ordered_problem <- function(model) {
-  c(list(x = model$x, y = model$y, weights = model_weights(model), monotone = model$monotone), model[["edges"]])
+  c(
+    list(x = model$x, y = model$y, weights = model_weights(model), monotone = model$monotone),
+    model[["edges"]]
+  )
 }
 
 check_order <- function(order, model) {
@@ -123,9 +166,16 @@ check_order <- function(order, model) {
     return(as.integer(order))
   }
   by_predictors <- c("1stComp", "SumOrd", "SumComp")
-  order <- check_choice(order, "order", c("MinVal", "Hasse1", "Hasse2", "NumPred", "NumSucc", by_predictors))
+  order <- check_choice(
+    order,
+    "order",
+    c("MinVal", "Hasse1", "Hasse2", "NumPred", "NumSucc", by_predictors)
+  )
   if (is.null(model$x) && order %in% by_predictors) {
-    abort_as("unsupported", paste0("`order = ", quoted(order), "` needs predictors, but the order is given by `edges`."))
+    abort_as(
+      "unsupported",
+      paste0("`order = ", quoted(order), "` needs predictors, but the order is given by `edges`.")
+    )
   }
   order
 }
@@ -140,12 +190,20 @@ predict.isotonic <- function(object, newdata = NULL, method = c("step", "linear"
     return(fitted(object))
   }
   if (is.null(object$x)) {
-    abort_as("unsupported", "A fit made from `edges` has no predictors, so it cannot predict at `newdata`.")
+    abort_as(
+      "unsupported",
+      "A fit made from `edges` has no predictors, so it cannot predict at `newdata`."
+    )
   }
   if (method == "linear" && ncol(object$x) > 1) {
-    abort_as("unsupported", paste0("`method = \"linear\"` needs a fit with one predictor, not ", ncol(object$x), "."))
+    abort_as(
+      "unsupported",
+      paste0("`method = \"linear\"` needs a fit with one predictor, not ", ncol(object$x), ".")
+    )
   }
-  predict_rows(object, newdata, NULL, function(x, z) if (method == "step") fit_surface(object, x) else interpolate(object, x))
+  predict_rows(object, newdata, NULL, function(x, z) {
+    if (method == "step") fit_surface(object, x) else interpolate(object, x)
+  })
 }
 
 interpolate <- function(fit, x) {
@@ -168,22 +226,35 @@ fit_surface.isotonic <- function(fit, x) {
 tidy.isotonic <- function(x, ...) {
   levels <- sort(unique(unname(x$fitted.values)))
   level <- match(x$fitted.values, levels)
-  data.frame(level = seq_along(levels), estimate = levels, n = tabulate(level), weight = unname(rowsum(model_weights(x), level)[, 1]))
+  data.frame(
+    level = seq_along(levels),
+    estimate = levels,
+    n = tabulate(level),
+    weight = unname(rowsum(model_weights(x), level)[, 1])
+  )
 }
 
 #' @export
 fit_measures.isotonic <- function(fit) list(levels = length(unique(fit$fitted.values)))
 
 #' @export
-fit_tables.isotonic <- function(fit) list(`Fitted values` = five_numbers(fit$fitted.values, "")[1, ])
+fit_tables.isotonic <- function(fit) {
+  list(`Fitted values` = five_numbers(fit$fitted.values, "")[1, ])
+}
 
 #' @export
 describe_fit.isotonic <- function(fit) {
-  order <- paste0(describe_directions(fit$monotone), if (is.null(fit$x)) paste(" along", count_of(fit$edge_count, "edge")))
+  order <- paste0(
+    describe_directions(fit$monotone),
+    if (is.null(fit$x)) paste(" along", count_of(fit$edge_count, "edge"))
+  )
   outcome <- if (inherits(fit, "gpav")) {
     paste0("GPAV heuristic in the ", fit$sort, " order, with ", count_of(max(fit$blocks), "block"))
   } else {
     paste("Exact optimum, with", count_of(fit_measures(fit)$levels, "level"))
   }
-  list(title = paste0("Monotone regression (", order, ")"), details = c(describe_data(fit), outcome))
+  list(
+    title = paste0("Monotone regression (", order, ")"),
+    details = c(describe_data(fit), outcome)
+  )
 }

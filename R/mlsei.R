@@ -32,7 +32,22 @@
 #' round(mlsei(X, Y, A = A, b = b, meq = 1), 2)
 #' round(mlsun(X, Y, A = A, b = b, meq = 1), 2)
 #' @export
-mlsei <- function(X, Y, Z, A, b, meq, backfit = FALSE, maxit = 1000, eps = 1e-10, del = 1e-6, XtX = NULL, ZtZ = NULL, simplify = TRUE, catchError = FALSE) {
+mlsei <- function(
+  X,
+  Y,
+  Z,
+  A,
+  b,
+  meq,
+  backfit = FALSE,
+  maxit = 1000,
+  eps = 1e-10,
+  del = 1e-6,
+  XtX = NULL,
+  ZtZ = NULL,
+  simplify = TRUE,
+  catchError = FALSE
+) {
   problem <- general_problem(X, Y, Z, A, b, meq, XtX, ZtZ)
   problem$code <- cmls_codes$uncons
   solve_general(problem, backfit, maxit, eps, del, simplify, catchError)
@@ -40,7 +55,22 @@ mlsei <- function(X, Y, Z, A, b, meq, backfit = FALSE, maxit = 1000, eps = 1e-10
 
 #' @rdname mlsei
 #' @export
-mlsun <- function(X, Y, Z, A, b, meq, mode.range = NULL, maxit = 1000, eps = 1e-10, del = 1e-6, XtX = NULL, ZtZ = NULL, simplify = TRUE, catchError = FALSE) {
+mlsun <- function(
+  X,
+  Y,
+  Z,
+  A,
+  b,
+  meq,
+  mode.range = NULL,
+  maxit = 1000,
+  eps = 1e-10,
+  del = 1e-6,
+  XtX = NULL,
+  ZtZ = NULL,
+  simplify = TRUE,
+  catchError = FALSE
+) {
   problem <- general_problem(X, Y, Z, A, b, meq, XtX, ZtZ)
   problem$code <- cmls_codes$unimod
   problem$modes <- check_modes(mode.range, NULL, c(ncol(problem$X), ncol(problem$Y)))
@@ -76,7 +106,16 @@ general_problem <- function(X, Y, Z, A, b, meq, XtX, ZtZ) {
     }
     A <- per_column(A, "A", count)
     b <- per_column(b, "b", count)
-    problem$constraints <- Map(check_constraints, A, names(A), b, names(b), meq, problem$dims, USE.NAMES = FALSE)
+    problem$constraints <- Map(
+      check_constraints,
+      A,
+      names(A),
+      b,
+      names(b),
+      meq,
+      problem$dims,
+      USE.NAMES = FALSE
+    )
   } else if (!isTRUE(all(c(unlist(b), meq) == 0))) {
     abort_as("argument", "`b` and `meq` need `A`, which is missing.")
   }
@@ -107,7 +146,13 @@ check_constraints <- function(A, name, b, b_name, meq, dim) {
   check_count(NROW(A), name, dim, "row", "one for each coefficient")
   bounds <- check_finite(as_numbers(b %||% 0, b_name), b_name)
   if (length(bounds) != 1) {
-    check_count(length(bounds), b_name, NCOL(A), "value", paste("one for each column of", code(name)))
+    check_count(
+      length(bounds),
+      b_name,
+      NCOL(A),
+      "value",
+      paste("one for each column of", code(name))
+    )
   }
   list(
     dim = dim,
@@ -128,10 +173,17 @@ solve_general <- function(problem, backfit, maxit, eps, del, simplify, catchErro
     list(answer = lapply(dims, rep, x = NA_real_), df = rep(NA_real_, length(dims)), iterations = 0)
   }
   result <- if (check_flag(catchError, "catchError")) {
-    tryCatch(solve_multivariate(problem, backfit, maxit, eps, del), shapefit_error_infeasible = give_up)
+    tryCatch(
+      solve_multivariate(problem, backfit, maxit, eps, del),
+      shapefit_error_infeasible = give_up
+    )
   } else {
     solve_multivariate(problem, backfit, maxit, eps, del)
   }
   B <- if (as_list) result$answer else matrix(unlist(result$answer), dims[1])
-  structure(B, df = result$df, iter = if (isTRUE(backfit == 1) || problem$has_basis_list) result$iterations)
+  structure(
+    B,
+    df = result$df,
+    iter = if (isTRUE(backfit == 1) || problem$has_basis_list) result$iterations
+  )
 }

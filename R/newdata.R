@@ -3,7 +3,11 @@
 # The predictors `x` and the linear terms `z`, coded as the fit's were, with their row names.
 prepare_newdata <- function(fit, newdata, linear = NULL) {
   blueprint <- fit$blueprint
-  new <- if (is.null(blueprint$terms)) newdata_by_columns(blueprint, newdata, linear) else newdata_by_formula(blueprint, newdata)
+  new <- if (is.null(blueprint$terms)) {
+    newdata_by_columns(blueprint, newdata, linear)
+  } else {
+    newdata_by_formula(blueprint, newdata)
+  }
   values <- cbind(new$x, new$z)
   if (any(is.infinite(values))) {
     check_finite(replace(values, is.na(values), 0), "newdata")
@@ -26,17 +30,26 @@ newdata_by_formula <- function(blueprint, newdata) {
     if (is_unnamed) names(newdata) <- blueprint$required
   }
   require_columns(names(newdata), blueprint$required)
-  frame <- with_data_errors(stats::model.frame(blueprint$terms, newdata, na.action = stats::na.pass), "newdata", blueprint$terms, newdata)
+  frame <- with_data_errors(
+    stats::model.frame(blueprint$terms, newdata, na.action = stats::na.pass),
+    "newdata",
+    blueprint$terms,
+    newdata
+  )
   x <- shaped_matrix(blueprint, frame)
   check_count(ncol(x), "newdata", length(blueprint$columns), "predictor", "as the fit has")
-  z <- if (!is.null(blueprint$linear)) encode_linear(blueprint$linear$terms, frame, blueprint$linear)$x
+  z <- if (!is.null(blueprint$linear)) {
+    encode_linear(blueprint$linear$terms, frame, blueprint$linear)$x
+  }
   list(x = x, z = z, row_names = row.names(frame))
 }
 
 # Columns are matched by name if both sides have names, and otherwise by position.
 newdata_by_columns <- function(blueprint, newdata, linear) {
   columns <- blueprint$columns
-  if (is.null(dim(newdata)) && length(columns) > 1 && (is.numeric(newdata) || is.logical(newdata))) {
+  if (
+    is.null(dim(newdata)) && length(columns) > 1 && (is.numeric(newdata) || is.logical(newdata))
+  ) {
     newdata <- t(newdata)
   } else if (is.list(newdata)) {
     newdata <- with_data_errors(as.data.frame(newdata, optional = TRUE), "newdata")
@@ -51,14 +64,26 @@ newdata_by_columns <- function(blueprint, newdata, linear) {
     newdata <- newdata[, columns, drop = FALSE]
   }
   check_count(NCOL(newdata), "newdata", length(columns), "column", "one for each predictor")
-  x <- encode_predictors(newdata, "newdata", levels = blueprint$levels %||% vector("list", length(columns)))$x
-  list(x = x, z = if (length(linear_names)) new_linear_terms(blueprint$linear, linear, nrow(x)), row_names = rownames(x))
+  x <- encode_predictors(
+    newdata,
+    "newdata",
+    levels = blueprint$levels %||% vector("list", length(columns))
+  )$x
+  list(
+    x = x,
+    z = if (length(linear_names)) new_linear_terms(blueprint$linear, linear, nrow(x)),
+    row_names = rownames(x)
+  )
 }
 
 new_linear_terms <- function(recipe, linear, count) {
   wanted <- names(recipe$levels)
   if (is.null(linear)) {
-    abort_as("argument", paste0("The fit has the linear term ", enumerate(code(wanted)), "."), "Give its new values as `linear`, or as a column of `newdata`.")
+    abort_as(
+      "argument",
+      paste0("The fit has the linear term ", enumerate(code(wanted)), "."),
+      "Give its new values as `linear`, or as a column of `newdata`."
+    )
   }
   frame <- as_linear_frame(linear)
   check_count(nrow(frame), "linear", count, "row", "as `newdata` has")
@@ -84,6 +109,10 @@ predict_rows <- function(fit, newdata, linear, evaluate) {
     rows <- ifelse(new$complete, cumsum(new$complete), NA_integer_)
     result <- if (is.matrix(result)) result[rows, , drop = FALSE] else result[rows]
   }
-  if (is.matrix(result)) rownames(result) <- new$row_names else names(result) <- new$row_names
+  if (is.matrix(result)) {
+    rownames(result) <- new$row_names
+  } else {
+    names(result) <- new$row_names
+  }
   if (is.null(newdata)) stats::napredict(fit$na.action, result) else result
 }

@@ -33,7 +33,11 @@ plot.shapefit <- function(x, ...) {
 draw_points <- function(x, y, defaults, ...) {
   shown <- unique(round(seq(1, length(x), length.out = min(length(x), 20000))))
   is_crowded <- length(shown) > 1000
-  style <- list(pch = 16, cex = if (is_crowded) 0.35 else 0.8, col = grDevices::adjustcolor(plot_colours[["data"]], if (is_crowded) 0.4 else 0.8))
+  style <- list(
+    pch = 16,
+    cex = if (is_crowded) 0.35 else 0.8,
+    col = grDevices::adjustcolor(plot_colours[["data"]], if (is_crowded) 0.4 else 0.8)
+  )
   settings <- utils::modifyList(utils::modifyList(style, defaults), list(...))
   do.call(graphics::plot.default, c(list(quote(x[shown]), quote(y[shown])), settings))
 }
@@ -56,8 +60,16 @@ plot_slices <- function(fit, ...) {
     }
     grid <- grid_over(fit$x[, k], 600)
     curve <- slice(grid)
-    partial <- if (is_multiplicative(fit)) slice(fit$x[, k]) * exp(fit$residuals) else slice(fit$x[, k]) + fit$residuals
-    labels <- list(xlab = columns[k], ylab = fit$blueprint$response, ylim = range(partial, curve, fit$y[!any(is.finite(curve))], finite = TRUE))
+    partial <- if (is_multiplicative(fit)) {
+      slice(fit$x[, k]) * exp(fit$residuals)
+    } else {
+      slice(fit$x[, k]) + fit$residuals
+    }
+    labels <- list(
+      xlab = columns[k],
+      ylab = fit$blueprint$response,
+      ylim = range(partial, curve, fit$y[!any(is.finite(curve))], finite = TRUE)
+    )
     draw_points(fit$x[, k], partial, labels, ...)
     graphics::lines(grid, curve, col = plot_colours[["fit"]], lwd = 2)
   }
@@ -73,14 +85,31 @@ plot_contours <- function(fit, ...) {
   # Far corners can be much higher than any data, so the data set the levels.
   levels <- pretty(fit_surface(fit, fit$x), 10)
   shade <- function() {
-    breaks <- c(min(heights, levels, na.rm = TRUE) - 1, levels, max(heights, levels, na.rm = TRUE) + 1)
+    breaks <- c(
+      min(heights, levels, na.rm = TRUE) - 1,
+      levels,
+      max(heights, levels, na.rm = TRUE) + 1
+    )
     colours <- grDevices::colorRampPalette(c("#F7FBFF", "#86BCDC"))(length(breaks) - 1)
     graphics::image(across, up, heights, breaks = breaks, col = colours, add = TRUE)
     if (isTRUE(stats::sd(heights, na.rm = TRUE) > 0)) {
-      graphics::contour(across, up, heights, levels = levels, col = plot_colours[["fit"]], labcex = 0.75, add = TRUE)
+      graphics::contour(
+        across,
+        up,
+        heights,
+        levels = levels,
+        col = plot_colours[["fit"]],
+        labcex = 0.75,
+        add = TRUE
+      )
     }
   }
   columns <- fit$blueprint$columns
-  labels <- list(xlab = columns[1], ylab = columns[2], main = paste("Fitted", fit$blueprint$response), panel.first = as.call(list(shade)))
+  labels <- list(
+    xlab = columns[1],
+    ylab = columns[2],
+    main = paste("Fitted", fit$blueprint$response),
+    panel.first = as.call(list(shade))
+  )
   draw_points(fit$x[, 1], fit$x[, 2], labels, ...)
 }

@@ -60,9 +60,21 @@ pmcls.formula <- function(formula, data, subset, na.action, ...) {
 
 #' @rdname pmcls
 #' @export
-pmcls.default <- function(x, y, M = 100, shape = "concave", monotone = TRUE, method = c("structured", "literal"), ...) {
+pmcls.default <- function(
+  x,
+  y,
+  M = 100,
+  shape = "concave",
+  monotone = TRUE,
+  method = c("structured", "literal"),
+  ...
+) {
   check_no_dots(...)
-  with_call(fit_penalised(as_model(x, y), M, shape, monotone, method, "primal", FALSE), match.call(), "pmcls")
+  with_call(
+    fit_penalised(as_model(x, y), M, shape, monotone, method, "primal", FALSE),
+    match.call(),
+    "pmcls"
+  )
 }
 
 #' @rdname pmcls
@@ -78,9 +90,26 @@ dual_pmcls.formula <- function(formula, data, subset, na.action, ...) {
 
 #' @rdname pmcls
 #' @export
-dual_pmcls.default <- function(x, y, M = 100, shape = "concave", monotone = TRUE, method = c("structured", "literal"), keep_w = FALSE, ...) {
+dual_pmcls.default <- function(
+  x,
+  y,
+  M = 100,
+  shape = "concave",
+  monotone = TRUE,
+  method = c("structured", "literal"),
+  keep_w = FALSE,
+  ...
+) {
   check_no_dots(...)
-  fit <- fit_penalised(as_model(x, y), M, shape, monotone, method, "dual", check_flag(keep_w, "keep_w"))
+  fit <- fit_penalised(
+    as_model(x, y),
+    M,
+    shape,
+    monotone,
+    method,
+    "dual",
+    check_flag(keep_w, "keep_w")
+  )
   with_call(fit, match.call(), "dual_pmcls")
 }
 
@@ -100,7 +129,9 @@ Dual_PMCLS <- function(m, n, x, y) {
 #' @export
 pmcls_penalty <- function(x, y, delta = 1e-5) {
   model <- as_model(x, y)
-  explained <- sum(qr.fitted(qr(cbind(1, scale(model$x, scale = FALSE))), model$y - mean(model$y))^2)
+  explained <- sum(
+    qr.fitted(qr(cbind(1, scale(model$x, scale = FALSE))), model$y - mean(model$y))^2
+  )
   sqrt(2 * explained / (length(model$y)^2 * check_positive(delta, "delta")))
 }
 
@@ -130,10 +161,20 @@ fit_penalised <- function(model, M, shape, monotone, method, problem, keep_w) {
     R2 = if (total > 0) 1 - sum(eps^2) / total else NA_real_,
     R2_aug = if (total > 0) result$squared_violation / total else 0
   )
-  fit <- new_cvxreg(model, c(spec, settings[c("M", "method")], list(w = result$w)), result, "pmcls", first)
+  fit <- new_cvxreg(
+    model,
+    c(spec, settings[c("M", "method")], list(w = result$w)),
+    result,
+    "pmcls",
+    first
+  )
   fit <- structure(fit[union(c(names(first), "status"), names(fit))], class = class(fit))
   if (!fit$converged) {
-    warn_unconverged(fit$status, fit$iterations, paste0(describe_accuracy(fit), ". A less extreme `M` is easier."))
+    warn_unconverged(
+      fit$status,
+      fit$iterations,
+      paste0(describe_accuracy(fit), ". A less extreme `M` is easier.")
+    )
   }
   fit
 }
@@ -141,14 +182,27 @@ fit_penalised <- function(model, M, shape, monotone, method, problem, keep_w) {
 # The core's result, in the form of an exact fit's.
 solve_penalised <- function(problem) {
   count <- length(problem$y)
-  if (problem$M > largest_penalty) {
+  # A constant response violates nothing, so its exact fit is the answer.
+  if (problem$M > largest_penalty || !problem$keep_w && all(problem$y == problem$y[1])) {
     if (problem$keep_w) {
-      abort_as("unsupported", paste0("`keep_w` needs an `M` of at most ", largest_penalty, ", not ", problem$M, "."))
+      abort_as(
+        "unsupported",
+        paste0("`keep_w` needs an `M` of at most ", largest_penalty, ", not ", problem$M, ".")
+      )
     }
-    return(c(call_core(rust_convex_fit, c(problem, cvxreg_control()), "Fitting"), list(squared_violation = 0, w = NULL)))
+    return(c(
+      call_core(rust_convex_fit, c(problem, cvxreg_control()), "Fitting"),
+      list(squared_violation = 0, w = NULL)
+    ))
   }
   if (problem$method == "literal" && count > largest_literal) {
-    message <- paste0("`method = \"literal\"` has a size limit of ", largest_literal, " observations, but there are ", count, ".")
+    message <- paste0(
+      "`method = \"literal\"` has a size limit of ",
+      largest_literal,
+      " observations, but there are ",
+      count,
+      "."
+    )
     abort_as("memory", message, "`method = \"structured\"` solves the same problem.")
   }
   result <- call_core(rust_convex_penalised, problem, "Fitting")

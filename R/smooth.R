@@ -37,7 +37,14 @@
 #' plot(smooth)
 #' predict(smooth, data.frame(speed = 15:17), type = "gradient")
 #' @export
-cvxreg_smooth <- function(fit, tau = NULL, prox = c("entropy", "quadratic"), method = c("planes", "envelope"), bias_correct = TRUE, epsilon = NULL) {
+cvxreg_smooth <- function(
+  fit,
+  tau = NULL,
+  prox = c("entropy", "quadratic"),
+  method = c("planes", "envelope"),
+  bias_correct = TRUE,
+  epsilon = NULL
+) {
   check_convex_fit(fit)
   method <- check_choice(method, "method", c("planes", "envelope"))
   if (method == "envelope" && identical(prox, "entropy")) {
@@ -45,10 +52,22 @@ cvxreg_smooth <- function(fit, tau = NULL, prox = c("entropy", "quadratic"), met
   }
   prox <- check_choice(prox, "prox", c("entropy", "quadratic"))
   counts <- as.double(tabulate(fit$plane[model_weights(fit) > 0], length(fit$planes$heights)))
-  reach <- if (method == "envelope") NA_real_ else if (prox == "entropy") log(sum(counts)) else (1 - 1 / sum(counts)) / 2
+  reach <- if (method == "envelope") {
+    NA_real_
+  } else if (prox == "entropy") {
+    log(sum(counts))
+  } else {
+    (1 - 1 / sum(counts)) / 2
+  }
   tau <- choose_tau(tau, epsilon, reach)
   planes <- plane_table(fit$planes)
-  steepness <- if (method == "envelope") 1 else if (prox == "entropy") max(abs(planes)) else norm(sqrt(counts) * planes, "2")
+  steepness <- if (method == "envelope") {
+    1
+  } else if (prox == "entropy") {
+    max(abs(planes))
+  } else {
+    norm(sqrt(counts) * planes, "2")
+  }
   smooth <- list(
     fit = fit,
     tau = tau,
@@ -66,7 +85,15 @@ cvxreg_smooth <- function(fit, tau = NULL, prox = c("entropy", "quadratic"), met
   }
   fitted <- with_linear_terms(fit, values + smooth$bias, fit$z)
   smooth$call <- match.call()
-  new_fit("cvxreg_smooth", smooth, fit_model(fit), fitted, residuals_from(fit, fit$y, fitted), fit$status, fit$iterations)
+  new_fit(
+    "cvxreg_smooth",
+    smooth,
+    fit_model(fit),
+    fitted,
+    residuals_from(fit, fit$y, fitted),
+    fit$status,
+    fit$iterations
+  )
 }
 
 check_convex_fit <- function(fit) {
@@ -85,7 +112,11 @@ choose_tau <- function(tau, epsilon, reach) {
     return(check_positive(tau, "tau"))
   }
   if (is.na(reach)) {
-    abort_as("unsupported", "`epsilon` cannot be used with the envelope, which has no error bound.", "Give `tau`.")
+    abort_as(
+      "unsupported",
+      "`epsilon` cannot be used with the envelope, which has no error bound.",
+      "Give `tau`."
+    )
   }
   check_positive(epsilon, "epsilon") / if (reach > 0) reach else 1
 }
@@ -96,8 +127,19 @@ on_smooth <- function(smooth, x) {
     on_envelope(fit, x, smooth$tau)
   } else {
     used <- smooth$counts > 0
-    planes <- list(centre = fit$planes$centre, heights = fit$planes$heights[used], slopes = fit$planes$slopes[used, , drop = FALSE])
-    request <- list(shape = fit$shape, planes = planes, counts = smooth$counts[used], new = x, prox = smooth$prox, tau = smooth$tau)
+    planes <- list(
+      centre = fit$planes$centre,
+      heights = fit$planes$heights[used],
+      slopes = fit$planes$slopes[used, , drop = FALSE]
+    )
+    request <- list(
+      shape = fit$shape,
+      planes = planes,
+      counts = smooth$counts[used],
+      new = x,
+      prox = smooth$prox,
+      tau = smooth$tau
+    )
     split_jet(call_core(rust_convex_smooth, request, "Smoothing")$jet)
   }
   found$values <- found$values + smooth$bias
@@ -106,31 +148,57 @@ on_smooth <- function(smooth, x) {
 
 #' @rdname cvxreg_smooth
 #' @export
-predict.cvxreg_smooth <- function(object, newdata = NULL, type = c("response", "gradient"), linear = NULL, ...) {
+predict.cvxreg_smooth <- function(
+  object,
+  newdata = NULL,
+  type = c("response", "gradient"),
+  linear = NULL,
+  ...
+) {
   check_format(object)
   check_no_dots(...)
   type <- check_choice(type, "type", c("response", "gradient"))
-  predict_rows(object, newdata, linear, function(x, z) finish_prediction(object$fit, on_smooth(object, x), z, type))
+  predict_rows(object, newdata, linear, function(x, z) {
+    finish_prediction(object$fit, on_smooth(object, x), z, type)
+  })
 }
 
 #' @rdname cvxreg_smooth
 #' @export
 tidy.cvxreg_smooth <- function(x, ...) estimates_table(fit_measures(x))
 
-estimates_table <- function(values) data.frame(term = names(values), estimate = unlist(values, use.names = FALSE))
+estimates_table <- function(values) {
+  data.frame(term = names(values), estimate = unlist(values, use.names = FALSE))
+}
 
 #' @export
 fit_surface.cvxreg_smooth <- function(fit, x) on_smooth(fit, x)$values
 
 #' @export
-fit_measures.cvxreg_smooth <- function(fit) fit[c("tau", "bias", "error_bound", "gradient_lipschitz")]
+fit_measures.cvxreg_smooth <- function(fit) {
+  fit[c("tau", "bias", "error_bound", "gradient_lipschitz")]
+}
 
 #' @export
 describe_fit.cvxreg_smooth <- function(fit) {
   details <- c(
     describe_data(fit),
-    paste0("The ", fit$method, ", with the ", fit$prox, " prox function and tau = ", figure(fit$tau)),
-    if (!is.na(fit$error_bound)) paste0("Within ", figure(fit$error_bound), " of the fit, before a bias correction of ", figure(fit$bias)),
+    paste0(
+      "The ",
+      fit$method,
+      ", with the ",
+      fit$prox,
+      " prox function and tau = ",
+      figure(fit$tau)
+    ),
+    if (!is.na(fit$error_bound)) {
+      paste0(
+        "Within ",
+        figure(fit$error_bound),
+        " of the fit, before a bias correction of ",
+        figure(fit$bias)
+      )
+    },
     paste("The gradient's Lipschitz constant is at most", figure(fit$gradient_lipschitz))
   )
   list(title = paste("Smoothed", describe_shape(fit$fit)), details = details)

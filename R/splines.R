@@ -20,11 +20,29 @@
 #' matplot(x, MsplineBasis(x, df = 6, intercept = TRUE), type = "l", ylab = "M-splines")
 #' matplot(x, IsplineBasis(x, df = 6), type = "l", ylab = "I-splines")
 #' @export
-MsplineBasis <- function(x, df = NULL, knots = NULL, degree = 3, intercept = FALSE, Boundary.knots = range(x), periodic = FALSE) {
+MsplineBasis <- function(
+  x,
+  df = NULL,
+  knots = NULL,
+  degree = 3,
+  intercept = FALSE,
+  Boundary.knots = range(x),
+  periodic = FALSE
+) {
   periodic <- check_flag(periodic, "periodic")
-  spline <- b_splines(x, df, knots, degree, intercept, if (!missing(Boundary.knots)) Boundary.knots, periodic)
+  spline <- b_splines(
+    x,
+    df,
+    knots,
+    degree,
+    intercept,
+    if (!missing(Boundary.knots)) Boundary.knots,
+    periodic
+  )
   widths <- diff(spline$all_knots, lag = degree + 1)
-  basis <- spline$basis * rep(ifelse(widths > 0, (degree + 1) / widths, 0), each = length(x)) * spline$is_inside
+  basis <- spline$basis *
+    rep(ifelse(widths > 0, (degree + 1) / widths, 0), each = length(x)) *
+    spline$is_inside
   keep <- setdiff(seq_len(ncol(basis)), c(if (periodic || !intercept) 1, if (periodic) ncol(basis)))
   basis <- finish_basis(basis[, keep, drop = FALSE], x, spline, periodic && intercept)
   attr(basis, "periodic") <- periodic
@@ -33,15 +51,33 @@ MsplineBasis <- function(x, df = NULL, knots = NULL, degree = 3, intercept = FAL
 
 #' @rdname MsplineBasis
 #' @export
-IsplineBasis <- function(x, df = NULL, knots = NULL, degree = 3, intercept = FALSE, Boundary.knots = range(x)) {
-  spline <- b_splines(x, df, knots, degree, intercept, if (!missing(Boundary.knots)) Boundary.knots, FALSE)
+IsplineBasis <- function(
+  x,
+  df = NULL,
+  knots = NULL,
+  degree = 3,
+  intercept = FALSE,
+  Boundary.knots = range(x)
+) {
+  spline <- b_splines(
+    x,
+    df,
+    knots,
+    degree,
+    intercept,
+    if (!missing(Boundary.knots)) Boundary.knots,
+    FALSE
+  )
   later <- lower.tri(diag(ncol(spline$basis)))[, -ncol(spline$basis), drop = FALSE]
   finish_basis(spline$basis %*% later, x, spline, intercept)
 }
 
 raised_df <- function(df, least) {
   if (check_whole(df, "df", 0) < least) {
-    warn_as("argument", paste0("`df` was raised from ", df, " to ", least, ", the least for this basis."))
+    warn_as(
+      "argument",
+      paste0("`df` was raised from ", df, " to ", least, ", the least for this basis.")
+    )
   }
   max(df, least)
 }
@@ -51,13 +87,27 @@ b_splines <- function(x, df, knots, degree, intercept, boundary, periodic) {
   known <- check_finite(x[!is.na(x)], "x")
   degree <- check_whole(degree, "degree", 0)
   intercept <- check_flag(intercept, "intercept")
-  boundary <- sort(check_finite(as_numbers(boundary %||% if (length(known)) range(known) else 0, "Boundary.knots"), "Boundary.knots"))
+  boundary <- sort(check_finite(
+    as_numbers(boundary %||% if (length(known)) range(known) else 0, "Boundary.knots"),
+    "Boundary.knots"
+  ))
   if (length(boundary) != 2 || boundary[1] == boundary[2]) {
-    abort_as("value", "`Boundary.knots` must be two different numbers.", "By default they are the range of `x`, which then needs two different values.")
+    abort_as(
+      "value",
+      "`Boundary.knots` must be two different numbers.",
+      "By default they are the range of `x`, which then needs two different values."
+    )
   }
   is_inside <- x >= boundary[1] & x <= boundary[2]
   if (!all(is_inside, na.rm = TRUE)) {
-    warn_as("outside", paste0("`x` has ", count_of(sum(!is_inside, na.rm = TRUE), "value"), " outside `Boundary.knots`."))
+    warn_as(
+      "outside",
+      paste0(
+        "`x` has ",
+        count_of(sum(!is_inside, na.rm = TRUE), "value"),
+        " outside `Boundary.knots`."
+      )
+    )
   }
   if (is.null(knots) && !is.null(df)) {
     least <- degree + intercept - periodic
@@ -74,9 +124,18 @@ b_splines <- function(x, df, knots, degree, intercept, boundary, periodic) {
   basis <- matrix(0, length(x), length(knots) + degree + 1)
   if (length(known)) {
     inside <- pmin(pmax(known, boundary[1]), boundary[2])
-    basis[!is.na(x), seq_len(ncol(basis) - at_end)] <- splines::splineDesign(all_knots[seq_len(length(all_knots) - at_end)], inside, degree + 1)
+    basis[!is.na(x), seq_len(ncol(basis) - at_end)] <- splines::splineDesign(
+      all_knots[seq_len(length(all_knots) - at_end)],
+      inside,
+      degree + 1
+    )
   }
-  settings <- list(degree = as.integer(degree), knots = knots, Boundary.knots = boundary, intercept = intercept)
+  settings <- list(
+    degree = as.integer(degree),
+    knots = knots,
+    Boundary.knots = boundary,
+    intercept = intercept
+  )
   list(basis = basis, all_knots = all_knots, is_inside = is_inside, settings = settings)
 }
 

@@ -37,7 +37,11 @@
 #' summary(frontier)
 #' plot(frontier)
 #' @export
-stoned <- function(fit, frontier = c("production", "cost"), method = c("moments", "quasi-likelihood")) {
+stoned <- function(
+  fit,
+  frontier = c("production", "cost"),
+  method = c("moments", "quasi-likelihood")
+) {
   check_convex_fit(fit)
   if (fit$loss != "squared") {
     message <- paste0("`stoned()` needs a fit with the squared loss, not the ", fit$loss, " loss.")
@@ -46,24 +50,50 @@ stoned <- function(fit, frontier = c("production", "cost"), method = c("moments"
   frontier <- check_choice(frontier, "frontier", c("production", "cost"))
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
   residuals <- check_finite(unname(fit$residuals), "residuals(fit)")
-  parts <- rust_decompose_residuals(list(residuals = residuals, weights = model_weights(fit), frontier = frontier, method = method))
+  parts <- rust_decompose_residuals(list(
+    residuals = residuals,
+    weights = model_weights(fit),
+    frontier = frontier,
+    method = method
+  ))
   warn_about_moments(parts, frontier)
   if (!fit$converged) {
-    warn_as("convergence", "`fit` did not converge, and the skewness of its residuals may be far off.")
+    warn_as(
+      "convergence",
+      "`fit` did not converge, and the skewness of its residuals may be far off."
+    )
   }
   sigma_v <- sqrt(max(parts$noise_variance, 0))
-  result <- list(sigma_u = parts$sigma_u, sigma_v = sigma_v, mu = parts$mu, lambda = if (parts$sigma_u > 0) parts$sigma_u / sigma_v else 0, frontier = frontier, error = fit$error)
+  result <- list(
+    sigma_u = parts$sigma_u,
+    sigma_v = sigma_v,
+    mu = parts$mu,
+    lambda = if (parts$sigma_u > 0) parts$sigma_u / sigma_v else 0,
+    frontier = frontier,
+    error = fit$error
+  )
   at_data <- to_frontier(result, fit$fitted.values)
   inefficiency <- stats::setNames(parts$inefficiency, names(fit$residuals))
-  result <- c(result, list(
-    inefficiency = inefficiency,
-    efficiency = efficiency_of(result, inefficiency, at_data),
-    skewness = parts$skewness,
-    method = method,
-    fit = fit,
-    call = match.call()
-  ))
-  new_fit("stoned", result, fit_model(fit), at_data, residuals_from(fit, fit$y, at_data), fit$status, fit$iterations)
+  result <- c(
+    result,
+    list(
+      inefficiency = inefficiency,
+      efficiency = efficiency_of(result, inefficiency, at_data),
+      skewness = parts$skewness,
+      method = method,
+      fit = fit,
+      call = match.call()
+    )
+  )
+  new_fit(
+    "stoned",
+    result,
+    fit_model(fit),
+    at_data,
+    residuals_from(fit, fit$y, at_data),
+    fit$status,
+    fit$iterations
+  )
 }
 
 warn_about_moments <- function(parts, frontier) {
@@ -71,13 +101,27 @@ warn_about_moments <- function(parts, frontier) {
     wanted <- if (frontier == "production") "negative" else "positive"
     warn_as(
       "skewness",
-      paste0("The residuals have the wrong skewness (", format(parts$skewness, digits = 2), ") for a ", frontier, " frontier, so `sigma_u` is 0."),
-      paste("Inefficiency would make it", wanted, "and these data show none. Small samples often do this; also check `frontier`.")
+      paste0(
+        "The residuals have the wrong skewness (",
+        format(parts$skewness, digits = 2),
+        ") for a ",
+        frontier,
+        " frontier, so `sigma_u` is 0."
+      ),
+      paste(
+        "Inefficiency would make it",
+        wanted,
+        "and these data show none. Small samples often do this; also check `frontier`."
+      )
     )
   } else if (parts$noise_variance < 0) {
     warn_as(
       "variance",
-      paste0("The moments give a negative noise variance (", format(parts$noise_variance, digits = 2), "), so `sigma_v` is 0."),
+      paste0(
+        "The moments give a negative noise variance (",
+        format(parts$noise_variance, digits = 2),
+        "), so `sigma_v` is 0."
+      ),
       "The residuals are more skewed than half-normal inefficiency can explain. Look for outliers, or try `method = \"quasi-likelihood\"`."
     )
   }
@@ -110,8 +154,18 @@ plot.stoned <- function(x, which = c("frontier", "adjustments"), ...) {
   if (check_choice(which, "which", c("frontier", "adjustments")) == "frontier") {
     return(plot.shapefit(x, ...))
   }
-  style <- list(main = NULL, xlab = paste(x$blueprint$response, "less its frontier"), ylab = "Units", col = "#C6DEEE", border = "white", breaks = 20)
-  do.call(graphics::hist, c(list(quote(x$y - x$fitted.values)), utils::modifyList(style, list(...))))
+  style <- list(
+    main = NULL,
+    xlab = paste(x$blueprint$response, "less its frontier"),
+    ylab = "Units",
+    col = "#C6DEEE",
+    border = "white",
+    breaks = 20
+  )
+  do.call(
+    graphics::hist,
+    c(list(quote(x$y - x$fitted.values)), utils::modifyList(style, list(...)))
+  )
   graphics::abline(v = 0, col = plot_colours[["other"]], lwd = 2)
   invisible(x)
 }
@@ -126,12 +180,25 @@ augment.stoned <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
     return(NextMethod())
   }
-  add_columns(x, data, list(.fitted = x$fitted.values, .resid = x$residuals, .inefficiency = x$inefficiency, .efficiency = x$efficiency))
+  add_columns(
+    x,
+    data,
+    list(
+      .fitted = x$fitted.values,
+      .resid = x$residuals,
+      .inefficiency = x$inefficiency,
+      .efficiency = x$efficiency
+    )
+  )
 }
 
 #' @export
 glance.stoned <- function(x, ...) {
-  data.frame(fit_measures(x), glance(x$fit)[c("nobs", "ssr", "r.squared", "converged")], mean_efficiency = mean(x$efficiency, na.rm = TRUE))
+  data.frame(
+    fit_measures(x),
+    glance(x$fit)[c("nobs", "ssr", "r.squared", "converged")],
+    mean_efficiency = mean(x$efficiency, na.rm = TRUE)
+  )
 }
 
 #' @export
@@ -142,16 +209,28 @@ fit_surface.stoned <- function(fit, x) to_frontier(fit, fit_surface(fit$fit, x))
 
 #' @export
 fit_tables.stoned <- function(fit) {
-  list(Units = five_numbers(cbind(fit$inefficiency, fit$efficiency), c("Inefficiency", "Efficiency")))
+  list(
+    Units = five_numbers(cbind(fit$inefficiency, fit$efficiency), c("Inefficiency", "Efficiency"))
+  )
 }
 
 #' @export
 describe_fit.stoned <- function(fit) {
   details <- c(
     paste0(count_of(nobs(fit), "unit"), ", by ", fit$method),
-    paste0("sigma_u ", figure(fit$sigma_u), ", sigma_v ", figure(fit$sigma_v), ", expected inefficiency ", figure(fit$mu)),
+    paste0(
+      "sigma_u ",
+      figure(fit$sigma_u),
+      ", sigma_v ",
+      figure(fit$sigma_v),
+      ", expected inefficiency ",
+      figure(fit$mu)
+    ),
     if (fit$sigma_u == 0) "The residuals have the wrong skewness, and show no inefficiency",
     paste("Mean efficiency", figure(mean(fit$efficiency, na.rm = TRUE)))
   )
-  list(title = paste("StoNED", fit$frontier, "frontier from a", describe_shape(fit$fit)), details = details)
+  list(
+    title = paste("StoNED", fit$frontier, "frontier from a", describe_shape(fit$fit)),
+    details = details
+  )
 }

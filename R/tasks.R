@@ -18,7 +18,14 @@ map_tasks <- function(tasks, work, shared, cl, label, progress = TRUE) {
       if (is.null(cl)) {
         lapply(batch, run_task, work, shared)
       } else {
-        parallel::clusterApply(cl, batch, run_task, work, shared, max(1, thread_count() %/% length(cl)))
+        parallel::clusterApply(
+          cl,
+          batch,
+          run_task,
+          work,
+          shared,
+          max(1, thread_count() %/% length(cl))
+        )
       }
     )
     lapply(outcomes, function(outcome) if (inherits(outcome$value, "error")) stop(outcome$value))
@@ -30,7 +37,10 @@ map_tasks <- function(tasks, work, shared, cl, label, progress = TRUE) {
 }
 
 run_task <- function(task, work, shared, threads = NULL) {
-  before <- options(shapefit.threads = getOption("shapefit.threads", threads), shapefit.progress = FALSE)
+  before <- options(
+    shapefit.threads = getOption("shapefit.threads", threads),
+    shapefit.progress = FALSE
+  )
   on.exit(options(before))
   warnings <- list()
   keep <- function(warning) {
@@ -43,7 +53,12 @@ run_task <- function(task, work, shared, threads = NULL) {
 
 check_folds <- function(foldid, count) {
   if (!is.atomic(foldid) || anyNA(foldid) || length(unique(foldid)) < 2) {
-    abort_must("argument", "foldid", "a vector that names at least two folds, with no missing value", foldid)
+    abort_must(
+      "argument",
+      "foldid",
+      "a vector that names at least two folds, with no missing value",
+      foldid
+    )
   }
   check_count(length(foldid), "foldid", count, "value", "one for each observation")
   as.integer(factor(foldid))

@@ -21,7 +21,11 @@ settings <- c(
     if (is_vendored || is_checking) "--jobs 2"
   ),
   # Rust's standard library brings debugging symbols that would double the library's size.
-  LINK_FLAGS = if (Sys.info()[["sysname"]] == "Linux") "-Wl,-S -Wl,--gc-sections -Wl,--exclude-libs,ALL" else "",
+  LINK_FLAGS = if (Sys.info()[["sysname"]] == "Linux") {
+    "-Wl,-S -Wl,--gc-sections -Wl,--exclude-libs,ALL"
+  } else {
+    ""
+  },
   WINDOWS_TARGET = if (R.version$arch == "aarch64") {
     "aarch64-pc-windows-gnullvm"
   } else {

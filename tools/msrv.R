@@ -14,7 +14,13 @@ local({
     if (length(found) == 0 || numeric_version(found[1]) < needed) {
       problem <- if (length(found)) paste("is version", found[1]) else "was not found"
       message(
-        "shapefit needs Rust ", needed, " or later to build, but ", tool, " ", problem, ".\n",
+        "shapefit needs Rust ",
+        needed,
+        " or later to build, but ",
+        tool,
+        " ",
+        problem,
+        ".\n",
         "Install Rust from https://rustup.rs, or run `rustup update`, and try again."
       )
       quit(status = 1)

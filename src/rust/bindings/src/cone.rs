@@ -9,25 +9,35 @@ use crate::values::{Fields, indices, matrix, numbers, status};
 #[extendr]
 fn rust_cone_project(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
-    let (y, vectors, unsigned) = (fields.numbers("y"), fields.matrix("vectors"), fields.count("unsigned"));
+    let (y, vectors, unsigned) =
+        (fields.numbers("y"), fields.matrix("vectors"), fields.count("unsigned"));
     let cone = match fields.text("form") {
         "constraints" => Cone { form: Form::Constraints, vectors: vectors.transpose(), unsigned },
         _ => Cone { form: Form::Generators, vectors, unsigned },
     };
     let metric = fields.get("metric");
-    let metric = if metric.is_matrix() { Metric::Full(matrix(metric)) } else { Metric::Weights(numbers(metric)) };
-    run(&host, false, |watch| cone::project(y, &cone, metric, watch), |found| {
-        list!(
-            projection = found.projection,
-            coefficients = found.coefficients,
-            active = indices(&found.active),
-            dimension = found.dimension as i32,
-            pivots = found.pivots as i32,
-            general = found.general,
-            status = status(found.status),
-            violation = found.violation
-        )
-    })
+    let metric = if metric.is_matrix() {
+        Metric::Full(matrix(metric))
+    } else {
+        Metric::Weights(numbers(metric))
+    };
+    run(
+        &host,
+        false,
+        |watch| cone::project(y, &cone, metric, watch),
+        |found| {
+            list!(
+                projection = found.projection,
+                coefficients = found.coefficients,
+                active = indices(&found.active),
+                dimension = found.dimension as i32,
+                pivots = found.pivots as i32,
+                general = found.general,
+                status = status(found.status),
+                violation = found.violation
+            )
+        },
+    )
 }
 
 extendr_module! {

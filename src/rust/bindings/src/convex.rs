@@ -1,9 +1,12 @@
 //! Convex and concave regression, and the tools built on it.
 
 use extendr_api::prelude::*;
-use shapefit_core::convex::{self, Certificate, Curvature, Fit, Loss, Planes, Problem, Prox, Settings, Shape, admm, penalised};
-use shapefit_core::efficiency::{self, Estimator, Frontier};
 use shapefit_core::Points;
+use shapefit_core::convex::{
+    self, Certificate, Curvature, Fit, Loss, Planes, Problem, Prox, Settings, Shape, admm,
+    penalised,
+};
+use shapefit_core::efficiency::{self, Estimator, Frontier};
 
 use crate::host::run;
 use crate::values::{Fields, indices, matrix, rows, status};
@@ -22,7 +25,12 @@ fn shape(fields: &Fields) -> Shape {
 }
 
 fn least_squares(fields: &Fields) -> Problem<'_> {
-    Problem::least_squares(fields.matrix("x"), fields.numbers("y"), fields.numbers("weights"), shape(fields))
+    Problem::least_squares(
+        fields.matrix("x"),
+        fields.numbers("y"),
+        fields.numbers("weights"),
+        shape(fields),
+    )
 }
 
 fn planes(fields: &Fields) -> Planes {
@@ -46,8 +54,18 @@ fn present_certificate(certificate: Certificate) -> List {
 }
 
 fn present_fit(fit: Fit) -> List {
-    let planes = list!(centre = fit.planes.centre, heights = fit.planes.heights, slopes = rows(&fit.planes.slopes));
-    list!(values = fit.values, planes = planes, plane = indices(&fit.plane_of_row), linear = fit.linear, certificate = present_certificate(fit.certificate))
+    let planes = list!(
+        centre = fit.planes.centre,
+        heights = fit.planes.heights,
+        slopes = rows(&fit.planes.slopes)
+    );
+    list!(
+        values = fit.values,
+        planes = planes,
+        plane = indices(&fit.plane_of_row),
+        linear = fit.linear,
+        certificate = present_certificate(fit.certificate)
+    )
 }
 
 #[extendr]
@@ -61,8 +79,12 @@ fn rust_convex_fit(problem: List, host: List) -> List {
         "expectile" => Loss::Expectile(fields.number("tau")),
         _ => Loss::Squared,
     };
-    let settings = Settings { tolerance: fields.number("tolerance"), max_iterations: fields.count("max_iter") };
-    let is_large = problem.y.len() > if convex::has_univariate_path(&problem) { 20_000 } else { 200 };
+    let settings = Settings {
+        tolerance: fields.number("tolerance"),
+        max_iterations: fields.count("max_iter"),
+    };
+    let is_large =
+        problem.y.len() > if convex::has_univariate_path(&problem) { 20_000 } else { 200 };
     run(&host, is_large, |watch| convex::fit(&problem, settings, watch), present_fit)
 }
 
@@ -71,78 +93,136 @@ fn rust_convex_admm(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
     let problem = least_squares(&fields);
     let settings = admm::Settings {
-        algorithm: if fields.text("algorithm") == "alm" { admm::Algorithm::Alm } else { admm::Algorithm::Admm },
+        algorithm: if fields.text("algorithm") == "alm" {
+            admm::Algorithm::Alm
+        } else {
+            admm::Algorithm::Admm
+        },
         rho: fields.number("rho"),
         primal_tolerance: fields.number("tol_primal"),
         gradient_tolerance: fields.number("tol_gradient"),
         max_iterations: fields.count("max_iter"),
     };
-    run(&host, problem.y.len() > 300, |watch| admm::fit(&problem, settings, watch), |(fit, history)| {
-        let column = |entry: fn(&admm::Progress) -> f64| history.iter().map(entry).collect_robj();
-        let history = list!(primal = column(|step| step.primal), gradient = column(|step| step.gradient), objective = column(|step| step.objective));
-        list!(fit = present_fit(fit), history = history)
-    })
+    run(
+        &host,
+        problem.y.len() > 300,
+        |watch| admm::fit(&problem, settings, watch),
+        |(fit, history)| {
+            let column =
+                |entry: fn(&admm::Progress) -> f64| history.iter().map(entry).collect_robj();
+            let history = list!(
+                primal = column(|step| step.primal),
+                gradient = column(|step| step.gradient),
+                objective = column(|step| step.objective)
+            );
+            list!(fit = present_fit(fit), history = history)
+        },
+    )
 }
 
 #[extendr]
 fn rust_convex_predict(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let (planes, new) = (planes(&fields), fields.matrix("new"));
-    run(&host, new.nrows() > 2000, |watch| planes.evaluate(new, watch), |found| {
-        let (values, planes): (Vec<f64>, Vec<usize>) = found.into_iter().unzip();
-        list!(values = values, plane = indices(&planes))
-    })
+    run(
+        &host,
+        new.nrows() > 2000,
+        |watch| planes.evaluate(new, watch),
+        |found| {
+            let (values, planes): (Vec<f64>, Vec<usize>) = found.into_iter().unzip();
+            list!(values = values, plane = indices(&planes))
+        },
+    )
 }
 
 #[extendr]
 fn rust_convex_smooth(request: List, host: List) -> List {
     let fields = Fields::new(&request);
-    let (planes, counts, new, tau) = (planes(&fields), fields.numbers("counts"), fields.matrix("new"), fields.number("tau"));
+    let (planes, counts, new, tau) =
+        (planes(&fields), fields.numbers("counts"), fields.matrix("new"), fields.number("tau"));
     let prox = if fields.text("prox") == "entropy" { Prox::Entropy } else { Prox::Quadratic };
-    run(&host, new.nrows() * counts.len() > 100_000, |watch| convex::smooth(&planes, counts, prox, tau, new, watch), |found| list!(jet = rows(&found)))
+    run(
+        &host,
+        new.nrows() * counts.len() > 100_000,
+        |watch| convex::smooth(&planes, counts, prox, tau, new, watch),
+        |found| list!(jet = rows(&found)),
+    )
 }
 
 #[extendr]
 fn rust_convex_envelope(request: List, host: List) -> List {
     let fields = Fields::new(&request);
-    let (x, values, shape, new) = (fields.matrix("x"), fields.numbers("values"), shape(&fields), fields.matrix("new"));
+    let (x, values, shape, new) =
+        (fields.matrix("x"), fields.numbers("values"), shape(&fields), fields.matrix("new"));
     let tau = fields.optional("tau").and_then(Robj::as_real);
-    run(&host, new.nrows() * values.len() > 20_000, |watch| convex::envelope(x, values, &shape, tau, new, watch), |found| list!(jet = rows(&found)))
+    run(
+        &host,
+        new.nrows() * values.len() > 20_000,
+        |watch| convex::envelope(x, values, &shape, tau, new, watch),
+        |found| list!(jet = rows(&found)),
+    )
 }
 
 #[extendr]
 fn rust_convex_knots(request: List) -> Vec<f64> {
     let fields = Fields::new(&request);
-    convex::bends(fields.numbers("x"), fields.numbers("values"), curvature(&fields), fields.number("tolerance"))
+    convex::bends(
+        fields.numbers("x"),
+        fields.numbers("values"),
+        curvature(&fields),
+        fields.number("tolerance"),
+    )
 }
 
 #[extendr]
 fn rust_convex_penalised(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
-    let (problem, penalty, with_dual) = (least_squares(&fields), fields.number("M"), fields.flag("keep_w"));
+    let (problem, penalty, with_dual) =
+        (least_squares(&fields), fields.number("M"), fields.flag("keep_w"));
     let method = match (fields.text("method"), fields.text("problem")) {
         ("structured", _) => penalised::Method::Structured,
         (_, "dual") => penalised::Method::LiteralDual,
         _ => penalised::Method::LiteralPrimal,
     };
-    run(&host, problem.y.len() > 30, |watch| penalised::solve(&problem, penalty, method, with_dual, watch), |found| {
-        list!(
-            values = found.values,
-            slopes = rows(&found.slopes),
-            squared_violation = found.squared_violation,
-            w = found.dual.map_or_else(|| r!(NULL), Robj::from),
-            certificate = present_certificate(found.certificate)
-        )
-    })
+    run(
+        &host,
+        problem.y.len() > 30,
+        |watch| penalised::solve(&problem, penalty, method, with_dual, watch),
+        |found| {
+            list!(
+                values = found.values,
+                slopes = rows(&found.slopes),
+                squared_violation = found.squared_violation,
+                w = found.dual.map_or_else(|| r!(NULL), Robj::from),
+                certificate = present_certificate(found.certificate)
+            )
+        },
+    )
 }
 
 #[extendr]
 fn rust_decompose_residuals(request: List) -> List {
     let fields = Fields::new(&request);
-    let frontier = if fields.text("frontier") == "cost" { Frontier::Cost } else { Frontier::Production };
-    let estimator = if fields.text("method") == "moments" { Estimator::Moments } else { Estimator::QuasiLikelihood };
-    let found = efficiency::decompose(fields.numbers("residuals"), fields.numbers("weights"), frontier, estimator);
-    list!(sigma_u = found.sigma_u, noise_variance = found.noise_variance, mu = found.expected, skewness = found.skewness, inefficiency = found.inefficiency)
+    let frontier =
+        if fields.text("frontier") == "cost" { Frontier::Cost } else { Frontier::Production };
+    let estimator = if fields.text("method") == "moments" {
+        Estimator::Moments
+    } else {
+        Estimator::QuasiLikelihood
+    };
+    let found = efficiency::decompose(
+        fields.numbers("residuals"),
+        fields.numbers("weights"),
+        frontier,
+        estimator,
+    );
+    list!(
+        sigma_u = found.sigma_u,
+        noise_variance = found.noise_variance,
+        mu = found.expected,
+        skewness = found.skewness,
+        inefficiency = found.inefficiency
+    )
 }
 
 extendr_module! {

@@ -18,7 +18,9 @@ thread_local! {
 /// The call is guarded, so an interrupt or an error in R comes back as a failure, not as a jump
 /// past Rust's destructors.
 fn poll(share_done: f64) -> bool {
-    POLL.with_borrow(Clone::clone).is_some_and(|poll| !matches!(poll.call(pairlist!(share_done)).map(|stop| stop.as_bool()), Ok(Some(false))))
+    POLL.with_borrow(Clone::clone).is_some_and(|poll| {
+        !matches!(poll.call(pairlist!(share_done)).map(|stop| stop.as_bool()), Ok(Some(false)))
+    })
 }
 
 /// `host` holds `threads`, `memory_limit` and `poll`. Small work stays on R's thread.
@@ -39,7 +41,10 @@ pub fn run<T: Send>(
         Ok(Ok(_)) => failure(Error::Interrupted),
         Ok(Err(error)) => failure(error),
         Err(panic) => {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            let text = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
             list!(failure = "internal", detail = text.unwrap_or("unknown"))
         }
     }
@@ -48,11 +53,15 @@ pub fn run<T: Send>(
 fn failure(error: Error) -> List {
     match error {
         Error::Interrupted => list!(failure = "interrupted"),
-        Error::Memory { needed, limit } => list!(failure = "memory", needed = needed, limit = limit),
+        Error::Memory { needed, limit } => {
+            list!(failure = "memory", needed = needed, limit = limit)
+        }
         Error::Infeasible => list!(failure = "infeasible"),
         Error::NotPositiveDefinite => list!(failure = "not_positive_definite"),
         Error::Cycle(nodes) => list!(failure = "cycle", nodes = indices(&nodes)),
-        Error::NotTopological { earlier, later } => list!(failure = "not_topological", nodes = indices(&[earlier, later])),
+        Error::NotTopological { earlier, later } => {
+            list!(failure = "not_topological", nodes = indices(&[earlier, later]))
+        }
         Error::Numerical(detail) => list!(failure = "numerical", detail = detail),
     }
 }

@@ -17,11 +17,23 @@ fn on_order<T: Send>(
     let (y, weights) = (fields.numbers("y"), fields.numbers("weights"));
     let is_large = y.len() > 2000;
     if fields.optional("x").is_some() {
-        let order = Order::Predictors(Predictors { x: fields.matrix("x"), directions: &fields.directions("monotone") });
+        let order = Order::Predictors(Predictors {
+            x: fields.matrix("x"),
+            directions: &fields.directions("monotone"),
+        });
         return run(host, is_large, |watch| work(order, y, weights, watch), present);
     }
-    let edges: Vec<(u32, u32)> = fields.indices("from").zip(fields.indices("to")).map(|(from, to)| (from as u32, to as u32)).collect();
-    run(host, is_large, |watch| work(Order::Edges(&Graph::new(y.len(), &edges)), y, weights, watch), present)
+    let edges: Vec<(u32, u32)> = fields
+        .indices("from")
+        .zip(fields.indices("to"))
+        .map(|(from, to)| (from as u32, to as u32))
+        .collect();
+    run(
+        host,
+        is_large,
+        |watch| work(Order::Edges(&Graph::new(y.len(), &edges)), y, weights, watch),
+        present,
+    )
 }
 
 #[extendr]
@@ -43,9 +55,18 @@ fn rust_isotonic_gpav(problem: List, host: List) -> List {
         Some(_) => Sort::LeastValue,
         None => Sort::Given(fields.indices("order").collect()),
     };
-    on_order(&fields, &host, |order, y, weights, watch| isotonic::gpav(order, y, weights, &sort, watch), |found| {
-        list!(values = found.values, blocks = indices(&found.blocks), order = indices(&found.order))
-    })
+    on_order(
+        &fields,
+        &host,
+        |order, y, weights, watch| isotonic::gpav(order, y, weights, &sort, watch),
+        |found| {
+            list!(
+                values = found.values,
+                blocks = indices(&found.blocks),
+                order = indices(&found.order)
+            )
+        },
+    )
 }
 
 #[extendr]
@@ -53,7 +74,12 @@ fn rust_isotonic_predict(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let known = Predictors { x: fields.matrix("x"), directions: &fields.directions("monotone") };
     let (values, new) = (fields.numbers("values"), fields.matrix("new"));
-    run(&host, values.len() + new.nrows() > 5000, |watch| isotonic::predict(known, values, new, watch), |values| list!(values = values))
+    run(
+        &host,
+        values.len() + new.nrows() > 5000,
+        |watch| isotonic::predict(known, values, new, watch),
+        |values| list!(values = values),
+    )
 }
 
 extendr_module! {

@@ -9,9 +9,18 @@ use crate::values::{Fields, matrix, rows, status};
 
 fn linear(value: &Robj) -> Linear {
     let fields = Fields::nested(value);
-    let entries = fields.indices("constraint").zip(fields.indices("coefficient")).zip(fields.numbers("entry"));
-    let entries = entries.map(|((constraint, coefficient), &entry)| (constraint, coefficient, entry));
-    Linear::new(fields.count("dim"), entries, fields.numbers("bounds").to_vec(), fields.count("equalities"))
+    let entries = fields
+        .indices("constraint")
+        .zip(fields.indices("coefficient"))
+        .zip(fields.numbers("entry"));
+    let entries =
+        entries.map(|((constraint, coefficient), &entry)| (constraint, coefficient, entry));
+    Linear::new(
+        fields.count("dim"),
+        entries,
+        fields.numbers("bounds").to_vec(),
+        fields.count("equalities"),
+    )
 }
 
 /// One item serves every row.
@@ -23,10 +32,18 @@ fn for_row<T>(items: &[T], row: usize) -> Option<&T> {
 fn rust_multivariate(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
     let (x, y, gram) = (fields.matrix("X"), fields.matrix("Y"), fields.optional("XtX").map(matrix));
-    let (bases, constraints): (_, Vec<Linear>) = (fields.items("bases"), fields.items("constraints").iter().map(linear).collect());
+    let (bases, constraints): (_, Vec<Linear>) =
+        (fields.items("bases"), fields.items("constraints").iter().map(linear).collect());
     // R passes `struc` transposed, so that each row's entries are together.
-    let supports: Vec<bool> = fields.optional("support").and_then(Robj::as_logical_slice).unwrap_or(&[]).iter().map(Rbool::is_true).collect();
-    let modes: Vec<usize> = fields.optional("modes").map_or_else(Vec::new, |_| fields.indices("modes").collect());
+    let supports: Vec<bool> = fields
+        .optional("support")
+        .and_then(Robj::as_logical_slice)
+        .unwrap_or(&[])
+        .iter()
+        .map(Rbool::is_true)
+        .collect();
+    let modes: Vec<usize> =
+        fields.optional("modes").map_or_else(Vec::new, |_| fields.indices("modes").collect());
     let code = Fields::nested(fields.get("code"));
     let row = |j: usize| Row {
         basis: for_row(&bases, j).map(matrix),
@@ -41,8 +58,13 @@ fn rust_multivariate(problem: List, host: List) -> List {
         linear: for_row(&constraints, j),
     };
     let all: Vec<Row> = (0..x.ncols()).map(row).collect();
-    let (orthogonal, backfit, wants_values) = (code.flag("orthogonal"), fields.flag("backfit"), fields.flag("values"));
-    let settings = Backfitting { max_sweeps: fields.count("maxit"), tolerance: fields.number("eps"), floor: fields.number("del") };
+    let (orthogonal, backfit, wants_values) =
+        (code.flag("orthogonal"), fields.flag("backfit"), fields.flag("values"));
+    let settings = Backfitting {
+        max_sweeps: fields.count("maxit"),
+        tolerance: fields.number("eps"),
+        floor: fields.number("del"),
+    };
     let work = |watch: &Watch| {
         let normal = Normal::new(x, y, gram)?;
         match orthogonal {
@@ -51,8 +73,17 @@ fn rust_multivariate(problem: List, host: List) -> List {
         }
     };
     run(&host, !constraints.is_empty() && x.ncols() * y.ncols() > 500, work, |found: Solution| {
-        let answer = if wants_values { rows(&found.values) } else { List::from_values(found.coefficients).into() };
-        list!(answer = answer, df = found.freedom, iterations = found.iterations as f64, status = status(found.status))
+        let answer = if wants_values {
+            rows(&found.values)
+        } else {
+            List::from_values(found.coefficients).into()
+        };
+        list!(
+            answer = answer,
+            df = found.freedom,
+            iterations = found.iterations as f64,
+            status = status(found.status)
+        )
     })
 }
 

@@ -14,7 +14,11 @@ impl Fields {
     }
 
     pub fn optional(&self, name: &str) -> Option<&Robj> {
-        self.0.iter().find(|field| field.0 == name).map(|field| &field.1).filter(|value| !value.is_null())
+        self.0
+            .iter()
+            .find(|field| field.0 == name)
+            .map(|field| &field.1)
+            .filter(|value| !value.is_null())
     }
 
     pub fn get(&self, name: &str) -> &Robj {
@@ -48,12 +52,18 @@ impl Fields {
 
     /// R's indices, counted from zero.
     pub fn indices(&self, name: &str) -> impl Iterator<Item = usize> + '_ {
-        self.get(name).as_integer_slice().expect("R passes integers").iter().map(|&index| index as usize - 1)
+        self.get(name)
+            .as_integer_slice()
+            .expect("R passes integers")
+            .iter()
+            .map(|&index| index as usize - 1)
     }
 
     /// The elements of a list, or none if the field is absent.
     pub fn items(&self, name: &str) -> Vec<Robj> {
-        self.optional(name).and_then(Robj::as_list).map_or_else(Vec::new, |list| list.values().collect())
+        self.optional(name)
+            .and_then(Robj::as_list)
+            .map_or_else(Vec::new, |list| list.values().collect())
     }
 
     pub fn nested(value: &Robj) -> Self {

@@ -31,12 +31,19 @@ pub struct Decomposition {
     pub inefficiency: Vec<f64>,
 }
 
-pub fn decompose(residuals: &[f64], weights: &[f64], frontier: Frontier, estimator: Estimator) -> Decomposition {
+pub fn decompose(
+    residuals: &[f64],
+    weights: &[f64],
+    frontier: Frontier,
+    estimator: Estimator,
+) -> Decomposition {
     // From here on, the residuals have unit size, and inefficiency raises them.
     let unit = positive_or_one(root_mean_square(residuals.iter().copied()));
     let sign = if frontier == Frontier::Cost { 1.0 } else { -1.0 };
     let total: f64 = weights.iter().sum();
-    let average = |term: &dyn Fn(f64) -> f64| residuals.iter().zip(weights).map(|(e, w)| w * term(sign * e / unit)).sum::<f64>() / total;
+    let average = |term: &dyn Fn(f64) -> f64| {
+        residuals.iter().zip(weights).map(|(e, w)| w * term(sign * e / unit)).sum::<f64>() / total
+    };
     let centre = average(&|e| e);
     let (second, third) = (average(&|e| (e - centre).powi(2)), average(&|e| (e - centre).powi(3)));
     let sigma_u = match estimator {
@@ -51,14 +58,31 @@ pub fn decompose(residuals: &[f64], weights: &[f64], frontier: Frontier, estimat
                 let (sigma_u, sigma_v) = scales(log_ratio);
                 let sigma = sigma_u.hypot(sigma_v);
                 let error = |e: f64| (e - centre + sigma_u * FRAC_2_PI.sqrt()) / sigma;
-                average(&|e| log_normal_cdf(error(e) * sigma_u / sigma_v) - 0.5 * error(e).powi(2)) - sigma.ln()
+                average(&|e| log_normal_cdf(error(e) * sigma_u / sigma_v) - 0.5 * error(e).powi(2))
+                    - sigma.ln()
             };
             scales(maximise(likelihood, -6.0, 10.0)).0
         }
     };
-    let (noise_variance, expected) = (second - (1.0 - FRAC_2_PI) * sigma_u * sigma_u, sigma_u * FRAC_2_PI.sqrt());
-    let inefficiency = residuals.iter().map(|e| unit * conditional_mean(sign * e / unit + expected, sigma_u, noise_variance.max(0.0).sqrt())).collect();
-    Decomposition { sigma_u: unit * sigma_u, noise_variance: unit * unit * noise_variance, expected: unit * expected, skewness: sign * third / second.powf(1.5), inefficiency }
+    let (noise_variance, expected) =
+        (second - (1.0 - FRAC_2_PI) * sigma_u * sigma_u, sigma_u * FRAC_2_PI.sqrt());
+    let inefficiency = residuals
+        .iter()
+        .map(|e| {
+            unit * conditional_mean(
+                sign * e / unit + expected,
+                sigma_u,
+                noise_variance.max(0.0).sqrt(),
+            )
+        })
+        .collect();
+    Decomposition {
+        sigma_u: unit * sigma_u,
+        noise_variance: unit * unit * noise_variance,
+        expected: unit * expected,
+        skewness: sign * third / second.powf(1.5),
+        inefficiency,
+    }
 }
 
 fn conditional_mean(error: f64, sigma_u: f64, sigma_v: f64) -> f64 {
@@ -67,7 +91,11 @@ fn conditional_mean(error: f64, sigma_u: f64, sigma_v: f64) -> f64 {
     }
     let sigma = sigma_u.hypot(sigma_v);
     let z = error * sigma_u / (sigma_v * sigma);
-    let mean = if z < FAR_TAIL { tail_excess(-z) } else { z + (log_normal_density(z) - log_normal_cdf(z)).exp() };
+    let mean = if z < FAR_TAIL {
+        tail_excess(-z)
+    } else {
+        z + (log_normal_density(z) - log_normal_cdf(z)).exp()
+    };
     mean * sigma_u * sigma_v / sigma
 }
 
@@ -84,7 +112,11 @@ fn log_normal_density(z: f64) -> f64 {
 }
 
 fn log_normal_cdf(z: f64) -> f64 {
-    if z < FAR_TAIL { log_normal_density(z) - (tail_excess(-z) - z).ln() } else { (0.5 * libm::erfc(-z / SQRT_2)).ln() }
+    if z < FAR_TAIL {
+        log_normal_density(z) - (tail_excess(-z) - z).ln()
+    } else {
+        (0.5 * libm::erfc(-z / SQRT_2)).ln()
+    }
 }
 
 /// The best point of a grid, refined by golden sections.

@@ -18,7 +18,6 @@ mod sparse_cholesky;
 mod status;
 mod vector;
 mod watch;
-pub mod tune;
 
 pub use direction::Direction;
 pub use error::{Error, Result};

@@ -13,7 +13,13 @@ pub fn of_columns(matrix: MatRef<f64>) -> usize {
         return 0;
     }
     let factors = matrix.col_piv_qr();
-    factors.thin_R().diagonal().column_vector().iter().filter(|entry| entry.abs() > NEGLIGIBLE).count()
+    factors
+        .thin_R()
+        .diagonal()
+        .column_vector()
+        .iter()
+        .filter(|entry| entry.abs() > NEGLIGIBLE)
+        .count()
 }
 
 /// By elimination, sparsest vectors first, so that a dense one fills no others.
@@ -22,7 +28,11 @@ pub fn of_sparse(mut vectors: Vec<CsVec<f64>>) -> usize {
     let mut by_leading_index: HashMap<usize, CsVec<f64>> = HashMap::new();
     for mut vector in vectors {
         loop {
-            let (indices, entries) = vector.iter().filter(|entry| entry.1.abs() > NEGLIGIBLE).map(|(k, &entry)| (k, entry)).unzip();
+            let (indices, entries) = vector
+                .iter()
+                .filter(|entry| entry.1.abs() > NEGLIGIBLE)
+                .map(|(k, &entry)| (k, entry))
+                .unzip();
             vector = CsVec::new(vector.dim(), indices, entries);
             let Some(&leading) = vector.indices().first() else { break };
             let Some(pivot) = by_leading_index.get_mut(&leading) else {

@@ -10,7 +10,9 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::perm::PermRef;
 use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::cholesky::{CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::linalg::cholesky::{
+    CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+};
 use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, amd};
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -74,7 +76,14 @@ impl Ordering {
         let size = matrix.starts.len() - 1;
         let (mut order, mut rank) = (vec![0; size], vec![0; size]);
         let mut memory = MemBuffer::new(amd::order_scratch::<u32>(size, matrix.rows.len()));
-        let counts = amd::order(&mut order, &mut rank, matrix.pattern(), Default::default(), MemStack::new(&mut memory)).map_err(|_| TOO_LARGE)?;
+        let counts = amd::order(
+            &mut order,
+            &mut rank,
+            matrix.pattern(),
+            Default::default(),
+            MemStack::new(&mut memory),
+        )
+        .map_err(|_| TOO_LARGE)?;
         Ok(Self { order, rank, multiplications: counts.n_mult_subs_ldl, fill: counts.n_div })
     }
 }
@@ -85,18 +94,24 @@ impl Factor {
         let size = ordering.order.len();
         let params = CholeskySymbolicParams {
             supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
-            supernodal_params: SymbolicSupernodalParams { relax: Some(&[(4, 0.3), (32, 0.15), (usize::MAX, 0.05)]) },
+            supernodal_params: SymbolicSupernodalParams {
+                relax: Some(&[(4, 0.3), (32, 0.15), (usize::MAX, 0.05)]),
+            },
             ..Default::default()
         };
-        let order = SymmetricOrdering::Custom(PermRef::new_checked(&ordering.order, &ordering.rank, size));
-        let symbolic = factorize_symbolic_cholesky(matrix.pattern(), faer::Side::Upper, order, params).map_err(|_| TOO_LARGE)?;
+        let order =
+            SymmetricOrdering::Custom(PermRef::new_checked(&ordering.order, &ordering.rank, size));
+        let symbolic =
+            factorize_symbolic_cholesky(matrix.pattern(), faer::Side::Upper, order, params)
+                .map_err(|_| TOO_LARGE)?;
         (self.order, self.rank) = (ordering.order, ordering.rank);
         let SymbolicCholeskyRaw::Supernodal(nodes) = symbolic.raw() else {
             // faer declines when there is no fill to share: the matrix is diagonal.
             self.arrange((0..size).map(|k| (k..k + 1, &[][..])));
             return Ok(());
         };
-        let columns = |k: usize| nodes.supernode_begin()[k] as usize..nodes.supernode_end()[k] as usize;
+        let columns =
+            |k: usize| nodes.supernode_begin()[k] as usize..nodes.supernode_end()[k] as usize;
         self.arrange((0..nodes.n_supernodes()).map(|k| (columns(k), nodes.supernode(k).pattern())));
         Ok(())
     }
@@ -116,7 +131,10 @@ impl Factor {
             let first_row = self.rows.len();
             self.rows.extend(columns.clone().map(|k| k as u32).chain(below.iter().copied()));
             for piece in parallel::pieces(columns.len(), WIDEST_PANEL) {
-                let (columns, rows) = (columns.start + piece.start..columns.start + piece.end, first_row + piece.start..self.rows.len());
+                let (columns, rows) = (
+                    columns.start + piece.start..columns.start + piece.end,
+                    first_row + piece.start..self.rows.len(),
+                );
                 self.panels.push(Panel { columns, rows, offset: 0, level: 0, sources: Vec::new() });
             }
         }
@@ -133,7 +151,8 @@ impl Factor {
         let mut offset = 0;
         for k in 0..self.panels.len() {
             self.panels[k].offset = offset;
-            let (rows, mut start) = (&self.rows[self.panels[k].rows.clone()], self.panels[k].columns.len());
+            let (rows, mut start) =
+                (&self.rows[self.panels[k].rows.clone()], self.panels[k].columns.len());
             offset += rows.len() * start;
             let target = |row: &u32| self.panel_of_column[*row as usize];
             for run in rows[start..].chunk_by(|a, b| target(a) == target(b)) {
@@ -159,7 +178,8 @@ impl Factor {
                 let (a, b) = (self.rank[column], self.rank[matrix.rows[entry] as usize]);
                 let panel = &self.panels[self.panel_of_column[a.min(b) as usize]];
                 let row = self.rows[panel.rows.clone()].partition_point(|&row| row < a.max(b));
-                self.values[panel.offset + row * panel.columns.len() + a.min(b) as usize - panel.columns.start] = matrix.entries[entry];
+                self.values[panel.offset + row * panel.columns.len() + a.min(b) as usize
+                    - panel.columns.start] = matrix.entries[entry];
             }
         }
         let mut values = std::mem::take(&mut self.values);
@@ -171,7 +191,13 @@ impl Factor {
         outcome
     }
 
-    fn finish_level(&self, level: &[Panel], done: &[f64], mut rest: &mut [f64], watch: &Watch) -> Result<()> {
+    fn finish_level(
+        &self,
+        level: &[Panel],
+        done: &[f64],
+        mut rest: &mut [f64],
+        watch: &Watch,
+    ) -> Result<()> {
         // Small panels travel in groups, so that a job is worth handing to a thread.
         let (mut groups, mut rows) = (Vec::<Vec<_>>::new(), usize::MAX);
         for panel in level {
@@ -182,25 +208,42 @@ impl Factor {
             rows += panel.rows.len();
             let values;
             (values, rest) = rest.split_at_mut(panel.rows.len() * panel.columns.len());
-            groups.last_mut().into_iter().zip([(panel, values)]).for_each(|(group, job)| group.push(job));
+            groups
+                .last_mut()
+                .into_iter()
+                .zip([(panel, values)])
+                .for_each(|(group, job)| group.push(job));
         }
         let outcomes = parallel::map(groups, |group| {
             watch.check()?;
             let mut scratch = Scratch::default();
-            group.into_iter().try_for_each(|(panel, values)| self.finish_panel(panel, done, values, &mut scratch))
+            group.into_iter().try_for_each(|(panel, values)| {
+                self.finish_panel(panel, done, values, &mut scratch)
+            })
         });
         outcomes.into_iter().collect()
     }
 
-    fn finish_panel(&self, panel: &Panel, done: &[f64], values: &mut [f64], scratch: &mut Scratch) -> Result<()> {
+    fn finish_panel(
+        &self,
+        panel: &Panel,
+        done: &[f64],
+        values: &mut [f64],
+        scratch: &mut Scratch,
+    ) -> Result<()> {
         let width = panel.columns.len();
         if panel.rows.len() <= SLAB {
             self.update(panel, 0, values, done, scratch);
         } else {
-            parallel::map(values.chunks_mut(SLAB * width).enumerate(), |(k, slab)| self.update(panel, k * SLAB, slab, done, &mut Scratch::default()));
+            parallel::map(values.chunks_mut(SLAB * width).enumerate(), |(k, slab)| {
+                self.update(panel, k * SLAB, slab, done, &mut Scratch::default())
+            });
         }
         let (diagonal, below) = values.split_at_mut(width * width);
-        if !vectorised(#[inline(always)] || cholesky(diagonal, width, 0.0)) {
+        if !vectorised(
+            #[inline(always)]
+            || cholesky(diagonal, width, 0.0),
+        ) {
             return Err(Error::NotPositiveDefinite);
         }
         if width <= 4 {
@@ -208,35 +251,71 @@ impl Factor {
         } else {
             parallel::map(below.chunks_mut(SLAB * width), |slab| {
                 let rows = MatMut::from_column_major_slice_mut(slab, width, slab.len() / width);
-                solve_lower_triangular_in_place(MatRef::from_row_major_slice(diagonal, width, width), rows, Par::Seq);
+                solve_lower_triangular_in_place(
+                    MatRef::from_row_major_slice(diagonal, width, width),
+                    rows,
+                    Par::Seq,
+                );
             });
         }
         Ok(())
     }
 
     /// Subtracts the earlier panels' contributions from the rows of a panel that start at `first`.
-    fn update(&self, panel: &Panel, first: usize, slab: &mut [f64], done: &[f64], scratch: &mut Scratch) {
+    fn update(
+        &self,
+        panel: &Panel,
+        first: usize,
+        slab: &mut [f64],
+        done: &[f64],
+        scratch: &mut Scratch,
+    ) {
         let width = panel.columns.len();
         let own_rows = &self.rows[panel.rows.start + first..][..slab.len() / width];
         for (source, across) in &panel.sources {
             let source = &self.panels[*source];
             let (rows, depth) = (&self.rows[source.rows.clone()], source.columns.len());
-            let down = rows.partition_point(|row| *row < own_rows[0])..rows.partition_point(|row| *row <= own_rows[own_rows.len() - 1]);
-            let block = |range: &Range<usize>| &done[source.offset + range.start * depth..][..range.len() * depth];
+            let down = rows.partition_point(|row| *row < own_rows[0])
+                ..rows.partition_point(|row| *row <= own_rows[own_rows.len() - 1]);
+            let block = |range: &Range<usize>| {
+                &done[source.offset + range.start * depth..][..range.len() * depth]
+            };
             let (left, right) = (block(across), block(&down));
-            let factors = (MatRef::from_row_major_slice(left, across.len(), depth), MatRef::from_column_major_slice(right, depth, down.len()));
+            let factors = (
+                MatRef::from_row_major_slice(left, across.len(), depth),
+                MatRef::from_column_major_slice(right, depth, down.len()),
+            );
             let is_small = across.len() * down.len() * depth <= SMALL_PRODUCT;
             if !is_small && across.len() == width && down.len() == own_rows.len() {
-                matmul(MatMut::from_column_major_slice_mut(slab, width, down.len()), Accum::Add, factors.0, factors.1, -1.0, Par::Seq);
+                matmul(
+                    MatMut::from_column_major_slice_mut(slab, width, down.len()),
+                    Accum::Add,
+                    factors.0,
+                    factors.1,
+                    -1.0,
+                    Par::Seq,
+                );
                 continue;
             }
             let product = scratch.product(across.len() * down.len());
             if is_small {
-                for (entries, right) in product.chunks_exact_mut(across.len()).zip(right.chunks_exact(depth)) {
-                    entries.iter_mut().zip(left.chunks_exact(depth)).for_each(|(entry, left)| *entry = dot(left, right));
+                for (entries, right) in
+                    product.chunks_exact_mut(across.len()).zip(right.chunks_exact(depth))
+                {
+                    entries
+                        .iter_mut()
+                        .zip(left.chunks_exact(depth))
+                        .for_each(|(entry, left)| *entry = dot(left, right));
                 }
             } else {
-                matmul(MatMut::from_column_major_slice_mut(product, across.len(), down.len()), Accum::Replace, factors.0, factors.1, 1.0, Par::Seq);
+                matmul(
+                    MatMut::from_column_major_slice_mut(product, across.len(), down.len()),
+                    Accum::Replace,
+                    factors.0,
+                    factors.1,
+                    1.0,
+                    Par::Seq,
+                );
             }
             let mut place = 0;
             for (row, entries) in rows[down].iter().zip(product.chunks_exact(across.len())) {
@@ -259,7 +338,8 @@ impl Factor {
             || {
                 for panel in &self.panels {
                     let (diagonal, below) = self.split(panel);
-                    let (own, later) = ordered[panel.columns.start..].split_at_mut(panel.columns.len());
+                    let (own, later) =
+                        ordered[panel.columns.start..].split_at_mut(panel.columns.len());
                     solve_lower(diagonal, own);
                     for (row, entries) in below {
                         later[row] -= crate::vector::long_dot(entries, own);
@@ -267,7 +347,8 @@ impl Factor {
                 }
                 for panel in self.panels.iter().rev() {
                     let (diagonal, below) = self.split(panel);
-                    let (own, later) = ordered[panel.columns.start..].split_at_mut(panel.columns.len());
+                    let (own, later) =
+                        ordered[panel.columns.start..].split_at_mut(panel.columns.len());
                     for (row, entries) in below {
                         add_scaled(own, -later[row], entries);
                     }
@@ -280,7 +361,10 @@ impl Factor {
 
     /// A panel's diagonal block, and the rows below it, numbered from the end of its columns.
     #[inline(always)]
-    fn split<'a>(&'a self, panel: &'a Panel) -> (&'a [f64], impl Iterator<Item = (usize, &'a [f64])>) {
+    fn split<'a>(
+        &'a self,
+        panel: &'a Panel,
+    ) -> (&'a [f64], impl Iterator<Item = (usize, &'a [f64])>) {
         let width = panel.columns.len();
         let (diagonal, below) = self.values[panel.offset..].split_at(width * width);
         let rows = self.rows[panel.rows.start + width..panel.rows.end].iter();

@@ -27,7 +27,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 #[inline(always)]
 pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
-    let ((a_runs, a_rest), (b_runs, b_rest)) = (a[..length].as_chunks::<16>(), b[..length].as_chunks::<16>());
+    let ((a_runs, a_rest), (b_runs, b_rest)) =
+        (a[..length].as_chunks::<16>(), b[..length].as_chunks::<16>());
     if a_runs.is_empty() {
         return dot(a_rest, b_rest);
     }

@@ -1,6 +1,8 @@
 //! A metric `M = L L'`, and the change of coordinates that makes it the Euclidean one.
 
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::{Mat, MatMut, MatRef, Par, Side};
 
 use crate::{Error, Result};
@@ -34,10 +36,12 @@ impl Root {
             }
             Metric::Weights(_) => Err(Error::NotPositiveDefinite),
             Metric::Full(matrix) => {
-                let lower = matrix.llt(Side::Lower).map_err(|_| Error::NotPositiveDefinite)?.L().to_owned();
+                let lower =
+                    matrix.llt(Side::Lower).map_err(|_| Error::NotPositiveDefinite)?.L().to_owned();
                 // Rounding can leave a singular matrix with a tiny positive pivot.
                 let floor = 16.0 * f64::EPSILON * matrix.nrows() as f64;
-                let is_definite = (0..matrix.nrows()).all(|k| lower[(k, k)].powi(2) > floor * matrix[(k, k)]);
+                let is_definite =
+                    (0..matrix.nrows()).all(|k| lower[(k, k)].powi(2) > floor * matrix[(k, k)]);
                 is_definite.then_some(Self::Lower(lower)).ok_or(Error::NotPositiveDefinite)
             }
         }
@@ -55,7 +59,9 @@ impl Root {
     pub fn whiten_normals(&self, normals: MatMut<f64>) {
         match self {
             Self::Diagonal(roots) => scale_rows(normals, roots, f64::recip),
-            Self::Lower(lower) => solve_lower_triangular_in_place(lower.as_ref(), normals, Par::Seq),
+            Self::Lower(lower) => {
+                solve_lower_triangular_in_place(lower.as_ref(), normals, Par::Seq)
+            }
         }
     }
 
@@ -65,7 +71,9 @@ impl Root {
         let point = MatMut::from_column_major_slice_mut(point, dim, 1);
         match self {
             Self::Diagonal(roots) => scale_rows(point, roots, f64::recip),
-            Self::Lower(lower) => solve_upper_triangular_in_place(lower.transpose(), point, Par::Seq),
+            Self::Lower(lower) => {
+                solve_upper_triangular_in_place(lower.transpose(), point, Par::Seq)
+            }
         }
     }
 }

@@ -30,7 +30,12 @@ struct Basis {
 
 /// The coefficients of the unit columns and the number of pivots, or none if they are dependent.
 /// The data are the last column, and `lengths` are the others' lengths before scaling.
-pub fn walk(columns: MatRef<f64>, cone: &Cone, lengths: &[f64], watch: &Watch) -> Result<Option<(Vec<f64>, usize)>> {
+pub fn walk(
+    columns: MatRef<f64>,
+    cone: &Cone,
+    lengths: &[f64],
+    watch: &Watch,
+) -> Result<Option<(Vec<f64>, usize)>> {
     let count = lengths.len();
     if count > columns.nrows() {
         return Ok(None);
@@ -46,23 +51,43 @@ pub fn walk(columns: MatRef<f64>, cone: &Cone, lengths: &[f64], watch: &Watch) -
         inside: (0..starting).collect(),
         is_inside: (0..count).map(|j| j < starting).collect(),
     };
-    let mut position: Vec<f64> = lengths.iter().map(|&length| if cone.form == Form::Generators { length } else { 1.0 / length }).collect();
+    let mut position: Vec<f64> = lengths
+        .iter()
+        .map(|&length| if cone.form == Form::Generators { length } else { 1.0 / length })
+        .collect();
     let mut data = vec![0.0; count];
     for pivots in 0..100 + 50 * count {
         watch.check()?;
-        vectorised(#[inline(always)] || basis.coordinates(&mut data));
-        let distance = |j: usize| if j >= cone.unsigned && data[j] < NEGATIVE { position[j] / -data[j] } else { f64::INFINITY };
+        vectorised(
+            #[inline(always)]
+            || basis.coordinates(&mut data),
+        );
+        let distance = |j: usize| {
+            if j >= cone.unsigned && data[j] < NEGATIVE {
+                position[j] / -data[j]
+            } else {
+                f64::INFINITY
+            }
+        };
         let step = (0..count).map(distance).fold(f64::INFINITY, f64::min);
         // Among ties the least index leaves, which cannot cycle (Murty's rule).
-        let Some(leaving) = (0..count).find(|&j| distance(j) <= step * (1.0 + TIED)).filter(|_| step.is_finite()) else {
-            return Ok(Some(((0..count).map(|j| if basis.is_inside[j] { data[j] } else { 0.0 }).collect(), pivots)));
+        let Some(leaving) =
+            (0..count).find(|&j| distance(j) <= step * (1.0 + TIED)).filter(|_| step.is_finite())
+        else {
+            return Ok(Some((
+                (0..count).map(|j| if basis.is_inside[j] { data[j] } else { 0.0 }).collect(),
+                pivots,
+            )));
         };
         for (position, data) in position.iter_mut().zip(&data) {
             let moved = *position + step * data;
             *position = if moved > 2.0 * TIED * *position { moved } else { 0.0 };
         }
         position[leaving] = 0.0;
-        vectorised(#[inline(always)] || if basis.is_inside[leaving] { basis.remove(leaving) } else { basis.insert(leaving) });
+        vectorised(
+            #[inline(always)]
+            || if basis.is_inside[leaving] { basis.remove(leaving) } else { basis.insert(leaving) },
+        );
     }
     Ok(None)
 }
@@ -87,7 +112,11 @@ impl Basis {
     /// The columns outside, and the data.
     #[inline(always)]
     fn others(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
-        self.columns.iter_mut().zip(self.is_inside.iter().chain([&false])).filter(|(_, inside)| !**inside).map(|(column, _)| column)
+        self.columns
+            .iter_mut()
+            .zip(self.is_inside.iter().chain([&false]))
+            .filter(|(_, inside)| !**inside)
+            .map(|(column, _)| column)
     }
 
     /// Reflects a column's tail on to the next axis.

@@ -56,9 +56,12 @@ pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<
     let (dim, count) = cone.vectors.shape();
     watch.reserve(8.0 * (4 * dim * (count + 1) + metric.entries()) as f64)?;
     let root = Root::new(metric)?;
-    let length = |vector: &[f64]| positive_or_one(root_mean_square(vector.iter().copied()) * (dim as f64).sqrt());
+    let length = |vector: &[f64]| {
+        positive_or_one(root_mean_square(vector.iter().copied()) * (dim as f64).sqrt())
+    };
     // The data ride along as the last column, so that one QR serves both.
-    let mut columns = Mat::from_fn(dim, count + 1, |i, j| if j < count { cone.vectors[(i, j)] } else { y[i] });
+    let mut columns =
+        Mat::from_fn(dim, count + 1, |i, j| if j < count { cone.vectors[(i, j)] } else { y[i] });
     root.whiten(columns.subcols_mut(count, 1));
     match cone.form {
         Form::Constraints => root.whiten_normals(columns.subcols_mut(0, count)),
@@ -71,21 +74,30 @@ pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<
     }
 
     let walked = mixed_basis::walk(columns.as_ref(), cone, &lengths[..count], watch)?;
-    let walked = walked.map(|(shares, pivots)| Combination::new(&columns, cone, shares, pivots)).filter(|found| found.violation <= TOLERANCE);
+    let walked = walked
+        .map(|(shares, pivots)| Combination::new(&columns, cone, shares, pivots))
+        .filter(|found| found.violation <= TOLERANCE);
     let general = walked.is_none();
     let found = walked.map_or_else(|| by_general_solver(&columns, cone, watch), Ok)?;
 
-    let binding: Vec<usize> = (0..count).filter(|&j| found.shares[j] != 0.0 || found.slacks[j].abs() <= ZERO).collect();
-    let in_use: Vec<usize> = (0..count).filter(|&j| j < cone.unsigned || found.shares[j] > ZERO).collect();
+    let binding: Vec<usize> =
+        (0..count).filter(|&j| found.shares[j] != 0.0 || found.slacks[j].abs() <= ZERO).collect();
+    let in_use: Vec<usize> =
+        (0..count).filter(|&j| j < cone.unsigned || found.shares[j] > ZERO).collect();
     let binding_rank = || match general {
-        true => rank::of_columns(Mat::from_fn(dim, binding.len(), |i, j| columns[(i, binding[j])]).as_ref()),
+        true => rank::of_columns(
+            Mat::from_fn(dim, binding.len(), |i, j| columns[(i, binding[j])]).as_ref(),
+        ),
         false => binding.len(),
     };
     let mut whitened = found.residual;
     let (dimension, active) = match cone.form {
         Form::Constraints => (dim - binding_rank(), binding),
         Form::Generators => {
-            whitened.iter_mut().zip(columns.col_as_slice(count)).for_each(|(entry, data)| *entry = data - *entry);
+            whitened
+                .iter_mut()
+                .zip(columns.col_as_slice(count))
+                .for_each(|(entry, data)| *entry = data - *entry);
             (if general { binding_rank() } else { in_use.len() }, in_use)
         }
     };
@@ -93,7 +105,12 @@ pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<
     root.restore(&mut whitened);
     Ok(Answer {
         projection: whitened,
-        coefficients: found.shares.iter().zip(&lengths).map(|(share, length)| share * lengths[count] / length).collect(),
+        coefficients: found
+            .shares
+            .iter()
+            .zip(&lengths)
+            .map(|(share, length)| share * lengths[count] / length)
+            .collect(),
         active,
         dimension,
         pivots: found.pivots,
@@ -116,10 +133,18 @@ impl Combination {
     fn new(columns: &Mat<f64>, cone: &Cone, mut shares: Vec<f64>, pivots: usize) -> Self {
         shares[cone.unsigned..].iter_mut().for_each(|share| *share = share.max(0.0));
         let mut residual = columns.col_as_slice(shares.len()).to_vec();
-        shares.iter().enumerate().for_each(|(j, share)| add_scaled(&mut residual, -share, columns.col_as_slice(j)));
-        let slacks: Vec<f64> = (0..shares.len()).map(|j| -dot(columns.col_as_slice(j), &residual)).collect();
-        let error = |j: usize| if j < cone.unsigned || shares[j] > 0.0 { slacks[j].abs() } else { -slacks[j] };
-        let violation = (0..shares.len()).map(error).fold(0.0, |most, error| if error <= most { most } else { error });
+        shares
+            .iter()
+            .enumerate()
+            .for_each(|(j, share)| add_scaled(&mut residual, -share, columns.col_as_slice(j)));
+        let slacks: Vec<f64> =
+            (0..shares.len()).map(|j| -dot(columns.col_as_slice(j), &residual)).collect();
+        let error = |j: usize| {
+            if j < cone.unsigned || shares[j] > 0.0 { slacks[j].abs() } else { -slacks[j] }
+        };
+        let violation = (0..shares.len())
+            .map(error)
+            .fold(0.0, |most, error| if error <= most { most } else { error });
         Self { shares, residual, slacks, pivots, violation }
     }
 }

@@ -27,17 +27,27 @@ struct Lift {
 
 impl Lift {
     fn of(&self, x: MatRef<f64>, row: usize) -> Vec<f64> {
-        std::iter::once(self.constant).chain((0..x.ncols()).map(|k| (x[(row, k)] - self.centre[k]) / self.spread[k])).collect()
+        std::iter::once(self.constant)
+            .chain((0..x.ncols()).map(|k| (x[(row, k)] - self.centre[k]) / self.spread[k]))
+            .collect()
     }
 
     /// The planes of the given shape that stay under `height` at every point.
-    fn planes_under(&self, x: MatRef<f64>, shape: &Shape, height: impl Fn(usize) -> f64) -> Halfspaces {
+    fn planes_under(
+        &self,
+        x: MatRef<f64>,
+        shape: &Shape,
+        height: impl Fn(usize) -> f64,
+    ) -> Halfspaces {
         let mut planes = Halfspaces::new(x.ncols() + 1, 0);
         for i in 0..x.nrows() {
             planes.push(self.of(x, i).into_iter().map(|entry| -entry), -height(i));
         }
         for k in (0..x.ncols()).filter(|&k| shape.slope_sign(k) != 0.0) {
-            planes.push((0..=x.ncols()).map(|j| if j == k + 1 { shape.slope_sign(k) } else { 0.0 }), 0.0);
+            planes.push(
+                (0..=x.ncols()).map(|j| if j == k + 1 { shape.slope_sign(k) } else { 0.0 }),
+                0.0,
+            );
         }
         planes
     }
@@ -45,18 +55,31 @@ impl Lift {
 
 /// The value and then a gradient at each row of `new`, or NaN outside the hull of `x`. Monotone
 /// directions extend the hull. With `tau`, the smoothed form, which is stated in the user's units.
-pub fn envelope(x: MatRef<f64>, values: &[f64], shape: &Shape, tau: Option<f64>, new: MatRef<f64>, watch: &Watch) -> Result<Points> {
-    let (dim, sign, constant) = (x.ncols(), shape.curvature.sign(), f64::from(!shape.constant_returns));
+pub fn envelope(
+    x: MatRef<f64>,
+    values: &[f64],
+    shape: &Shape,
+    tau: Option<f64>,
+    new: MatRef<f64>,
+    watch: &Watch,
+) -> Result<Points> {
+    let (dim, sign, constant) =
+        (x.ncols(), shape.curvature.sign(), f64::from(!shape.constant_returns));
     let column = |k: usize| (0..x.nrows()).map(move |i| x[(i, k)]);
     let centre: Vec<f64> = (0..dim).map(|k| constant * mean(column(k))).collect();
-    let spread = (0..dim).map(|k| positive_or_one(root_mean_square(column(k).map(|x| x - centre[k])))).collect();
+    let spread = (0..dim)
+        .map(|k| positive_or_one(root_mean_square(column(k).map(|x| x - centre[k]))))
+        .collect();
     let standard = Lift { centre, spread, constant };
     let recession = standard.planes_under(x, shape, |_| 0.0);
     let user = Lift { centre: vec![0.0; dim], spread: vec![1.0; dim], constant };
     let level = if tau.is_some() { 0.0 } else { constant * mean(values.iter().copied()) };
     let (lift, factor) = match tau {
         Some(_) => (&user, sign),
-        None => (&standard, sign * positive_or_one(root_mean_square(values.iter().map(|value| value - level)))),
+        None => (
+            &standard,
+            sign * positive_or_one(root_mean_square(values.iter().map(|value| value - level))),
+        ),
     };
     let under = lift.planes_under(x, shape, |i| (values[i] - level) / factor);
 
@@ -72,9 +95,18 @@ pub fn envelope(x: MatRef<f64>, values: &[f64], shape: &Shape, tau: Option<f64>,
                 continue;
             }
             let query = lift.of(new, i);
-            let plane = tau.map_or_else(|| highest_plane(&under, &query, watch), |tau| smoothest_plane(&under, &query, tau, shape.lipschitz, watch))?;
-            answers.push(level + factor * (dot(&plane, &query) - 0.5 * tau.unwrap_or(0.0) * dot(&plane, &plane)));
-            let slope = |k: usize| if plane[k + 1] * shape.slope_sign(k) < 0.0 { 0.0 } else { plane[k + 1] };
+            let plane = tau.map_or_else(
+                || highest_plane(&under, &query, watch),
+                |tau| smoothest_plane(&under, &query, tau, shape.lipschitz, watch),
+            )?;
+            answers.push(
+                level
+                    + factor
+                        * (dot(&plane, &query) - 0.5 * tau.unwrap_or(0.0) * dot(&plane, &plane)),
+            );
+            let slope = |k: usize| {
+                if plane[k + 1] * shape.slope_sign(k) < 0.0 { 0.0 } else { plane[k + 1] }
+            };
             answers.extend((0..dim).map(|k| factor * slope(k) / lift.spread[k]));
         }
         Ok(answers)
@@ -91,7 +123,10 @@ fn highest_plane(under: &Halfspaces, query: &[f64], watch: &Watch) -> Result<Vec
         add_scaled(&mut target, step, query);
         projection.retarget(&target);
         projection.solve(under, watch)?;
-        if turn > 0 && dot(projection.point(), query) - dot(&plane, query) <= 1e-13 * step * dot(query, query) {
+        if turn > 0
+            && dot(projection.point(), query) - dot(&plane, query)
+                <= 1e-13 * step * dot(query, query)
+        {
             break;
         }
         plane = projection.point().to_vec();
@@ -100,7 +135,13 @@ fn highest_plane(under: &Halfspaces, query: &[f64], watch: &Watch) -> Result<Vec
 }
 
 /// Solves (30). A Lipschitz bound is kept by tangent cuts.
-fn smoothest_plane(under: &Halfspaces, query: &[f64], tau: f64, lipschitz: f64, watch: &Watch) -> Result<Vec<f64>> {
+fn smoothest_plane(
+    under: &Halfspaces,
+    query: &[f64],
+    tau: f64,
+    lipschitz: f64,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
     let mut constraints = WithCuts { under, cuts: Halfspaces::new(query.len(), 0) };
     let mut projection = Projection::new(query.iter().map(|entry| entry / tau).collect());
     for _ in 0..MOST_CUTS {
@@ -109,7 +150,10 @@ fn smoothest_plane(under: &Halfspaces, query: &[f64], tau: f64, lipschitz: f64, 
         if norm(slope) <= lipschitz * (1.0 + 1e-12) + 1e-13 * norm(query) / tau {
             break;
         }
-        constraints.cuts.push(std::iter::once(0.0).chain(slope.iter().map(|entry| -entry)), -lipschitz * norm(slope));
+        constraints.cuts.push(
+            std::iter::once(0.0).chain(slope.iter().map(|entry| -entry)),
+            -lipschitz * norm(slope),
+        );
     }
     let mut plane = projection.point().to_vec();
     let shrink = (lipschitz / norm(&plane[1..])).min(1.0);

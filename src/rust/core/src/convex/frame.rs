@@ -18,11 +18,33 @@ pub struct Frame {
     predictors: Vec<Option<usize>>,
 }
 
+/// The mean and the root mean square about it, unless outliers make that far larger than the spread
+/// of the other values, which would then be too close together to fit.
+fn location_and_scale(values: impl Iterator<Item = f64> + Clone, may_centre: bool) -> (f64, f64) {
+    const MOST_INFLATION: f64 = 100.0;
+    let centre = if may_centre { mean(values.clone()) } else { 0.0 };
+    let spread = root_mean_square(values.clone().map(|value| value - centre));
+    let mut sorted: Vec<f64> = values.collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let trimmed = (sorted.len() + 5) / 10;
+    let Some(&[low, .., high]) = sorted.get(trimmed..sorted.len() - trimmed).filter(|_| may_centre)
+    else {
+        return (centre, spread);
+    };
+    // Values that differ only by rounding are ties, and have no spread to protect.
+    let ceiling = MOST_INFLATION * (high - low);
+    if ceiling < spread && high - low > 1e-9 * high.abs().max(low.abs()) {
+        (0.5 * (low + high), ceiling)
+    } else {
+        (centre, spread)
+    }
+}
+
 impl Frame {
     pub fn new(points: &Points, shape: &Shape) -> Result<Self> {
         let dim = points.dim();
-        let centre: Vec<f64> = (0..dim).map(|k| if shape.constant_returns { 0.0 } else { mean(points.column(k)) }).collect();
-        let spread: Vec<f64> = (0..dim).map(|k| root_mean_square(points.column(k).map(|v| v - centre[k]))).collect();
+        let (centre, spread) =
+            (0..dim).map(|k| location_and_scale(points.column(k), !shape.constant_returns)).unzip();
         let mut frame = Self { centre, spread, axes: Vec::new(), predictors: Vec::new() };
         let varying = (0..dim).filter(|&k| frame.spread[k] > 0.0 && shape.lipschitz > 0.0);
         let (free, mut single): (Vec<usize>, Vec<usize>) =
@@ -45,13 +67,19 @@ impl Frame {
         if columns.is_empty() {
             return Ok(Vec::new());
         }
-        let scaled = Mat::from_fn(points.count(), columns.len(), |i, j| self.scaled(points.at(i), columns[j]));
-        let svd = scaled.thin_svd().map_err(|_| Error::Numerical("the predictors' SVD did not converge"))?;
-        let noise: Vec<f64> = columns.iter().map(|&k| 1.0 + self.centre[k].abs() / self.spread[k]).collect();
+        let scaled = Mat::from_fn(points.count(), columns.len(), |i, j| {
+            self.scaled(points.at(i), columns[j])
+        });
+        let svd = scaled
+            .thin_svd()
+            .map_err(|_| Error::Numerical("the predictors' SVD did not converge"))?;
+        let noise: Vec<f64> =
+            columns.iter().map(|&k| 1.0 + self.centre[k].abs() / self.spread[k]).collect();
         let mut axes = Vec::new();
         for (j, singular) in svd.S().column_vector().iter().enumerate() {
             let direction = svd.V().col(j);
-            let rounding: f64 = direction.iter().zip(&noise).map(|(v, noise)| v.abs() * noise).sum();
+            let rounding: f64 =
+                direction.iter().zip(&noise).map(|(v, noise)| v.abs() * noise).sum();
             let floor = (4.0 * f64::EPSILON * rounding + 1e-13).min(0.01);
             if singular / (points.count() as f64).sqrt() > floor {
                 let mut axis = vec![0.0; points.dim()];
@@ -73,7 +101,9 @@ impl Frame {
     pub fn standardise(&self, points: &Points) -> Points {
         Points::from_fn(points.count(), self.dim(), |i, axis| match self.predictors[axis] {
             Some(k) => self.scaled(points.at(i), k),
-            None => (0..points.dim()).map(|k| self.axes[axis][k] * self.scaled(points.at(i), k)).sum(),
+            None => {
+                (0..points.dim()).map(|k| self.axes[axis][k] * self.scaled(points.at(i), k)).sum()
+            }
         })
     }
 
@@ -96,7 +126,10 @@ impl Frame {
         let mut user = Points::from_fn(slopes.count(), self.centre.len(), |_, _| 0.0);
         for plane in 0..slopes.count() {
             let slope = user.at_mut(plane);
-            self.axes.iter().zip(slopes.at(plane)).for_each(|(axis, &share)| add_scaled(slope, share, axis));
+            self.axes
+                .iter()
+                .zip(slopes.at(plane))
+                .for_each(|(axis, &share)| add_scaled(slope, share, axis));
             for (slope, &spread) in slope.iter_mut().zip(&self.spread) {
                 // Adding zero turns a negative zero into a plain one.
                 *slope = if spread > 0.0 { *slope * (factor / spread) + 0.0 } else { 0.0 };

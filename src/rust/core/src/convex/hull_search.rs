@@ -108,7 +108,9 @@ impl HullSearch {
     /// The most that any of the planes passes above any point, or 0.
     pub fn worst_violation(&self, offsets: &[f64], slopes: &Points, watch: &Watch) -> Result<f64> {
         let worst = parallel::gather(offsets.len(), 64, watch, |planes| {
-            let deepen = |least: f64, j: usize| self.lowest(slopes.at(j), offsets[j], least).map_or(least, |found| found.0);
+            let deepen = |least: f64, j: usize| {
+                self.lowest(slopes.at(j), offsets[j], least).map_or(least, |found| found.0)
+            };
             Ok(vec![planes.fold(0.0, deepen).abs()])
         })?;
         Ok(worst.into_iter().fold(0.0, f64::max))

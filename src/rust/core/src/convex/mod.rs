@@ -21,7 +21,7 @@ mod univariate;
 
 pub use bends::bends;
 pub use envelope::envelope;
-pub use smooth::{Prox, smooth};
 pub use planes::Planes;
 pub use problem::{Certificate, Curvature, Fit, Loss, Problem, Settings, Shape};
 pub use regression::{fit, fit_by_pairs, has_univariate_path};
+pub use smooth::{Prox, smooth};

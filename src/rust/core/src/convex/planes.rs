@@ -32,18 +32,27 @@ impl Planes {
 
     /// For each row of `x`, the function's value and the plane that gives it.
     pub fn evaluate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<(f64, usize)>> {
-        let planes = if self.centre.len() == 1 { self.locate_on_line(x) } else { self.locate(x, watch)? };
-        Ok(planes.into_iter().enumerate().map(|(i, plane)| (self.value(plane, x.row(i).iter().copied()), plane)).collect())
+        let planes =
+            if self.centre.len() == 1 { self.locate_on_line(x) } else { self.locate(x, watch)? };
+        Ok(planes
+            .into_iter()
+            .enumerate()
+            .map(|(i, plane)| (self.value(plane, x.row(i).iter().copied()), plane))
+            .collect())
     }
 
     /// The highest plane at `x` is the lowest point `(slope, −height)` against the plane of slope `x`.
     fn locate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<usize>> {
         let (sign, dim) = (self.curvature.sign(), self.centre.len());
-        let spreads: Vec<f64> = (0..dim).map(|k| centre_and_spread((0..x.nrows()).map(|i| x[(i, k)])).1).collect();
-        let duals = Points::from_fn(self.heights.len(), dim, |j, k| sign * self.slopes.at(j)[k] * spreads[k]);
+        let spreads: Vec<f64> =
+            (0..dim).map(|k| centre_and_spread((0..x.nrows()).map(|i| x[(i, k)])).1).collect();
+        let duals = Points::from_fn(self.heights.len(), dim, |j, k| {
+            sign * self.slopes.at(j)[k] * spreads[k]
+        });
         let depths: Vec<f64> = self.heights.iter().map(|height| -sign * height).collect();
         let search = HullSearch::new(duals, &depths);
-        let queries = Points::from_fn(x.nrows(), dim, |i, k| (x[(i, k)] - self.centre[k]) / spreads[k]);
+        let queries =
+            Points::from_fn(x.nrows(), dim, |i, k| (x[(i, k)] - self.centre[k]) / spreads[k]);
         let order = spatial_order(&queries);
         let found = parallel::gather(order.len(), 1024, watch, |positions| {
             watch.report(positions.start as f64 / order.len() as f64);
@@ -81,7 +90,9 @@ impl Planes {
                 showing.push((if showing.is_empty() { f64::NEG_INFINITY } else { start }, next));
             }
         }
-        let locate = |x: &f64| showing[showing.partition_point(|line| line.0 < x - self.centre[0]).max(1) - 1].1;
+        let locate = |x: &f64| {
+            showing[showing.partition_point(|line| line.0 < x - self.centre[0]).max(1) - 1].1
+        };
         x.col(0).iter().map(locate).collect()
     }
 }

@@ -66,7 +66,12 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     /// Weighted least squares with an additive error and no linear terms.
-    pub fn least_squares(x: MatRef<'a, f64>, y: &'a [f64], weights: &'a [f64], shape: Shape) -> Self {
+    pub fn least_squares(
+        x: MatRef<'a, f64>,
+        y: &'a [f64],
+        weights: &'a [f64],
+        shape: Shape,
+    ) -> Self {
         let linear = x.subcols(0, 0);
         Self { x, y, weights, linear, shape, loss: Loss::Squared, multiplicative: false }
     }

@@ -10,7 +10,8 @@ use crate::{Result, Status, Watch};
 
 /// The exact fit, by the fastest method that applies.
 pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
-    let mut responses = problem.y.iter().zip(problem.weights).filter(|row| *row.1 > 0.0).map(|row| *row.0);
+    let mut responses =
+        problem.y.iter().zip(problem.weights).filter(|row| *row.1 > 0.0).map(|row| *row.0);
     let first = responses.next().unwrap_or(0.0);
     if !problem.shape.constant_returns && responses.all(|y| y == first) {
         Ok(constant_fit(problem, first))
@@ -23,7 +24,8 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
 
 /// Whether the problem is plain least squares in one predictor, which needs no pairs.
 pub fn has_univariate_path(problem: &Problem) -> bool {
-    let is_plain = problem.loss == Loss::Squared && problem.linear.ncols() == 0 && !problem.multiplicative;
+    let is_plain =
+        problem.loss == Loss::Squared && problem.linear.ncols() == 0 && !problem.multiplicative;
     problem.x.ncols() == 1 && is_plain && !problem.shape.constant_returns
 }
 
@@ -32,10 +34,21 @@ fn constant_fit(problem: &Problem, level: f64) -> Fit {
     let slopes = Points::from_fn(1, dim, |_, _| 0.0);
     Fit {
         values: vec![level; count],
-        planes: Planes { curvature: problem.shape.curvature, centre: vec![0.0; dim], heights: vec![level], slopes },
+        planes: Planes {
+            curvature: problem.shape.curvature,
+            centre: vec![0.0; dim],
+            heights: vec![level],
+            slopes,
+        },
         plane_of_row: vec![0; count],
         linear: vec![0.0; problem.linear.ncols()],
-        certificate: Certificate { status: Status::Optimal, iterations: 0, violation: 0.0, gap: 0.0, dual_residual: 0.0 },
+        certificate: Certificate {
+            status: Status::Optimal,
+            iterations: 0,
+            violation: 0.0,
+            gap: 0.0,
+            dual_residual: 0.0,
+        },
     }
 }
 
@@ -45,15 +58,20 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
     // A row far out on its ray magnifies the violations there.
     let reach = standard.placement.iter().map(|place| place.1).fold(1.0, f64::max);
     let allowed = settings.tolerance / reach;
-    let solution = engine::solve(&standard.model, settings, 0.25 * allowed, watch)?;
+    let (solution, mut certificate) =
+        engine::solve(&standard.model, settings, 0.25 * allowed, watch)?;
     let linear = standard.release_linear(&solution.values);
 
     let subgradients = Subgradients::new(&standard.model, &solution, 0.005 * allowed);
-    let merged = subgradients.merge(&crate::timed!("slopes", subgradients.least_norm(watch))?, 0.5 * allowed);
-    let mut certificate = solution.certificate;
-    certificate.violation = reach * crate::timed!("check", subgradients.violation(&merged, watch))?;
+    let merged = subgradients.merge(&subgradients.least_norm(watch)?, 0.5 * allowed);
+    certificate.violation = reach * subgradients.violation(&merged, watch)?;
     if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
         certificate.status = Status::Stalled;
+    }
+
+    if problem.loss == Loss::Squared && !problem.multiplicative && !problem.shape.constant_returns {
+        // The level is free, so the residuals can be given a mean of exactly zero.
+        standard.level += standard.mean_residual(&solution.values);
     }
 
     let Standardised { level, factor, frame, .. } = &standard;
@@ -64,7 +82,8 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
         slopes: frame.user_slopes(&merged.slopes, *factor),
     };
     let count = problem.y.len();
-    let mut fit = Fit { values: vec![0.0; count], planes, plane_of_row: vec![0; count], linear, certificate };
+    let mut fit =
+        Fit { values: vec![0.0; count], planes, plane_of_row: vec![0; count], linear, certificate };
     for (&row, &(point, multiple)) in standard.rows.iter().zip(&standard.placement) {
         fit.values[row] = level + factor * multiple * solution.values[point];
         fit.plane_of_row[row] = merged.plane_of_point[point];

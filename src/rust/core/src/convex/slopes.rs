@@ -48,7 +48,9 @@ impl<'a> Subgradients<'a> {
             for plane in planes {
                 let mut slope = match self.shortest(plane, watch) {
                     // The solver's own slope is a subgradient too, only a longer one.
-                    Err(Error::Infeasible | Error::Numerical(_)) => self.solution.slopes.at(plane).to_vec(),
+                    Err(Error::Infeasible | Error::Numerical(_)) => {
+                        self.solution.slopes.at(plane).to_vec()
+                    }
                     outcome => outcome?,
                 };
                 self.enforce_bounds(&mut slope);
@@ -75,25 +77,40 @@ impl<'a> Subgradients<'a> {
         let mut included = vec![plane];
         // Each entry is a pair's slope part: `normal · slope ≥ bound`.
         let mut pairs: Vec<(Vec<f64>, f64)> = Vec::new();
-        let mut fresh: Vec<usize> = self.solution.pairs.get(plane).into_iter().flatten().map(|pair| pair.0).collect();
+        let mut fresh: Vec<usize> =
+            self.solution.pairs.get(plane).into_iter().flatten().map(|pair| pair.0).collect();
         loop {
             for point in fresh {
-                let normal: Vec<f64> = own.iter().zip(model.points.at(point)).map(|(own, other)| own - other).collect();
+                let normal: Vec<f64> = own
+                    .iter()
+                    .zip(model.points.at(point))
+                    .map(|(own, other)| own - other)
+                    .collect();
                 let reached = dot(&normal, self.solution.slopes.at(plane));
                 let bound = (height - self.heights[point]).min(reached) - self.margin;
-                halfspaces.push(normal.iter().zip(&self.metric).map(|(entry, metric)| entry / metric), bound);
+                halfspaces.push(
+                    normal.iter().zip(&self.metric).map(|(entry, metric)| entry / metric),
+                    bound,
+                );
                 pairs.push((normal, bound));
                 included.push(point);
             }
             included.sort_unstable();
             projection.solve(&halfspaces, watch)?;
-            let slope: Vec<f64> = projection.point().iter().zip(&self.metric).map(|(entry, metric)| entry / metric).collect();
+            let slope: Vec<f64> = projection
+                .point()
+                .iter()
+                .zip(&self.metric)
+                .map(|(entry, metric)| entry / metric)
+                .collect();
             let found = Least::new(dim + 2, -self.margin);
             let mut probe = [Probe { slope: &slope, offset: height - dot(&slope, own), found }];
             self.search.search::<1>(&mut probe, |_, point| included.binary_search(&point).is_err());
             fresh = probe[0].found.items.iter().map(|item| item.1).collect();
             if fresh.is_empty() {
-                let holds = pairs.iter().all(|(normal, bound)| dot(normal, &slope) >= bound - 10.0 * self.margin);
+                let holds = pairs
+                    .iter()
+                    .all(|(normal, bound)| dot(normal, &slope) >= bound - 10.0 * self.margin);
                 return if holds { Ok(slope) } else { Err(Error::Infeasible) };
             }
         }
@@ -105,7 +122,8 @@ impl<'a> Subgradients<'a> {
             slope[axis] = sign * (sign * slope[axis]).max(0.0);
         }
         if self.model.ball.is_some() {
-            let length = slope.iter().zip(&self.metric).map(|(s, m)| (s * m).powi(2)).sum::<f64>().sqrt();
+            let length =
+                slope.iter().zip(&self.metric).map(|(s, m)| (s * m).powi(2)).sum::<f64>().sqrt();
             scale(slope, 1.0 / length.max(1.0));
         }
     }
@@ -113,7 +131,8 @@ impl<'a> Subgradients<'a> {
     /// Lets one plane serve all the points whose planes coincide with it, to within `allowance`.
     pub fn merge(&self, slopes: &Points, allowance: f64) -> Merged {
         let (model, count) = (self.model, slopes.count());
-        let mixture: Vec<f64> = (0..slopes.dim()).map(|k| 1.0 / (k as f64 + std::f64::consts::E)).collect();
+        let mixture: Vec<f64> =
+            (0..slopes.dim()).map(|k| 1.0 / (k as f64 + std::f64::consts::E)).collect();
         let (mut kept, mut offsets) = (Vec::<usize>::new(), Vec::<f64>::new());
         let mut plane_of_point = vec![0; count];
         for point in ascending((0..count).map(|j| dot(slopes.at(j), &mixture))) {
@@ -128,7 +147,11 @@ impl<'a> Subgradients<'a> {
             plane_of_point[point] = same.unwrap_or(kept.len());
             if same.is_none() {
                 kept.push(point);
-                offsets.push(if model.through_origin { 0.0 } else { self.heights[point] - dot(slope, own) });
+                offsets.push(if model.through_origin {
+                    0.0
+                } else {
+                    self.heights[point] - dot(slope, own)
+                });
             }
         }
         Merged { offsets, slopes: slopes.select(&kept), plane_of_point }
@@ -138,7 +161,9 @@ impl<'a> Subgradients<'a> {
     pub fn violation(&self, merged: &Merged, watch: &Watch) -> Result<f64> {
         let above = self.search.worst_violation(&merged.offsets, &merged.slopes, watch)?;
         let miss = |(point, &plane): (usize, &usize)| {
-            self.heights[point] - merged.offsets[plane] - dot(merged.slopes.at(plane), self.model.points.at(point))
+            self.heights[point]
+                - merged.offsets[plane]
+                - dot(merged.slopes.at(plane), self.model.points.at(point))
         };
         Ok(merged.plane_of_point.iter().enumerate().map(miss).fold(above, f64::max))
     }

@@ -22,8 +22,16 @@ pub enum Prox {
 }
 
 /// The value and then the gradient at each row of `x`. Plane `j` counts `counts[j]` times.
-pub fn smooth(planes: &Planes, counts: &[f64], prox: Prox, tau: f64, x: MatRef<f64>, watch: &Watch) -> Result<Points> {
-    let (sign, dim, total) = (planes.curvature.sign(), planes.centre.len(), counts.iter().sum::<f64>());
+pub fn smooth(
+    planes: &Planes,
+    counts: &[f64],
+    prox: Prox,
+    tau: f64,
+    x: MatRef<f64>,
+    watch: &Watch,
+) -> Result<Points> {
+    let (sign, dim, total) =
+        (planes.curvature.sign(), planes.centre.len(), counts.iter().sum::<f64>());
     let columns: Vec<Vec<f64>> = (0..dim).map(|k| planes.slopes.column(k).collect()).collect();
     let reach = tau * if prox == Prox::Entropy { NEGLIGIBLE } else { 1.0 };
     let rows = parallel::gather(x.nrows(), 64, watch, |rows| {
@@ -34,20 +42,26 @@ pub fn smooth(planes: &Planes, counts: &[f64], prox: Prox, tau: f64, x: MatRef<f
             let highest = vectorised(
                 #[inline(always)]
                 || {
-                    (0..dim).for_each(#[inline(always)] |k| add_scaled(&mut heights, x[(i, k)] - planes.centre[k], &columns[k]));
+                    (0..dim).for_each(
+                        #[inline(always)]
+                        |k| add_scaled(&mut heights, x[(i, k)] - planes.centre[k], &columns[k]),
+                    );
                     scale(&mut heights, sign);
                     heights.iter().copied().fold(f64::NEG_INFINITY, f64::max)
                 },
             );
             // Each plane that matters, with its height relative to the highest in units of τ.
             let near = heights.iter().enumerate().filter(|plane| highest - plane.1 <= reach);
-            let mut mixture: Vec<(usize, f64)> = near.map(|(j, height)| (j, (height - highest) / tau)).collect();
+            let mut mixture: Vec<(usize, f64)> =
+                near.map(|(j, height)| (j, (height - highest) / tau)).collect();
             let loss = match prox {
                 Prox::Entropy => mix_by_entropy(&mut mixture, counts, total),
                 Prox::Quadratic => mix_by_projection(&mut mixture, counts, total),
             };
             let mut gradient = vec![0.0; dim];
-            mixture.iter().for_each(|&(j, share)| add_scaled(&mut gradient, share, planes.slopes.at(j)));
+            mixture
+                .iter()
+                .for_each(|&(j, share)| add_scaled(&mut gradient, share, planes.slopes.at(j)));
             answers.push(sign * (highest - tau * loss));
             answers.extend(gradient);
         }
@@ -67,7 +81,9 @@ fn mix_by_entropy(mixture: &mut [(usize, f64)], counts: &[f64], total: f64) -> f
 /// The same by a projection on the simplex, with Michelot's method.
 fn mix_by_projection(mixture: &mut Vec<(usize, f64)>, counts: &[f64], total: f64) -> f64 {
     let cut = loop {
-        let (count, sum) = mixture.iter().fold((0.0, 0.0), |(count, sum), &(j, height)| (count + counts[j], sum + counts[j] * height));
+        let (count, sum) = mixture.iter().fold((0.0, 0.0), |(count, sum), &(j, height)| {
+            (count + counts[j], sum + counts[j] * height)
+        });
         let (cut, before) = ((sum - 1.0) / count, mixture.len());
         mixture.retain(|plane| plane.1 > cut);
         if mixture.len() == before {

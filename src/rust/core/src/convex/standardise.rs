@@ -5,10 +5,13 @@ use sprs::CsMat;
 use super::Problem;
 use super::engine::{Model, Observations};
 use super::frame::Frame;
+use crate::Result;
 use crate::kd_tree::KdTree;
 use crate::points::{Points, ranks};
-use crate::vector::{largest_magnitude, mean, norm, positive_or_one, root_mean_square, scale};
-use crate::Result;
+use crate::qp::multiply;
+use crate::vector::{
+    add_scaled, dot, largest_magnitude, mean, norm, positive_or_one, root_mean_square, scale,
+};
 
 pub struct Standardised {
     pub model: Model,
@@ -36,7 +39,8 @@ fn place(x: &Points, problem: &Problem) -> Result<(Frame, Points, Vec<(usize, f6
     let mut distinct = x.distinct();
     let frame = Frame::new(&x.select(&distinct.first), &problem.shape)?;
     if problem.shape.constant_returns {
-        let sizes: Vec<f64> = (0..x.count()).map(|i| positive_or_one(largest_magnitude(x.at(i)))).collect();
+        let sizes: Vec<f64> =
+            (0..x.count()).map(|i| positive_or_one(largest_magnitude(x.at(i)))).collect();
         distinct = Points::from_fn(x.count(), x.dim(), |i, k| x.at(i)[k] / sizes[i]).distinct();
     }
     let mut standard = frame.standardise(x);
@@ -53,7 +57,12 @@ fn place(x: &Points, problem: &Problem) -> Result<(Frame, Points, Vec<(usize, f6
     }
     let order = spatial_order(&points);
     let rank = ranks(&order);
-    let placement = distinct.of_point.iter().zip(multiples).map(|(&point, multiple)| (rank[point], multiple)).collect();
+    let placement = distinct
+        .of_point
+        .iter()
+        .zip(multiples)
+        .map(|(&point, multiple)| (rank[point], multiple))
+        .collect();
     Ok((frame, points.select(&order), placement))
 }
 
@@ -66,7 +75,8 @@ impl Standardised {
     pub fn new(problem: &Problem) -> Result<Self> {
         let Problem { x, y, weights, linear, shape, multiplicative, .. } = problem;
         let rows: Vec<usize> = (0..y.len()).filter(|&i| weights[i] > 0.0).collect();
-        let (frame, points, placement) = place(&Points::from_fn(rows.len(), x.ncols(), |i, k| x[(rows[i], k)]), problem)?;
+        let (frame, points, placement) =
+            place(&Points::from_fn(rows.len(), x.ncols(), |i, k| x[(rows[i], k)]), problem)?;
         let responses = rows.iter().map(|&i| y[i]);
         let has_level = !shape.constant_returns && !multiplicative;
         let level = if has_level { mean(responses.clone()) } else { 0.0 };
@@ -79,8 +89,11 @@ impl Standardised {
         // impossible where that is fixed.
         let may_centre = if *multiplicative { shape.lipschitz.is_infinite() } else { has_level };
         let term = |k: usize| rows.iter().map(move |&i| linear[(i, k)]);
-        let linear_centres: Vec<f64> = (0..linear.ncols()).map(|k| if may_centre { mean(term(k)) } else { 0.0 }).collect();
-        let spread = |(k, centre): (usize, &f64)| positive_or_one(root_mean_square(term(k).map(|z| z - centre)));
+        let linear_centres: Vec<f64> =
+            (0..linear.ncols()).map(|k| if may_centre { mean(term(k)) } else { 0.0 }).collect();
+        let spread = |(k, centre): (usize, &f64)| {
+            positive_or_one(root_mean_square(term(k).map(|z| z - centre)))
+        };
         let spreads: Vec<f64> = linear_centres.iter().enumerate().map(spread).collect();
 
         let (planes, sign) = (points.count(), shape.curvature.sign());
@@ -89,7 +102,9 @@ impl Standardised {
         for (&i, &(plane, multiple)) in rows.iter().zip(&placement) {
             columns.extend(std::iter::once(plane).chain(planes + 1..start.len()));
             entries.push(sign * multiple);
-            entries.extend((0..linear.ncols()).map(|k| (linear[(i, k)] - linear_centres[k]) / spreads[k]));
+            entries.extend(
+                (0..linear.ncols()).map(|k| (linear[(i, k)] - linear_centres[k]) / spreads[k]),
+            );
             if *multiplicative {
                 start[plane] = sign * y[i] / (unit * multiple);
             }
@@ -98,22 +113,56 @@ impl Standardised {
         let weight_unit = typical(rows.iter().map(|&i| weights[i]));
         let observations = Observations {
             design: CsMat::new((rows.len(), start.len()), starts, columns, entries),
-            response: responses.map(|y| if *multiplicative { (y / unit).ln() } else { (y - level) / unit }).collect(),
+            response: responses
+                .map(|y| if *multiplicative { (y / unit).ln() } else { (y - level) / unit })
+                .collect(),
             weights: rows.iter().map(|&i| weights[i] / weight_unit).collect(),
             loss: problem.loss,
             logarithmic: *multiplicative,
         };
         let (signs, ball) = (frame.signs(shape), frame.ball(shape, unit));
-        let model = Model { points, signs, ball, through_origin: shape.constant_returns, penalty: None, observations, start };
-        let linear_factors = spreads.iter().map(|spread| if *multiplicative { 1.0 } else { unit } / spread).collect();
-        Ok(Self { model, frame, rows, placement, level, factor: sign * unit, linear_factors, linear_centres })
+        let model = Model {
+            points,
+            signs,
+            ball,
+            through_origin: shape.constant_returns,
+            penalty: None,
+            observations,
+            start,
+        };
+        let linear_factors = spreads
+            .iter()
+            .map(|spread| if *multiplicative { 1.0 } else { unit } / spread)
+            .collect();
+        Ok(Self {
+            model,
+            frame,
+            rows,
+            placement,
+            level,
+            factor: sign * unit,
+            linear_factors,
+            linear_centres,
+        })
+    }
+
+    /// The weighted mean of an additive model's residuals, in the user's units.
+    pub fn mean_residual(&self, values: &[f64]) -> f64 {
+        let Observations { design, response, weights, .. } = &self.model.observations;
+        let mut residuals = response.clone();
+        add_scaled(&mut residuals, -1.0, &multiply(design, values));
+        self.factor.abs() * dot(&residuals, weights) / weights.iter().sum::<f64>()
     }
 
     /// The linear coefficients in the user's units. Their centring is folded into `level` or `factor`.
     pub fn release_linear(&mut self, values: &[f64]) -> Vec<f64> {
         let standard = &values[self.model.ground() + 1..];
-        let linear: Vec<f64> = standard.iter().zip(&self.linear_factors).map(|(value, factor)| value * factor).collect();
-        let shift = crate::vector::dot(&linear, &self.linear_centres);
+        let linear: Vec<f64> = standard
+            .iter()
+            .zip(&self.linear_factors)
+            .map(|(value, factor)| value * factor)
+            .collect();
+        let shift = dot(&linear, &self.linear_centres);
         if self.model.observations.logarithmic {
             self.factor *= (-shift).exp();
         } else {

@@ -84,7 +84,9 @@ pub fn fit_one_predictor(predictors: Predictors, y: &[f64], weights: &[f64]) -> 
     }
     let order = ascending((0..y.len()).map(x));
     let pool = |&row: &usize| Pool::new(y[row], weights[row]);
-    let ties = order.chunk_by(|&a, &b| x(a) == x(b)).filter_map(|tied| tied.iter().map(pool).reduce(Pool::joined));
+    let ties = order
+        .chunk_by(|&a, &b| x(a) == x(b))
+        .filter_map(|tied| tied.iter().map(pool).reduce(Pool::joined));
     let mut values = vec![0.0; y.len()];
     order.iter().zip(fit_pools(ties, y.len())).for_each(|(&row, value)| values[row] = value);
     values

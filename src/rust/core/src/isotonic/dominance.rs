@@ -26,8 +26,16 @@ pub fn covers(ranks: &Points, watch: &Watch) -> Result<Graph> {
     let edges = parallel::gather(ranks.count(), 256, watch, |positions| {
         let (mut edges, mut skyline) = (Vec::new(), Skyline::default());
         for position in positions {
-            vectorised(#[inline(always)] || skyline.find(&tree, &arranged, position));
-            edges.extend(skyline.members.iter().map(|&below| (tree.order[below] as u32, tree.order[position] as u32)));
+            vectorised(
+                #[inline(always)]
+                || skyline.find(&tree, &arranged, position),
+            );
+            edges.extend(
+                skyline
+                    .members
+                    .iter()
+                    .map(|&below| (tree.order[below] as u32, tree.order[position] as u32)),
+            );
         }
         let total = edge_count.fetch_add(edges.len(), Relaxed) + edges.len();
         watch.reserve(Graph::memory_for(ranks.count(), total))?;
@@ -64,7 +72,10 @@ impl Skyline {
                 continue;
             }
             for other in tree.nodes[node].run.clone().rev() {
-                if other != position && is_below(points.at(other), top) && !self.hides(points.at(other), top) {
+                if other != position
+                    && is_below(points.at(other), top)
+                    && !self.hides(points.at(other), top)
+                {
                     self.add(other, points.at(other));
                 }
             }
@@ -98,7 +109,10 @@ impl Skyline {
             self.lanes.resize(self.lanes.len() + point.len(), [-2; LANES]);
         }
         let group = self.lanes.len() - point.len();
-        self.lanes[group..].iter_mut().zip(point).for_each(|(ranks, &rank)| ranks[lane] = rank as i32);
+        self.lanes[group..]
+            .iter_mut()
+            .zip(point)
+            .for_each(|(ranks, &rank)| ranks[lane] = rank as i32);
         self.members.push(position);
     }
 }
@@ -115,5 +129,7 @@ pub fn count_below(points: &Points, watch: &Watch) -> Result<Vec<usize>> {
         }
     }
     let tree = KdTree::new(points, LEAF);
-    parallel::gather(points.count(), 256, watch, |piece| Ok(piece.map(|i| count(&tree, points, 0, points.at(i))).collect()))
+    parallel::gather(points.count(), 256, watch, |piece| {
+        Ok(piece.map(|i| count(&tree, points, 0, points.at(i))).collect())
+    })
 }

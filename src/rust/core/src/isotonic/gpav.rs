@@ -10,10 +10,25 @@ use crate::points::sort_key;
 use crate::{Result, Watch};
 
 /// The fitted values and the blocks, numbered in the order of treatment.
-pub fn pool(graph: &Graph, order: &[usize], y: &[f64], weights: &[f64], watch: &Watch) -> Result<(Vec<f64>, Vec<usize>)> {
+pub fn pool(
+    graph: &Graph,
+    order: &[usize],
+    y: &[f64],
+    weights: &[f64],
+    watch: &Watch,
+) -> Result<(Vec<f64>, Vec<usize>)> {
     // A node without weight starts at the bottom, so that it never holds another up.
-    let least = y.iter().zip(weights).filter(|node| *node.1 > 0.0).map(|node| *node.0).fold(f64::INFINITY, f64::min);
-    let mut blocks: Vec<Pool> = y.iter().zip(weights).map(|(&y, &w)| Pool::new(if w > 0.0 { y } else { least }, w)).collect();
+    let least = y
+        .iter()
+        .zip(weights)
+        .filter(|node| *node.1 > 0.0)
+        .map(|node| *node.0)
+        .fold(f64::INFINITY, f64::min);
+    let mut blocks: Vec<Pool> = y
+        .iter()
+        .zip(weights)
+        .map(|(&y, &w)| Pool::new(if w > 0.0 { y } else { least }, w))
+        .collect();
     let mut heads: Vec<usize> = (0..y.len()).collect();
     let mut heaps: Vec<BinaryHeap<(u64, usize)>> = vec![BinaryHeap::new(); y.len()];
     // The last node for which each block was put on the heap with its current value.
@@ -29,8 +44,13 @@ pub fn pool(graph: &Graph, order: &[usize], y: &[f64], weights: &[f64], watch: &
                 heap.push((sort_key(blocks[head].value), head));
             }
         };
-        graph.below.of(node).for_each(|other| list(find_head(&mut heads, other), &blocks, &mut heap));
-        while let Some(&(key, other)) = heap.peek().filter(|top| top.0 >= sort_key(blocks[node].value)) {
+        graph
+            .below
+            .of(node)
+            .for_each(|other| list(find_head(&mut heads, other), &blocks, &mut heap));
+        while let Some(&(key, other)) =
+            heap.peek().filter(|top| top.0 >= sort_key(blocks[node].value))
+        {
             heap.pop();
             let head = find_head(&mut heads, other);
             if head != other || key != sort_key(blocks[head].value) {
@@ -57,7 +77,10 @@ pub fn pool(graph: &Graph, order: &[usize], y: &[f64], weights: &[f64], watch: &
             (numbers[head], count) = (count, count + 1);
         }
     }
-    Ok((0..y.len()).map(|node| find_head(&mut heads, node)).map(|head| (blocks[head].value, numbers[head])).unzip())
+    Ok((0..y.len())
+        .map(|node| find_head(&mut heads, node))
+        .map(|head| (blocks[head].value, numbers[head]))
+        .unzip())
 }
 
 /// Union-find with path halving. The root must stay the block's head, so there is no union by size.

@@ -28,7 +28,9 @@ impl Adjacency {
     }
 
     pub fn of(&self, node: usize) -> impl ExactSizeIterator<Item = usize> + '_ {
-        self.neighbours[self.starts[node]..self.starts[node + 1]].iter().map(|&other| other as usize)
+        self.neighbours[self.starts[node]..self.starts[node + 1]]
+            .iter()
+            .map(|&other| other as usize)
     }
 
     fn is_forest(&self) -> bool {
@@ -40,7 +42,10 @@ impl Graph {
     /// Edges may repeat or be redundant. One from a node to itself says nothing, and is dropped.
     pub fn new(count: usize, edges: &[(u32, u32)]) -> Self {
         let edges = edges.iter().copied().filter(|(from, to)| from != to);
-        Self { below: Adjacency::new(count, edges.clone().map(|(from, to)| (to, from))), above: Adjacency::new(count, edges) }
+        Self {
+            below: Adjacency::new(count, edges.clone().map(|(from, to)| (to, from))),
+            above: Adjacency::new(count, edges),
+        }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -58,8 +63,10 @@ impl Graph {
 
     /// A depth-first topological order, which keeps paths together. Fails with a cycle if there is one.
     pub(super) fn topological_order(&self) -> Result<Vec<usize>> {
-        let mut waiting: Vec<usize> = (0..self.count()).map(|node| self.below.of(node).len()).collect();
-        let mut ready: Vec<usize> = (0..self.count()).rev().filter(|&node| waiting[node] == 0).collect();
+        let mut waiting: Vec<usize> =
+            (0..self.count()).map(|node| self.below.of(node).len()).collect();
+        let mut ready: Vec<usize> =
+            (0..self.count()).rev().filter(|&node| waiting[node] == 0).collect();
         let mut order = Vec::with_capacity(self.count());
         while let Some(node) = ready.pop() {
             order.push(node);
@@ -99,7 +106,8 @@ impl Graph {
     pub(super) fn check_order(&self, order: &[usize]) -> Result<()> {
         let rank = ranks(order);
         for &later in order {
-            if let Some(earlier) = self.below.of(later).find(|&earlier| rank[earlier] > rank[later]) {
+            if let Some(earlier) = self.below.of(later).find(|&earlier| rank[earlier] > rank[later])
+            {
                 return Err(Error::NotTopological { earlier, later });
             }
         }
@@ -108,11 +116,18 @@ impl Graph {
 
     /// For each node, how many nodes it reaches through `side`, itself included. In `order`, every
     /// node must come after its neighbours on that side.
-    pub(super) fn count_reached(&self, side: &Adjacency, order: &[usize], watch: &Watch) -> Result<Vec<usize>> {
+    pub(super) fn count_reached(
+        &self,
+        side: &Adjacency,
+        order: &[usize],
+        watch: &Watch,
+    ) -> Result<Vec<usize>> {
         let mut counts = vec![0; self.count()];
         if self.below.is_forest() || self.above.is_forest() {
             // Paths are unique, so nothing is counted twice.
-            order.iter().for_each(|&node| counts[node] = 1 + side.of(node).map(|other| counts[other]).sum::<usize>());
+            order.iter().for_each(|&node| {
+                counts[node] = 1 + side.of(node).map(|other| counts[other]).sum::<usize>()
+            });
             return Ok(counts);
         }
         // Each pass carries one bit for each of a run of nodes.

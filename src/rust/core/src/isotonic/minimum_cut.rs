@@ -20,8 +20,14 @@ pub struct Network {
 impl Network {
     pub fn new(graph: &Graph, order: &[usize], y: &[f64], weights: &[f64]) -> Self {
         let rank = &ranks(order);
-        let members = order.iter().map(|&i| Member { y: y[i], weight: weights[i], node: i as u32 }).collect();
-        let edges = order.iter().flat_map(|&node| graph.above.of(node).map(move |above| (rank[node] as u32, rank[above] as u32))).collect();
+        let members =
+            order.iter().map(|&i| Member { y: y[i], weight: weights[i], node: i as u32 }).collect();
+        let edges = order
+            .iter()
+            .flat_map(|&node| {
+                graph.above.of(node).map(move |above| (rank[node] as u32, rank[above] as u32))
+            })
+            .collect();
         Self { members, edges }
     }
 }
@@ -83,14 +89,26 @@ impl<'a> Flow<'a> {
             up_starts[node + 1] += up_starts[node];
             down_starts[node + 1] += down_starts[node];
         }
-        let (mut next, mut down, mut places) = (down_starts.clone(), vec![0; edges.len()], Vec::with_capacity(edges.len()));
+        let (mut next, mut down, mut places) =
+            (down_starts.clone(), vec![0; edges.len()], Vec::with_capacity(edges.len()));
         for &(from, to) in edges {
             down[next[to as usize] as usize] = from;
             places.push(next[to as usize]);
             next[to as usize] += 1;
         }
         let (flows, labels, cursors) = (vec![0.0; edges.len()], vec![0; count], vec![0; count]);
-        Self { edges, up_starts, down, down_starts, flows, places, excess, labels, cursors, active: Default::default() }
+        Self {
+            edges,
+            up_starts,
+            down,
+            down_starts,
+            flows,
+            places,
+            excess,
+            labels,
+            cursors,
+            active: Default::default(),
+        }
     }
 
     fn up(&self, node: usize) -> std::ops::Range<usize> {
@@ -105,7 +123,9 @@ impl<'a> Flow<'a> {
     fn relabel_all(&mut self) -> bool {
         self.labels.fill(NONE);
         self.cursors.fill(0);
-        let mut reached: Vec<u32> = (0..self.excess.len() as u32).filter(|&node| self.excess[node as usize] < 0.0).collect();
+        let mut reached: Vec<u32> = (0..self.excess.len() as u32)
+            .filter(|&node| self.excess[node as usize] < 0.0)
+            .collect();
         reached.iter().for_each(|&node| self.labels[node as usize] = 0);
         let mut done = 0;
         while let Some(node) = reached.get(done).map(|&node| node as usize) {
@@ -120,7 +140,9 @@ impl<'a> Flow<'a> {
             }
             for edge in self.up(node) {
                 let other = self.edges[edge].1;
-                if self.labels[other as usize] == NONE && self.flows[self.places[edge] as usize] > 0.0 {
+                if self.labels[other as usize] == NONE
+                    && self.flows[self.places[edge] as usize] > 0.0
+                {
                     self.labels[other as usize] = label;
                     reached.push(other);
                 }
@@ -128,13 +150,14 @@ impl<'a> Flow<'a> {
         }
         // Farthest first, so that mass gathers as it travels along a path.
         self.active.clear();
-        self.active.extend(reached.into_iter().rev().filter(|&node| self.excess[node as usize] > 0.0));
+        self.active
+            .extend(reached.into_iter().rev().filter(|&node| self.excess[node as usize] > 0.0));
         !self.active.is_empty()
     }
 
     /// Moves mass until stale labels have cost about as much as fresh ones would.
     fn discharge_for_a_while(&mut self) {
-        let mut budget = (crate::tune!("GR", 1.0) * (self.edges.len() + 4 * self.excess.len()) as f64) as usize;
+        let mut budget = self.edges.len() + 4 * self.excess.len();
         while let Some(node) = self.active.pop_front().filter(|_| budget > 0) {
             budget = budget.saturating_sub(self.discharge(node as usize));
         }
@@ -150,7 +173,8 @@ impl<'a> Flow<'a> {
                 let (edge, other) = (up.start + cursor, self.edges[up.start + cursor].1 as usize);
                 if self.labels[other] < label {
                     // Negative mass takes only what it can cancel; the rest tries the next edge.
-                    let room = if self.excess[other] < 0.0 { -self.excess[other] } else { f64::INFINITY };
+                    let room =
+                        if self.excess[other] < 0.0 { -self.excess[other] } else { f64::INFINITY };
                     let amount = self.excess[node].min(room);
                     self.flows[self.places[edge] as usize] += amount;
                     self.send(node, other, amount);
@@ -192,8 +216,10 @@ impl<'a> Flow<'a> {
     /// Returns whether the node may still reach negative mass.
     fn relabel(&mut self, node: usize) -> bool {
         let above = self.up(node).map(|edge| self.edges[edge].1);
-        let below = self.down(node).filter(|&place| self.flows[place] > 0.0).map(|place| self.down[place]);
-        let nearest = above.chain(below).map(|other| self.labels[other as usize]).min().unwrap_or(NONE);
+        let below =
+            self.down(node).filter(|&place| self.flows[place] > 0.0).map(|place| self.down[place]);
+        let nearest =
+            above.chain(below).map(|other| self.labels[other as usize]).min().unwrap_or(NONE);
         self.labels[node] = if (nearest as usize) < self.labels.len() { nearest + 1 } else { NONE };
         self.cursors[node] = 0;
         self.labels[node] != NONE

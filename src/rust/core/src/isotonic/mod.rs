@@ -74,7 +74,13 @@ fn exact_on_graph(graph: &Graph, y: &[f64], weights: &[f64], watch: &Watch) -> R
 }
 
 /// The generalised pool-adjacent-violators heuristic of Burdakov, Grimvall and Sysoev.
-pub fn gpav(order: Order, y: &[f64], weights: &[f64], sort: &Sort, watch: &Watch) -> Result<Heuristic> {
+pub fn gpav(
+    order: Order,
+    y: &[f64],
+    weights: &[f64],
+    sort: &Sort,
+    watch: &Watch,
+) -> Result<Heuristic> {
     let predictors = match order {
         Order::Predictors(predictors) => predictors,
         Order::Edges(graph) => {
@@ -94,6 +100,10 @@ pub fn gpav(order: Order, y: &[f64], weights: &[f64], sort: &Sort, watch: &Watch
     rows.sort_by_key(|&row| nodes.of_row[row].map_or(usize::MAX, |node| turn[node]));
     // A row of zero weight is never treated, and forms a block of its own.
     let mut spare = block_count..;
-    let blocks = nodes.of_row.iter().filter_map(|node| node.map(|node| blocks[node]).or_else(|| spare.next())).collect();
+    let blocks = nodes
+        .of_row
+        .iter()
+        .filter_map(|node| node.map(|node| blocks[node]).or_else(|| spare.next()))
+        .collect();
     Ok(Heuristic { values: nodes.spread(predictors, &values, watch)?, blocks, order: rows })
 }

@@ -19,7 +19,9 @@ pub struct Nodes {
 
 impl Predictors<'_> {
     pub(super) fn increasing_points(&self, rows: &[usize]) -> Points {
-        Points::from_fn(rows.len(), self.directions.len(), |i, k| self.directions[k].sign() * self.x[(rows[i], k)])
+        Points::from_fn(rows.len(), self.directions.len(), |i, k| {
+            self.directions[k].sign() * self.x[(rows[i], k)]
+        })
     }
 }
 
@@ -49,18 +51,33 @@ impl Nodes {
     /// Each node's rank in each predictor, with ties broken lexicographically. One node is then
     /// below another exactly if all its ranks are lower.
     pub fn ranks(&self) -> Points {
-        let columns = parallel::map(0..self.points.dim(), |k| ranks(&ascending(self.points.column(k))));
+        let columns =
+            parallel::map(0..self.points.dim(), |k| ranks(&ascending(self.points.column(k))));
         Points::from_fn(self.y.len(), self.points.dim(), |i, k| columns[k][i] as f64)
     }
 
     /// The value of each row: its node's, or the prediction if it has no weight.
-    pub fn spread(&self, predictors: Predictors, values: &[f64], watch: &Watch) -> Result<Vec<f64>> {
-        let mut fitted: Vec<f64> = self.of_row.iter().map(|node| node.map_or(0.0, |node| values[node])).collect();
-        let unweighted: Vec<usize> = (0..fitted.len()).filter(|&row| self.of_row[row].is_none()).collect();
+    pub fn spread(
+        &self,
+        predictors: Predictors,
+        values: &[f64],
+        watch: &Watch,
+    ) -> Result<Vec<f64>> {
+        let mut fitted: Vec<f64> =
+            self.of_row.iter().map(|node| node.map_or(0.0, |node| values[node])).collect();
+        let unweighted: Vec<usize> =
+            (0..fitted.len()).filter(|&row| self.of_row[row].is_none()).collect();
         if !unweighted.is_empty() {
-            let pick = |rows: &[usize]| Mat::from_fn(rows.len(), predictors.x.ncols(), |i, k| predictors.x[(rows[i], k)]);
+            let pick = |rows: &[usize]| {
+                Mat::from_fn(rows.len(), predictors.x.ncols(), |i, k| predictors.x[(rows[i], k)])
+            };
             let known = pick(&self.rows);
-            let predictions = predict(Predictors { x: known.as_ref(), ..predictors }, values, pick(&unweighted).as_ref(), watch)?;
+            let predictions = predict(
+                Predictors { x: known.as_ref(), ..predictors },
+                values,
+                pick(&unweighted).as_ref(),
+                watch,
+            )?;
             unweighted.into_iter().zip(predictions).for_each(|(row, value)| fitted[row] = value);
         }
         Ok(fitted)

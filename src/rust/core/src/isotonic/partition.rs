@@ -38,7 +38,8 @@ struct Task<S> {
 pub fn solve<S: Subset>(all: S, count: usize, watch: &Watch) -> Result<Vec<f64>> {
     let task = Task { set: all, bounds: (f64::NEG_INFINITY, f64::INFINITY), lopsided: false };
     let placed = AtomicUsize::new(0);
-    let report = |more: usize| watch.report((placed.fetch_add(more, Relaxed) + more) as f64 / count as f64);
+    let report =
+        |more: usize| watch.report((placed.fetch_add(more, Relaxed) + more) as f64 / count as f64);
     let mut values = vec![0.0; count];
     for (node, value) in finish(task, &report, watch)? {
         values[node as usize] = value;
@@ -47,7 +48,11 @@ pub fn solve<S: Subset>(all: S, count: usize, watch: &Watch) -> Result<Vec<f64>>
 }
 
 /// Recurses only on a balanced split of a large set, so the stack stays shallow.
-fn finish<S: Subset>(task: Task<S>, report: &(impl Fn(usize) + Sync), watch: &Watch) -> Result<Vec<(u32, f64)>> {
+fn finish<S: Subset>(
+    task: Task<S>,
+    report: &(impl Fn(usize) + Sync),
+    watch: &Watch,
+) -> Result<Vec<(u32, f64)>> {
     let (mut pending, mut fitted) = (vec![task], Vec::new());
     while let Some(task) = pending.pop() {
         let size = task.set.members().len();
@@ -59,7 +64,8 @@ fn finish<S: Subset>(task: Task<S>, report: &(impl Fn(usize) + Sync), watch: &Wa
             continue;
         };
         if size > SMALL && !lower.lopsided {
-            let (lower, upper) = parallel::join(|| finish(lower, report, watch), || finish(upper, report, watch));
+            let (lower, upper) =
+                parallel::join(|| finish(lower, report, watch), || finish(upper, report, watch));
             fitted.extend(lower?);
             fitted.extend(upper?);
         } else {
@@ -70,20 +76,32 @@ fn finish<S: Subset>(task: Task<S>, report: &(impl Fn(usize) + Sync), watch: &Wa
 }
 
 /// Splits a set, or records it in `fitted` as one level.
-fn advance<S: Subset>(task: Task<S>, fitted: &mut Vec<(u32, f64)>, watch: &Watch) -> Result<Option<[Task<S>; 2]>> {
+fn advance<S: Subset>(
+    task: Task<S>,
+    fitted: &mut Vec<(u32, f64)>,
+    watch: &Watch,
+) -> Result<Option<[Task<S>; 2]>> {
     let Task { set, bounds, lopsided } = task;
     let members = set.members();
     let (mean, remainder) = precise_mean(members);
     // On values that grow geometrically, the mean takes off a few at a time and the median halves.
-    let median = lopsided.then(|| (median(members), 0.0)).filter(|level| bounds.0 < level.0 && level.0 < bounds.1);
-    for (level, remainder) in median.into_iter().chain([(mean, remainder)]).filter(|_| members.len() > 1) {
-        let masses = members.iter().map(|member| member.weight * (member.y - level - remainder)).collect();
+    let median = lopsided
+        .then(|| (median(members), 0.0))
+        .filter(|level| bounds.0 < level.0 && level.0 < bounds.1);
+    for (level, remainder) in
+        median.into_iter().chain([(mean, remainder)]).filter(|_| members.len() > 1)
+    {
+        let masses =
+            members.iter().map(|member| member.weight * (member.y - level - remainder)).collect();
         let upper = set.best_upper_set(masses, watch)?;
         if is_real_split(members, &upper, level, remainder) {
             let (level, size) = ((level + remainder).clamp(bounds.0, bounds.1), members.len());
             let [lower, upper] = set.split(&upper);
             let lopsided = lower.members().len().min(upper.members().len()) * 16 < size;
-            return Ok(Some([Task { set: lower, bounds: (bounds.0, level), lopsided }, Task { set: upper, bounds: (level, bounds.1), lopsided }]));
+            return Ok(Some([
+                Task { set: lower, bounds: (bounds.0, level), lopsided },
+                Task { set: upper, bounds: (level, bounds.1), lopsided },
+            ]));
         }
     }
     let value = (mean + remainder).clamp(bounds.0, bounds.1);
@@ -95,14 +113,17 @@ fn advance<S: Subset>(task: Task<S>, fitted: &mut Vec<(u32, f64)>, watch: &Watch
 /// would outweigh the light ones.
 fn precise_mean(members: &[Member]) -> (f64, f64) {
     let total: f64 = members.iter().map(|member| member.weight).sum();
-    let mean_about = |centre: f64| members.iter().map(|member| member.weight * (member.y - centre)).sum::<f64>() / total;
+    let mean_about = |centre: f64| {
+        members.iter().map(|member| member.weight * (member.y - centre)).sum::<f64>() / total
+    };
     let rough = mean_about(0.0);
     let mean = rough + mean_about(rough);
     (mean, mean_about(mean))
 }
 
 fn median(members: &[Member]) -> f64 {
-    let mut values: Vec<f64> = members.iter().filter(|member| member.weight > 0.0).map(|member| member.y).collect();
+    let mut values: Vec<f64> =
+        members.iter().filter(|member| member.weight > 0.0).map(|member| member.y).collect();
     let middle = values.len() / 2;
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
@@ -116,7 +137,8 @@ fn is_real_split(members: &[Member], upper: &[bool], level: f64, remainder: f64)
         *mass += member.weight * (member.y - level - remainder);
         *size += member.weight * member.y.abs();
     }
-    let [lower, upper] = sides.map(|(weight, mass, size): (f64, f64, f64)| (mass / weight, size / weight));
+    let [lower, upper] =
+        sides.map(|(weight, mass, size): (f64, f64, f64)| (mass / weight, size / weight));
     upper.0 - lower.0 > 0.5 * f64::EPSILON * (upper.1 + lower.1)
 }
 

@@ -9,13 +9,23 @@ use crate::points::{Points, ascending};
 use crate::{Result, Watch, parallel};
 
 /// The largest fitted value among the points below each new one, or the least of all if there is none.
-pub fn predict(known: Predictors, values: &[f64], new: MatRef<f64>, watch: &Watch) -> Result<Vec<f64>> {
-    let all_rows = |x: MatRef<f64>| Predictors { x, ..known }.increasing_points(&(0..x.nrows()).collect::<Vec<_>>());
+pub fn predict(
+    known: Predictors,
+    values: &[f64],
+    new: MatRef<f64>,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    let all_rows = |x: MatRef<f64>| {
+        Predictors { x, ..known }.increasing_points(&(0..x.nrows()).collect::<Vec<_>>())
+    };
     let (points, queries) = (all_rows(known.x), all_rows(new));
     if points.dim() == 1 {
         let order = ascending(points.column(0));
         let sorted: Vec<f64> = order.iter().map(|&i| points.at(i)[0]).collect();
-        return Ok(queries.column(0).map(|x| values[order[sorted.partition_point(|&other| other <= x).max(1) - 1]]).collect());
+        return Ok(queries
+            .column(0)
+            .map(|x| values[order[sorted.partition_point(|&other| other <= x).max(1) - 1]])
+            .collect());
     }
     let search = Search::new(&points, values);
     let least = values.iter().copied().fold(f64::INFINITY, f64::min);
@@ -23,7 +33,9 @@ pub fn predict(known: Predictors, values: &[f64], new: MatRef<f64>, watch: &Watc
     let order = KdTree::new(&queries, 64).order;
     let found = parallel::gather(order.len(), 1024, watch, |positions| {
         watch.report(positions.start as f64 / order.len() as f64);
-        Ok(positions.map(|position| search.highest_below(0, queries.at(order[position]), least)).collect())
+        Ok(positions
+            .map(|position| search.highest_below(0, queries.at(order[position]), least))
+            .collect())
     })?;
     let mut predictions = vec![0.0; order.len()];
     order.into_iter().zip(found).for_each(|(row, value)| predictions[row] = value);
@@ -62,9 +74,14 @@ impl Search {
             return self.highest[node];
         }
         match self.tree.nodes[node].children {
-            Some([lower, upper]) => self.highest_below(lower, query, self.highest_below(upper, query, best)),
+            Some([lower, upper]) => {
+                self.highest_below(lower, query, self.highest_below(upper, query, best))
+            }
             None => {
-                let below = self.tree.nodes[node].run.clone().filter(|&i| is_below(self.points.at(i), query));
+                let below = self.tree.nodes[node]
+                    .run
+                    .clone()
+                    .filter(|&i| is_below(self.points.at(i), query));
                 below.map(|i| self.values[i]).fold(best, f64::max)
             }
         }

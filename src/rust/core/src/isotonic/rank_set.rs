@@ -38,8 +38,14 @@ impl RankSet {
             let earlier = level[rank / 64] & ((1 << (rank % 64)) - 1);
             rank /= 64;
             if earlier != 0 {
-                let descend = |rank: usize, level: &Vec<u64>| 64 * rank + level[rank].ilog2() as usize;
-                return Some(self.levels[..height].iter().rev().fold(64 * rank + earlier.ilog2() as usize, descend));
+                let descend =
+                    |rank: usize, level: &Vec<u64>| 64 * rank + level[rank].ilog2() as usize;
+                return Some(
+                    self.levels[..height]
+                        .iter()
+                        .rev()
+                        .fold(64 * rank + earlier.ilog2() as usize, descend),
+                );
             }
         }
         None

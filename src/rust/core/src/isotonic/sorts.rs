@@ -42,12 +42,20 @@ pub fn on_graph(graph: &Graph, y: &[f64], sort: &Sort, watch: &Watch) -> Result<
     by_graph(graph, y, &(0..y.len()).collect::<Vec<_>>(), sort, watch)
 }
 
-fn by_graph(graph: &Graph, y: &[f64], rows: &[usize], sort: &Sort, watch: &Watch) -> Result<Vec<usize>> {
+fn by_graph(
+    graph: &Graph,
+    y: &[f64],
+    rows: &[usize],
+    sort: &Sort,
+    watch: &Watch,
+) -> Result<Vec<usize>> {
     let upward = graph.topological_order()?;
     let downward: Vec<usize> = upward.iter().rev().copied().collect();
     let layers = |side: &Adjacency, order: &[usize]| {
         let mut layer = vec![0; y.len()];
-        order.iter().for_each(|&node| layer[node] = side.of(node).map(|other| layer[other] + 1).max().unwrap_or(0));
+        order.iter().for_each(|&node| {
+            layer[node] = side.of(node).map(|other| layer[other] + 1).max().unwrap_or(0)
+        });
         layer
     };
     Ok(match sort {
@@ -79,7 +87,8 @@ fn by_graph(graph: &Graph, y: &[f64], rows: &[usize], sort: &Sort, watch: &Watch
 fn least_value_first(graph: &Graph, y: &[f64], rows: &[usize]) -> Vec<usize> {
     let entry = |node: usize| Reverse((sort_key(y[node]), rows[node], node));
     let mut waiting: Vec<usize> = (0..y.len()).map(|node| graph.below.of(node).len()).collect();
-    let mut ready: BinaryHeap<_> = (0..y.len()).filter(|&node| waiting[node] == 0).map(entry).collect();
+    let mut ready: BinaryHeap<_> =
+        (0..y.len()).filter(|&node| waiting[node] == 0).map(entry).collect();
     let mut order = Vec::with_capacity(y.len());
     while let Some(Reverse((_, _, node))) = ready.pop() {
         order.push(node);
@@ -93,17 +102,27 @@ fn least_value_first(graph: &Graph, y: &[f64], rows: &[usize]) -> Vec<usize> {
     order
 }
 
-pub fn on_predictors(nodes: &Nodes, ranks: &Points, graph: &Graph, sort: &Sort, watch: &Watch) -> Result<Vec<usize>> {
+pub fn on_predictors(
+    nodes: &Nodes,
+    ranks: &Points,
+    graph: &Graph,
+    sort: &Sort,
+    watch: &Watch,
+) -> Result<Vec<usize>> {
     let (points, rows) = (&nodes.points, &nodes.rows);
     Ok(match sort {
         Sort::FirstComponent => (0..rows.len()).collect(),
         // Rounding can tie the sums of ordered points. The nodes' own order then keeps them apart.
-        Sort::SumOfComponents => ascending((0..rows.len()).map(|node| points.at(node).iter().sum())),
+        Sort::SumOfComponents => {
+            ascending((0..rows.len()).map(|node| points.at(node).iter().sum()))
+        }
         Sort::SumOfOrdinals => {
             let mut sums = vec![0; rows.len()];
             for k in 0..points.dim() {
                 let order = ascending(points.column(k));
-                for (ordinal, tied) in order.chunk_by(|&a, &b| points.at(a)[k] == points.at(b)[k]).enumerate() {
+                for (ordinal, tied) in
+                    order.chunk_by(|&a, &b| points.at(a)[k] == points.at(b)[k]).enumerate()
+                {
                     tied.iter().for_each(|&node| sums[node] += ordinal);
                 }
             }
@@ -114,15 +133,21 @@ pub fn on_predictors(nodes: &Nodes, ranks: &Points, graph: &Graph, sort: &Sort, 
             by_key(rows, |node| counts[node])
         }
         Sort::Successors => {
-            let counts = count_below(&Points::from_fn(rows.len(), ranks.dim(), |i, k| -ranks.at(i)[k]), watch)?;
+            let counts = count_below(
+                &Points::from_fn(rows.len(), ranks.dim(), |i, k| -ranks.at(i)[k]),
+                watch,
+            )?;
             by_key(rows, |node| Reverse(counts[node]))
         }
         Sort::Given(given) => {
             let mut seen = vec![false; rows.len()];
             let all = given.iter().filter_map(|&row| nodes.of_row[row]);
-            let order: Vec<usize> = all.filter(|&node| !std::mem::replace(&mut seen[node], true)).collect();
+            let order: Vec<usize> =
+                all.filter(|&node| !std::mem::replace(&mut seen[node], true)).collect();
             graph.check_order(&order).map_err(|error| match error {
-                Error::NotTopological { earlier, later } => Error::NotTopological { earlier: rows[earlier], later: rows[later] },
+                Error::NotTopological { earlier, later } => {
+                    Error::NotTopological { earlier: rows[earlier], later: rows[later] }
+                }
                 other => other,
             })?;
             order

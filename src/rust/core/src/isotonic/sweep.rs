@@ -19,8 +19,16 @@ pub struct Staircase {
 
 impl Staircase {
     pub fn new(nodes: &Nodes) -> Self {
-        let members = (0..nodes.y.len()).map(|i| Member { y: nodes.y[i], weight: nodes.weights[i], node: i as u32 }).collect();
-        Self { members, ranks: ranks(&ascending(nodes.points.column(1))).into_iter().map(|rank| rank as u32).collect() }
+        let members = (0..nodes.y.len())
+            .map(|i| Member { y: nodes.y[i], weight: nodes.weights[i], node: i as u32 })
+            .collect();
+        Self {
+            members,
+            ranks: ranks(&ascending(nodes.points.column(1)))
+                .into_iter()
+                .map(|rank| rank as u32)
+                .collect(),
+        }
     }
 }
 
@@ -34,7 +42,9 @@ impl Subset for Staircase {
         let (mut present, mut held) = (RankSet::new(count), vec![0.0; count]);
         // From this threshold up to its own rank, a point is better left out.
         let mut excluded_from = vec![u32::MAX; count];
-        for ((mut mass, &rank), excluded_from) in masses.into_iter().zip(&self.ranks).zip(&mut excluded_from) {
+        for ((mut mass, &rank), excluded_from) in
+            masses.into_iter().zip(&self.ranks).zip(&mut excluded_from)
+        {
             let mut rank = rank as usize;
             if mass > 0.0 {
                 present.insert(rank);
@@ -69,12 +79,22 @@ impl Subset for Staircase {
         for (&rank, &upper) in self.ranks.iter().zip(upper) {
             marked[rank as usize / 64] |= u64::from(upper) << (rank % 64);
         }
-        let before: Vec<u32> = marked.iter().scan(0, |sum, word| Some(std::mem::replace(sum, *sum + word.count_ones()))).collect();
-        let mut sides = split_members(&self.members, upper).1.map(|members| Self { ranks: Vec::with_capacity(members.len()), members });
+        let before: Vec<u32> = marked
+            .iter()
+            .scan(0, |sum, word| Some(std::mem::replace(sum, *sum + word.count_ones())))
+            .collect();
+        let mut sides = split_members(&self.members, upper)
+            .1
+            .map(|members| Self { ranks: Vec::with_capacity(members.len()), members });
         for (&rank, &upper) in self.ranks.iter().zip(upper) {
             let word = rank as usize / 64;
-            let marked_below = before[word] + (marked[word] & ((1 << (rank % 64)) - 1)).count_ones();
-            sides[usize::from(upper)].ranks.push(if upper { marked_below } else { rank - marked_below });
+            let marked_below =
+                before[word] + (marked[word] & ((1 << (rank % 64)) - 1)).count_ones();
+            sides[usize::from(upper)].ranks.push(if upper {
+                marked_below
+            } else {
+                rank - marked_below
+            });
         }
         sides
     }

@@ -13,7 +13,12 @@ pub trait RowSet {
 }
 
 /// Updates every row once, and returns each row's squared change.
-pub fn sweep(normal: &Normal, rows: &mut [impl RowSet], values: &mut Points, watch: &Watch) -> Result<Vec<f64>> {
+pub fn sweep(
+    normal: &Normal,
+    rows: &mut [impl RowSet],
+    values: &mut Points,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
     let mut changes = Vec::with_capacity(rows.len());
     for (j, row) in rows.iter_mut().enumerate() {
         let mut target = normal.pull(values, j);
@@ -27,7 +32,12 @@ pub fn sweep(normal: &Normal, rows: &mut [impl RowSet], values: &mut Points, wat
     Ok(changes)
 }
 
-pub fn run(normal: &Normal, rows: &mut [impl RowSet], settings: Backfitting, watch: &Watch) -> Result<Solution> {
+pub fn run(
+    normal: &Normal,
+    rows: &mut [impl RowSet],
+    settings: Backfitting,
+    watch: &Watch,
+) -> Result<Solution> {
     let mut values = normal.zeros();
     let explained = |j: usize| dot(normal.cross.at(j), normal.cross.at(j)) / normal.unit(j).powi(2);
     let floor = settings.floor * (0..rows.len()).map(explained).sum::<f64>() / rows.len() as f64;
@@ -44,7 +54,13 @@ pub fn run(normal: &Normal, rows: &mut [impl RowSet], settings: Backfitting, wat
     Ok(conclude(rows, values, sweeps, status))
 }
 
-pub fn conclude(rows: &[impl RowSet], values: Points, iterations: usize, status: Status) -> Solution {
-    let (coefficients, freedom) = rows.iter().enumerate().map(|(j, row)| row.describe(values.at(j))).unzip();
+pub fn conclude(
+    rows: &[impl RowSet],
+    values: Points,
+    iterations: usize,
+    status: Status,
+) -> Solution {
+    let (coefficients, freedom) =
+        rows.iter().enumerate().map(|(j, row)| row.describe(values.at(j))).unzip();
     Solution { values, coefficients, freedom, iterations, status }
 }

@@ -38,11 +38,13 @@ pub fn times(matrix: faer::MatRef<f64>, vector: &[f64]) -> Vec<f64> {
 
 impl Span {
     fn new(row: &Row, width: usize) -> Result<Self> {
-        let whiten = |basis| Whitening::of_columns(basis).map(|whitening| {
-            let mut whitened: Mat<f64> = basis * &whitening.inverse_root;
-            whitened.subcols_mut(whitening.rank, basis.ncols() - whitening.rank).fill(0.0);
-            (whitening, whitened)
-        });
+        let whiten = |basis| {
+            Whitening::of_columns(basis).map(|whitening| {
+                let mut whitened: Mat<f64> = basis * &whitening.inverse_root;
+                whitened.subcols_mut(whitening.rank, basis.ncols() - whitening.rank).fill(0.0);
+                (whitening, whitened)
+            })
+        };
         Ok(Self { width, basis: row.basis.map(whiten).transpose()? })
     }
 
@@ -59,11 +61,15 @@ impl Span {
     }
 
     pub fn coordinates(&self, values: &[f64]) -> Vec<f64> {
-        self.basis.as_ref().map_or_else(|| values.to_vec(), |basis| times(basis.1.transpose(), values))
+        self.basis
+            .as_ref()
+            .map_or_else(|| values.to_vec(), |basis| times(basis.1.transpose(), values))
     }
 
     pub fn coefficients(&self, point: &[f64]) -> Vec<f64> {
-        self.basis.as_ref().map_or_else(|| point.to_vec(), |basis| times(basis.0.inverse_root.as_ref(), point))
+        self.basis
+            .as_ref()
+            .map_or_else(|| point.to_vec(), |basis| times(basis.0.inverse_root.as_ref(), point))
     }
 
     /// The normal of a constraint on the values, given by its nonzero entries.
@@ -76,11 +82,18 @@ impl Span {
     }
 
     /// A combination of the rows of one of the basis's matrices, or of the identity.
-    fn combine(&self, entries: impl Iterator<Item = (usize, f64)>, matrix: fn(&(Whitening, Mat<f64>)) -> &Mat<f64>) -> Vec<f64> {
+    fn combine(
+        &self,
+        entries: impl Iterator<Item = (usize, f64)>,
+        matrix: fn(&(Whitening, Mat<f64>)) -> &Mat<f64>,
+    ) -> Vec<f64> {
         let mut sum = vec![0.0; self.dim()];
         for (i, entry) in entries {
             match self.basis.as_ref().map(matrix) {
-                Some(matrix) => sum.iter_mut().zip(matrix.row(i).iter()).for_each(|(sum, term)| *sum += entry * term),
+                Some(matrix) => sum
+                    .iter_mut()
+                    .zip(matrix.row(i).iter())
+                    .for_each(|(sum, term)| *sum += entry * term),
                 None => sum[i] += entry,
             }
         }
@@ -116,15 +129,27 @@ impl BasisRow {
 
     fn new(row: &Row, span: Rc<Span>) -> Self {
         let linear = || row.linear.into_iter().flat_map(|linear| linear.constraints());
-        let mut constraints = Halfspaces::new(span.dim(), usize::from(row.periodic) + linear().filter(|constraint| constraint.2).count());
+        let mut constraints = Halfspaces::new(
+            span.dim(),
+            usize::from(row.periodic) + linear().filter(|constraint| constraint.2).count(),
+        );
         if row.periodic {
             constraints.push(span.value_normal(&[(0, 1.0), (span.width - 1, -1.0)]), 0.0);
         }
         for (normal, bound, _) in linear() {
-            constraints.push(span.combine(normal.iter().map(|(k, &entry)| (k, entry)), |basis| &basis.0.inverse_root), bound);
+            constraints.push(
+                span.combine(normal.iter().map(|(k, &entry)| (k, entry)), |basis| {
+                    &basis.0.inverse_root
+                }),
+                bound,
+            );
         }
         // Under a shape, the lowest values are at the ends.
-        let is_lowest = |&i: &usize| row.profile == Profile::Free || i == 0 || i + 1 == span.width && row.profile != Profile::Increasing;
+        let is_lowest = |&i: &usize| {
+            row.profile == Profile::Free
+                || i == 0
+                || i + 1 == span.width && row.profile != Profile::Increasing
+        };
         for i in (0..span.width).filter(is_lowest).filter(|_| row.nonnegative) {
             constraints.push(span.value_normal(&[(i, 1.0)]), 0.0);
         }
@@ -135,7 +160,15 @@ impl BasisRow {
         let (constraints, modes) = match row.profile {
             Profile::Free => (constraints, None),
             Profile::Increasing => (push_rises(constraints), None),
-            Profile::Unimodal { first, last } => (constraints, Some(ModeSearch::new(push_rises(Halfspaces::new(span.dim(), 0)), span.dim(), first, last))),
+            Profile::Unimodal { first, last } => (
+                constraints,
+                Some(ModeSearch::new(
+                    push_rises(Halfspaces::new(span.dim(), 0)),
+                    span.dim(),
+                    first,
+                    last,
+                )),
+            ),
         };
         Self { projection: Projection::new(vec![0.0; span.dim()]), span, constraints, modes }
     }
@@ -144,15 +177,24 @@ impl BasisRow {
     /// the numbers that the point was computed from.
     pub fn freedom(&self, point: &[f64], size: f64) -> f64 {
         let (mut binding, mut normal) = (Vec::new(), vec![0.0; point.len()]);
-        for constraints in std::iter::once(&self.constraints).chain(self.modes.as_ref().map(ModeSearch::rises)) {
+        for constraints in
+            std::iter::once(&self.constraints).chain(self.modes.as_ref().map(ModeSearch::rises))
+        {
             let mut slacks = vec![0.0; constraints.count()];
             constraints.slacks(point, &mut slacks);
-            for index in (0..slacks.len()).filter(|&index| slacks[index].abs() <= BINDING * size.max(norm(point))) {
+            for index in (0..slacks.len())
+                .filter(|&index| slacks[index].abs() <= BINDING * size.max(norm(point)))
+            {
                 constraints.normal(index, &mut normal);
                 binding.extend(&normal);
             }
         }
-        (point.len() - rank::of_columns(faer::MatRef::from_column_major_slice(&binding, point.len(), binding.len() / point.len()))) as f64
+        (point.len()
+            - rank::of_columns(faer::MatRef::from_column_major_slice(
+                &binding,
+                point.len(),
+                binding.len() / point.len(),
+            ))) as f64
     }
 }
 

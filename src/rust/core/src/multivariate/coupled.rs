@@ -35,27 +35,44 @@ pub fn solve(normal: &Normal, rows: &[BasisRow], watch: &Watch) -> Result<Soluti
     let (mut own, mut values) = (vec![0.0; size], normal.zeros());
     let (mut steps, mut status, mut reach) = (0, Status::IterationLimit, 0.0_f64);
     while steps < MOST_STEPS && status != Status::Optimal {
-        let pulls: Vec<f64> = rows.iter().enumerate().flat_map(|(j, row)| row.span.coordinates(&normal.pull(&values, j))).collect();
-        let (before, mut target) = (projection.point().to_vec(), joint.apply(joint.whitening.inverse_root.transpose(), &pulls));
-        add_scaled(&mut target, 1.0, &before);
+        let pulls: Vec<f64> = rows
+            .iter()
+            .enumerate()
+            .flat_map(|(j, row)| row.span.coordinates(&normal.pull(&values, j)))
+            .collect();
+        let mut target = joint.apply(joint.whitening.inverse_root.transpose(), &pulls);
+        add_scaled(&mut target, 1.0, projection.point());
+        let before = projection.point().to_vec();
         projection.retarget(&target);
         projection.solve(&joint, watch)?;
         own = joint.own_coordinates(projection.point());
         values = joint.values(&own);
         reach = reach.max(norm(&target)).max(norm(projection.point()));
-        if !joint.whitening.is_singular() || squared_distance(&before, projection.point()).sqrt() <= SETTLED * reach {
+        if !joint.whitening.is_singular()
+            || joint.change_in_fit(&before, projection.point()) <= SETTLED * reach
+        {
             status = Status::Optimal;
         }
         steps += 1;
     }
-    let mut coefficients: Vec<f64> = rows.iter().zip(&joint.places).flat_map(|(row, place)| row.span.coefficients(&own[place.clone()])).collect();
+    let mut coefficients: Vec<f64> = rows
+        .iter()
+        .zip(&joint.places)
+        .flat_map(|(row, place)| row.span.coefficients(&own[place.clone()]))
+        .collect();
     if joint.constraints.is_empty() && joint.whitening.is_singular() {
         values = joint.shorten(&mut coefficients, &mut own);
     }
-    let freedom = |(j, row): (usize, &BasisRow)| row.freedom(&own[joint.places[j].clone()], reach / normal.unit(j));
+    let freedom = |(j, row): (usize, &BasisRow)| {
+        row.freedom(&own[joint.places[j].clone()], reach / normal.unit(j))
+    };
     Ok(Solution {
         values,
-        coefficients: joint.places.iter().map(|place| coefficients[place.clone()].to_vec()).collect(),
+        coefficients: joint
+            .places
+            .iter()
+            .map(|place| coefficients[place.clone()].to_vec())
+            .collect(),
         freedom: rows.iter().enumerate().map(freedom).collect(),
         iterations: steps,
         status,
@@ -64,14 +81,29 @@ pub fn solve(normal: &Normal, rows: &[BasisRow], watch: &Watch) -> Result<Soluti
 
 impl<'a> Joint<'a> {
     fn new(normal: &Normal, rows: &'a [BasisRow], watch: &Watch) -> Result<Self> {
-        let places: Vec<Range<usize>> = rows.iter().scan(0, |end, row| Some(std::mem::replace(end, *end + row.span.dim())..*end)).collect();
+        let places: Vec<Range<usize>> = rows
+            .iter()
+            .scan(0, |end, row| Some(std::mem::replace(end, *end + row.span.dim())..*end))
+            .collect();
         let (size, first) = (places[rows.len() - 1].end, &rows[0].span);
-        let is_shared = first.rank() == first.dim() && rows.iter().all(|row| Rc::ptr_eq(&row.span, first));
+        let is_shared =
+            first.rank() == first.dim() && rows.iter().all(|row| Rc::ptr_eq(&row.span, first));
         let count: usize = rows.iter().map(|row| row.constraints.count()).sum();
-        watch.reserve(8.0 * size as f64 * (2 * count.min(size) + if is_shared { 0 } else { 5 * size }) as f64)?;
-        let units: Vec<f64> = places.iter().enumerate().flat_map(|(j, place)| place.clone().map(move |_| normal.unit(j))).collect();
-        let whitening = if is_shared { Whitening::of_gram(normal.gram.as_ref()) } else { Whitening::in_units(hessian(normal, rows, &places).as_ref(), &units) }?;
-        let mut joint = Self { rows, places, whitening, is_shared, constraints: Vec::with_capacity(count) };
+        watch.reserve(
+            8.0 * size as f64 * (2 * count.min(size) + if is_shared { 0 } else { 5 * size }) as f64,
+        )?;
+        let units: Vec<f64> = places
+            .iter()
+            .enumerate()
+            .flat_map(|(j, place)| place.clone().map(move |_| normal.unit(j)))
+            .collect();
+        let whitening = if is_shared {
+            Whitening::of_gram(normal.gram.as_ref())
+        } else {
+            Whitening::in_units(hessian(normal, rows, &places).as_ref(), &units)
+        }?;
+        let mut joint =
+            Self { rows, places, whitening, is_shared, constraints: Vec::with_capacity(count) };
         let mut scratch = vec![0.0; size];
         for equalities in [true, false] {
             for (j, row) in rows.iter().enumerate() {
@@ -105,12 +137,23 @@ impl<'a> Joint<'a> {
         product
     }
 
+    /// The distance between two whitened points, leaving out the flat directions, which come last.
+    fn change_in_fit(&self, from: &[f64], to: &[f64]) -> f64 {
+        let curved = self.whitening.rank * if self.is_shared { self.places[0].len() } else { 1 };
+        squared_distance(&from[..curved], to).sqrt()
+    }
+
     fn own_coordinates(&self, point: &[f64]) -> Vec<f64> {
         self.apply(self.whitening.inverse_root.as_ref(), point)
     }
 
     fn values(&self, own: &[f64]) -> Points {
-        let rows: Vec<Vec<f64>> = self.rows.iter().zip(&self.places).map(|(row, place)| row.span.values(&own[place.clone()])).collect();
+        let rows: Vec<Vec<f64>> = self
+            .rows
+            .iter()
+            .zip(&self.places)
+            .map(|(row, place)| row.span.values(&own[place.clone()]))
+            .collect();
         Points::from_flat(rows.len(), rows[0].len(), rows.concat())
     }
 
@@ -120,9 +163,12 @@ impl<'a> Joint<'a> {
         let bound = self.rows[row].constraints.normal(index, &mut own);
         if self.is_shared {
             normal.fill(0.0);
-            self.places.iter().enumerate().for_each(|(k, other)| add_scaled(&mut normal[other.clone()], root[(row, k)], &own));
+            self.places.iter().enumerate().for_each(|(k, other)| {
+                add_scaled(&mut normal[other.clone()], root[(row, k)], &own)
+            });
         } else {
-            normal.copy_from_slice(&times(root.subrows(place.start, place.len()).transpose(), &own));
+            normal
+                .copy_from_slice(&times(root.subrows(place.start, place.len()).transpose(), &own));
         }
         bound
     }
@@ -130,13 +176,28 @@ impl<'a> Joint<'a> {
     /// Moves an unconstrained solution along the null space to its least norm, and returns its values.
     fn shorten(&self, coefficients: &mut [f64], own: &mut [f64]) -> Points {
         let spread = |null: &Vec<f64>, k: usize| -> Vec<f64> {
-            (0..own.len()).map(|i| if i % self.places[0].len() == k { null[i / self.places[0].len()] } else { 0.0 }).collect()
+            (0..own.len())
+                .map(|i| {
+                    if i % self.places[0].len() == k { null[i / self.places[0].len()] } else { 0.0 }
+                })
+                .collect()
         };
         let null: Vec<Vec<f64>> = match self.is_shared {
-            true => self.whitening.null().iter().flat_map(|null| (0..self.places[0].len()).map(|k| spread(null, k))).collect(),
+            true => self
+                .whitening
+                .null()
+                .iter()
+                .flat_map(|null| (0..self.places[0].len()).map(|k| spread(null, k)))
+                .collect(),
             false => self.whitening.null().to_vec(),
         };
-        let in_coefficients = |null: &Vec<f64>| self.rows.iter().zip(&self.places).flat_map(|(row, place)| row.span.coefficients(&null[place.clone()])).collect();
+        let in_coefficients = |null: &Vec<f64>| {
+            self.rows
+                .iter()
+                .zip(&self.places)
+                .flat_map(|(row, place)| row.span.coefficients(&null[place.clone()]))
+                .collect()
+        };
         remove_span(coefficients, &orthonormal(null.iter().map(in_coefficients)));
         remove_span(own, &null);
         self.values(own)
@@ -149,9 +210,14 @@ fn hessian(normal: &Normal, rows: &[BasisRow], places: &[Range<usize>]) -> Mat<f
     let mut hessian = Mat::zeros(size, size);
     for (j, (row, place)) in rows.iter().zip(places).enumerate() {
         for k in 0..place.len() {
-            let values = row.span.values(&(0..place.len()).map(|i| f64::from(i == k)).collect::<Vec<_>>());
+            let values =
+                row.span.values(&(0..place.len()).map(|i| f64::from(i == k)).collect::<Vec<_>>());
             for (i, (other, rows)) in rows.iter().zip(places).enumerate() {
-                add_scaled(&mut hessian.col_as_slice_mut(place.start + k)[rows.clone()], normal.gram[(i, j)], &other.span.coordinates(&values));
+                add_scaled(
+                    &mut hessian.col_as_slice_mut(place.start + k)[rows.clone()],
+                    normal.gram[(i, j)],
+                    &other.span.coordinates(&values),
+                );
             }
         }
     }

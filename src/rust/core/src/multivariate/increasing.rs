@@ -25,30 +25,58 @@ pub fn solve(normal: &Normal, rows: &mut [OrderedRow], watch: &Watch) -> Result<
         rounds += 1;
         let before = values.clone();
         let changes = sweep(normal, rows, &mut values, watch)?;
-        let size = |j: usize| largest_magnitude(values.at(j)) * normal.unit(j) + largest_magnitude(normal.cross.at(j)) / normal.unit(j);
+        let size = |j: usize| {
+            largest_magnitude(values.at(j)) * normal.unit(j)
+                + largest_magnitude(normal.cross.at(j)) / normal.unit(j)
+        };
         let size = (0..rows.len()).map(size).fold(0.0, f64::max) * (normal.width() as f64).sqrt();
-        let moved = changes.iter().enumerate().map(|(j, change)| change.sqrt() * normal.unit(j)).fold(0.0, f64::max);
+        let moved = changes
+            .iter()
+            .enumerate()
+            .map(|(j, change)| change.sqrt() * normal.unit(j))
+            .fold(0.0, f64::max);
         if moved <= ROUNDING * size || idle >= 3 || rounds == MOST_ROUNDS {
             break if moved <= ACCEPTABLE * size { Status::Optimal } else { Status::Stalled };
         }
         values = best_on_a_face(normal, rows, values, watch)?;
-        idle += usize::from(loss_change(normal, &before, &values) >= -ROUNDING * ROUNDING * size * size);
+        idle += usize::from(
+            loss_change(normal, &before, &values) >= -ROUNDING * ROUNDING * size * size,
+        );
     };
     Ok(conclude(rows, values, rounds, status))
 }
 
 /// Values that are no worse than `start`, and the best among those with the same ties.
-fn best_on_a_face(normal: &Normal, rows: &[OrderedRow], start: Points, watch: &Watch) -> Result<Points> {
+fn best_on_a_face(
+    normal: &Normal,
+    rows: &[OrderedRow],
+    start: Points,
+    watch: &Watch,
+) -> Result<Points> {
     // Tying every violator at once is fast but can overshoot. Stopping at the first cannot.
     let bold = descend(normal, rows, start.clone(), true, watch)?;
-    if loss_change(normal, &start, &bold) <= 0.0 { Ok(bold) } else { descend(normal, rows, start, false, watch) }
+    if loss_change(normal, &start, &bold) <= 0.0 {
+        Ok(bold)
+    } else {
+        descend(normal, rows, start, false, watch)
+    }
 }
 
-fn descend(normal: &Normal, rows: &[OrderedRow], mut values: Points, bold: bool, watch: &Watch) -> Result<Points> {
+fn descend(
+    normal: &Normal,
+    rows: &[OrderedRow],
+    mut values: Points,
+    bold: bool,
+    watch: &Watch,
+) -> Result<Points> {
     for _ in 0..=rows.len() * normal.width() {
         watch.check()?;
         let step = newton_step(normal, rows, &values);
-        let room = rows.iter().enumerate().map(|(j, row)| room(row, values.at(j), step.at(j))).fold(f64::INFINITY, f64::min);
+        let room = rows
+            .iter()
+            .enumerate()
+            .map(|(j, row)| room(row, values.at(j), step.at(j)))
+            .fold(f64::INFINITY, f64::min);
         // A hair past the boundary, so that the projection makes the tie exact.
         let length = if bold { 1.0 } else { (room * (1.0 + 1e-9) + 1e-14).min(1.0) };
         for (j, row) in rows.iter().enumerate() {
@@ -66,9 +94,16 @@ fn descend(normal: &Normal, rows: &[OrderedRow], mut values: Points, bold: bool,
 
 /// The longest step that keeps a row increasing and of the right sign.
 fn room(row: &OrderedRow, values: &[f64], step: &[f64]) -> f64 {
-    let rises = values.windows(2).zip(step.windows(2)).map(|(value, step)| (value[1] - value[0], step[1] - step[0]));
+    let rises = values
+        .windows(2)
+        .zip(step.windows(2))
+        .map(|(value, step)| (value[1] - value[0], step[1] - step[0]));
     let floor = row.0.nonnegative.then_some((values[0], step[0]));
-    rises.chain(floor).filter(|rise| rise.1 < 0.0).map(|(rise, change)| rise / -change).fold(f64::INFINITY, f64::min)
+    rises
+        .chain(floor)
+        .filter(|rise| rise.1 < 0.0)
+        .map(|(rise, change)| rise / -change)
+        .fold(f64::INFINITY, f64::min)
 }
 
 fn loss_change(normal: &Normal, from: &Points, to: &Points) -> f64 {
@@ -87,7 +122,10 @@ fn loss_change(normal: &Normal, from: &Points, to: &Points) -> f64 {
 fn newton_step(normal: &Normal, rows: &[OrderedRow], values: &Points) -> Points {
     let (count, width) = (rows.len(), normal.width());
     let pulls: Vec<Vec<f64>> = (0..count).map(|j| normal.pull(values, j)).collect();
-    let runs = rows.iter().enumerate().flat_map(|(j, row)| row.runs(values.at(j)).map(move |(run, is_held)| (j, run, is_held)));
+    let runs = rows
+        .iter()
+        .enumerate()
+        .flat_map(|(j, row)| row.runs(values.at(j)).map(move |(run, is_held)| (j, run, is_held)));
     let mut runs: Vec<_> = runs.collect();
     runs.sort_by_key(|(_, run, _)| run.end);
     // The front's last column is the right-hand side.
@@ -95,7 +133,9 @@ fn newton_step(normal: &Normal, rows: &[OrderedRow], values: &Points) -> Points 
     let (mut eliminated, mut reached) = (Vec::with_capacity(runs.len() * (count + 1)), 0);
     for (j, run, is_held) in &runs {
         if run.end > reached {
-            (0..count).for_each(|k| add_scaled(front.at_mut(k), (run.end - reached) as f64, normal.gram.col_as_slice(k)));
+            (0..count).for_each(|k| {
+                add_scaled(front.at_mut(k), (run.end - reached) as f64, normal.gram.col_as_slice(k))
+            });
             reached = run.end;
         }
         front.at_mut(*j)[count] += pulls[*j][run.clone()].iter().sum::<f64>();

@@ -25,10 +25,18 @@ use crate::{Result, Watch};
 
 /// The optimum, or with `backfit` the result of backfitting. Unimodal rows are always backfitted,
 /// from zero, since that problem is not convex.
-pub fn solve(normal: &Normal, rows: &[Row], backfit: bool, settings: Backfitting, watch: &Watch) -> Result<Solution> {
+pub fn solve(
+    normal: &Normal,
+    rows: &[Row],
+    backfit: bool,
+    settings: Backfitting,
+    watch: &Watch,
+) -> Result<Solution> {
     let any = |property: fn(&Row) -> bool| rows.iter().any(property);
-    let is_bounded = any(|row| row.nonnegative || row.profile != Profile::Free || row.linear.is_some());
-    let backfit = backfit && is_bounded || any(|row| matches!(row.profile, Profile::Unimodal { .. }));
+    let is_bounded =
+        any(|row| row.nonnegative || row.profile != Profile::Free || row.linear.is_some());
+    let backfit =
+        backfit && is_bounded || any(|row| matches!(row.profile, Profile::Unimodal { .. }));
     if !any(|row| row.basis.is_some() || row.linear.is_some()) {
         let mut ordered: Vec<OrderedRow> = rows.iter().map(OrderedRow).collect();
         return if backfit {
@@ -43,5 +51,9 @@ pub fn solve(normal: &Normal, rows: &[Row], backfit: bool, settings: Backfitting
         return sparse::solve(normal, rows, watch);
     }
     let mut spanned = BasisRow::all(rows, normal.width(), watch)?;
-    if backfit { backfit::run(normal, &mut spanned, settings, watch) } else { coupled::solve(normal, &spanned, watch) }
+    if backfit {
+        backfit::run(normal, &mut spanned, settings, watch)
+    } else {
+        coupled::solve(normal, &spanned, watch)
+    }
 }

@@ -39,14 +39,28 @@ struct Relaxation<'a> {
 impl ModeSearch {
     pub fn new(rises: Halfspaces, dim: usize, first: usize, last: usize) -> Self {
         let target = vec![0.0; dim];
-        Self { rises, ranges: vec![ModeRange { first, last, projection: Projection::new(target.clone()), bound: 0.0 }], target }
+        Self {
+            rises,
+            ranges: vec![ModeRange {
+                first,
+                last,
+                projection: Projection::new(target.clone()),
+                bound: 0.0,
+            }],
+            target,
+        }
     }
 
     pub fn rises(&self) -> &Halfspaces {
         &self.rises
     }
 
-    pub fn nearest(&mut self, own: &Halfspaces, target: &[f64], watch: &Watch) -> Result<&Projection> {
+    pub fn nearest(
+        &mut self,
+        own: &Halfspaces,
+        target: &[f64],
+        watch: &Watch,
+    ) -> Result<&Projection> {
         let shift = squared_distance(target, &self.target).sqrt();
         self.ranges.iter_mut().for_each(|range| range.bound -= shift);
         self.target.copy_from_slice(target);
@@ -56,16 +70,19 @@ impl ModeSearch {
             watch.check()?;
             let range = &mut self.ranges[k];
             range.projection.retarget(target);
-            let relaxation = Relaxation { own, rises: &self.rises, first: range.first, last: range.last };
-            let (is_solved, distance) = match range.projection.solve_within(&relaxation, cutoff, watch) {
-                Err(Error::Infeasible) => (false, f64::INFINITY),
-                outcome => (outcome?, range.projection.distance()),
-            };
+            let relaxation =
+                Relaxation { own, rises: &self.rises, first: range.first, last: range.last };
+            let (is_solved, distance) =
+                match range.projection.solve_within(&relaxation, cutoff, watch) {
+                    Err(Error::Infeasible) => (false, f64::INFINITY),
+                    outcome => (outcome?, range.projection.distance()),
+                };
             range.bound = distance;
             if is_solved && distance < cutoff {
                 self.rises.slacks(range.projection.point(), &mut slacks);
                 let noise = ROUNDING * norm(target);
-                let mut after_peak = slacks[range.first..range.last].iter().skip_while(|&&rise| rise >= -noise);
+                let mut after_peak =
+                    slacks[range.first..range.last].iter().skip_while(|&&rise| rise >= -noise);
                 if after_peak.all(|&rise| rise <= noise) {
                     (best, cutoff) = (Some(k), distance - noise);
                 } else {
@@ -75,7 +92,8 @@ impl ModeSearch {
                     self.ranges.push(upper);
                 }
             }
-            let open = (0..self.ranges.len()).filter(|&k| self.ranges[k].bound < cutoff && Some(k) != best);
+            let open = (0..self.ranges.len())
+                .filter(|&k| self.ranges[k].bound < cutoff && Some(k) != best);
             next = open.min_by(|&a, &b| self.ranges[a].bound.total_cmp(&self.ranges[b].bound));
         }
         self.ranges.swap(0, best.ok_or(Error::Infeasible)?);
@@ -101,7 +119,9 @@ impl Constraints for Relaxation<'_> {
     }
 
     fn normal(&self, index: usize, normal: &mut [f64]) -> f64 {
-        let Some(rise) = index.checked_sub(self.own.count()) else { return self.own.normal(index, normal) };
+        let Some(rise) = index.checked_sub(self.own.count()) else {
+            return self.own.normal(index, normal);
+        };
         self.rises.normal(rise, normal);
         scale(normal, if rise < self.first { 1.0 } else { -1.0 });
         0.0

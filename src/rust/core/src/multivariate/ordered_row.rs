@@ -34,12 +34,16 @@ impl OrderedRow<'_> {
     }
 
     /// The runs of values that the constraints tie together, and whether each is held at zero.
-    pub fn runs<'v>(&'v self, values: &'v [f64]) -> impl Iterator<Item = (Range<usize>, bool)> + 'v {
+    pub fn runs<'v>(
+        &'v self,
+        values: &'v [f64],
+    ) -> impl Iterator<Item = (Range<usize>, bool)> + 'v {
         let mut start = 0;
         values.chunk_by(|a, b| a == b && self.0.profile != Profile::Free).map(move |run| {
             let positions = start..start + run.len();
             start = positions.end;
-            let is_held = run[0] == 0.0 && (self.0.nonnegative || positions.clone().any(|i| self.is_pinned(i)));
+            let is_held = run[0] == 0.0
+                && (self.0.nonnegative || positions.clone().any(|i| self.is_pinned(i)));
             (positions, is_held)
         })
     }
@@ -51,7 +55,9 @@ impl OrderedRow<'_> {
     }
 
     pub fn project_values(&self, values: &mut [f64]) {
-        let entry = |(i, &value): (usize, &f64)| Pool::new(value, if self.is_pinned(i) { f64::INFINITY } else { 1.0 });
+        let entry = |(i, &value): (usize, &f64)| {
+            Pool::new(value, if self.is_pinned(i) { f64::INFINITY } else { 1.0 })
+        };
         let entries: Vec<Pool> = values.iter().enumerate().map(entry).collect();
         let count = entries.len();
         match self.0.profile {
@@ -62,8 +68,13 @@ impl OrderedRow<'_> {
                     values[count - 1] = values[0];
                 }
             }
-            Profile::Increasing => values.iter_mut().zip(rising(entries.iter()).values()).for_each(|(value, fit)| *value = fit),
-            Profile::Unimodal { first, last } if first == last => self.fit_sides(&entries, first..first + 1, values),
+            Profile::Increasing => values
+                .iter_mut()
+                .zip(rising(entries.iter()).values())
+                .for_each(|(value, fit)| *value = fit),
+            Profile::Unimodal { first, last } if first == last => {
+                self.fit_sides(&entries, first..first + 1, values)
+            }
             Profile::Unimodal { first, last } => {
                 let split = self.best_split(&entries, first + 1..last + 1);
                 self.fit_sides(&entries, split..split, values);
@@ -81,12 +92,24 @@ impl OrderedRow<'_> {
         if peak.start < ends || peak.end > count - ends {
             return values.fill(level());
         }
-        let (left, right) = (rising(entries[ends..peak.start].iter()), rising(entries[peak.end..count - ends].iter().rev()));
+        let (left, right) = (
+            rising(entries[ends..peak.start].iter()),
+            rising(entries[peak.end..count - ends].iter().rev()),
+        );
         let top = entries[peak.clone()].first().map_or(f64::INFINITY, |&peak| {
             settle(peak, left.stack.iter().rev(), right.stack.iter().rev(), -1.0, |_| ()).value
         });
         let bottom = match self.0.periodic {
-            true => settle(entries[0].joined(entries[count - 1]), left.stack.iter(), right.stack.iter(), 1.0, |_| ()).value,
+            true => {
+                settle(
+                    entries[0].joined(entries[count - 1]),
+                    left.stack.iter(),
+                    right.stack.iter(),
+                    1.0,
+                    |_| (),
+                )
+                .value
+            }
             false => f64::NEG_INFINITY,
         };
         if bottom > top {
@@ -94,8 +117,15 @@ impl OrderedRow<'_> {
         }
         values.fill(bottom);
         values[peak].fill(top);
-        values[ends..].iter_mut().zip(left.values()).for_each(|(value, fit)| *value = fit.clamp(bottom, top));
-        values[..count - ends].iter_mut().rev().zip(right.values()).for_each(|(value, fit)| *value = fit.clamp(bottom, top));
+        values[ends..]
+            .iter_mut()
+            .zip(left.values())
+            .for_each(|(value, fit)| *value = fit.clamp(bottom, top));
+        values[..count - ends]
+            .iter_mut()
+            .rev()
+            .zip(right.values())
+            .for_each(|(value, fit)| *value = fit.clamp(bottom, top));
     }
 
     /// How much a pool's value lowers the sum of squares from that of zero.
@@ -125,7 +155,10 @@ impl OrderedRow<'_> {
                 }
                 left.restack(lengths.0, &mut left_stack);
                 right.restack(lengths.1, &mut right_stack);
-                let sides = (left_stack.iter().map(|&end| &left.tops[end - 1]), right_stack.iter().map(|&end| &right.tops[end - 1]));
+                let sides = (
+                    left_stack.iter().map(|&end| &left.tops[end - 1]),
+                    right_stack.iter().map(|&end| &right.tops[end - 1]),
+                );
                 let bottom = settle(joint, sides.0, sides.1, 1.0, |pool| gain -= self.gain(pool));
                 gain += self.gain(&bottom);
             }
@@ -182,8 +215,11 @@ fn settle<'a>(
     let (mut left, mut right) = (left.peekable(), right.peekable());
     loop {
         let height = |next: Option<&&Pool>| next.map_or(f64::INFINITY, |next| sign * next.value);
-        let next = if height(left.peek()) < height(right.peek()) { left.next() } else { right.next() };
-        let Some(violator) = next.filter(|next| sign * next.value < sign * pool.value) else { return pool };
+        let next =
+            if height(left.peek()) < height(right.peek()) { left.next() } else { right.next() };
+        let Some(violator) = next.filter(|next| sign * next.value < sign * pool.value) else {
+            return pool;
+        };
         absorbed(violator);
         pool = pool.joined(*violator);
     }

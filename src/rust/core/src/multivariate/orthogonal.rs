@@ -9,11 +9,20 @@ use crate::{Error, Result, Status};
 
 /// Orthonormal rows, within the span of `basis` if there is one: the Procrustes solution.
 /// If `nonnegative`, each column has one entry instead, and the rows have any length.
-pub fn orthogonal(normal: &Normal, basis: Option<MatRef<f64>>, nonnegative: bool) -> Result<Solution> {
+pub fn orthogonal(
+    normal: &Normal,
+    basis: Option<MatRef<f64>>,
+    nonnegative: bool,
+) -> Result<Solution> {
     if nonnegative {
         return Ok(best_single_entries(normal));
     }
-    let span = basis.map(|basis| Whitening::of_columns(basis).map(|whitening| basis * whitening.inverse_root.subcols(0, whitening.rank))).transpose()?;
+    let span = basis
+        .map(|basis| {
+            Whitening::of_columns(basis)
+                .map(|whitening| basis * whitening.inverse_root.subcols(0, whitening.rank))
+        })
+        .transpose()?;
     let cross = normal.cross.as_matrix();
     let target: Mat<f64> = span.as_ref().map_or_else(|| cross.to_owned(), |span| cross * span);
     let (count, dim) = target.shape();

@@ -4,9 +4,9 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use sprs::CsMat;
 
-use crate::{Error, Result, Status};
 use crate::points::Points;
 use crate::vector::{add_scaled, positive_or_one};
+use crate::{Error, Result, Status};
 
 /// The normal equations.
 pub struct Normal {
@@ -21,7 +21,10 @@ pub enum Profile {
     Free,
     Increasing,
     /// Rises, then falls, with its peak from position `first` to position `last`.
-    Unimodal { first: usize, last: usize },
+    Unimodal {
+        first: usize,
+        last: usize,
+    },
 }
 
 /// Constraints `normals · coefficients ≥ bounds`, with equality in the first `equalities`.
@@ -71,11 +74,25 @@ impl Normal {
     pub fn new(x: MatRef<f64>, y: MatRef<f64>, gram: Option<MatRef<f64>>) -> Result<Self> {
         let (count, width) = (x.ncols(), y.ncols());
         let mut cross = vec![0.0; count * width];
-        matmul(MatMut::from_column_major_slice_mut(&mut cross, width, count), Accum::Replace, y.transpose(), x, 1.0, Par::Seq);
+        matmul(
+            MatMut::from_column_major_slice_mut(&mut cross, width, count),
+            Accum::Replace,
+            y.transpose(),
+            x,
+            1.0,
+            Par::Seq,
+        );
         let gram = gram.map_or_else(|| x.transpose() * x, |gram| gram.to_owned());
-        let underflows = |j: usize| gram[(j, j)] < 1e-290 && cross[j * width..][..width].iter().any(|&entry| entry != 0.0);
-        if !gram.is_all_finite() || !cross.iter().all(|entry| entry.is_finite()) || (0..count).any(underflows) {
-            return Err(Error::Numerical("the cross-products are outside the range of double precision"));
+        let underflows = |j: usize| {
+            gram[(j, j)] < 1e-290 && cross[j * width..][..width].iter().any(|&entry| entry != 0.0)
+        };
+        if !gram.is_all_finite()
+            || !cross.iter().all(|entry| entry.is_finite())
+            || (0..count).any(underflows)
+        {
+            return Err(Error::Numerical(
+                "the cross-products are outside the range of double precision",
+            ));
         }
         Ok(Self { gram, cross: Points::from_flat(count, width, cross) })
     }
@@ -100,21 +117,31 @@ impl Normal {
     /// Minus half the loss's gradient in one row.
     pub(super) fn pull(&self, values: &Points, row: usize) -> Vec<f64> {
         let mut pull = self.cross.at(row).to_vec();
-        (0..self.count()).for_each(|other| add_scaled(&mut pull, -self.gram[(row, other)], values.at(other)));
+        (0..self.count())
+            .for_each(|other| add_scaled(&mut pull, -self.gram[(row, other)], values.at(other)));
         pull
     }
 }
 
 impl Linear {
     /// From `(constraint, coefficient, entry)` triplets.
-    pub fn new(dim: usize, entries: impl Iterator<Item = (usize, usize, f64)>, bounds: Vec<f64>, equalities: usize) -> Self {
+    pub fn new(
+        dim: usize,
+        entries: impl Iterator<Item = (usize, usize, f64)>,
+        bounds: Vec<f64>,
+        equalities: usize,
+    ) -> Self {
         let mut triplets = sprs::TriMat::new((bounds.len(), dim));
-        entries.filter(|entry| entry.2 != 0.0).for_each(|(row, column, entry)| triplets.add_triplet(row, column, entry));
+        entries
+            .filter(|entry| entry.2 != 0.0)
+            .for_each(|(row, column, entry)| triplets.add_triplet(row, column, entry));
         Self { normals: triplets.to_csr(), bounds, equalities }
     }
 
     /// Each constraint's normal and bound, and whether it is an equality.
-    pub(super) fn constraints(&self) -> impl Iterator<Item = (sprs::CsVecView<'_, f64>, f64, bool)> {
+    pub(super) fn constraints(
+        &self,
+    ) -> impl Iterator<Item = (sprs::CsVecView<'_, f64>, f64, bool)> {
         let rows = self.normals.outer_iterator().zip(&self.bounds).enumerate();
         rows.map(|(k, (normal, &bound))| (normal, bound, k < self.equalities))
     }
@@ -136,7 +163,12 @@ impl Default for Backfitting {
 
 impl Solution {
     /// A solution whose rows have no basis.
-    pub(super) fn plain(values: Points, freedom: Vec<f64>, iterations: usize, status: Status) -> Self {
+    pub(super) fn plain(
+        values: Points,
+        freedom: Vec<f64>,
+        iterations: usize,
+        status: Status,
+    ) -> Self {
         let coefficients = (0..values.count()).map(|row| values.at(row).to_vec()).collect();
         Self { values, coefficients, freedom, iterations, status }
     }

@@ -20,7 +20,10 @@ pub struct Whitening {
 
 impl Whitening {
     pub fn of_gram(gram: MatRef<f64>) -> Result<Self> {
-        Self::in_units(gram, &(0..gram.nrows()).map(|k| positive_or_one(gram[(k, k)].sqrt())).collect::<Vec<_>>())
+        Self::in_units(
+            gram,
+            &(0..gram.nrows()).map(|k| positive_or_one(gram[(k, k)].sqrt())).collect::<Vec<_>>(),
+        )
     }
 
     /// `units` are the variables' scales, which a zero on the diagonal cannot give.
@@ -29,18 +32,29 @@ impl Whitening {
         if size == 0 {
             return Ok(Self { inverse_root: Mat::new(), rank: 0, null: Vec::new() });
         }
-        let eigen = Mat::from_fn(size, size, |i, j| gram[(i, j)] / units[i] / units[j]).self_adjoint_eigen(Side::Lower).map_err(|_| FAILED)?;
-        let roots: Vec<f64> = eigen.S().column_vector().iter().rev().map(|value| value.max(0.0).sqrt()).collect();
+        let eigen = Mat::from_fn(size, size, |i, j| gram[(i, j)] / units[i] / units[j])
+            .self_adjoint_eigen(Side::Lower)
+            .map_err(|_| FAILED)?;
+        let roots: Vec<f64> =
+            eigen.S().column_vector().iter().rev().map(|value| value.max(0.0).sqrt()).collect();
         Ok(Self::new(units, eigen.U().reverse_cols(), &roots, 1e-7))
     }
 
     /// For the Gram matrix of `columns`, without squaring their condition number.
     pub fn of_columns(columns: MatRef<f64>) -> Result<Self> {
         let (height, size) = columns.shape();
-        let units: Vec<f64> = columns.col_iter().map(|column| positive_or_one(column.norm_l2())).collect();
-        let scaled = Mat::from_fn(height.max(size), size, |i, j| if i < height { columns[(i, j)] / units[j] } else { 0.0 });
+        let units: Vec<f64> =
+            columns.col_iter().map(|column| positive_or_one(column.norm_l2())).collect();
+        let scaled = Mat::from_fn(height.max(size), size, |i, j| {
+            if i < height { columns[(i, j)] / units[j] } else { 0.0 }
+        });
         let svd = scaled.thin_svd().map_err(|_| FAILED)?;
-        Ok(Self::new(&units, svd.V(), &svd.S().column_vector().iter().copied().collect::<Vec<_>>(), 1e-10))
+        Ok(Self::new(
+            &units,
+            svd.V(),
+            &svd.S().column_vector().iter().copied().collect::<Vec<_>>(),
+            1e-10,
+        ))
     }
 
     /// `roots` descend. Those under `flat` times the first count as zero.
@@ -50,7 +64,9 @@ impl Whitening {
         let root = |k: usize| if k < rank { roots[k] } else { LIFT.sqrt() * largest };
         let inverse_root = Mat::from_fn(size, size, |i, k| directions[(i, k)] / units[i] / root(k));
         // An entry at the level of rounding would be magnified by a small unit.
-        let entry = |i: usize, k: usize| if directions[(i, k)].abs() > 1e-13 { inverse_root[(i, k)] } else { 0.0 };
+        let entry = |i: usize, k: usize| {
+            if directions[(i, k)].abs() > 1e-13 { inverse_root[(i, k)] } else { 0.0 }
+        };
         let null = orthonormal((rank..size).map(|k| (0..size).map(|i| entry(i, k)).collect()));
         Self { inverse_root, rank, null }
     }

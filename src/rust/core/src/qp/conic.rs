@@ -3,7 +3,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use clarabel::solver::{
+    DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
+};
 use sprs::CsMat;
 
 use crate::{Error, Result, Status, Watch};
@@ -31,14 +33,36 @@ pub struct SparseSolution {
 
 fn to_clarabel(matrix: &CsMat<f64>, factor: f64) -> CscMatrix<f64> {
     let (rows, columns) = matrix.shape();
-    let (starts, indices, entries) = matrix.map(|entry| factor * entry).into_csc().into_raw_storage();
+    let (starts, indices, entries) =
+        matrix.map(|entry| factor * entry).into_csc().into_raw_storage();
     CscMatrix::new(rows, columns, starts, indices, entries)
 }
 
 impl SparseProgram {
     /// Aims at `tolerance`, and counts anything within `acceptable` as optimal.
     pub fn solve(&self, tolerance: f64, acceptable: f64, watch: &Watch) -> Result<SparseSolution> {
+        // Degenerate programs can stall Clarabel, and which regularisation avoids that varies.
+        let mut solution = self.attempt(tolerance, acceptable, 1e-8, watch)?;
+        for regularisation in [1e-6, 1e-10, 1e-5] {
+            if solution.status != Status::Optimal {
+                let next = self.attempt(tolerance, acceptable, regularisation, watch)?;
+                if next.status == Status::Optimal || next.gap < solution.gap {
+                    solution = next;
+                }
+            }
+        }
+        Ok(solution)
+    }
+
+    fn attempt(
+        &self,
+        tolerance: f64,
+        acceptable: f64,
+        regularisation: f64,
+        watch: &Watch,
+    ) -> Result<SparseSolution> {
         let settings = DefaultSettings {
+            static_regularization_constant: regularisation,
             verbose: false,
             tol_gap_abs: tolerance,
             tol_gap_rel: tolerance,
@@ -48,11 +72,16 @@ impl SparseProgram {
             reduced_tol_feas: acceptable,
             ..DefaultSettings::default()
         };
-        let cones = [SupportedConeT::ZeroConeT(self.equalities), SupportedConeT::NonnegativeConeT(self.bounds.len() - self.equalities)];
-        let (hessian, normals) = (to_clarabel(&self.hessian, 1.0), to_clarabel(&self.normals, -1.0));
+        let cones = [
+            SupportedConeT::ZeroConeT(self.equalities),
+            SupportedConeT::NonnegativeConeT(self.bounds.len() - self.equalities),
+        ];
+        let (hessian, normals) =
+            (to_clarabel(&self.hessian, 1.0), to_clarabel(&self.normals, -1.0));
         let sides: Vec<f64> = self.bounds.iter().map(|bound| -bound).collect();
-        let mut solver = DefaultSolver::new(&hessian, &self.linear, &normals, &sides, &cones, settings)
-            .map_err(|_| Error::Numerical("Clarabel refused the problem"))?;
+        let mut solver =
+            DefaultSolver::new(&hessian, &self.linear, &normals, &sides, &cones, settings)
+                .map_err(|_| Error::Numerical("Clarabel refused the problem"))?;
         let stopped = watch.stop_flag();
         solver.set_termination_callback(move |_: &DefaultInfo<f64>| stopped.load(Relaxed));
         solver.solve();
@@ -60,11 +89,22 @@ impl SparseProgram {
         let solution = solver.solution;
         let status = match solution.status {
             SolverStatus::Solved | SolverStatus::AlmostSolved => Status::Optimal,
-            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => return Err(Error::Infeasible),
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+                return Err(Error::Infeasible);
+            }
             SolverStatus::MaxIterations => Status::IterationLimit,
             _ => Status::Stalled,
         };
-        Ok(SparseSolution { point: solution.x, slacks: solution.s, multipliers: solution.z, status, iterations: solution.iterations as usize, infeasibility: solution.r_prim, dual_residual: solution.r_dual, gap: (solution.obj_val - solution.obj_val_dual).abs() / (1.0 + solution.obj_val.abs()) })
+        Ok(SparseSolution {
+            point: solution.x,
+            slacks: solution.s,
+            multipliers: solution.z,
+            status,
+            iterations: solution.iterations as usize,
+            infeasibility: solution.r_prim,
+            dual_residual: solution.r_dual,
+            gap: (solution.obj_val - solution.obj_val_dual).abs() / (1.0 + solution.obj_val.abs()),
+        })
     }
 }
 

@@ -6,6 +6,6 @@ mod nonnegative;
 mod projection;
 
 pub use conic::{SparseProgram, multiply};
-pub use nonnegative::Nonnegative;
 pub use constraints::{Constraints, Halfspaces};
+pub use nonnegative::Nonnegative;
 pub use projection::Projection;

@@ -27,10 +27,15 @@ impl Nonnegative {
         self.barred.resize(size, false);
         for _ in 0..20 + 10 * size {
             let mut best = (0.0, None);
-            for k in (0..size).filter(|&k| x[k] == 0.0 && !self.barred[k] && !self.passive.contains(&k)) {
+            for k in
+                (0..size).filter(|&k| x[k] == 0.0 && !self.barred[k] && !self.passive.contains(&k))
+            {
                 let row = &gram[k * size..][..size];
                 let pull = side[k] - dot(row, x);
-                let noise = 4.0 * f64::EPSILON * (side[k].abs() + row.iter().zip(&*x).map(|(g, x)| (g * x).abs()).sum::<f64>());
+                let noise = 4.0
+                    * f64::EPSILON
+                    * (side[k].abs()
+                        + row.iter().zip(&*x).map(|(g, x)| (g * x).abs()).sum::<f64>());
                 let gain = if signs[k] == 0.0 { pull.abs() } else { signs[k] * pull };
                 if gain > noise && gain / row[k].sqrt() > best.0 {
                     best = (gain / row[k].sqrt(), Some(k));
@@ -55,7 +60,8 @@ impl Nonnegative {
         let count = self.passive.len();
         let (earlier, row) = self.lower.split_at_mut(count * size);
         for (j, &other) in self.passive.iter().enumerate() {
-            row[j] = (gram[variable * size + other] - dot(&earlier[j * size..][..j], row)) / earlier[j * size + j];
+            row[j] = (gram[variable * size + other] - dot(&earlier[j * size..][..j], row))
+                / earlier[j * size + j];
         }
         let diagonal = gram[variable * size + variable];
         let pivot = diagonal - dot(&row[..count], row);
@@ -73,14 +79,20 @@ impl Nonnegative {
         loop {
             self.trial.clear();
             for (j, &k) in self.passive.iter().enumerate() {
-                self.trial.push((side[k] - dot(&self.lower[j * size..][..j], &self.trial)) / self.lower[j * size + j]);
+                self.trial.push(
+                    (side[k] - dot(&self.lower[j * size..][..j], &self.trial))
+                        / self.lower[j * size + j],
+                );
             }
             for j in (0..self.trial.len()).rev() {
                 self.trial[j] /= self.lower[j * size + j];
                 (0..j).for_each(|i| self.trial[i] -= self.lower[j * size + i] * self.trial[j]);
             }
-            let crossing = self.passive.iter().zip(&self.trial).filter(|&(&k, trial)| signs[k] * trial < 0.0);
-            let blocker = crossing.map(|(&k, trial)| (x[k] / (x[k] - trial), k)).min_by(|a, b| a.0.total_cmp(&b.0));
+            let crossing =
+                self.passive.iter().zip(&self.trial).filter(|&(&k, trial)| signs[k] * trial < 0.0);
+            let blocker = crossing
+                .map(|(&k, trial)| (x[k] / (x[k] - trial), k))
+                .min_by(|a, b| a.0.total_cmp(&b.0));
             for (&k, &trial) in self.passive.iter().zip(&self.trial) {
                 x[k] = blocker.map_or(trial, |(length, _)| x[k] + length * (trial - x[k]));
             }

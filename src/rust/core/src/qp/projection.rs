@@ -5,7 +5,9 @@
 //! added or the target moves.
 
 use super::Constraints;
-use crate::vector::{Rotation, add_scaled, dot, largest_magnitude, norm, scale, squared_distance, vectorised};
+use crate::vector::{
+    Rotation, add_scaled, dot, largest_magnitude, norm, scale, squared_distance, vectorised,
+};
 use crate::{Error, Result, Watch};
 
 /// Violations under this share of the problem's size are rounding.
@@ -83,7 +85,8 @@ impl Projection {
                 let bound = constraints.normal(index, &mut normal);
                 let sign = if dot(&normal, &self.point) > bound { -1.0 } else { 1.0 };
                 scale(&mut normal, sign);
-                let entry = Active { index, bound: sign * bound, multiplier: 0.0, equality_sign: sign };
+                let entry =
+                    Active { index, bound: sign * bound, multiplier: 0.0, equality_sign: sign };
                 self.enforce(entry, &normal)?;
             }
         }
@@ -161,11 +164,15 @@ impl Projection {
             }
             let mut rates = along.clone();
             self.solve_triangle(&mut rates);
-            let full = if independent { violation.max(0.0) / length.powi(2) } else { f64::INFINITY };
+            let full =
+                if independent { violation.max(0.0) / length.powi(2) } else { f64::INFINITY };
             let least_rate = if independent { 0.0 } else { DEPENDENT * largest_magnitude(&rates) };
             let (mut step, mut blocker) = (full, None);
             for (k, (active, &rate)) in self.active.iter().zip(&rates).enumerate() {
-                if active.equality_sign == 0.0 && rate > least_rate && active.multiplier < step * rate {
+                if active.equality_sign == 0.0
+                    && rate > least_rate
+                    && active.multiplier < step * rate
+                {
                     (step, blocker) = (active.multiplier.max(0.0) / rate, Some(k));
                 }
             }

@@ -72,9 +72,11 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<(Fit,
     let points = Points::from_rows(problem.x);
     let frame = Frame::new(&points, shape)?;
     let (standard, root) = (frame.standardise(&points), (count as f64).sqrt());
-    let x = Points::from_fn(count, standard.dim(), |i, k| standard.at(i)[k] / root);
+    let means: Vec<f64> = (0..standard.dim()).map(|k| mean(standard.column(k))).collect();
+    let x = Points::from_fn(count, standard.dim(), |i, k| (standard.at(i)[k] - means[k]) / root);
     let (level, unit) = centre_and_spread(problem.y.iter().copied());
-    let (factor, mean_weight) = (shape.curvature.sign() * unit, mean(problem.weights.iter().copied()));
+    let (factor, mean_weight) =
+        (shape.curvature.sign() * unit, mean(problem.weights.iter().copied()));
     let mut state = State {
         x: &x,
         y: problem.y.iter().map(|y| (y - level) / (factor * root)).collect(),
@@ -89,8 +91,10 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<(Fit,
     let (history, status) = state.run(settings, watch)?;
 
     let heights: Vec<f64> = state.values.iter().map(|value| value * root).collect();
-    let offsets: Vec<f64> = (0..count).map(|j| heights[j] - dot(state.slopes.at(j), standard.at(j))).collect();
-    let violation = HullSearch::new(standard, &heights).worst_violation(&offsets, &state.slopes, watch)?;
+    let offsets: Vec<f64> =
+        (0..count).map(|j| heights[j] - dot(state.slopes.at(j), standard.at(j))).collect();
+    let violation =
+        HullSearch::new(standard, &heights).worst_violation(&offsets, &state.slopes, watch)?;
     let planes = Planes {
         curvature: shape.curvature,
         heights: offsets.iter().map(|offset| level + factor * offset).collect(),
@@ -98,9 +102,13 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<(Fit,
         centre: frame.centre,
     };
     let dual_residual = history.last().map_or(f64::NAN, |last| last.gradient);
-    let certificate = Certificate { status, iterations: history.len(), violation, gap: f64::NAN, dual_residual };
+    let certificate =
+        Certificate { status, iterations: history.len(), violation, gap: f64::NAN, dual_residual };
     let values = heights.iter().map(|height| level + factor * height).collect();
-    Ok((Fit { values, planes, plane_of_row: (0..count).collect(), linear: Vec::new(), certificate }, history))
+    Ok((
+        Fit { values, planes, plane_of_row: (0..count).collect(), linear: Vec::new(), certificate },
+        history,
+    ))
 }
 
 impl State<'_> {
@@ -121,11 +129,14 @@ impl State<'_> {
             let progress = self.pass(Some(shrink), watch)?;
             (inner_tolerance, self.rho) = (inner_tolerance * shrink, self.rho / shrink);
             history.push(progress);
-            let shortfall = (progress.primal / settings.primal_tolerance).max(progress.gradient / settings.gradient_tolerance);
+            let shortfall = (progress.primal / settings.primal_tolerance)
+                .max(progress.gradient / settings.gradient_tolerance);
             if shortfall <= 1.0 {
                 return Ok((history, Status::Optimal));
             }
-            watch.report(shortfall.recip().max(history.len() as f64 / settings.max_iterations as f64));
+            watch.report(
+                shortfall.recip().max(history.len() as f64 / settings.max_iterations as f64),
+            );
         }
         Ok((history, Status::IterationLimit))
     }
@@ -145,7 +156,8 @@ impl State<'_> {
         let diagonal = |k: usize| self.weights[k] + 2.0 * count * self.rho;
         let slack: f64 = (0..x.count()).map(|k| self.weights[k] / diagonal(k)).sum::<f64>() / count;
         let total = (0..x.count()).map(|k| side(k) / diagonal(k)).sum::<f64>() / slack;
-        self.values = (0..x.count()).map(|k| (side(k) + 2.0 * self.rho * total) / diagonal(k)).collect();
+        self.values =
+            (0..x.count()).map(|k| (side(k) + 2.0 * self.rho * total) / diagonal(k)).collect();
         Ok(())
     }
 
@@ -158,6 +170,10 @@ impl State<'_> {
             gradient += (weight * error - self.rho * self.sums.net_multiplier[k]).powi(2);
             objective += 0.5 * weight * error * error;
         }
-        Ok(Progress { primal: self.sums.squared_infeasibility.sqrt() / self.values.len() as f64, gradient: gradient.sqrt(), objective })
+        Ok(Progress {
+            primal: self.sums.squared_infeasibility.sqrt() / self.values.len() as f64,
+            gradient: gradient.sqrt(),
+            objective,
+        })
     }
 }

@@ -37,7 +37,12 @@ pub struct Sums {
 impl Sums {
     pub fn zeros(count: usize, dim: usize) -> Self {
         let moments = Points::from_fn(count, dim + 1, |_, _| 0.0);
-        Self { moments, net_target: vec![0.0; count], net_multiplier: vec![0.0; count], squared_infeasibility: 0.0 }
+        Self {
+            moments,
+            net_target: vec![0.0; count],
+            net_multiplier: vec![0.0; count],
+            squared_infeasibility: 0.0,
+        }
     }
 }
 
@@ -64,20 +69,42 @@ struct Share {
 impl Multipliers {
     pub fn new(x: &Points) -> Self {
         let stride = x.count().next_multiple_of(ALIGN);
-        let columns = (0..x.dim()).flat_map(|k| x.column(k).chain(std::iter::repeat(0.0)).take(stride)).collect();
+        let columns = (0..x.dim())
+            .flat_map(|k| x.column(k).chain(std::iter::repeat(0.0)).take(stride))
+            .collect();
         Self { scaled: vec![0.0; x.count() * stride], columns, stride }
     }
 
     /// With `shrink`, the multipliers are updated and then multiplied by it. Without, they stay.
-    pub fn pass(&mut self, x: &Points, values: &[f64], slopes: &Points, shrink: Option<f64>, watch: &Watch) -> Result<Sums> {
+    pub fn pass(
+        &mut self,
+        x: &Points,
+        values: &[f64],
+        slopes: &Points,
+        shrink: Option<f64>,
+        watch: &Watch,
+    ) -> Result<Sums> {
         let (count, dim) = (x.count(), x.dim());
         let mut padded = values.to_vec();
         padded.resize(self.stride, f64::MAX);
         let planes = count.div_ceil(MOST_JOBS).max(4 * BAND);
-        let shares = parallel::map(self.scaled.chunks_mut(planes * self.stride).enumerate(), |(job, scaled)| {
-            Arch::new().dispatch(Job { first: job * planes, scaled, columns: &self.columns, values: &padded, x, slopes, shrink, watch })
-        });
-        let (mut sums, mut moments) = (Sums::zeros(count, 0), Vec::with_capacity(count * (dim + 1)));
+        let shares = parallel::map(
+            self.scaled.chunks_mut(planes * self.stride).enumerate(),
+            |(job, scaled)| {
+                Arch::new().dispatch(Job {
+                    first: job * planes,
+                    scaled,
+                    columns: &self.columns,
+                    values: &padded,
+                    x,
+                    slopes,
+                    shrink,
+                    watch,
+                })
+            },
+        );
+        let (mut sums, mut moments) =
+            (Sums::zeros(count, 0), Vec::with_capacity(count * (dim + 1)));
         for share in shares {
             let share = share?;
             moments.extend(share.moments);
@@ -96,7 +123,12 @@ impl WithSimd for Job<'_> {
     fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
         let (stride, dim) = (self.values.len(), self.x.dim());
         let planes = self.scaled.len() / stride;
-        let mut share = Share { moments: vec![0.0; planes * (dim + 1)], net_target: vec![0.0; stride], net_multiplier: vec![0.0; stride], squared_infeasibility: 0.0 };
+        let mut share = Share {
+            moments: vec![0.0; planes * (dim + 1)],
+            net_target: vec![0.0; stride],
+            net_multiplier: vec![0.0; stride],
+            squared_infeasibility: 0.0,
+        };
         // 1 for a point and 0 for padding.
         let mask: Vec<f64> = (0..stride).map(|i| f64::from(i < self.x.count())).collect();
         let mut buffer = [0.0; TILE];
@@ -104,7 +136,14 @@ impl WithSimd for Job<'_> {
             self.watch.check()?;
             for tile in parallel::pieces(stride, TILE) {
                 for local in band.clone() {
-                    self.visit(simd, local, tile.clone(), &mask[tile.clone()], &mut buffer[..tile.len()], &mut share);
+                    self.visit(
+                        simd,
+                        local,
+                        tile.clone(),
+                        &mask[tile.clone()],
+                        &mut buffer[..tile.len()],
+                        &mut share,
+                    );
                 }
             }
         }
@@ -115,7 +154,15 @@ impl WithSimd for Job<'_> {
 impl Job<'_> {
     /// One plane against one tile of points.
     #[inline(always)]
-    fn visit<S: Simd>(&mut self, simd: S, local: usize, tile: std::ops::Range<usize>, mask: &[f64], buffer: &mut [f64], share: &mut Share) {
+    fn visit<S: Simd>(
+        &mut self,
+        simd: S,
+        local: usize,
+        tile: std::ops::Range<usize>,
+        mask: &[f64],
+        buffer: &mut [f64],
+        share: &mut Share,
+    ) {
         let (stride, dim, plane) = (self.values.len(), self.x.dim(), self.first + local);
         let slope = self.slopes.at(plane);
         let column = |k: usize| S::as_simd_f64s(&self.columns[k * stride..][tile.clone()]).0;
@@ -135,7 +182,12 @@ impl Job<'_> {
         let stored = S::as_mut_simd_f64s(&mut self.scaled[local * stride..][tile.clone()]).0;
         let targets = S::as_mut_simd_f64s(&mut share.net_target[tile.clone()]).0;
         let multipliers = S::as_mut_simd_f64s(&mut share.net_multiplier[tile.clone()]).0;
-        let lanes = buffer.iter_mut().zip(stored).zip(targets).zip(multipliers).zip(S::as_simd_f64s(mask).0);
+        let lanes = buffer
+            .iter_mut()
+            .zip(stored)
+            .zip(targets)
+            .zip(multipliers)
+            .zip(S::as_simd_f64s(mask).0);
         for ((((gap, stored), net_target), net_multiplier), &mask) in lanes {
             let excess = simd.sub_f64s(*stored, *gap);
             let updated = simd.min_f64s(excess, zero);
@@ -145,14 +197,17 @@ impl Job<'_> {
             }
             let target = simd.mul_add_e_f64s(simd.sub_f64s(updated, excess), mask, *stored);
             *gap = target;
-            (*net_target, *net_multiplier) = (simd.sub_f64s(*net_target, target), simd.sub_f64s(*net_multiplier, updated));
-            (target_sum, multiplier_sum) = (simd.add_f64s(target_sum, target), simd.add_f64s(multiplier_sum, updated));
+            (*net_target, *net_multiplier) =
+                (simd.sub_f64s(*net_target, target), simd.sub_f64s(*net_multiplier, updated));
+            (target_sum, multiplier_sum) =
+                (simd.add_f64s(target_sum, target), simd.add_f64s(multiplier_sum, updated));
             squares = simd.mul_add_e_f64s(change, change, squares);
         }
         let moments = &mut share.moments[local * (dim + 1)..][..dim + 1];
         for (k, moment) in moments[1..].iter_mut().enumerate() {
             // Four partial sums hide the latency of the additions.
-            let ((fours, rest), (x_fours, x_rest)) = (buffer.as_chunks::<4>(), column(k).as_chunks::<4>());
+            let ((fours, rest), (x_fours, x_rest)) =
+                (buffer.as_chunks::<4>(), column(k).as_chunks::<4>());
             let mut sums = [zero; 4];
             for (targets, x) in fours.iter().zip(x_fours) {
                 for lane in 0..4 {
@@ -162,7 +217,9 @@ impl Job<'_> {
             for (&target, &x) in rest.iter().zip(x_rest) {
                 sums[0] = simd.mul_add_e_f64s(target, x, sums[0]);
             }
-            *moment += simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3])));
+            *moment += simd.reduce_sum_f64s(
+                simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3])),
+            );
         }
         moments[0] += simd.reduce_sum_f64s(target_sum);
         share.net_target[plane] += simd.reduce_sum_f64s(target_sum);

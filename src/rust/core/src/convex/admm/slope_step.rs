@@ -40,7 +40,11 @@ impl<'a> SlopeStep<'a> {
             for (j, slope) in planes.zip(slopes.chunks_exact_mut(dim.max(1))) {
                 scratch.side.clone_from(&moment);
                 add_scaled(&mut scratch.side, 1.0, &sums.moments.at(j)[1..]);
-                add_scaled(&mut scratch.side, count as f64 * values[j] - total - sums.moments.at(j)[0], x.at(j));
+                add_scaled(
+                    &mut scratch.side,
+                    count as f64 * values[j] - total - sums.moments.at(j)[0],
+                    x.at(j),
+                );
                 scratch.gram.clone_from(&self.gram);
                 add_outer(&mut scratch.gram, count as f64, x.at(j));
                 self.solve(&mut scratch, slope);
@@ -55,7 +59,13 @@ impl<'a> SlopeStep<'a> {
         let Some(radii) = self.radii.as_ref().filter(|_| low.1 < 0.0) else { return };
         // The inverse of the slope's length is nearly linear in the ellipsoid's multiplier, so false
         // position (the Illinois variant) needs few steps.
-        let enough = scratch.side.iter().zip(radii).map(|(side, radius)| (side / radius).powi(2)).sum::<f64>().sqrt();
+        let enough = scratch
+            .side
+            .iter()
+            .zip(radii)
+            .map(|(side, radius)| (side / radius).powi(2))
+            .sum::<f64>()
+            .sqrt();
         let mut high = (enough, self.shortfall(scratch, enough, slope));
         let (mut latest, mut last_side) = (high.1, 0.0);
         for _ in 0..100 {
@@ -64,7 +74,8 @@ impl<'a> SlopeStep<'a> {
             }
             let multiplier = (low.0 * high.1 - high.0 * low.1) / (high.1 - low.1);
             latest = self.shortfall(scratch, multiplier, slope);
-            let (moved, kept) = if latest < 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
+            let (moved, kept) =
+                if latest < 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
             *moved = (multiplier, latest);
             if latest.signum() == std::mem::replace(&mut last_side, latest.signum()) {
                 kept.1 *= 0.5;
@@ -78,17 +89,27 @@ impl<'a> SlopeStep<'a> {
         let (dim, radii) = (slope.len(), self.radii.as_deref().unwrap_or(&[]));
         let shift = |scratch: &mut Scratch| {
             scratch.shifted.clone_from(&scratch.gram);
-            radii.iter().enumerate().for_each(|(k, radius)| scratch.shifted[k * dim + k] += multiplier * radius * radius);
+            radii.iter().enumerate().for_each(|(k, radius)| {
+                scratch.shifted[k * dim + k] += multiplier * radius * radius
+            });
         };
         shift(scratch);
-        if self.signs.iter().all(|&sign| sign == 0.0) && cholesky(&mut scratch.shifted, dim, 1e-12) {
+        if self.signs.iter().all(|&sign| sign == 0.0) && cholesky(&mut scratch.shifted, dim, 1e-12)
+        {
             slope.copy_from_slice(&scratch.side);
             solve_cholesky(&scratch.shifted, slope);
         } else {
             shift(scratch);
             scratch.nonnegative.solve(&scratch.shifted, &scratch.side, &self.signs, slope);
         }
-        radii.iter().zip(&*slope).map(|(radius, slope)| (radius * slope).powi(2)).sum::<f64>().sqrt().recip() - 1.0
+        radii
+            .iter()
+            .zip(&*slope)
+            .map(|(radius, slope)| (radius * slope).powi(2))
+            .sum::<f64>()
+            .sqrt()
+            .recip()
+            - 1.0
     }
 }
 

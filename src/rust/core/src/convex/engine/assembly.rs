@@ -11,8 +11,8 @@ use super::elimination::{Elimination, Quad, quad_dot};
 use super::model::Model;
 use super::objective::Objective;
 use crate::sparse_cholesky::Upper;
-use crate::{Error, Result, parallel};
 use crate::vector::add_scaled;
+use crate::{Error, Result, parallel};
 
 /// The strong rows of a block's planes, with an entry for each plane's own value among them, in
 /// ascending order of value.
@@ -45,17 +45,20 @@ impl Cliques {
         let squared = |quads: &[Quad]| quads.iter().map(|quad| quad_dot(quad, quad)).sum::<f64>();
         let mut own_basis = Vec::new();
         for (local, plane) in block.planes.clone().enumerate() {
-            let (rows, panels) = (block.rows_of(local), elimination.panels(block, local, model.dim()));
+            let (rows, panels) =
+                (block.rows_of(local), elimination.panels(block, local, model.dim()));
             own_basis.clear();
             own_basis.extend(panels.clone().map(|panel| {
                 let mut sum = [0.0; 4];
                 panel[model.signs.len()..].iter().for_each(|quad| add_scaled(&mut sum, -1.0, quad));
                 sum
             }));
-            let load: f64 = elimination.stiffness[rows.start + model.signs.len()..rows.end].iter().sum();
+            let load: f64 =
+                elimination.stiffness[rows.start + model.signs.len()..rows.end].iter().sum();
             cliques.add_to_diagonal(plane, load, squared(&own_basis));
             let pairs = block.pairs_of(model, local);
-            let own_place = pairs.start + block.supports[pairs.clone()].partition_point(|&s| (s as usize) < plane);
+            let own_place = pairs.start
+                + block.supports[pairs.clone()].partition_point(|&s| (s as usize) < plane);
             let (start, mut own) = (cliques.values.len(), 0);
             for r in pairs.start..=pairs.end {
                 if r == own_place {
@@ -73,7 +76,11 @@ impl Cliques {
                     cliques.stiffness.push(stiffness);
                     cliques.basis.extend(panels.clone().map(|panel| panel[r - rows.start]));
                 }
-                cliques.add_to_diagonal(block.supports[r] as usize, stiffness, squared(&cliques.basis[end..]));
+                cliques.add_to_diagonal(
+                    block.supports[r] as usize,
+                    stiffness,
+                    squared(&cliques.basis[end..]),
+                );
             }
             cliques.clique.resize(cliques.values.len(), (start as u32, own as u32));
         }
@@ -87,8 +94,15 @@ impl Cliques {
 }
 
 impl<'a> Assembly<'a> {
-    pub fn new(model: &Model, parts: &[(Block, Elimination)], objective: &'a Objective, threshold: f64) -> Self {
-        let mut cliques = parallel::map(parts, |(block, elimination)| Cliques::new(model, block, elimination, threshold));
+    pub fn new(
+        model: &Model,
+        parts: &[(Block, Elimination)],
+        objective: &'a Objective,
+        threshold: f64,
+    ) -> Self {
+        let mut cliques = parallel::map(parts, |(block, elimination)| {
+            Cliques::new(model, block, elimination, threshold)
+        });
         let mut diagonal: Vec<_> = objective.diagonal.iter().map(|&entry| (entry, entry)).collect();
         let mut starts = vec![0; model.values() + 1];
         for part in &mut cliques {
@@ -113,7 +127,15 @@ impl<'a> Assembly<'a> {
             }
         }
         let jacobian_columns = objective.jacobian.to_other_storage();
-        Self { panels: model.dim().div_ceil(4), cliques, entries, starts, diagonal, objective, jacobian_columns }
+        Self {
+            panels: model.dim().div_ceil(4),
+            cliques,
+            entries,
+            starts,
+            diagonal,
+            objective,
+            jacobian_columns,
+        }
     }
 
     /// The matrix, with a place for the diagonal at the end of each column.
@@ -132,7 +154,9 @@ impl<'a> Assembly<'a> {
                 });
                 rows[start..].sort_unstable();
                 rows.push(column as u32);
-                entries.extend(rows[start..].iter().map(|&row| std::mem::take(&mut sums[row as usize])));
+                entries.extend(
+                    rows[start..].iter().map(|&row| std::mem::take(&mut sums[row as usize])),
+                );
                 ends.push(rows.len());
             }
             (ends, rows, entries)
@@ -165,21 +189,32 @@ impl<'a> Assembly<'a> {
             let basis = &part.basis[position * self.panels..][..self.panels];
             let others = &part.basis[start * self.panels..position * self.panels];
             if let [quad] = basis {
-                rows.iter().zip(others).for_each(|(&row, other)| add(row as usize, -quad_dot(quad, other)));
+                rows.iter()
+                    .zip(others)
+                    .for_each(|(&row, other)| add(row as usize, -quad_dot(quad, other)));
             } else {
                 for (&row, other) in rows.iter().zip(others.chunks_exact(self.panels.max(1))) {
-                    add(row as usize, -basis.iter().zip(other).map(|(a, b)| quad_dot(a, b)).sum::<f64>());
+                    add(
+                        row as usize,
+                        -basis.iter().zip(other).map(|(a, b)| quad_dot(a, b)).sum::<f64>(),
+                    );
                 }
             }
             if own < position {
                 add(part.values[own] as usize, -part.stiffness[position]);
             } else if own == position {
-                rows.iter().zip(&part.stiffness[start..]).for_each(|(&row, stiffness)| add(row as usize, -stiffness));
+                rows.iter()
+                    .zip(&part.stiffness[start..])
+                    .for_each(|(&row, stiffness)| add(row as usize, -stiffness));
             }
         }
-        for (observation, entry) in self.jacobian_columns.outer_view(column).iter().flat_map(|view| view.iter()) {
+        for (observation, entry) in
+            self.jacobian_columns.outer_view(column).iter().flat_map(|view| view.iter())
+        {
             let weighted = self.objective.weight[observation] * entry;
-            for (row, other) in self.objective.jacobian.outer_view(observation).iter().flat_map(|view| view.iter()) {
+            for (row, other) in
+                self.objective.jacobian.outer_view(observation).iter().flat_map(|view| view.iter())
+            {
                 if row < column {
                     add(row, weighted * other);
                 }

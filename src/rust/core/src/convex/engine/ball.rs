@@ -127,7 +127,10 @@ impl Ball {
         match aim {
             Aim::Predict => self.wanted = scaled.iter().map(|v| -v).collect(),
             Aim::Correct { product, weight } => {
-                let (ds, dz) = (self.applied(-1.0, &self.step.slack), self.applied(1.0, &self.step.multiplier));
+                let (ds, dz) = (
+                    self.applied(-1.0, &self.step.slack),
+                    self.applied(1.0, &self.step.multiplier),
+                );
                 let mut change = jordan_product(&ds, &dz);
                 scale(&mut change, -weight);
                 change[0] += product;
@@ -156,7 +159,13 @@ impl Ball {
 
     /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows.
     /// Returns its longest length up to `limit`.
-    pub fn complete(&mut self, radii: &[f64], slope_step: &[f64], scaled: &[f64], limit: f64) -> f64 {
+    pub fn complete(
+        &mut self,
+        radii: &[f64],
+        slope_step: &[f64],
+        scaled: &[f64],
+        limit: f64,
+    ) -> f64 {
         self.trial.multiplier = self.applied(-1.0, scaled);
         self.trial.slack[0] = -self.residual[0];
         for k in 0..radii.len() {

@@ -6,10 +6,10 @@ use super::ball::Ball;
 use super::model::Model;
 use super::orthant::Pairs;
 use crate::points::Points;
-use crate::vector::{add_scaled, dot, norm};
+use crate::vector::{dot, norm};
 
 /// The ridge on a slope, as a share of the mean product. Slopes on the hull are otherwise unbounded.
-const RIDGE: f64 = 0.1;
+const RIDGE: f64 = 0.01;
 /// Beyond this norm the ridge grows only linearly, so a slope that must be steep is not held back.
 const STEEP: f64 = 100.0;
 
@@ -27,6 +27,8 @@ pub struct Block {
     pub residual: Vec<f64>,
     /// The error in each slope's stationarity condition.
     pub slope_residual: Points,
+    /// Each slope's ridge, per unit of the mean product. It moves with the product that a step aims
+    /// at, as a barrier would, so that a loose slope stays put while the products fall.
     pub ridge: Vec<f64>,
 }
 
@@ -96,11 +98,12 @@ impl Block {
         (sum, self.supports.len() - equalities + self.balls.len())
     }
 
-    /// Adds each plane's new rows, and removes the pairs marked in `stale`, if it is not empty.
-    pub fn revise(&mut self, model: &Model, additions: &mut [Vec<NewRow>], stale: &[bool]) {
+    /// Adds each plane's new rows.
+    pub fn add_rows(&mut self, model: &Model, additions: &mut [Vec<NewRow>]) {
         let capacity = self.supports.len() + additions.iter().map(Vec::len).sum::<usize>();
         let mut supports = Vec::with_capacity(capacity);
-        let mut rows = Pairs { slack: Vec::with_capacity(capacity), multiplier: Vec::with_capacity(capacity) };
+        let mut rows =
+            Pairs { slack: Vec::with_capacity(capacity), multiplier: Vec::with_capacity(capacity) };
         let mut starts = vec![0];
         for (local, additions) in additions.iter_mut().enumerate() {
             let mut push = |row: NewRow| {
@@ -112,15 +115,16 @@ impl Block {
             let first_pair = self.pairs_of(model, local).start;
             for r in self.rows_of(local) {
                 let support = self.supports[r];
-                if r >= first_pair {
-                    while let Some(row) = additions.next_if(|row| row.support < support) {
-                        push(row);
-                    }
-                    if stale.get(r) == Some(&true) {
-                        continue;
-                    }
+                while let Some(row) =
+                    additions.next_if(|row| r >= first_pair && row.support < support)
+                {
+                    push(row);
                 }
-                push(NewRow { support, slack: self.rows.slack[r], multiplier: self.rows.multiplier[r] });
+                push(NewRow {
+                    support,
+                    slack: self.rows.slack[r],
+                    multiplier: self.rows.multiplier[r],
+                });
             }
             additions.for_each(push);
             starts.push(supports.len());
@@ -129,7 +133,7 @@ impl Block {
     }
 
     /// Computes the residuals at `values`, and adds the rows' share of the values' dual residual.
-    pub fn measure(&mut self, model: &Model, values: &[f64], product: f64, gradient: &mut [f64]) -> Standing {
+    pub fn measure(&mut self, model: &Model, values: &[f64], gradient: &mut [f64]) -> Standing {
         let mut standing = Standing::default();
         self.residual.resize(self.supports.len(), 0.0);
         let origin = vec![0.0; model.dim()];
@@ -146,15 +150,19 @@ impl Block {
             for r in rows.skip(model.signs.len()) {
                 let (support, multiplier) = (self.supports[r] as usize, self.rows.multiplier[r]);
                 let is_origin = support == model.ground();
-                let point = if is_origin { &origin } else { model.points.at(model.point_of(support)) };
+                let point =
+                    if is_origin { &origin } else { model.points.at(model.point_of(support)) };
                 let give = model.softness(plane, support) * multiplier;
                 let mut slack = values[support] - values[plane] + give;
-                for (((point, own), slope), pull) in point.iter().zip(own).zip(slope).zip(pull.iter_mut()) {
+                for (((point, own), slope), pull) in
+                    point.iter().zip(own).zip(slope).zip(pull.iter_mut())
+                {
                     slack -= (point - own) * slope;
                     *pull += (point - own) * multiplier;
                 }
                 self.residual[r] = self.rows.slack[r] - slack;
-                standing.violation = standing.violation.max(if is_origin { slack.abs() } else { -slack });
+                standing.violation =
+                    standing.violation.max(if is_origin { slack.abs() } else { -slack });
                 standing.penalty += 0.5 * give * multiplier;
                 slippage += multiplier * self.residual[r];
                 gradient[support] -= multiplier;
@@ -168,8 +176,7 @@ impl Block {
                 standing.violation = standing.violation.max(excess * norm(slope));
             }
             standing.slippage += slippage.abs() + dot(pull, slope).abs();
-            self.ridge[local] = crate::tune!("RIDGE", RIDGE) * product / (norm(slope) / crate::tune!("STEEP", STEEP)).max(1.0);
-            add_scaled(pull, self.ridge[local], slope);
+            self.ridge[local] = RIDGE / (norm(slope) / STEEP).max(1.0);
             standing.squared_dual_residual += dot(pull, pull);
         }
         standing

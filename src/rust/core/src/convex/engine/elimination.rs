@@ -8,16 +8,20 @@
 use super::block::Block;
 use super::model::Model;
 use super::orthant::{Aim, Pairs};
-use crate::vector::{add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised};
+use crate::vector::{
+    add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised,
+};
 
 /// Four columns of one row of `U`: one SIMD register.
 pub type Quad = [f64; 4];
 
 /// Caps `D`, so that cancellation in `D − U U'` stays far below the weights. It damps the step and
 /// does not move the solution.
-const LEAST_COMPLIANCE: f64 = 1e-12;
+const LEAST_COMPLIANCE: f64 = 1e-11;
 /// Keeps a slope's step finite in directions that no row sees.
-const LEAST_RIDGE: f64 = 1e-14;
+const LEAST_RIDGE: f64 = 1e-18;
+/// A plane goes at most this many times as far as its own rows allow, whatever the others do.
+const OVERSHOOT: f64 = 2.0;
 
 /// The Newton system of one block, and the steps that it yields.
 #[derive(Default)]
@@ -30,8 +34,8 @@ pub struct Elimination {
     triangles: Vec<f64>,
     /// The part of each plane's `Q` that belongs to its ball, by columns.
     ball_basis: Vec<f64>,
-    /// The rows that carry neither their plane nor their point, and may be dropped.
-    pub stale: Vec<bool>,
+    /// The mean product of slack and multiplier: the present one, and then the one aimed at.
+    product: f64,
     change: Vec<f64>,
     /// The right-hand side of each row, of each ball's rows, and of each slope.
     side: Vec<f64>,
@@ -48,7 +52,8 @@ pub struct Step {
 }
 
 impl Elimination {
-    pub fn factor(&mut self, model: &Model, block: &mut Block) {
+    pub fn factor(&mut self, model: &Model, block: &mut Block, product: f64) {
+        self.product = product;
         let (count, dim, planes) = (block.supports.len(), model.dim(), block.planes.len());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
         self.stiffness.resize(count, 0.0);
@@ -56,7 +61,6 @@ impl Elimination {
         self.basis.resize(count * dim.div_ceil(4), [0.0; 4]);
         self.triangles.resize(planes * dim * dim, 0.0);
         self.ball_basis.resize(planes * ball_rows * dim, 0.0);
-        self.stale.resize(count, false);
         self.change.resize(count, 0.0);
         self.side.resize(count, 0.0);
         self.ball_side.resize(planes * ball_rows, 0.0);
@@ -69,12 +73,24 @@ impl Elimination {
         let (mut columns, mut roots) = (Vec::new(), Vec::new());
         vectorised(
             #[inline(always)]
-            || (0..planes).for_each(#[inline(always)] |local| self.factor_plane(model, block, local, &mut columns, &mut roots)),
+            || {
+                (0..planes).for_each(
+                    #[inline(always)]
+                    |local| self.factor_plane(model, block, local, &mut columns, &mut roots),
+                )
+            },
         );
     }
 
     #[inline(always)]
-    fn factor_plane(&mut self, model: &Model, block: &Block, local: usize, columns: &mut Vec<f64>, roots: &mut Vec<f64>) {
+    fn factor_plane(
+        &mut self,
+        model: &Model,
+        block: &Block,
+        local: usize,
+        columns: &mut Vec<f64>,
+        roots: &mut Vec<f64>,
+    ) {
         let (plane, rows, dim) = (block.planes.start + local, block.rows_of(local), model.dim());
         let (count, own) = (rows.len(), model.points.at(plane));
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
@@ -87,7 +103,7 @@ impl Elimination {
             let sign = model.signs.get(i);
             let softness = if sign.is_some() { 0.0 } else { model.softness(plane, support) };
             let compliance = if slack > 0.0 { slack / block.rows.multiplier[r] } else { 0.0 };
-            self.stiffness[r] = 1.0 / (compliance + softness + crate::tune!("LC", LEAST_COMPLIANCE));
+            self.stiffness[r] = 1.0 / (compliance + softness + LEAST_COMPLIANCE);
             let root = self.stiffness[r].sqrt();
             roots.push(root);
             if let Some(&(k, sign)) = sign {
@@ -99,7 +115,7 @@ impl Elimination {
                 (0..dim).for_each(|k| columns[k * height + i] = root * (own[k] - point[k]));
             }
         }
-        let ridge_root = (block.ridge[local] + crate::tune!("LR", LEAST_RIDGE)).sqrt();
+        let ridge_root = (block.ridge[local] * self.product + LEAST_RIDGE).sqrt();
         let triangle = &mut self.triangles[local * dim * dim..][..dim * dim];
         triangle.fill(0.0);
         for k in 0..dim {
@@ -124,24 +140,26 @@ impl Elimination {
             }
             triangle[k * dim + k] = length;
             scale(column, 1.0 / length);
-            self.ball_basis[(local * dim + k) * ball_rows..][..ball_rows].copy_from_slice(&column[count..][..ball_rows]);
+            self.ball_basis[(local * dim + k) * ball_rows..][..ball_rows]
+                .copy_from_slice(&column[count..][..ball_rows]);
             let panel = &mut self.basis[rows.start * dim.div_ceil(4) + k / 4 * count..][..count];
             for ((quad, entry), root) in panel.iter_mut().zip(&*column).zip(&*roots) {
                 quad[k % 4] = entry * root;
             }
         }
-        let (lev, weak) = (crate::tune!("LEV", 0.0), crate::tune!("WEAK", 0.01));
-        for (i, r) in rows.enumerate() {
-            let leverage = || (0..dim).map(|k| columns[k * height + i].powi(2)).sum::<f64>();
-            self.stale[r] = self.stiffness[r] < weak && leverage() < lev;
-        }
     }
 
     /// A plane's `U`, panel by panel.
     #[inline(always)]
-    pub fn panels(&self, block: &Block, local: usize, dim: usize) -> impl Iterator<Item = &[Quad]> + Clone {
+    pub fn panels(
+        &self,
+        block: &Block,
+        local: usize,
+        dim: usize,
+    ) -> impl Iterator<Item = &[Quad]> + Clone {
         let (rows, panels) = (block.rows_of(local), dim.div_ceil(4));
-        (0..panels).map(move |panel| &self.basis[rows.start * panels + panel * rows.len()..][..rows.len()])
+        (0..panels)
+            .map(move |panel| &self.basis[rows.start * panels + panel * rows.len()..][..rows.len()])
     }
 
     /// Builds the right-hand side for an aim.
@@ -151,16 +169,24 @@ impl Elimination {
             || {
                 block.rows.take_aim(aim, &self.step.rows, &mut self.change);
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&block.residual);
-                for ((side, change), ((&slack, multiplier), residual)) in self.side.iter_mut().zip(&self.change).zip(rows) {
+                for ((side, change), ((&slack, multiplier), residual)) in
+                    self.side.iter_mut().zip(&self.change).zip(rows)
+                {
                     *side = residual + if slack > 0.0 { change / multiplier } else { 0.0 };
                 }
             },
         );
         let dim = model.dim();
+        match aim {
+            Aim::Predict => self.product = 0.0,
+            Aim::Correct { product, .. } => self.product = product,
+            Aim::Centre { .. } => {}
+        }
         for local in 0..block.planes.len() {
             let side = &mut self.slope_side[local * dim..][..dim];
             side.fill(0.0);
             add_scaled(side, -1.0, block.slope_residual.at(local));
+            add_scaled(side, -block.ridge[local] * self.product, block.slopes.at(local));
             solve_lower(&self.triangles[local * dim * dim..], side);
             if let Some(ball) = block.balls.get_mut(local) {
                 let ball_side = &mut self.ball_side[local * (dim + 1)..][..dim + 1];
@@ -175,7 +201,14 @@ impl Elimination {
     /// How one plane answers a step in the values: the step in its multipliers, and `R` times the
     /// step in its slope. Unless `AIMED`, only the part that is linear in the step counts.
     #[inline(always)]
-    fn respond<const AIMED: bool>(&self, block: &Block, local: usize, step: &[f64], multipliers: &mut [f64], slope: &mut [Quad]) {
+    fn respond<const AIMED: bool>(
+        &self,
+        block: &Block,
+        local: usize,
+        step: &[f64],
+        multipliers: &mut [f64],
+        slope: &mut [Quad],
+    ) {
         let (rows, dim) = (block.rows_of(local), block.slopes.dim());
         let own = step[block.planes.start + local];
         for (shortfall, &support) in multipliers.iter_mut().zip(&block.supports[rows.clone()]) {
@@ -228,9 +261,10 @@ impl Elimination {
         );
     }
 
-    /// Sets the trial step that goes with a step in the values, and returns its longest length.
-    pub fn complete(&mut self, model: &Model, block: &mut Block, step: &[f64], mut limit: f64) -> (f64, Vec<f64>) {
-        let dim = model.dim();
+    /// Sets the trial step that goes with a step in the values. Returns the longest length that the
+    /// balls allow, and the lengths at which rows leave the orthant.
+    pub fn complete(&mut self, model: &Model, block: &mut Block, step: &[f64]) -> (f64, Vec<f64>) {
+        let (dim, mut limit) = (model.dim(), 1.0);
         let mut trial = std::mem::take(&mut self.trial);
         let mut slope = vec![[0.0; 4]; dim.div_ceil(4)];
         vectorised(
@@ -239,19 +273,26 @@ impl Elimination {
                 for local in 0..block.planes.len() {
                     let multipliers = &mut trial.rows.multiplier[block.rows_of(local)];
                     self.respond::<true>(block, local, step, multipliers, &mut slope);
-                    let (rotated, slope_step) = (&slope.as_flattened()[..dim], &mut trial.slopes[local * dim..][..dim]);
+                    let (rotated, slope_step) =
+                        (&slope.as_flattened()[..dim], &mut trial.slopes[local * dim..][..dim]);
                     slope_step.copy_from_slice(rotated);
                     solve_lower_transposed(&self.triangles[local * dim * dim..], slope_step);
                     if let Some(radii) = &model.ball {
                         let mut scaled = self.ball_side[local * (dim + 1)..][..dim + 1].to_vec();
                         for (k, share) in rotated.iter().enumerate() {
-                            add_scaled(&mut scaled, -share, &self.ball_basis[(local * dim + k) * (dim + 1)..]);
+                            add_scaled(
+                                &mut scaled,
+                                -share,
+                                &self.ball_basis[(local * dim + k) * (dim + 1)..],
+                            );
                         }
                         limit = block.balls[local].complete(radii, slope_step, &scaled, limit);
                     }
                 }
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&self.change);
-                for ((ds, dm), ((&slack, multiplier), change)) in trial.rows.slack.iter_mut().zip(&trial.rows.multiplier).zip(rows) {
+                for ((ds, dm), ((&slack, multiplier), change)) in
+                    trial.rows.slack.iter_mut().zip(&trial.rows.multiplier).zip(rows)
+                {
                     *ds = if slack > 0.0 { (change - slack * dm) / multiplier } else { 0.0 };
                 }
             },
@@ -275,11 +316,14 @@ impl Elimination {
     }
 
     pub fn advance(&self, block: &mut Block, length: f64, floor: f64) {
-        block.rows.advance(&self.step.rows, length, floor);
-        block.balls.iter_mut().for_each(|ball| ball.advance(length));
         let dim = block.slopes.dim();
         for local in 0..block.planes.len() {
-            add_scaled(block.slopes.at_mut(local), length, &self.step.slopes[local * dim..]);
+            let rows = block.rows_of(local);
+            let own = OVERSHOOT
+                * block.rows.longest_step(&self.step.rows, rows.clone(), length / OVERSHOOT);
+            block.rows.advance(&self.step.rows, rows, own, floor);
+            block.balls.get_mut(local).into_iter().for_each(|ball| ball.advance(own));
+            add_scaled(block.slopes.at_mut(local), own, &self.step.slopes[local * dim..]);
         }
     }
 }

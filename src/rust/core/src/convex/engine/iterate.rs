@@ -1,18 +1,26 @@
 //! The state of the interior-point method, and the operations that one iteration is made of.
 
+use super::Solution;
 use super::block::Block;
 use super::elimination::Elimination;
 use super::model::Model;
-use super::newton::{System, total};
+use super::newton::{Accuracy, System, total};
 use super::objective::Objective;
 use super::orthant::Aim;
 use super::preconditioner::Preconditioner;
-use super::scan;
+use super::scan::{self, Scan};
 use crate::convex::hull_search::HullSearch;
-use crate::vector::{add_scaled, dot};
+use crate::points::Points;
+use crate::vector::add_scaled;
 use crate::{Result, Watch, parallel};
 
-const FIRST_MULTIPLIER: f64 = 0.01;
+const FIRST_PRODUCT: f64 = 0.01;
+/// How many of its worst violated points each plane gains in an iteration.
+const VIOLATED: usize = 4;
+/// A second scan, this share of the last direction further on, finds a few points before they are
+/// violated. Those enter without a residual, which saves iterations.
+const LOOK_AHEAD: f64 = 0.5;
+const FORESEEN: usize = 2;
 /// Each block sums into a vector of its own, so more of them would cost more than they spread.
 const MOST_BLOCKS: usize = 8;
 
@@ -20,15 +28,13 @@ pub struct Iterate<'a> {
     model: &'a Model,
     watch: &'a Watch<'a>,
     search: HullSearch,
-    pub parts: Vec<(Block, Elimination)>,
+    parts: Vec<(Block, Elimination)>,
     objective: Objective<'a>,
-    pub values: Vec<f64>,
+    values: Vec<f64>,
     dual_residual: Vec<f64>,
     step: Vec<f64>,
     trial: Vec<f64>,
-    pub preconditioner: Preconditioner,
-    pub cg: usize,
-    pub daring: f64,
+    preconditioner: Preconditioner,
 }
 
 /// How far an iterate is from the optimum of the working set.
@@ -38,6 +44,8 @@ pub struct Measures {
     pub violation: f64,
     pub gap: f64,
     pub dual_residual: f64,
+    /// In absolute terms, and no less than rounding leaves.
+    pub squared_dual_residual: f64,
 }
 
 /// What a scan of all pairs found outside the working set.
@@ -50,7 +58,8 @@ pub struct Findings {
 /// The bytes that the engine needs with this many rows in its working set.
 pub fn memory(model: &Model, rows: usize) -> f64 {
     let dim = model.dim();
-    (rows * (150 + 12 * dim.next_multiple_of(4))) as f64 + (model.planes() * (400 + 24 * dim * dim)) as f64
+    (rows * (150 + 12 * dim.next_multiple_of(4))) as f64
+        + (model.planes() * (400 + 24 * dim * dim)) as f64
 }
 
 impl<'a> Iterate<'a> {
@@ -59,11 +68,10 @@ impl<'a> Iterate<'a> {
         watch.reserve(memory(model, planes * planes.min(30 + 2 * model.dim())))?;
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
         let mut parts = Vec::new();
-        let first = crate::tune!("L0", FIRST_MULTIPLIER);
         for run in parallel::pieces(planes, planes.div_ceil(MOST_BLOCKS).max(100)) {
-            let mut block = Block::new(model, run, first);
-            let mut rows = scan::first_rows(model, &search, &block, first, watch)?;
-            block.revise(model, &mut rows, &[]);
+            let mut block = Block::new(model, run, FIRST_PRODUCT);
+            let mut rows = scan::first_rows(model, &search, &block, FIRST_PRODUCT, watch)?;
+            block.add_rows(model, &mut rows);
             parts.push((block, Elimination::default()));
         }
         Ok(Self {
@@ -71,13 +79,12 @@ impl<'a> Iterate<'a> {
             watch,
             search,
             parts,
-            objective: Objective::new(&model.observations, &model.start, first),
+            objective: Objective::new(&model.observations, &model.start, FIRST_PRODUCT),
             values: model.start.clone(),
             dual_residual: Vec::new(),
             step: vec![0.0; model.values()],
             trial: vec![0.0; model.values()],
             preconditioner: Preconditioner::new(),
-            cg: 0, daring: crate::tune!("Q", 0.05),
         })
     }
 
@@ -85,81 +92,116 @@ impl<'a> Iterate<'a> {
     pub fn products(&self) -> (f64, f64) {
         let parts = &self.objective.parts;
         let blocks = self.parts.iter().map(|(block, _)| block.products(self.model));
-        let (sum, count) = blocks.fold((parts.products(), parts.slack.len()), |a, b| (a.0 + b.0, a.1 + b.1));
+        let (sum, count) =
+            blocks.fold((parts.products(), parts.slack.len()), |a, b| (a.0 + b.0, a.1 + b.1));
         (sum, sum / count.max(1) as f64)
     }
 
     pub fn products_after(&self, length: f64) -> f64 {
-        let blocks = parallel::map(&self.parts, |(block, elimination)| elimination.products_after(block, length));
-        self.objective.parts.products_after(&self.objective.step, length) + blocks.iter().sum::<f64>()
+        let blocks = parallel::map(&self.parts, |(block, elimination)| {
+            elimination.products_after(block, length)
+        });
+        self.objective.parts.products_after(&self.objective.step, length)
+            + blocks.iter().sum::<f64>()
     }
 
-    /// Scans all pairs, adds those violated by more than `margin`, and drops the stale ones.
-    pub fn revise_working_set(&mut self, margin: f64, may_drop: bool) -> Result<Findings> {
-        let (model, product) = (self.model, self.products().1);
-        self.search.set_heights(&model.support_heights(&self.values));
-        let found = parallel::map(&mut self.parts, |(block, elimination)| {
-            let found = scan::violations(model, &self.search, block, &self.values, margin, self.watch)?;
-            let mut rows: Vec<_> = found.iter().map(|found| scan::new_rows(model, found, product)).collect();
-            block.revise(model, &mut rows, if may_drop { &elimination.stale } else { &[] });
+    /// Scans all pairs, and adds those that are violated by more than `margin`, or soon will be.
+    pub fn grow_working_set(&mut self, margin: f64) -> Result<Findings> {
+        let worst = self.scan(0.0, margin, VIOLATED)?;
+        let share_of_planes = worst.len() as f64 / self.model.planes() as f64;
+        if share_of_planes < 0.5 {
+            self.scan(LOOK_AHEAD, margin, FORESEEN)?;
+        }
+        self.watch.reserve(memory(
+            self.model,
+            self.parts.iter().map(|(block, _)| block.supports.len()).sum(),
+        ))?;
+        Ok(Findings { violation: worst.into_iter().fold(0.0, f64::max), share_of_planes })
+    }
+
+    /// Adds the pairs that are violated `reach` along the last direction. Returns the worst
+    /// violation of each plane that has any.
+    fn scan(&mut self, reach: f64, margin: f64, wanted: usize) -> Result<Vec<f64>> {
+        let (model, dim, product) = (self.model, self.model.dim(), self.products().1);
+        let mut values = self.values.clone();
+        add_scaled(&mut values, reach, &self.step);
+        self.search.set_heights(&model.support_heights(&values));
+        let scan = Scan { model, search: &self.search, values: &values, margin, wanted };
+        let worst = parallel::map(&mut self.parts, |(block, elimination)| {
+            let slopes = Points::from_fn(block.planes.len(), dim, |j, k| {
+                block.slopes.at(j)[k] + reach * elimination.step.slopes[j * dim + k]
+            });
+            let found = scan.violations(block, &slopes, self.watch)?;
+            scan::admit(model, block, &found, &self.values, product);
             Ok(found.iter().filter_map(|found| found.items.first()).map(|worst| -worst.0).collect())
         });
-        let worst = found.into_iter().collect::<Result<Vec<Vec<f64>>>>()?.concat();
-        self.watch.reserve(memory(model, self.parts.iter().map(|(block, _)| block.supports.len()).sum()))?;
-        let violation = worst.iter().copied().fold(0.0, f64::max);
-        Ok(Findings { violation, share_of_planes: worst.len() as f64 / model.planes() as f64 })
+        Ok(worst.into_iter().collect::<Result<Vec<Vec<f64>>>>()?.concat())
     }
 
     /// Computes all residuals.
     pub fn measure(&mut self) -> Measures {
-        let (model, (products, mean_product)) = (self.model, self.products());
-        let (standings, mut gradients): (Vec<_>, Vec<_>) = parallel::map(&mut self.parts, |(block, _)| {
-            let mut gradient = vec![0.0; model.values()];
-            (block.measure(model, &self.values, mean_product, &mut gradient), gradient)
-        })
-        .into_iter()
-        .unzip();
+        let (model, products) = (self.model, self.products().0);
+        let (standings, mut gradients): (Vec<_>, Vec<_>) =
+            parallel::map(&mut self.parts, |(block, _)| {
+                let mut gradient = vec![0.0; model.values()];
+                (block.measure(model, &self.values, &mut gradient), gradient)
+            })
+            .into_iter()
+            .unzip();
         let loss = self.objective.measure(&self.values, &mut gradients[0]);
         self.dual_residual = total(model, gradients);
-        let squared = dot(&self.dual_residual, &self.dual_residual)
+        let squared = self.objective.squared_size(&self.dual_residual)
             + loss.squared_dual_residual
             + standings.iter().map(|block| block.squared_dual_residual).sum::<f64>();
         Measures {
             objective: loss.objective + standings.iter().map(|block| block.penalty).sum::<f64>(),
             violation: standings.iter().map(|block| block.violation).fold(0.0, f64::max),
-            gap: products + loss.slippage + standings.iter().map(|block| block.slippage).sum::<f64>(),
+            gap: products
+                + loss.slippage
+                + standings.iter().map(|block| block.slippage).sum::<f64>(),
             dual_residual: (squared / (1.0 + loss.squared_pull)).sqrt(),
+            squared_dual_residual: squared.max(1e-12 * (1.0 + loss.squared_pull)),
         }
     }
 
     pub fn factor(&mut self) -> Result<()> {
-        crate::timed!("qr", parallel::map(&mut self.parts, |(block, elimination)| elimination.factor(self.model, block)));
+        let product = self.products().1;
+        parallel::map(&mut self.parts, |(block, elimination)| {
+            elimination.factor(self.model, block, product)
+        });
         self.step.fill(0.0);
         self.preconditioner.update(self.model, &self.parts, &self.objective, self.watch)
     }
 
-    /// Solves for a trial direction, starting from the last one, and returns its longest length up
-    /// to `limit`. `allowance` bounds the solve's error in units of the objective.
-    pub fn try_direction(&mut self, aim: Aim, allowance: f64, limit: f64) -> Result<f64> {
+    /// Solves for a trial direction, starting from the last one. Returns the longest length, up to 1,
+    /// at which the rows that leave the orthant number at most `daring` for each plane.
+    pub fn try_direction(&mut self, aim: Aim, accuracy: Accuracy, daring: f64) -> Result<f64> {
         let model = self.model;
-        crate::timed!("aim", parallel::map(&mut self.parts, |(block, elimination)| elimination.take_aim(model, block, aim)));
+        parallel::map(&mut self.parts, |(block, elimination)| {
+            elimination.take_aim(model, block, aim)
+        });
         self.objective.take_aim(aim);
         self.trial.copy_from_slice(&self.step);
-        let system = System { model, parts: &self.parts, objective: &self.objective, preconditioner: &self.preconditioner.factor };
-        self.cg += system.solve(&self.dual_residual, &mut self.trial, allowance, self.watch)?;
+        let system = System {
+            model,
+            parts: &self.parts,
+            objective: &self.objective,
+            preconditioner: &self.preconditioner.factor,
+        };
+        system.solve(&self.dual_residual, &mut self.trial, accuracy, self.watch)?;
         let mut exits = Vec::new();
-        let mut limit = self.objective.complete(&self.trial, &mut exits, limit);
-        let lengths = crate::timed!("complete", parallel::map(&mut self.parts, |(block, elimination)| elimination.complete(model, block, &self.trial, limit)));
-        for (length, more) in lengths {
-            limit = limit.min(length);
+        let mut length = self.objective.complete(&self.trial, &mut exits);
+        for (longest, more) in parallel::map(&mut self.parts, |(block, elimination)| {
+            elimination.complete(model, block, &self.trial)
+        }) {
+            length = length.min(longest);
             exits.extend(more);
         }
-        let spared = (self.daring * model.planes() as f64) as usize;
+        let spared = (daring * model.planes() as f64) as usize;
         if exits.len() > spared {
-            let first = exits.iter().copied().fold(1.0, f64::min);
-            limit = limit.min(*exits.select_nth_unstable_by(spared, f64::total_cmp).1).min(first * crate::tune!("KAP", 1e9));
+            length = length.min(*exits.select_nth_unstable_by(spared, f64::total_cmp).1);
         }
-        Ok(limit.min(1.0))
+        Ok(length)
     }
 
     pub fn accept_direction(&mut self) {
@@ -168,9 +210,34 @@ impl<'a> Iterate<'a> {
         self.parts.iter_mut().for_each(|(block, elimination)| elimination.accept_trial(block));
     }
 
+    /// Takes the accepted direction, and holds every product at `floor` or above.
     pub fn advance(&mut self, length: f64, floor: f64) {
         add_scaled(&mut self.values, length, &self.step);
         self.objective.advance(length, floor);
-        parallel::map(&mut self.parts, |(block, elimination)| elimination.advance(block, length, floor));
+        parallel::map(&mut self.parts, |(block, elimination)| {
+            elimination.advance(block, length, floor)
+        });
+    }
+
+    pub fn snapshot(&self) -> Solution {
+        let model = self.model;
+        let (mut slopes, mut pairs) =
+            (Vec::with_capacity(model.planes() * model.dim()), Vec::new());
+        for (block, _) in &self.parts {
+            for local in 0..block.planes.len() {
+                slopes.extend(block.slopes.at(local));
+                if model.penalty.is_some() {
+                    let pair = |r: usize| {
+                        (model.point_of(block.supports[r] as usize), block.rows.multiplier[r])
+                    };
+                    pairs.push(block.pairs_of(model, local).map(pair).collect());
+                }
+            }
+        }
+        Solution {
+            values: self.values.clone(),
+            slopes: Points::from_flat(model.planes(), model.dim(), slopes),
+            pairs,
+        }
     }
 }

@@ -11,6 +11,19 @@ use crate::vector::{add_scaled, dot, scale};
 use crate::{Result, Watch, parallel};
 
 const MOST_STEPS: usize = 300;
+/// Every solve cuts its squared error to this share, however small that was.
+const LEAST_GAIN: f64 = 1e-2;
+/// The steps for which a solve also chases `Accuracy::residual`, which rounding may put out of reach.
+const PERSISTENCE: usize = 10;
+
+/// What a solve may leave, as squared norms.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    /// The step's error in the matrix's own norm, which has the units of the objective.
+    pub energy: f64,
+    /// The dual residual that the step would leave. The energy is blind to it along stiff rows.
+    pub residual: f64,
+}
 
 pub struct System<'a> {
     pub model: &'a Model,
@@ -33,7 +46,9 @@ impl System<'_> {
         let shares = parallel::map(0..=self.parts.len(), |part| {
             let mut force = vec![0.0; step.len()];
             match self.parts.get(part) {
-                Some((block, elimination)) => elimination.add_force::<AIMED>(block, step, &mut force),
+                Some((block, elimination)) => {
+                    elimination.add_force::<AIMED>(block, step, &mut force)
+                }
                 None => self.objective.add_force(step, AIMED, &mut force),
             }
             force
@@ -41,34 +56,42 @@ impl System<'_> {
         total(self.model, shares)
     }
 
-    /// Improves `step` until its squared error in the matrix's own norm is under `allowance`.
-    /// Returns the number of conjugate-gradient steps.
-    pub fn solve(&self, dual_residual: &[f64], step: &mut [f64], allowance: f64, watch: &Watch) -> Result<usize> {
-        let mut residual = crate::timed!("force", self.force::<true>(step));
+    /// Improves `step`, which may hold a guess.
+    pub fn solve(
+        &self,
+        dual_residual: &[f64],
+        step: &mut [f64],
+        accuracy: Accuracy,
+        watch: &Watch,
+    ) -> Result<()> {
+        let mut residual = self.force::<true>(step);
         add_scaled(&mut residual, -1.0, dual_residual);
-        let (mut direction, mut last_energy, mut goal) = (vec![0.0; step.len()], 1.0, allowance);
+        let (mut direction, mut last_energy, mut goal) =
+            (vec![0.0; step.len()], 1.0, accuracy.energy);
         for count in 0..MOST_STEPS {
             watch.check()?;
             let mut smoothed = residual.clone();
-            crate::timed!("trisolve", self.preconditioner.solve(&mut smoothed));
+            self.preconditioner.solve(&mut smoothed);
             let energy = dot(&residual, &smoothed);
             if count == 0 {
-                goal = goal.min(energy * crate::tune!("REL", 1e-2)).max(energy * 1e-20);
+                goal = goal.min(energy * LEAST_GAIN).max(energy * 1e-20);
             }
-            if energy <= goal || energy.is_nan() {
-                return Ok(count);
+            let is_small =
+                count >= PERSISTENCE || self.objective.squared_size(&residual) <= accuracy.residual;
+            if energy <= goal && is_small || energy.is_nan() || energy <= 0.0 {
+                break;
             }
             scale(&mut direction, energy / last_energy);
             add_scaled(&mut direction, 1.0, &smoothed);
-            let force = crate::timed!("force", self.force::<false>(&direction));
+            let force = self.force::<false>(&direction);
             let curvature = -dot(&direction, &force);
             if curvature <= 0.0 {
-                return Ok(count);
+                break;
             }
             add_scaled(step, energy / curvature, &direction);
             add_scaled(&mut residual, energy / curvature, &force);
             last_energy = energy;
         }
-        Ok(MOST_STEPS)
+        Ok(())
     }
 }

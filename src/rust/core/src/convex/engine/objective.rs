@@ -25,6 +25,8 @@ pub struct Objective<'a> {
     pub weight: Vec<f64>,
     /// Curvature of the logarithm that the system adds to each value.
     pub diagonal: Vec<f64>,
+    /// The weight on each value, or 1 if that is more. A heavy value's residual rounds in proportion.
+    heft: Vec<f64>,
     residual: Vec<f64>,
     /// The derivative of the loss in each residual.
     pull: Vec<f64>,
@@ -61,6 +63,7 @@ impl<'a> Objective<'a> {
             jacobian: data.design.clone(),
             weight: data.weights.clone(),
             diagonal: vec![0.0; start.len()],
+            heft: vec![1.0; start.len()],
             residual: vec![0.0; count],
             pull: vec![0.0; count],
             parts: Pairs::default(),
@@ -70,6 +73,9 @@ impl<'a> Objective<'a> {
             pull_step: vec![0.0; count],
             pull_trial: vec![0.0; count],
         };
+        for (row, &weight) in data.design.outer_iterator().zip(&data.weights) {
+            row.indices().iter().for_each(|&k| objective.heft[k] = objective.heft[k].max(weight));
+        }
         objective.linearise(start);
         if costs.is_some() {
             for (residual, weight) in objective.residual.iter().zip(&data.weights) {
@@ -111,12 +117,13 @@ impl<'a> Objective<'a> {
                 continue;
             };
             let (linear, quadratic) = costs[usize::from(residual < 0.0)];
-            standing.objective += weight * residual.abs() * (linear + 0.5 * quadratic * residual.abs());
+            standing.objective +=
+                weight * residual.abs() * (linear + 0.5 * quadratic * residual.abs());
             standing.slippage += weight * self.split_error(i).abs();
             let mut compliance = 0.0;
             for side in 0..2 {
                 let (imbalance, stiffness) = self.part_state(costs, i, side);
-                standing.squared_dual_residual += imbalance * imbalance;
+                standing.squared_dual_residual += (imbalance / weight.max(1.0)).powi(2);
                 compliance += 1.0 / stiffness;
             }
             self.weight[i] = 1.0 / compliance;
@@ -127,7 +134,7 @@ impl<'a> Objective<'a> {
                 gradient[k] -= entry * pull;
             }
             let first = row.data()[0];
-            standing.squared_pull += (first * pull).powi(2);
+            standing.squared_pull += (first * pull).powi(2) / self.heft[row.indices()[0]];
             if self.data.logarithmic && matches!(self.data.loss, Loss::Quantile(_)) {
                 // The quantile loss has no curvature of its own to hold the step back.
                 self.diagonal[row.indices()[0]] += pull.max(0.0) * first * first;
@@ -136,15 +143,22 @@ impl<'a> Objective<'a> {
         standing
     }
 
+    /// The squared norm of a dual residual in the values.
+    pub fn squared_size(&self, residual: &[f64]) -> f64 {
+        residual.iter().zip(&self.heft).map(|(residual, heft)| residual * residual / heft).sum()
+    }
+
     fn split_error(&self, i: usize) -> f64 {
         self.parts.slack[2 * i] - self.parts.slack[2 * i + 1] - self.residual[i]
     }
 
     /// The error in a part's stationarity condition, and that condition's derivative in the part.
     fn part_state(&self, costs: [(f64, f64); 2], i: usize, side: usize) -> (f64, f64) {
-        let (part, multiplier) = (self.parts.slack[2 * i + side], self.parts.multiplier[2 * i + side]);
+        let (part, multiplier) =
+            (self.parts.slack[2 * i + side], self.parts.multiplier[2 * i + side]);
         let ((linear, quadratic), weight) = (costs[side], self.data.weights[i]);
-        let imbalance = weight * (linear + quadratic * part) - SIDES[side] * self.pull[i] - multiplier;
+        let imbalance =
+            weight * (linear + quadratic * part) - SIDES[side] * self.pull[i] - multiplier;
         (imbalance, weight * quadratic + multiplier / part)
     }
 
@@ -158,7 +172,8 @@ impl<'a> Objective<'a> {
     /// The change in the residual that the aim asks for when the pull stays as it is.
     fn drift(&self, i: usize) -> f64 {
         self.costs.map_or(0.0, |costs| {
-            self.split_error(i) + self.part_step(costs, i, 0, 0.0) - self.part_step(costs, i, 1, 0.0)
+            self.split_error(i) + self.part_step(costs, i, 0, 0.0)
+                - self.part_step(costs, i, 1, 0.0)
         })
     }
 
@@ -181,8 +196,10 @@ impl<'a> Objective<'a> {
         }
     }
 
-    /// Sets the trial step that goes with a step in the values, and returns its longest length.
-    pub fn complete(&mut self, step: &[f64], exits: &mut Vec<f64>, mut limit: f64) -> f64 {
+    /// Sets the trial step that goes with a step in the values, records where its parts leave the
+    /// orthant, and returns the longest length that the logarithms allow.
+    pub fn complete(&mut self, step: &[f64], exits: &mut Vec<f64>) -> f64 {
+        let mut limit = 1.0;
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
             if self.data.logarithmic {
                 let relative = row.data()[0] * step[row.indices()[0]];
@@ -194,7 +211,8 @@ impl<'a> Objective<'a> {
             let moved: f64 = row.iter().map(|(k, entry)| entry * step[k]).sum();
             self.pull_trial[i] = -self.weight[i] * (moved + self.drift(i));
             for side in 0..2 {
-                let (k, part_step) = (2 * i + side, self.part_step(costs, i, side, self.pull_trial[i]));
+                let (k, part_step) =
+                    (2 * i + side, self.part_step(costs, i, side, self.pull_trial[i]));
                 self.trial.slack[k] = part_step;
                 self.trial.multiplier[k] =
                     (self.change[k] - self.parts.multiplier[k] * part_step) / self.parts.slack[k];
@@ -210,7 +228,7 @@ impl<'a> Objective<'a> {
     }
 
     pub fn advance(&mut self, length: f64, floor: f64) {
-        self.parts.advance(&self.step, length, floor);
+        self.parts.advance(&self.step, 0..self.change.len(), length, floor);
         add_scaled(&mut self.pull, length, &self.pull_step);
     }
 }

@@ -2,7 +2,12 @@
 //!
 //! A slack of exactly 0 marks an equality: its multiplier is free and its product stays 0.
 
+use std::ops::Range;
+
 use crate::vector::dot;
+
+/// A side that is held up keeps at least this share of its size.
+const LEAST_KEPT: f64 = 0.25;
 
 /// A point or a step.
 #[derive(Debug, Clone, Default)]
@@ -42,28 +47,48 @@ impl Pairs {
         self.products() + length * (cross + length * step.products())
     }
 
-    /// Takes a step. A pair whose product would fall under `floor` has its falling side held up.
-    pub fn advance(&mut self, step: &Self, length: f64, floor: f64) {
-        let changes = step.slack.iter().zip(&step.multiplier);
-        for ((slack, multiplier), (&ds, &dm)) in self.slack.iter_mut().zip(&mut self.multiplier).zip(changes) {
+    /// Takes a step. A pair whose product would fall under `floor` has its falling side held up,
+    /// which leaves a residual for later steps to remove.
+    pub fn advance(&mut self, step: &Self, range: Range<usize>, length: f64, floor: f64) {
+        let changes = step.slack[range.clone()].iter().zip(&step.multiplier[range.clone()]);
+        for ((slack, multiplier), (&ds, &dm)) in
+            self.slack[range.clone()].iter_mut().zip(&mut self.multiplier[range]).zip(changes)
+        {
             let (mut s, mut m) = (*slack + length * ds, *multiplier + length * dm);
             if *slack > 0.0 && (s * m < floor || s < 0.0) {
                 if s * *multiplier < m * *slack {
                     m = m.max(0.1 * *multiplier);
-                    s = (floor / m).max(crate::tune!("KEEP", 0.25) * *slack);
+                    s = (floor / m).max(LEAST_KEPT * *slack);
                 } else {
                     s = s.max(0.1 * *slack);
-                    m = (floor / s).max(crate::tune!("KEEP", 0.25) * *multiplier);
+                    m = (floor / s).max(LEAST_KEPT * *multiplier);
                 }
             }
             (*slack, *multiplier) = (s, m);
         }
     }
 
+    /// The longest step, up to `limit`, that keeps some of the pairs positive.
+    pub fn longest_step(&self, step: &Self, range: Range<usize>, limit: f64) -> f64 {
+        let mut length = limit;
+        for r in range {
+            let (slack, multiplier) = (self.slack[r], self.multiplier[r]);
+            if (slack + length * step.slack[r] < 0.0)
+                | (multiplier + length * step.multiplier[r] < 0.0)
+                && slack > 0.0
+            {
+                length = -1.0 / (step.slack[r] / slack).min(step.multiplier[r] / multiplier);
+            }
+        }
+        length
+    }
+
     /// Records the step lengths, under 1, at which pairs leave the orthant.
     pub fn find_exits(&self, step: &Self, exits: &mut Vec<f64>) {
         let changes = step.slack.iter().zip(&step.multiplier);
-        for ((&slack, &multiplier), (&ds, &dm)) in self.slack.iter().zip(&self.multiplier).zip(changes) {
+        for ((&slack, &multiplier), (&ds, &dm)) in
+            self.slack.iter().zip(&self.multiplier).zip(changes)
+        {
             if (slack + ds < 0.0) | (multiplier + dm < 0.0) && slack > 0.0 {
                 exits.push(-1.0 / (ds / slack).min(dm / multiplier));
             }
@@ -79,7 +104,9 @@ impl Pairs {
         match aim {
             Aim::Predict => rows.for_each(|((change, (s, m)), _)| *change = -s * m),
             Aim::Correct { product, weight } => {
-                rows.for_each(|((change, (s, m)), (ds, dm))| *change = product - s * m - weight * ds * dm);
+                rows.for_each(|((change, (s, m)), (ds, dm))| {
+                    *change = product - s * m - weight * ds * dm
+                });
             }
             Aim::Centre { length, low, high } => rows.for_each(|((change, (s, m)), (ds, dm))| {
                 let product = (s + length * ds) * (m + length * dm);

@@ -15,7 +15,13 @@ use crate::qp::{SparseProgram, multiply};
 use crate::vector::{centre_and_spread, dot};
 use crate::{Result, Watch};
 
-pub fn solve(problem: &Problem, penalty: f64, by_dual: bool, with_dual: bool, watch: &Watch) -> Result<Penalised> {
+pub fn solve(
+    problem: &Problem,
+    penalty: f64,
+    by_dual: bool,
+    with_dual: bool,
+    watch: &Watch,
+) -> Result<Penalised> {
     let points = Points::from_rows(problem.x);
     let frame = Frame::new(&points, &problem.shape)?;
     let x = frame.standardise(&points);
@@ -31,17 +37,34 @@ pub fn solve(problem: &Problem, penalty: f64, by_dual: bool, with_dual: bool, wa
     let c = multiply(&f_transposed, &centred);
 
     let mut signs = [vec![0.0; count * dim], vec![1.0; count * count]].concat();
-    frame.signs(&problem.shape).into_iter().for_each(|(k, sign)| signs[k * count..][..count].fill(-sign));
+    frame
+        .signs(&problem.shape)
+        .into_iter()
+        .for_each(|(k, sign)| signs[k * count..][..count].fill(-sign));
     let (free, signed): (Vec<usize>, Vec<usize>) = (0..signs.len()).partition(|&k| signs[k] == 0.0);
     let chosen = if by_dual { [&free[..], &signed].concat() } else { signed };
     let mut selection = TriMat::new((chosen.len(), signs.len()));
-    chosen.iter().enumerate().for_each(|(row, &k)| selection.add_triplet(row, k, if signs[k] < 0.0 { -1.0 } else { 1.0 }));
+    chosen.iter().enumerate().for_each(|(row, &k)| {
+        selection.add_triplet(row, k, if signs[k] < 0.0 { -1.0 } else { 1.0 })
+    });
     let selection: CsMat<f64> = selection.to_csr();
     let program = if by_dual {
         let bounds = multiply(&selection, &c).into_iter().map(|entry| -entry).collect();
-        SparseProgram { hessian: CsMat::eye(count * count), linear: vec![0.0; count * count], normals: &selection * &f_transposed, bounds, equalities: free.len() }
+        SparseProgram {
+            hessian: CsMat::eye(count * count),
+            linear: vec![0.0; count * count],
+            normals: &selection * &f_transposed,
+            bounds,
+            equalities: free.len(),
+        }
     } else {
-        SparseProgram { hessian: &f_transposed * &f, linear: c, normals: selection.clone(), bounds: vec![0.0; chosen.len()], equalities: 0 }
+        SparseProgram {
+            hessian: &f_transposed * &f,
+            linear: c,
+            normals: selection.clone(),
+            bounds: vec![0.0; chosen.len()],
+            equalities: 0,
+        }
     };
     let solution = program.solve(1e-11, 1e-7, watch)?;
     let (psi, w) = match by_dual {
@@ -53,7 +76,13 @@ pub fn solve(problem: &Problem, penalty: f64, by_dual: bool, with_dual: bool, wa
         slopes: frame.user_slopes(&Points::from_fn(count, dim, |j, k| psi[k * count + j]), factor),
         squared_violation: dot(&w[count..], &w[count..]) * (factor / penalty).powi(2),
         dual: with_dual.then(|| w.iter().map(|w| factor * w).collect()),
-        certificate: Certificate { status: solution.status, iterations: solution.iterations, violation: solution.infeasibility, gap: solution.gap, dual_residual: solution.dual_residual },
+        certificate: Certificate {
+            status: solution.status,
+            iterations: solution.iterations,
+            violation: solution.infeasibility,
+            gap: solution.gap,
+            dual_residual: solution.dual_residual,
+        },
     })
 }
 
@@ -69,7 +98,8 @@ fn stacked_blocks(x: &Points, penalty: f64) -> CsMat<f64> {
         f.add_triplet(row, count * dim + i * count + j, factor);
     };
     for (row, j) in (0..count).flat_map(|row| (0..count).map(move |j| (row, j))) {
-        let inverse = if j == 0 { 1.0 / count as f64 } else { f64::from(row == j) - 1.0 / count as f64 };
+        let inverse =
+            if j == 0 { 1.0 / count as f64 } else { f64::from(row == j) - 1.0 / count as f64 };
         add(row, SQRT_2 * inverse, 0, j);
     }
     for (i, j) in (1..count).flat_map(|i| (0..count).map(move |j| (i, j))) {

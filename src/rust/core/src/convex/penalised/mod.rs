@@ -33,12 +33,20 @@ pub struct Penalised {
 }
 
 /// Uses the problem's data, curvature and directions. `penalty` is the paper's `M`, and finite.
-pub fn solve(problem: &Problem, penalty: f64, method: Method, with_dual: bool, watch: &Watch) -> Result<Penalised> {
+pub fn solve(
+    problem: &Problem,
+    penalty: f64,
+    method: Method,
+    with_dual: bool,
+    watch: &Watch,
+) -> Result<Penalised> {
     if with_dual {
         watch.reserve(16.0 * (problem.y.len() as f64).powi(2))?;
     }
     match method {
-        Method::Structured => structured::solve(problem, penalty, with_dual, Settings::default(), watch),
+        Method::Structured => {
+            structured::solve(problem, penalty, with_dual, Settings::default(), watch)
+        }
         _ => literal::solve(problem, penalty, method == Method::LiteralDual, with_dual, watch),
     }
 }

@@ -19,7 +19,13 @@ use crate::points::{Points, ranks};
 use crate::vector::centre_and_spread;
 use crate::{Result, Watch};
 
-pub fn solve(problem: &Problem, penalty: f64, with_dual: bool, settings: Settings, watch: &Watch) -> Result<Penalised> {
+pub fn solve(
+    problem: &Problem,
+    penalty: f64,
+    with_dual: bool,
+    settings: Settings,
+    watch: &Watch,
+) -> Result<Penalised> {
     let (y, count) = (problem.y, problem.y.len());
     let points = Points::from_rows(problem.x);
     let frame = Frame::new(&points, &problem.shape)?;
@@ -37,7 +43,11 @@ pub fn solve(problem: &Problem, penalty: f64, with_dual: bool, settings: Setting
     }
     let observations = Observations {
         design: design.to_csr(),
-        response: order.iter().map(|&i| (y[i] - level) / factor).chain(std::iter::repeat_n(0.0, count)).collect(),
+        response: order
+            .iter()
+            .map(|&i| (y[i] - level) / factor)
+            .chain(std::iter::repeat_n(0.0, count))
+            .collect(),
         weights: [vec![1.0; count], vec![weight; count]].concat(),
         loss: Loss::Squared,
         logarithmic: false,
@@ -51,16 +61,20 @@ pub fn solve(problem: &Problem, penalty: f64, with_dual: bool, settings: Setting
         observations,
         start: vec![0.0; 2 * count + 1],
     };
-    let solution = engine::solve(&model, settings, settings.tolerance, watch)?;
-    let slopes = Subgradients::new(&model, &solution, 0.005 * settings.tolerance).least_norm(watch)?;
-    let values: Vec<f64> = rank.iter().map(|&point| level + factor * solution.values[point]).collect();
+    let (solution, certificate) = engine::solve(&model, settings, settings.tolerance, watch)?;
+    let slopes =
+        Subgradients::new(&model, &solution, 0.005 * settings.tolerance).least_norm(watch)?;
+    let values: Vec<f64> =
+        rank.iter().map(|&point| level + factor * solution.values[point]).collect();
 
     // The violations come from the multipliers, which keeps `w` feasible however large `M` is.
     let mut dual = with_dual.then(|| vec![0.0; count * count]);
     let mut squared_violation = 0.0;
     for (plane, pairs) in solution.pairs.iter().enumerate() {
         let shift = (plane, solution.values[plane] - solution.values[model.support(plane)]);
-        let excess = |&(point, multiplier): &(usize, f64)| (point, model.softness(plane, model.support(point)) * multiplier);
+        let excess = |&(point, multiplier): &(usize, f64)| {
+            (point, model.softness(plane, model.support(point)) * multiplier)
+        };
         for (point, violation) in pairs.iter().map(excess).chain([shift]) {
             squared_violation += (factor * violation).powi(2);
             if let Some(dual) = &mut dual {
@@ -71,5 +85,11 @@ pub fn solve(problem: &Problem, penalty: f64, with_dual: bool, settings: Setting
     for (entry, value) in dual.iter_mut().flatten().zip(&values) {
         *entry = std::f64::consts::SQRT_2 * (value - level);
     }
-    Ok(Penalised { values, slopes: frame.user_slopes(&slopes.select(&rank), factor), squared_violation, dual, certificate: solution.certificate })
+    Ok(Penalised {
+        values,
+        slopes: frame.user_slopes(&slopes.select(&rank), factor),
+        squared_violation,
+        dual,
+        certificate,
+    })
 }

@@ -102,20 +102,23 @@ impl BrokenLine {
         let count = knots.len();
         // Row k of the normal equations is `own[k] h_k + link[k] h_{k+1} + link[k−1] h_{k−1}`.
         let mut own: Vec<f64> = knots.iter().map(|&knot| data.weights[knot]).collect();
-        let mut heights: Vec<f64> = knots.iter().map(|&knot| data.weights[knot] * data.y[knot]).collect();
+        let mut heights: Vec<f64> =
+            knots.iter().map(|&knot| data.weights[knot] * data.y[knot]).collect();
         let (mut link, mut determinant) = (vec![0.0; count], vec![0.0; count]);
         let mut far = vec![0.0; count];
         let mut near = vec![0.0; count];
         for (k, run) in runs.iter().enumerate().filter(|(_, run)| run.weight > 0.0) {
             let from = |knot: usize| data.x[run.first] - data.x[knots[knot]] + run.x;
             if k == 0 || k == count {
-                let (knot, slope) = if k == 0 { (0, data.tails[0]) } else { (count - 1, data.tails[1]) };
+                let (knot, slope) =
+                    if k == 0 { (0, data.tails[0]) } else { (count - 1, data.tails[1]) };
                 own[knot] += run.weight;
                 heights[knot] += run.weight * (run.y - slope * from(knot));
                 continue;
             }
             let width = data.x[knots[k]] - data.x[knots[k - 1]];
-            let (up, down, spread) = (from(k - 1) / width, -from(k) / width, run.xx / width / width);
+            let (up, down, spread) =
+                (from(k - 1) / width, -from(k) / width, run.xx / width / width);
             near[k - 1] = run.weight * down * down + spread;
             far[k - 1] = run.weight * up * up + spread;
             link[k - 1] = run.weight * up * down - spread;
@@ -138,7 +141,10 @@ impl BrokenLine {
 
     /// The slope of each run: the left tail, the segments, then the right tail.
     pub fn slopes(&self, data: &Data) -> Vec<f64> {
-        let slope = |k: usize| (self.heights[k] - self.heights[k - 1]) / (data.x[self.knots[k]] - data.x[self.knots[k - 1]]);
+        let slope = |k: usize| {
+            (self.heights[k] - self.heights[k - 1])
+                / (data.x[self.knots[k]] - data.x[self.knots[k - 1]])
+        };
         let mut slopes = vec![data.tails[0]];
         slopes.extend((1..self.knots.len()).map(slope));
         slopes.push(data.tails[1]);
@@ -155,7 +161,9 @@ impl BrokenLine {
         for (k, slope) in self.slopes(data).into_iter().enumerate() {
             let anchor = k.max(1) - 1;
             let (origin, height) = (data.x[self.knots[anchor]], self.heights[anchor]);
-            values.extend(data.x[data.run(&self.knots, k)].iter().map(|x| height + slope * (x - origin)));
+            values.extend(
+                data.x[data.run(&self.knots, k)].iter().map(|x| height + slope * (x - origin)),
+            );
             values.extend(self.heights.get(k));
         }
         values

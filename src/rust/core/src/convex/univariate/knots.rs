@@ -28,7 +28,12 @@ struct Survey {
 
 pub fn search(data: &Data, most_rounds: usize, watch: &Watch) -> Result<Outcome> {
     let last = data.x.len() - 1;
-    let mut knots: Vec<usize> = [0, last].into_iter().zip(data.tails).filter(|end| end.1.is_infinite()).map(|end| end.0).collect();
+    let mut knots: Vec<usize> = [0, last]
+        .into_iter()
+        .zip(data.tails)
+        .filter(|end| end.1.is_infinite())
+        .map(|end| end.0)
+        .collect();
     knots.dedup();
     if knots.is_empty() {
         knots.push(last / 2);
@@ -37,14 +42,24 @@ pub fn search(data: &Data, most_rounds: usize, watch: &Watch) -> Result<Outcome>
     let mut line = BrokenLine::best(data, knots, &runs);
     for rounds in 1.. {
         let values = line.values(data);
-        let surveys = parallel::gather(line.knots.len() + 1, job_size(&line.knots), watch, |runs| {
-            Ok(runs.map(|k| survey(data, &line.knots, &values, k)).collect())
-        })?;
+        let surveys =
+            parallel::gather(line.knots.len() + 1, job_size(&line.knots), watch, |runs| {
+                Ok(runs.map(|k| survey(data, &line.knots, &values, k)).collect())
+            })?;
         let mut knots = line.knots.clone();
         // Equal tails leave one slope, and nothing to choose.
-        knots.extend(surveys.iter().filter_map(|survey| survey.candidate).filter(|_| data.tails[0] < data.tails[1]));
+        knots.extend(
+            surveys
+                .iter()
+                .filter_map(|survey| survey.candidate)
+                .filter(|_| data.tails[0] < data.tails[1]),
+        );
         knots.sort_unstable();
-        let next = if knots.len() > line.knots.len() { improve(data, &line, &values, knots, watch)? } else { line.clone() };
+        let next = if knots.len() > line.knots.len() {
+            improve(data, &line, &values, knots, watch)?
+        } else {
+            line.clone()
+        };
         let settled = next.knots == line.knots;
         if settled || rounds >= most_rounds {
             return Ok(conclude(data, line, &surveys, rounds, settled));
@@ -54,16 +69,33 @@ pub fn search(data: &Data, most_rounds: usize, watch: &Watch) -> Result<Outcome>
     unreachable!("the rounds are limited")
 }
 
-fn conclude(data: &Data, line: BrokenLine, surveys: &[Survey], rounds: usize, settled: bool) -> Outcome {
+fn conclude(
+    data: &Data,
+    line: BrokenLine,
+    surveys: &[Survey],
+    rounds: usize,
+    settled: bool,
+) -> Outcome {
     let mut objective: f64 = surveys.iter().map(|survey| survey.objective).sum();
     let mut imbalance = 0.0;
     for (k, &knot) in line.knots.iter().enumerate() {
         let residual = data.y[knot] - line.heights[k];
         objective += 0.5 * data.weights[knot] * residual * residual;
-        imbalance += (data.weights[knot] * residual + surveys[k].pulls[1] + surveys[k + 1].pulls[0]).powi(2);
+        imbalance +=
+            (data.weights[knot] * residual + surveys[k].pulls[1] + surveys[k + 1].pulls[0]).powi(2);
     }
-    let gain = if data.tails[0] < data.tails[1] { surveys.iter().map(|survey| survey.gain).sum() } else { 0.0 };
-    Outcome { line, rounds, settled, gap: gain / (1.0 + objective), dual_residual: (imbalance / (1.0 + 2.0 * objective)).sqrt() }
+    let gain = if data.tails[0] < data.tails[1] {
+        surveys.iter().map(|survey| survey.gain).sum()
+    } else {
+        0.0
+    };
+    Outcome {
+        line,
+        rounds,
+        settled,
+        gap: gain / (1.0 + objective),
+        dual_residual: (imbalance / (1.0 + 2.0 * objective)).sqrt(),
+    }
 }
 
 fn job_size(knots: &[usize]) -> usize {
@@ -71,14 +103,17 @@ fn job_size(knots: &[usize]) -> usize {
 }
 
 fn all_moments(data: &Data, knots: &[usize], watch: &Watch) -> Result<Vec<Moments>> {
-    parallel::gather(knots.len() + 1, job_size(knots), watch, |runs| Ok(runs.map(|k| data.moments(data.run(knots, k))).collect()))
+    parallel::gather(knots.len() + 1, job_size(knots), watch, |runs| {
+        Ok(runs.map(|k| data.moments(data.run(knots, k))).collect())
+    })
 }
 
 /// Finds the point of a run whose multiplier is most negative. The multipliers are double cumulative
 /// sums of the residuals; taken within one run, they keep their accuracy at any size.
 fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
     let run = data.run(knots, k);
-    let (left, right) = (k.checked_sub(1).map(|k| data.x[knots[k]]), knots.get(k).map(|&knot| data.x[knot]));
+    let (left, right) =
+        (k.checked_sub(1).map(|k| data.x[knots[k]]), knots.get(k).map(|&knot| data.x[knot]));
     // A hat's two sides, unscaled. In a tail the outer side is flat.
     let rise = |x: f64| left.map_or(1.0, |left| x - left);
     let fall = |x: f64| right.map_or(1.0, |right| right - x);
@@ -97,7 +132,10 @@ fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
     let (mut sum, mut mass, mut best) = (0.0, 0.0, 0.0);
     for (i, [sum_after, mass_after]) in run.zip(after.into_iter().rev()) {
         let (up, down) = (rise(data.x[i]), fall(data.x[i]));
-        (sum, mass) = (sum + data.weights[i] * up * (data.y[i] - values[i]), mass + data.weights[i] * up * up);
+        (sum, mass) = (
+            sum + data.weights[i] * up * (data.y[i] - values[i]),
+            mass + data.weights[i] * up * up,
+        );
         let multiplier = -(sum * down + sum_after * up);
         if multiplier > 0.0 {
             let pull = multiplier / (up * down);
@@ -113,12 +151,28 @@ fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
 }
 
 /// A better convex line on some of `knots`, which include the current line's.
-fn improve(data: &Data, current: &BrokenLine, values: &[f64], knots: Vec<usize>, watch: &Watch) -> Result<BrokenLine> {
+fn improve(
+    data: &Data,
+    current: &BrokenLine,
+    values: &[f64],
+    knots: Vec<usize>,
+    watch: &Watch,
+) -> Result<BrokenLine> {
     let mut runs = all_moments(data, &knots, watch)?;
     let mut line = BrokenLine::best(data, knots, &runs);
     let bold = drop_all_concave(data, line.clone(), runs.clone(), watch)?;
-    let loss_change = |((new, old), (y, weight)): ((&f64, &f64), (&f64, &f64))| weight * (new - old) * (new + old - 2.0 * y);
-    if bold.values(data).iter().zip(values).zip(data.y.iter().zip(&data.weights)).map(loss_change).sum::<f64>() < 0.0 {
+    let loss_change = |((new, old), (y, weight)): ((&f64, &f64), (&f64, &f64))| {
+        weight * (new - old) * (new + old - 2.0 * y)
+    };
+    if bold
+        .values(data)
+        .iter()
+        .zip(values)
+        .zip(data.y.iter().zip(&data.weights))
+        .map(loss_change)
+        .sum::<f64>()
+        < 0.0
+    {
         return Ok(bold);
     }
     // Otherwise walk from the current line toward the best one, and drop each knot as it flattens.
@@ -129,20 +183,33 @@ fn improve(data: &Data, current: &BrokenLine, values: &[f64], knots: Vec<usize>,
     loop {
         watch.check()?;
         let wanted = line.kinks(data);
-        let reach = |k: usize| if wanted[k] < 0.0 { kinks[k] / (kinks[k] - wanted[k]) } else { f64::INFINITY };
+        let reach = |k: usize| {
+            if wanted[k] < 0.0 { kinks[k] / (kinks[k] - wanted[k]) } else { f64::INFINITY }
+        };
         let length = (0..kinks.len()).map(reach).fold(f64::INFINITY, f64::min);
         if length.is_infinite() {
             return Ok(line);
         }
         let keep: Vec<bool> = (0..kinks.len()).map(|k| reach(k) > length).collect();
-        let moved = |k: usize| if kinks[k].is_finite() { (kinks[k] + length * (wanted[k] - kinks[k])).max(0.0) } else { kinks[k] };
+        let moved = |k: usize| {
+            if kinks[k].is_finite() {
+                (kinks[k] + length * (wanted[k] - kinks[k])).max(0.0)
+            } else {
+                kinks[k]
+            }
+        };
         kinks = (0..kinks.len()).filter(|&k| keep[k]).map(moved).collect();
         line = refit(data, &line.knots, &mut runs, &keep);
     }
 }
 
 /// Drops every concave knot at once, until none is left. Fast, but not sure to lower the objective.
-fn drop_all_concave(data: &Data, mut line: BrokenLine, mut runs: Vec<Moments>, watch: &Watch) -> Result<BrokenLine> {
+fn drop_all_concave(
+    data: &Data,
+    mut line: BrokenLine,
+    mut runs: Vec<Moments>,
+    watch: &Watch,
+) -> Result<BrokenLine> {
     loop {
         watch.check()?;
         let keep: Vec<bool> = line.kinks(data).iter().map(|&kink| kink >= 0.0).collect();

@@ -29,10 +29,14 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     let span = x[(order[order.len() - 1], 0)] - x[(order[0], 0)];
     let x_unit = positive_or_one(span).log2().round().exp2();
     let (limit, sign) = (shape.lipschitz * x_unit / unit, shape.slope_sign(0));
-    let mut data = Data::with_capacity(order.len(), [if sign > 0.0 { 0.0 } else { -limit }, if sign < 0.0 { 0.0 } else { limit }]);
+    let mut data = Data::with_capacity(
+        order.len(),
+        [if sign > 0.0 { 0.0 } else { -limit }, if sign < 0.0 { 0.0 } else { limit }],
+    );
     let mut point_of_row = vec![0; y.len()];
     for &i in &order {
-        point_of_row[i] = data.push(x[(i, 0)] / x_unit, (y[i] - level) / factor, weights[i] / weight_unit);
+        point_of_row[i] =
+            data.push(x[(i, 0)] / x_unit, (y[i] - level) / factor, weights[i] / weight_unit);
     }
 
     let outcome = knots::search(&data, settings.max_iterations, watch)?;
@@ -42,7 +46,12 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     let planes = Planes {
         curvature: shape.curvature,
         centre: vec![centre * x_unit],
-        heights: lines.iter().map(|&(point, slope)| level + factor * (heights[point] + slope * (centre - data.x[point]))).collect(),
+        heights: lines
+            .iter()
+            .map(|&(point, slope)| {
+                level + factor * (heights[point] + slope * (centre - data.x[point]))
+            })
+            .collect(),
         slopes: Points::from_fn(lines.len(), 1, |j, _| lines[j].1 * (factor / x_unit) + 0.0),
     };
     let violation = outcome.line.violation(&data);
@@ -52,7 +61,13 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
         (true, false) => Status::Stalled,
         (false, _) => Status::IterationLimit,
     };
-    let certificate = Certificate { status, iterations: outcome.rounds, violation, gap: outcome.gap, dual_residual: outcome.dual_residual };
+    let certificate = Certificate {
+        status,
+        iterations: outcome.rounds,
+        violation,
+        gap: outcome.gap,
+        dual_residual: outcome.dual_residual,
+    };
     let values = point_of_row.iter().map(|&point| level + factor * heights[point]).collect();
     let plane_of_row = point_of_row.iter().map(|&point| line_of_point[point] as usize).collect();
     let mut fit = Fit { values, planes, plane_of_row, linear: Vec::new(), certificate };
@@ -63,7 +78,8 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
 /// The distinct least-norm supporting lines, as a point and a slope, and the line of each point.
 fn supporting_lines(line: &BrokenLine, data: &Data) -> (Vec<(usize, f64)>, Vec<u32>) {
     let slopes = line.slopes(data);
-    let (mut lines, mut line_of_point) = (Vec::<(usize, f64)>::new(), Vec::with_capacity(data.x.len()));
+    let (mut lines, mut line_of_point) =
+        (Vec::<(usize, f64)>::new(), Vec::with_capacity(data.x.len()));
     let mut segment = 0;
     for point in 0..data.x.len() {
         let left = if point == 0 { data.tails[0] } else { slopes[segment] };

@@ -1,0 +1,92 @@
+//! When to stop, and which iterate to return.
+
+use super::iterate::Measures;
+use super::{Certificate, Settings};
+use crate::Status;
+
+/// The gap is relative to `1 + objective`. The run goes on, while it gains, until it is as small
+/// relative to this plus the objective, which sharpens fits to nearly noise-free data.
+const NEAR_ZERO: f64 = 1e-3;
+/// Iterations without progress, on a settled working set, that count as a stall.
+const PATIENCE: usize = 25;
+/// The same, once the tolerance is met and the run only sharpens its answer.
+const SHARPENING: usize = 3;
+
+pub struct Judge {
+    settings: Settings,
+    violation_goal: f64,
+    /// The best iterate's certificate, and the largest ratio of a measure to its goal there.
+    best: Option<(Certificate, f64)>,
+    /// The least sum of the logarithms of those ratios, which falls when any of them does.
+    least_distance: f64,
+    idle: usize,
+}
+
+pub struct Verdict {
+    pub is_best: bool,
+    pub ending: Option<Status>,
+    /// A rough share of the work that is done.
+    pub share_done: f64,
+}
+
+impl Judge {
+    pub fn new(settings: Settings, violation_goal: f64) -> Self {
+        Self { settings, violation_goal, best: None, least_distance: f64::INFINITY, idle: 0 }
+    }
+
+    /// The gap at which the run stops.
+    pub fn gap_goal(&self, measures: &Measures) -> f64 {
+        self.settings.tolerance * (NEAR_ZERO + measures.objective)
+    }
+
+    /// `outside` is the worst violation outside the working set.
+    pub fn judge(&mut self, measures: &Measures, outside: f64, iterations: usize) -> Verdict {
+        let Measures { objective, gap, dual_residual, .. } = *measures;
+        if !(gap + dual_residual).is_finite() {
+            return Verdict { is_best: false, ending: Some(Status::Stalled), share_done: 1.0 };
+        }
+        let (violation, gap, tolerance) =
+            (measures.violation.max(outside), gap / (1.0 + objective), self.settings.tolerance);
+        // The dual residual enters the objective's error squared.
+        let ratios = [
+            violation / self.violation_goal,
+            gap / tolerance,
+            dual_residual / (0.1 * tolerance.sqrt()),
+        ];
+        let shortfall = ratios.into_iter().fold(0.0, f64::max);
+        let is_best = self.best.is_none_or(|best| shortfall <= best.1.max(1.0));
+        if is_best {
+            self.best = Some((
+                Certificate { status: Status::Optimal, iterations, violation, gap, dual_residual },
+                shortfall,
+            ));
+        }
+        let distance: f64 = [ratios[0], measures.gap / self.gap_goal(measures), ratios[2]]
+            .iter()
+            .map(|ratio| ratio.max(1.0).ln())
+            .sum();
+        if distance < self.least_distance - 0.2 {
+            (self.least_distance, self.idle) = (distance, 0);
+        } else if outside == 0.0 || self.is_solved() {
+            self.idle += 1;
+        }
+        let ending = if distance == 0.0
+            || self.idle >= if self.is_solved() { SHARPENING } else { PATIENCE }
+        {
+            Some(Status::Stalled)
+        } else {
+            (iterations >= self.settings.max_iterations).then_some(Status::IterationLimit)
+        };
+        Verdict { is_best, ending, share_done: 1.0 + distance / (2.7 * tolerance.ln()) }
+    }
+
+    fn is_solved(&self) -> bool {
+        self.best.is_some_and(|best| best.1 <= 1.0)
+    }
+
+    /// The best iterate's certificate. `ending` applies only if that is not optimal.
+    pub fn certificate(&self, ending: Status, iterations: usize) -> Option<Certificate> {
+        let status = if self.is_solved() { Status::Optimal } else { ending };
+        self.best.map(|best| Certificate { status, iterations, ..best.0 })
+    }
+}

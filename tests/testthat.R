@@ -1,0 +1,4 @@
+library(testthat)
+library(shapefit)
+
+test_check("shapefit")

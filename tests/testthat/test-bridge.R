@@ -1,0 +1,86 @@
+test_that("subset, weights and transformed terms work as in lm()", {
+  fit <- cvxreg(log(mpg) ~ log(wt) + scale(hp), data = mtcars, subset = cyl > 4, weights = gear)
+  kept <- mtcars$cyl > 4
+  x <- cbind(log(mtcars$wt), scale(mtcars$hp))[kept, ]
+  expect_near(
+    fitted(fit),
+    fitted(cvxreg(x, log(mtcars$mpg[kept]), weights = mtcars$gear[kept])),
+    1e-12
+  )
+  expect_named(fitted(fit), rownames(mtcars)[kept])
+  expect_near(predict(fit, mtcars[1:2, c("hp", "wt")]), fitted(fit)[1:2], 1e-7)
+  expect_identical(update(fit, shape = "concave")$shape, "concave")
+})
+
+test_that("missing values follow na.action", {
+  fit <- cvxreg(Ozone ~ Temp + Wind, data = airquality, na.action = na.exclude)
+  missing <- is.na(airquality$Ozone)
+  for (values in list(
+    fitted(fit),
+    residuals(fit),
+    predict(fit),
+    predict(fit, type = "gradient")[, 1],
+    augment(fit, airquality)$.fitted
+  )) {
+    expect_identical(unname(is.na(values)), missing)
+  }
+  expect_length(fitted(isotonic(Ozone ~ Temp, data = airquality)), sum(!missing))
+  expect_identical(
+    unname(is.na(predict(fit, data.frame(Temp = c(70, NA), Wind = 5)))),
+    c(FALSE, TRUE)
+  )
+  expect_refused(cvxreg(Ozone ~ Temp, data = airquality, na.action = na.fail), "value", "missing")
+})
+
+test_that("new data are matched by name, and never taken from elsewhere", {
+  Height <- 1
+  by_formula <- cvxreg(Volume ~ ., data = trees)
+  by_columns <- cvxreg(trees[1:2], trees$Volume)
+  for (fit in list(by_formula, by_columns)) {
+    expect_near(predict(fit, trees[3:1]), fitted(fit), 1e-6)
+    expect_near(predict(fit, unname(as.matrix(trees[1:2]))), fitted(fit), 1e-6)
+    expect_refused(predict(fit, trees[1, -2]), "size", "Height")
+    expect_length(predict(fit, trees[0, ]), 0)
+  }
+  expect_identical(Height, 1)
+})
+
+test_that("logical, factor and text predictors are coded once", {
+  data <- transform(
+    mtcars,
+    manual = am == 1,
+    engine = factor(vs, labels = c("v", "s")),
+    kind = ifelse(gear > 3, "b", "a")
+  )
+  fit <- cvxreg(mpg ~ wt + manual + engine + kind, data = data, monotone = c(wt = "decreasing"))
+  expect_near(
+    fitted(fit),
+    fitted(cvxreg(mpg ~ wt + am + vs + I(gear > 3), data = data, monotone = c(wt = "decreasing"))),
+    1e-12
+  )
+  expect_near(predict(fit, droplevels(data[3, ])), fitted(fit)[3], 1e-6)
+  expect_refused(predict(fit, transform(data, engine = "w")), "value", "new level")
+  expect_refused(cvxreg(mpg ~ factor(cyl), data = data), "type", "two levels")
+})
+
+test_that("the dot leaves out the linear terms", {
+  fit <- cvxreg(mpg ~ . | am, data = mtcars[c("mpg", "wt", "hp", "am")])
+  expect_identical(colnames(coef(fit)), c("(Intercept)", "wt", "hp"))
+})
+
+test_that("messages name the argument, the need and what came", {
+  local_edition(3)
+  message_of <- function(code) cat(conditionMessage(tryCatch(code, shapefit_error = identity)))
+  withr::local_options(cli.unicode = FALSE)
+  expect_snapshot({
+    message_of(cvxreg(c(1, Inf), 1:2))
+    message_of(cvxreg(1:4, 1:3))
+    message_of(cvxreg(1:2, 1:2, weights = c(1, -1)))
+    message_of(cvxreg(1:2, 1:2, shape = "round"))
+    message_of(cvxreg(1:2, 1:2, monotnoe = "increasing"))
+    message_of(cvxreg(Volume ~ Girth, trees, monotone = c(girth = "increasing")))
+    message_of(cvxreg(y ~ log(x), data.frame(x = c("1,5", "2,5"), y = 1:2)))
+    message_of(isotonic(y ~ x | z))
+  })
+  expect_identical(conditionCall(tryCatch(cmls(1, NA), error = identity)), quote(cmls(1, NA)))
+})

@@ -1,0 +1,95 @@
+data <- withr::with_seed(1, bowl(2500, 3))
+few <- 1:500
+threaded_fits <- list(
+  function() coef(cvxreg(data$x[few, ], data$y[few], lipschitz = 2)),
+  function() fitted(cvxreg(rep(data$x, 4), rep(data$y, 12))),
+  function() suppressWarnings(fitted(cvxreg_admm(data$x[few, ], data$y[few], max_iter = 20))),
+  function() pmcls(data$x[1:150, ], data$y[1:150])$eps,
+  function() fitted(isotonic(data$x[, 1:2], data$y)),
+  function() fitted(isotonic(data$x, data$y)),
+  function() fitted(gpav(data$x, data$y))
+)
+run_all <- function() lapply(threaded_fits, function(fit) fit())
+
+test_that("one thread and two give the same results, and draw no random numbers", {
+  withr::local_seed(1)
+  seed <- .Random.seed
+  expect_identical(
+    withr::with_options(list(shapefit.threads = 1), run_all()),
+    withr::with_options(list(shapefit.threads = 2), run_all())
+  )
+  cv_cvxreg(1:20, sin(1:20))
+  expect_identical(.Random.seed, seed)
+  withr::local_options(shapefit.threads = 0)
+  expect_refused(cvxreg(1:3, 1:3), "argument", "shapefit.threads")
+})
+
+test_that("fits work in a forked child after the parent has used threads", {
+  skip_on_os("windows")
+  withr::local_options(shapefit.threads = 2)
+  expected <- run_all()
+  expect_identical(parallel::mclapply(threaded_fits, function(fit) fit(), mc.cores = 2), expected)
+})
+
+test_that("oversized calls are refused under a memory cap", {
+  withr::local_options(shapefit.memory_limit = 1e5)
+  for (fit in threaded_fits) {
+    expect_refused(fit(), "memory", "needs about .*100 kB.*shapefit.memory_limit")
+  }
+  expect_refused(cone_project(1:100, diag(100)), "memory", "100 kB")
+  expect_refused(mlsei(1, t(1:100), A = diag(100)), "memory", "100 kB")
+})
+
+# Each would run for far longer than the test waits.
+long_fits <- list(
+  cvxreg = function() do.call(cvxreg, bowl(4e4, 4)),
+  admm = function() do.call(cvxreg_admm, c(bowl(2000, 2), tol_primal = 0)),
+  small_admm = function() do.call(cvxreg_admm, c(bowl(100, 2), tol_primal = 0, max_iter = 1e7)),
+  cv = function() do.call(cv_cvxreg, bowl(3000, 3)),
+  pmcls = function() do.call(pmcls, c(cobb_douglas(5000, 4), M = 1)),
+  literal = function() do.call(pmcls, c(cobb_douglas(200, 6), method = "literal")),
+  isotonic = function() do.call(isotonic, bowl(2e5, 5)),
+  gpav = function() do.call(gpav, bowl(2e5, 5)),
+  cone = function() cone_project(rnorm(1500), constraints = matrix(rnorm(6e6), 4000)),
+  cmls = function() {
+    cmls(
+      1 + matrix(rnorm(60, sd = 1e-3), 20),
+      matrix(rnorm(2e4), 20),
+      "unimod",
+      maxit = 1e9,
+      eps = 0
+    )
+  }
+)
+
+test_that("Ctrl-C stops each long fitter, and R stays usable", {
+  skip_on_cran()
+  skip_on_os("windows")
+  for (name in names(long_fits)) {
+    job <- parallel::mcparallel({
+      outcome <- tryCatch(class(long_fits[[name]]()), interrupt = function(condition) "interrupted")
+      list(outcome, fitted(isotonic(1:2, 2:1)))
+    })
+    Sys.sleep(1)
+    tools::pskill(job$pid, tools::SIGINT)
+    result <- parallel::mccollect(job, wait = FALSE, timeout = 20)
+    if (is.null(result)) {
+      tools::pskill(job$pid, tools::SIGKILL)
+    }
+    expect_identical(result[[1]], list("interrupted", c(1.5, 1.5)), label = name)
+  }
+})
+
+test_that("long work shows progress, and a time limit stops it", {
+  skip_on_cran()
+  withr::local_options(shapefit.progress = TRUE, cli.progress_show_after = 0)
+  shown <- capture_messages(expect_error(
+    {
+      setTimeLimit(elapsed = 1.5, transient = TRUE)
+      long_fits$admm()
+    },
+    "time limit"
+  ))
+  setTimeLimit()
+  expect_match(shown, "Fitting", all = FALSE)
+})

@@ -1,0 +1,68 @@
+simulate_frontier <- function(n, sign, multiplicative = FALSE) {
+  x <- runif(n, 1, 10)
+  u <- abs(rnorm(n, sd = 0.5))
+  error <- rnorm(n, sd = 0.2) + sign * u
+  frontier <- if (sign < 0) 5 * sqrt(x) else 2 + x^2 / 10
+  data.frame(x, u, frontier, y = if (multiplicative) frontier * exp(error) else frontier + error)
+}
+
+test_that("known scales and frontiers are recovered", {
+  withr::local_seed(1)
+  for (frontier in c("production", "cost")) {
+    data <- simulate_frontier(20000, if (frontier == "cost") 1 else -1)
+    fit <- cvxreg(y ~ x, data, shape = if (frontier == "cost") "convex" else "concave")
+    for (method in c("moments", "quasi-likelihood")) {
+      result <- stoned(fit, frontier, method)
+      expect_near(c(result$sigma_u, result$sigma_v), c(0.5, 0.2), 0.02)
+      expect_lt(mean(abs(predict(result, data) - data$frontier)), 0.03)
+      expect_gt(cor(result$inefficiency, data$u), 0.8)
+      expect_true(all(result$efficiency > 0 & result$efficiency < 1))
+    }
+  }
+})
+
+test_that("inefficiency is the conditional mean, also far in the tail", {
+  withr::local_seed(2)
+  data <- simulate_frontier(5000, -1)
+  data$y[1] <- data$y[1] + 4
+  result <- stoned(cvxreg(y ~ x, data, shape = "concave"))
+  by_integration <- function(error) {
+    u <- seq(1e-6, 4, by = 2e-6 * 10)
+    log_density <- dnorm(error + u, sd = result$sigma_v, log = TRUE) +
+      dnorm(u, sd = result$sigma_u, log = TRUE)
+    weighted.mean(u, exp(log_density - max(log_density)))
+  }
+  expect_near(result$inefficiency[1:5], sapply(residuals(result)[1:5], by_integration), 2e-5)
+})
+
+test_that("a multiplicative frontier is scaled, and a penalised fit works", {
+  withr::local_seed(3)
+  data <- simulate_frontier(300, -1, multiplicative = TRUE)
+  fit <- cvxreg(y ~ x, data, shape = "concave", error = "multiplicative")
+  result <- stoned(fit)
+  expect_near(fitted(result), fitted(fit) * exp(result$mu), 1e-12)
+  expect_near(result$efficiency, exp(-result$inefficiency), 0)
+  data <- simulate_frontier(200, -1)
+  exact <- stoned(cvxreg(y ~ x, data, shape = "concave", monotone = "increasing"))
+  expect_near(stoned(pmcls(y ~ x, data, M = 1000))$sigma_u, exact$sigma_u, 1e-3)
+})
+
+test_that("wrong and excessive skewness warn", {
+  withr::local_seed(4)
+  data <- simulate_frontier(500, -1)
+  fit <- cvxreg(y ~ x, data, shape = "concave")
+  expect_warning(
+    result <- stoned(fit, "cost"),
+    "wrong skewness",
+    class = "shapefit_warning_skewness"
+  )
+  expect_identical(unique(c(result$sigma_u, unname(result$inefficiency))), 0)
+  data$y[1:3] <- -10
+  expect_warning(
+    result <- stoned(cvxreg(y ~ x, data, shape = "concave")),
+    class = "shapefit_warning_variance"
+  )
+  expect_identical(result$sigma_v, 0)
+  expect_refused(stoned(cvxreg(y ~ x, data, loss = "quantile")), "unsupported", "quantile")
+  expect_refused(stoned(lm(y ~ x, data)), "type", "fit")
+})
