@@ -12,7 +12,10 @@
 #' finite. Predictions therefore do not depend on the order of the rows. A quantile fit need not be
 #' unique even in its fitted values.
 #'
-#' Rows of zero weight take no part, and get predictions as their fitted values.
+#' Rows of zero weight take no part, and get predictions as their fitted values. Predictors with no
+#' direction that are collinear to within 1e-7 count as collinear, as in [lm()]. Rows on the edge of
+#' the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread, can call for slopes
+#' too steep to compute. The fit then warns; round the predictors, or set `lipschitz`.
 #'
 #' @section Frontier models:
 #' `loss`, `returns`, `error`, the linear terms, `monotone` and `lipschitz` can all be combined.

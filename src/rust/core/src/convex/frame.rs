@@ -4,12 +4,17 @@ use faer::Mat;
 
 use super::Shape;
 use crate::points::Points;
-use crate::vector::{add_scaled, dot, largest_magnitude, mean, root_mean_square};
+use crate::vector::{add_scaled, dot, largest_magnitude, mean, norm, root_mean_square};
 use crate::{Error, Result};
 
-/// Each axis is a unit vector over the centred and scaled predictors. Constant predictors have
-/// none, and collinear free ones share as many as their rank: a solver would otherwise fit their
-/// rounding noise with huge slopes.
+/// Free predictors that vary less than this in some direction are collinear, as in R's `lm()`.
+const COLLINEAR: f64 = 1e-7;
+/// Directions that vary less than this are stretched up to it, for the solver's sake.
+const THIN: f64 = 0.1;
+
+/// The axes are orthogonal directions among the centred and scaled predictors. Constant predictors
+/// have none, and collinear free ones share as many as their rank: a solver would otherwise fit
+/// their rounding noise with huge slopes.
 pub struct Frame {
     pub centre: Vec<f64>,
     spread: Vec<f64>,
@@ -50,7 +55,9 @@ impl Frame {
         let (free, mut single): (Vec<usize>, Vec<usize>) =
             varying.partition(|&k| shape.slope_sign(k) == 0.0 && shape.lipschitz.is_infinite());
         match frame.row_space(points, &free)? {
-            axes if axes.len() < free.len() => frame.axes = axes,
+            axes if axes.len() < free.len() || axes.iter().any(|axis| norm(axis) > 2.0) => {
+                frame.axes = axes
+            }
             _ => single.extend(free),
         }
         frame.predictors = vec![None; frame.axes.len()];
@@ -62,7 +69,7 @@ impl Frame {
         Ok(frame)
     }
 
-    /// An orthonormal basis of the directions in which the given predictors vary above rounding.
+    /// An orthogonal basis of the directions in which the given predictors vary above rounding.
     fn row_space(&self, points: &Points, columns: &[usize]) -> Result<Vec<Vec<f64>>> {
         if columns.is_empty() {
             return Ok(Vec::new());
@@ -80,10 +87,14 @@ impl Frame {
             let direction = svd.V().col(j);
             let rounding: f64 =
                 direction.iter().zip(&noise).map(|(v, noise)| v.abs() * noise).sum();
-            let floor = (4.0 * f64::EPSILON * rounding + 1e-13).min(0.01);
-            if singular / (points.count() as f64).sqrt() > floor {
+            let floor = (4.0 * f64::EPSILON * rounding + COLLINEAR).min(0.01);
+            let spread = singular / (points.count() as f64).sqrt();
+            if spread > floor {
                 let mut axis = vec![0.0; points.dim()];
-                columns.iter().zip(direction.iter()).for_each(|(&k, &entry)| axis[k] = entry);
+                columns
+                    .iter()
+                    .zip(direction.iter())
+                    .for_each(|(&k, &entry)| axis[k] = entry * (THIN / spread).max(1.0));
                 axes.push(axis);
             }
         }
@@ -119,6 +130,12 @@ impl Frame {
         let radius = |axis: &Vec<f64>| unit / dot(axis, &self.spread) / shape.lipschitz;
         let radii: Vec<f64> = self.axes.iter().map(radius).collect();
         (largest_magnitude(&radii) > 0.0).then_some(radii)
+    }
+
+    /// What each standard slope is multiplied by in the norm that reported slopes minimise: the
+    /// user's under a Lipschitz bound, and otherwise that of the scaled predictors.
+    pub fn metric(&self, shape: &Shape) -> Vec<f64> {
+        self.ball(shape, 1.0).unwrap_or_else(|| self.axes.iter().map(|axis| norm(axis)).collect())
     }
 
     /// Standard slopes in the user's units, multiplied by `factor`.

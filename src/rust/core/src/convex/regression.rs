@@ -62,7 +62,12 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
         engine::solve(&standard.model, settings, 0.25 * allowed, watch)?;
     let linear = standard.release_linear(&solution.values);
 
-    let subgradients = Subgradients::new(&standard.model, &solution, 0.005 * allowed);
+    let subgradients = Subgradients::new(
+        &standard.model,
+        &solution,
+        standard.frame.metric(&problem.shape),
+        0.005 * allowed,
+    );
     let merged = subgradients.merge(&subgradients.least_norm(watch)?, 0.5 * allowed);
     certificate.violation = reach * subgradients.violation(&merged, watch)?;
     if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {

@@ -21,7 +21,7 @@ pub struct Subgradients<'a> {
     solution: &'a Solution,
     heights: Vec<f64>,
     search: HullSearch,
-    /// The norm is that of `metric ∘ slope`: the user's under a Lipschitz bound.
+    /// The norm is that of `metric ∘ slope`.
     metric: Vec<f64>,
     /// How much further than the solver's slope a plane may pass above a point.
     margin: f64,
@@ -35,10 +35,9 @@ pub struct Merged {
 }
 
 impl<'a> Subgradients<'a> {
-    pub fn new(model: &'a Model, solution: &'a Solution, margin: f64) -> Self {
+    pub fn new(model: &'a Model, solution: &'a Solution, metric: Vec<f64>, margin: f64) -> Self {
         let heights = model.support_heights(&solution.values);
         let search = HullSearch::new(model.points.clone(), &heights);
-        let metric = model.ball.clone().unwrap_or_else(|| vec![1.0; model.dim()]);
         Self { model, solution, heights, search, metric, margin }
     }
 
@@ -121,9 +120,8 @@ impl<'a> Subgradients<'a> {
         for &(axis, sign) in &self.model.signs {
             slope[axis] = sign * (sign * slope[axis]).max(0.0);
         }
-        if self.model.ball.is_some() {
-            let length =
-                slope.iter().zip(&self.metric).map(|(s, m)| (s * m).powi(2)).sum::<f64>().sqrt();
+        if let Some(radii) = &self.model.ball {
+            let length = slope.iter().zip(radii).map(|(s, m)| (s * m).powi(2)).sum::<f64>().sqrt();
             scale(slope, 1.0 / length.max(1.0));
         }
     }

@@ -118,13 +118,9 @@ impl State<'_> {
             self.update_slopes_and_values(watch)?;
             let mut shrink = 1.0;
             if settings.algorithm == Algorithm::Alm && history.len() >= PLAIN_ITERATIONS {
-                for _ in 1..MOST_INNER {
-                    if self.pass(None, watch)?.gradient <= inner_tolerance {
-                        break;
-                    }
-                    self.update_slopes_and_values(watch)?;
-                }
-                shrink = if history.len() < LAST_SCHEDULED { SHRINK } else { 1.0 };
+                // Raising ρ after an inner solve that fell short would freeze the iterates.
+                let is_solved = self.minimise_lagrangian(inner_tolerance, watch)?;
+                shrink = if is_solved && history.len() < LAST_SCHEDULED { SHRINK } else { 1.0 };
             }
             let progress = self.pass(Some(shrink), watch)?;
             (inner_tolerance, self.rho) = (inner_tolerance * shrink, self.rho / shrink);
@@ -139,6 +135,17 @@ impl State<'_> {
             );
         }
         Ok((history, Status::IterationLimit))
+    }
+
+    /// Repeats the block updates with the multipliers held. Returns whether the tolerance was met.
+    fn minimise_lagrangian(&mut self, tolerance: f64, watch: &Watch) -> Result<bool> {
+        for _ in 1..MOST_INNER {
+            if self.pass(None, watch)?.gradient <= tolerance {
+                return Ok(true);
+            }
+            self.update_slopes_and_values(watch)?;
+        }
+        Ok(false)
     }
 
     /// Steps 1 and 2. With centred predictors, the last pass's sums are all that they need.

@@ -11,9 +11,10 @@ use super::preconditioner::Preconditioner;
 use super::scan::{self, Scan};
 use crate::convex::hull_search::HullSearch;
 use crate::points::Points;
-use crate::vector::add_scaled;
+use crate::vector::{add_scaled, mean};
 use crate::{Result, Watch, parallel};
 
+/// Per unit of the mean weight, since the multipliers grow with the weights.
 const FIRST_PRODUCT: f64 = 0.01;
 /// How many of its worst violated points each plane gains in an iteration.
 const VIOLATED: usize = 4;
@@ -67,10 +68,12 @@ impl<'a> Iterate<'a> {
         let planes = model.planes();
         watch.reserve(memory(model, planes * planes.min(30 + 2 * model.dim())))?;
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
+        let product = FIRST_PRODUCT
+            * mean(model.observations.weights.iter().take(model.fitted_rows()).copied());
         let mut parts = Vec::new();
         for run in parallel::pieces(planes, planes.div_ceil(MOST_BLOCKS).max(100)) {
-            let mut block = Block::new(model, run, FIRST_PRODUCT);
-            let mut rows = scan::first_rows(model, &search, &block, FIRST_PRODUCT, watch)?;
+            let mut block = Block::new(model, run, product);
+            let mut rows = scan::first_rows(model, &search, &block, product, watch)?;
             block.add_rows(model, &mut rows);
             parts.push((block, Elimination::default()));
         }
@@ -79,7 +82,7 @@ impl<'a> Iterate<'a> {
             watch,
             search,
             parts,
-            objective: Objective::new(&model.observations, &model.start, FIRST_PRODUCT),
+            objective: Objective::new(&model.observations, &model.start, product),
             values: model.start.clone(),
             dual_residual: Vec::new(),
             step: vec![0.0; model.values()],

@@ -85,6 +85,11 @@ impl Model {
         }
     }
 
+    /// The observations of the data. In the penalised problem, as many again tie the second heights.
+    pub fn fitted_rows(&self) -> usize {
+        if self.penalty.is_some() { self.planes() } else { self.observations.response.len() }
+    }
+
     /// How many rows open each plane's list and never leave it: the signs, then the origin.
     pub fn fixed_rows(&self) -> usize {
         self.signs.len() + usize::from(self.through_origin)

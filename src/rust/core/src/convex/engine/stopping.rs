@@ -19,6 +19,7 @@ pub struct Judge {
     best: Option<(Certificate, f64)>,
     /// The least sum of the logarithms of those ratios, which falls when any of them does.
     least_distance: f64,
+    last_objective: f64,
     idle: usize,
 }
 
@@ -31,7 +32,14 @@ pub struct Verdict {
 
 impl Judge {
     pub fn new(settings: Settings, violation_goal: f64) -> Self {
-        Self { settings, violation_goal, best: None, least_distance: f64::INFINITY, idle: 0 }
+        Self {
+            settings,
+            violation_goal,
+            best: None,
+            least_distance: f64::INFINITY,
+            last_objective: 0.0,
+            idle: 0,
+        }
     }
 
     /// The gap at which the run stops.
@@ -65,9 +73,12 @@ impl Judge {
             .iter()
             .map(|ratio| ratio.max(1.0).ln())
             .sum();
+        // While a slope grows very steep, the objective moves and nothing else shows progress.
+        let change = (objective - std::mem::replace(&mut self.last_objective, objective)).abs();
+        let is_moving = change > 1e3 * tolerance * (1.0 + objective) && !self.is_solved();
         if distance < self.least_distance - 0.2 {
             (self.least_distance, self.idle) = (distance, 0);
-        } else if outside == 0.0 || self.is_solved() {
+        } else if outside == 0.0 && !is_moving || self.is_solved() {
             self.idle += 1;
         }
         let ending = if distance == 0.0

@@ -9,7 +9,7 @@ mod structured;
 
 use super::{Certificate, Problem, Settings};
 use crate::points::Points;
-use crate::{Result, Watch};
+use crate::{Result, Status, Watch};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -47,6 +47,16 @@ pub fn solve(
         Method::Structured => {
             structured::solve(problem, penalty, with_dual, Settings::default(), watch)
         }
-        _ => literal::solve(problem, penalty, method == Method::LiteralDual, with_dual, watch),
+        _ => {
+            // Either problem's solution gives both, so one stands in when the other stalls.
+            let first =
+                literal::solve(problem, penalty, method == Method::LiteralDual, with_dual, watch)?;
+            if first.certificate.status == Status::Optimal {
+                return Ok(first);
+            }
+            let other =
+                literal::solve(problem, penalty, method != Method::LiteralDual, with_dual, watch)?;
+            Ok(if other.certificate.status == Status::Optimal { other } else { first })
+        }
     }
 }

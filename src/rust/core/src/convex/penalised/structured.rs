@@ -62,8 +62,13 @@ pub fn solve(
         start: vec![0.0; 2 * count + 1],
     };
     let (solution, certificate) = engine::solve(&model, settings, settings.tolerance, watch)?;
-    let slopes =
-        Subgradients::new(&model, &solution, 0.005 * settings.tolerance).least_norm(watch)?;
+    let slopes = Subgradients::new(
+        &model,
+        &solution,
+        frame.metric(&problem.shape),
+        0.005 * settings.tolerance,
+    )
+    .least_norm(watch)?;
     let values: Vec<f64> =
         rank.iter().map(|&point| level + factor * solution.values[point]).collect();
 
