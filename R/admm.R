@@ -33,7 +33,7 @@
 #' fit
 #' plot(fit, which = "history")
 #' @export
-cvxreg_admm <- function(x, ...) UseMethod("cvxreg_admm")
+cvxreg_admm <- function(x, ...) UseMethod("cvxreg_admm", dispatch_object(x, ...))
 
 #' @rdname cvxreg_admm
 #' @export
@@ -61,14 +61,11 @@ cvxreg_admm.default <- function(
   check_no_dots(...)
   model <- as_model(x, y, weights)
   spec <- convex_spec(model, shape, monotone, lipschitz)
-  tolerance <- function(value, name) {
-    check_number(value, name, "a non-negative number", function(v) v >= 0)
-  }
   settings <- list(
     algorithm = check_choice(algorithm, "algorithm", c("admm", "alm")),
     rho = check_positive(rho %||% (1 / length(model$y)), "rho"),
-    tol_primal = tolerance(tol_primal, "tol_primal"),
-    tol_gradient = tolerance(tol_gradient, "tol_gradient"),
+    tol_primal = check_nonnegative(tol_primal, "tol_primal"),
+    tol_gradient = check_nonnegative(tol_gradient, "tol_gradient"),
     max_iter = check_whole(max_iter, "max_iter")
   )
   explain <- function(failure) {

@@ -15,6 +15,16 @@ check_positive <- function(value, name) {
   check_number(value, name, "a positive, finite number", function(v) v > 0 && v < Inf)
 }
 
+check_nonnegative <- function(value, name) {
+  check_number(value, name, "a non-negative number", function(v) v >= 0)
+}
+
+check_given <- function(value, name) {
+  if (missing(value)) {
+    abort_as("argument", paste0(code(name), " is needed, but is missing."))
+  }
+}
+
 check_whole <- function(value, name, least = 1, most = Inf) {
   check_number(
     value,
@@ -90,6 +100,7 @@ check_count <- function(count, name, wanted, noun, reason) {
 
 # A finite matrix of doubles. A vector becomes one column.
 check_matrix <- function(value, name) {
+  check_given(value, name)
   if (!is.matrix(value) || !is.double(value)) {
     if (is.data.frame(value)) {
       value <- encode_predictors(value, name)$x

@@ -22,14 +22,17 @@
 #' * A unimodal row rises and then falls. That problem is not convex. The answer is that of
 #'   backfitting from zero, with each row solved over all its modes, and may be a local optimum.
 #' * Orthogonal rows have unit length, except for `ortnon`, which gives each column of `B` its best
-#'   single non-negative entry. With `struc`, a column may have only one `TRUE`, and the code acts as
-#'   it would without orthogonality.
+#'   single non-negative entry. With `struc`, a column may have only one `TRUE`, and the code acts
+#'   as it would without orthogonality.
 #'
-#' With no constraint and a rank-deficient `X`, the answer is the one of least norm.
+#' With no constraint and a rank-deficient `X`, the answer is the one of least norm. The solvers
+#' work from `crossprod(X)`, and warn if that loses rank that `X` has: when its condition number,
+#' with columns of unit length, is between 1e7 and 1e10.
 #'
 #' @section Where results differ from CMLS 1.1:
-#' 1. Equality constraints hold for every row. In CMLS, `period`, `pernon`, `smoper` and `smpeno` can
-#'    return rows that are not periodic, and `mlsei()` can call feasible equalities inconsistent.
+#' 1. Equality constraints hold for every row. In CMLS, `period`, `pernon`, `smoper` and `smpeno`
+#'    can return rows that are not periodic, and `mlsei()` can call feasible equalities
+#'    inconsistent.
 #' 2. The answer does not depend on units. CMLS returns zeros when `X` and `Y` are large.
 #' 3. With `mode.range`, the last column can be the mode.
 #' 4. `ortsmo` uses `z` when `struc` is given.
@@ -88,7 +91,7 @@ cmls <- function(
     code$orthogonal <- FALSE
   }
   if (code$smooth) {
-    problem$bases <- smooth_bases(code, struc, z, df, degree, intercept, size[2])
+    problem$bases <- remembered_bases(list(code, struc, z, df, degree, intercept, size[2]))
   } else if (!is.null(struc)) {
     problem$support <- t(struc)
   }
@@ -177,6 +180,21 @@ check_modes <- function(modes, struc, size) {
   as.integer(modes)
 }
 
+last_bases <- new.env(parent = emptyenv())
+
+# Alternating least squares calls `cmls()` thousands of times with the same basis, which takes
+# longer to build than a small problem takes to solve. One that warned is built again, to warn
+# again.
+remembered_bases <- function(request) {
+  if (!identical(request, last_bases$request)) {
+    last_bases$request <- NULL
+    forget <- function(warning) request <<- NULL
+    last_bases$bases <- withCallingHandlers(do.call(smooth_bases, request), warning = forget)
+    last_bases$request <- request
+  }
+  last_bases$bases
+}
+
 # One basis for all rows, or with `struc` one for each.
 smooth_bases <- function(code, struc, z, df, degree, intercept, width) {
   z <- if (is.null(z)) seq(0, 1, length.out = width) else check_finite(as_numbers(z, "z"), "z")
@@ -208,22 +226,22 @@ smooth_bases <- function(code, struc, z, df, degree, intercept, width) {
 }
 
 # Options that the problem does not use are not checked, as in CMLS.
-solve_multivariate <- function(problem, backfit, maxit, eps, del) {
-  backfit <- isTRUE(backfit) ||
-    !(identical(backfit, FALSE) || identical(backfit, NA)) && check_flag(backfit, "backfit")
-  settings <- if (backfit || problem$code$profile == "unimodal") {
-    at_least_zero <- function(value, name) {
-      check_number(value, name, "a non-negative number", function(v) v >= 0 && v < Inf)
-    }
-    list(
-      backfit = backfit,
-      maxit = check_whole(maxit, "maxit"),
-      eps = at_least_zero(eps, "eps"),
-      del = at_least_zero(del, "del")
-    )
-  } else {
-    list(backfit = FALSE, maxit = 1, eps = 0, del = 0)
+backfitting_settings <- function(code, backfit, maxit, eps, del) {
+  backfit <- !(identical(backfit, FALSE) || identical(backfit, NA)) &&
+    check_flag(backfit, "backfit")
+  if (!backfit && code$profile != "unimodal") {
+    return(list(backfit = FALSE, maxit = 1, eps = 0, del = 0))
   }
+  list(
+    backfit = TRUE,
+    maxit = check_whole(maxit, "maxit"),
+    eps = check_nonnegative(eps, "eps"),
+    del = check_nonnegative(del, "del")
+  )
+}
+
+solve_multivariate <- function(problem, backfit, maxit, eps, del) {
+  settings <- backfitting_settings(problem$code, backfit, maxit, eps, del)
   explain <- function(failure) {
     if (failure$failure == "infeasible" && problem$code$orthogonal) {
       abort_as(
@@ -240,10 +258,10 @@ solve_multivariate <- function(problem, backfit, maxit, eps, del) {
   }
   result <- call_core(rust_multivariate, c(problem, settings), "Fitting", explain)
   if (result$status != "optimal") {
-    hint <- if (settings$eps > 0 || settings$backfit) {
+    hint <- if (settings$backfit && result$status != "stalled") {
       "Raise `maxit`."
     } else {
-      "`X` may be nearly rank-deficient."
+      "`X` is nearly rank-deficient. Centre its columns, or drop some."
     }
     warn_unconverged(result$status, result$iterations, hint)
   }

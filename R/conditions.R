@@ -41,7 +41,7 @@ describe_value <- function(value) {
     "NULL"
   } else if (length(dim(value)) == 2) {
     paste("a", nrow(value), "x", ncol(value), class(value)[1])
-  } else if (is.atomic(value) && length(value) == 1) {
+  } else if (is.atomic(value) && !is.object(value) && length(value) == 1) {
     if (is.character(value)) quoted(value) else format(value)
   } else {
     paste("an object of class", class(value)[1], "and length", length(value))

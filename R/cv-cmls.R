@@ -43,6 +43,10 @@ cv.cmls <- function(
   count <- nrow(shared$X)
   shared$mse <- check_flag(mse, "mse")
   shared$options <- list(...)
+  do.call(
+    check_no_dots,
+    shared$options[is.na(pmatch(rlang::names2(shared$options), names(formals(cmls))))]
+  )
   if (!is.null(foldid)) {
     shared$foldid <- check_folds(foldid, count)
   } else if (check_whole(nfolds, "nfolds", 1, count) > 1) {

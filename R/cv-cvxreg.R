@@ -29,7 +29,7 @@
 #' cv
 #' plot(cv)
 #' @export
-cv_cvxreg <- function(x, ...) UseMethod("cv_cvxreg")
+cv_cvxreg <- function(x, ...) UseMethod("cv_cvxreg", dispatch_object(x, ...))
 
 #' @rdname cv_cvxreg
 #' @export
@@ -61,6 +61,12 @@ cv_cvxreg.default <- function(
   lipschitz <- sort(unique(as.double(lipschitz)))
   fold_weights <- c(tapply(model_weights(model), foldid, sum))
   folds <- which(fold_weights > 0)
+  if (length(folds) < 2) {
+    abort_as(
+      "value",
+      "`foldid` must give positive weight to at least two folds, but gives it to one."
+    )
+  }
   tasks <- apply(expand.grid(lipschitz = lipschitz, fold = folds), 1, as.list)
   shared <- list(model = model_rows(model, seq_along(foldid)), foldid = foldid, options = list(...))
   shared$model$blueprint <- model$blueprint[c("response", "columns")]
@@ -112,21 +118,25 @@ default_bounds <- function(fit) {
   c(signif(exp(seq(log(ends[1]), log(ends[2]), length.out = 10)), 3), Inf)
 }
 
+# A linear term such as a rare level may be unidentified on one fold, and is then left out there.
+fit_fold <- function(model, options) {
+  drop_terms <- function(error) {
+    kept <- setdiff(colnames(model$z), error$unidentified %||% stop(error))
+    model["z"] <- list(if (length(kept)) model$z[, kept, drop = FALSE])
+    fit_fold(model, options)
+  }
+  tryCatch(
+    do.call(cvxreg.default, c(list(quote(model), NULL), options)),
+    shapefit_error_value = drop_terms
+  )
+}
+
 held_out_error <- function(task, shared) {
   is_held_out <- shared$foldid == task$fold
   train <- model_rows(shared$model, !is_held_out)
   test <- model_rows(shared$model, is_held_out)
-  # A linear term that is constant on the training rows, such as a rare level, cannot be fitted there.
-  if (!is.null(train$z)) {
-    varies <- apply(train$z, 2, function(term) any(term != term[1])) |
-      apply(shared$model$z, 2, function(term) all(term == term[1]))
-    train["z"] <- list(if (any(varies)) train$z[, varies, drop = FALSE])
-    test["z"] <- list(if (any(varies)) test$z[, varies, drop = FALSE])
-  }
-  fit <- do.call(
-    cvxreg.default,
-    c(list(quote(train), NULL, lipschitz = task$lipschitz), shared$options)
-  )
+  fit <- fit_fold(train, c(list(lipschitz = task$lipschitz), shared$options))
+  test$z <- if (!is.null(fit$z)) test$z[, colnames(fit$z), drop = FALSE]
   predicted <- with_linear_terms(fit, on_planes(fit, test$x)$values, test$z)
   stats::weighted.mean(loss_of(fit, residuals_from(fit, test$y, predicted)), model_weights(test))
 }
@@ -171,7 +181,7 @@ plot.cv_cvxreg <- function(x, ...) {
     col = plot_colours[["other"]]
   )
   graphics::legend(
-    "topright",
+    "top",
     c("Least error", "One standard error"),
     lty = 3:2,
     col = plot_colours[["other"]],

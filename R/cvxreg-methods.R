@@ -15,7 +15,8 @@
 #' * `predict()`: a vector, or a matrix of gradients.
 #' * `coef()`: a matrix with each observation's intercept and slopes, or the linear coefficients.
 #' * `knots()`: the values of a single predictor at which the fit bends.
-#' * `tidy()`: a data frame of `observation`, `term` and `estimate`. Linear terms have no observation.
+#' * `tidy()`: a data frame of `observation`, `term` and `estimate`. Linear terms have no
+#'   observation.
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)
 #' knots(fit)

@@ -29,7 +29,7 @@
 #' shaped part, and is refused.
 #'
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
-#'   factors with two levels, which are coded 0 and 1.
+#'   factors with two levels, which are coded 0 and 1. Dates and times count in days.
 #' @param y The response.
 #' @param formula A formula such as `y ~ x1 + log(x2)`. In [cvxreg()] and [cv_cvxreg()], terms after
 #'   a bar enter linearly: `y ~ x1 + x2 | z`.
@@ -66,7 +66,7 @@
 #' cvxreg(mpg ~ wt + hp | factor(am), data = mtcars, monotone = "decreasing",
 #'        loss = "quantile", tau = 0.9)
 #' @export
-cvxreg <- function(x, ...) UseMethod("cvxreg")
+cvxreg <- function(x, ...) UseMethod("cvxreg", dispatch_object(x, ...))
 
 #' @rdname cvxreg
 #' @export
@@ -137,7 +137,7 @@ convex_spec <- function(
   list(
     shape = check_choice(shape, "shape", c("convex", "concave")),
     monotone = check_monotone(monotone, model$blueprint$columns),
-    lipschitz = check_number(lipschitz, "lipschitz", "a non-negative number", function(v) v >= 0),
+    lipschitz = check_nonnegative(lipschitz, "lipschitz"),
     loss = check_choice(loss, "loss", c("squared", "quantile", "expectile")),
     tau = check_number(tau, "tau", "a number strictly between 0 and 1", is_proportion),
     returns = check_choice(returns, "returns", c("variable", "constant")),
@@ -187,11 +187,11 @@ check_multiplicative <- function(model, spec) {
       abort_as(
         "unsupported",
         paste0(
-          "A multiplicative error needs a positive fit, but constant returns cannot give one at row ",
+          "A multiplicative error needs a positive fit, which constant returns rule out at row ",
           stuck[1],
           "."
         ),
-        "Its predictors are all zero, or `monotone` or `lipschitz` keeps them from adding to the fit."
+        "Its predictors are all zero, or `monotone` or `lipschitz` keeps the fit from rising."
       )
     }
   }

@@ -1,18 +1,57 @@
 # Reads a graph, in any of the accepted forms, as integer vectors `from` and `to`.
 
-edge_list <- function(edges, count) {
+# `labels` are the names of the response, if it has any.
+edge_list <- function(edges, count, labels) {
   check_nodes <- function(nodes) check_count(nodes, "edges", count, "node", "the length of `y`")
+  if (is.data.frame(edges)) {
+    edges <- as.matrix(edges)
+  }
   if (inherits(edges, "igraph")) {
     if (!igraph::is_directed(edges)) {
       abort_as("graph", "`edges` must be a directed graph, but is undirected.")
     }
     check_nodes(igraph::vcount(edges))
-    edges <- igraph::as_edgelist(edges, names = FALSE)
-  } else if (is_adjacency(edges, count)) {
+    ends <- igraph::as_edgelist(edges, names = FALSE)
+    rows <- rows_of_nodes(igraph::vertex_attr(edges, "name"), labels, count)
+    return(list(from = rows[ends[, 1]], to = rows[ends[, 2]]))
+  }
+  if (is_adjacency(edges, count)) {
     check_nodes(nrow(edges))
     check_nodes(ncol(edges))
     entries <- nonzero_entries(edges, "edges")
-    return(list(from = entries$row, to = entries$column))
+    return(list(
+      from = rows_of_nodes(rownames(edges), labels, count)[entries$row],
+      to = rows_of_nodes(colnames(edges) %||% rownames(edges), labels, count)[entries$column]
+    ))
+  }
+  listed_edges(edges, count, labels)
+}
+
+# Nodes are matched by name if their names are the response's, or the numbers 1 to `count`.
+rows_of_nodes <- function(nodes, labels, count) {
+  for (known in list(labels, seq_len(count))) {
+    rows <- match(nodes, known)
+    if (length(rows) && !anyNA(rows) && !anyDuplicated(rows)) {
+      return(rows)
+    }
+  }
+  seq_len(count)
+}
+
+listed_edges <- function(edges, count, labels) {
+  if (is.character(edges)) {
+    unknown <- setdiff(edges, labels[!labels %in% labels[duplicated(labels)]])
+    if (length(unknown)) {
+      abort_as(
+        "value",
+        paste0(
+          "`edges` must hold row numbers or unique names of `y`, but has ",
+          enumerate(quoted(unknown)),
+          "."
+        )
+      )
+    }
+    edges <- array(match(edges, labels), dim(as.matrix(edges)))
   }
   edges <- check_matrix(edges, "edges")
   if (ncol(edges) != 2) {

@@ -22,12 +22,13 @@ refuse_numbers_as_text <- function(column, name) {
         quoted(c(unreadable, text)[1]),
         "."
       ),
-      "Read it again with the right `dec` or `na.strings`, or convert it with `as.numeric()` or `factor()`."
+      "Read it with the right `dec` or `na.strings`, or convert it to numbers or a factor."
     )
   }
 }
 
 as_numbers <- function(column, name) {
+  check_given(column, name)
   if (is.data.frame(column) && ncol(column) == 1) {
     column <- column[[1]]
   }
@@ -37,7 +38,11 @@ as_numbers <- function(column, name) {
   if (!is_number_like(column) || NCOL(column) != 1) {
     abort_must("type", name, "a numeric vector", column)
   }
-  as.double(column)
+  # Every kind of time is in days, so new data may use another kind or unit than the fit's did.
+  if (inherits(column, "difftime")) {
+    return(as.double(column, units = "days"))
+  }
+  if (inherits(column, "POSIXct")) as.double(column) / 86400 else as.double(column)
 }
 
 # The levels of a categorical predictor, or NULL for a numeric one.
@@ -103,19 +108,28 @@ match_levels <- function(column, name, levels) {
 
 # A vector, matrix or data frame as a numeric matrix, with the levels of each column.
 encode_predictors <- function(x, name, ordinal = FALSE, levels = NULL) {
+  x <- check_table(x, name)
+  if (!is.matrix(x) || !is_number_like(x) || any(lengths(levels) > 0)) {
+    return(encode_columns(x, name, ordinal, levels))
+  }
+  storage.mode(x) <- "double"
+  list(
+    x = if (is.object(x)) matrix(x, nrow(x), ncol(x), dimnames = dimnames(x)) else x,
+    levels = NULL
+  )
+}
+
+check_table <- function(x, name) {
   if (inherits(x, "Matrix")) {
-    x <- as.matrix(x)
+    return(as.matrix(x))
   }
   if (is.null(x) || length(dim(x)) > 2 || !(is.atomic(x) || is.data.frame(x))) {
     abort_must("type", name, "a vector, a matrix or a data frame", x)
   }
-  if (is.matrix(x) && is_number_like(x) && all(lengths(levels) == 0)) {
-    storage.mode(x) <- "double"
-    return(list(
-      x = if (is.object(x)) matrix(x, nrow(x), dimnames = dimnames(x)) else x,
-      levels = NULL
-    ))
-  }
+  x
+}
+
+encode_columns <- function(x, name, ordinal, levels) {
   is_table <- length(dim(x)) == 2
   columns <- if (is_table) as.list(as.data.frame(x)) else list(x)
   labels <- if (is_table) names(columns) else name
@@ -142,13 +156,8 @@ encode_linear <- function(terms, frame, recipe = NULL) {
     column <- frame[[name]]
     levels <- recipe$levels[[name]]
     if (is.null(recipe) && (is.character(column) || is.factor(column))) {
-      if (is.character(column)) {
-        refuse_numbers_as_text(column, name)
-      }
-      levels <- levels(factor(column))
-      if (length(levels) < 2) abort_unidentified(name)
-    }
-    if (is.null(levels)) {
+      as_categories(column, name)
+    } else if (is.null(levels)) {
       encode_column(column, name, NULL)
     } else {
       factor(levels, levels)[match_levels(column, name, levels)]
@@ -163,6 +172,18 @@ encode_linear <- function(terms, frame, recipe = NULL) {
   list(x = without_intercept(design), recipe = recipe)
 }
 
+# A factor with no unused level stays as it is, with its contrasts.
+as_categories <- function(column, name) {
+  if (is.character(column)) {
+    refuse_numbers_as_text(column, name)
+  }
+  used <- factor(column)
+  if (nlevels(used) < 2) {
+    abort_unidentified(name)
+  }
+  if (nlevels(used) == nlevels(column)) column else used
+}
+
 abort_unidentified <- function(names) {
   abort_as(
     "value",
@@ -171,7 +192,8 @@ abort_unidentified <- function(names) {
       enumerate(code(names)),
       " is constant, or collinear with the predictors and the other terms."
     ),
-    "Its coefficient cannot be identified, so remove it."
+    "Its coefficient cannot be identified, so remove it.",
+    unidentified = names
   )
 }
 

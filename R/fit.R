@@ -138,7 +138,7 @@ print_heading <- function(description, call) {
 #' @param x,object A fit.
 #' @param data The data to add columns to. The default is the fit's own variables.
 #' @param newdata New data to add predictions to, in place of `data`.
-#' @param ... Not used.
+#' @param ... `augment()` passes these on to `predict()`.
 #' @returns
 #' * `fitted()` and `residuals()`: vectors in the order of the input, padded as `na.action` asks.
 #' * `nobs()`: the number of observations of positive weight.
@@ -209,7 +209,7 @@ glance.shapefit <- function(x, ...) {
 #' @export
 augment.shapefit <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
-    predictions <- unname(predict(x, newdata))
+    predictions <- unname(predict(x, newdata, ...))
     newdata <- as.data.frame(newdata)
     newdata$.fitted <- predictions
     return(newdata)
@@ -237,7 +237,9 @@ add_columns <- function(fit, data, columns) {
 }
 
 five_numbers <- function(columns, labels) {
-  table <- t(apply(as.matrix(columns), 2, stats::quantile, names = FALSE, na.rm = TRUE))
+  # The solver's noise in a zero would otherwise turn the table to scientific notation.
+  quartiles <- function(column) zapsmall(stats::quantile(column, names = FALSE, na.rm = TRUE), 6)
+  table <- t(apply(as.matrix(columns), 2, quartiles))
   dimnames(table) <- list(labels, c("Min", "1Q", "Median", "3Q", "Max"))
   table
 }

@@ -33,10 +33,13 @@
 #' @param edges The order as a graph, in place of `x`. It can be a two-column matrix whose rows run
 #'   from a lower observation to a higher one, a dense or sparse adjacency matrix with those entries
 #'   nonzero, or a directed igraph object. Redundant edges, and loops on one node, are allowed.
+#'   Nodes are matched by name if their names are those of `y`, or the numbers from 1 up, and
+#'   otherwise by position.
 #' @param order The name of a topological sort, or a permutation of the observations.
 #' @param object A fit.
 #' @param method `"step"` predicts the largest fitted value among the observations below a point, or
-#'   the least of all if there is none. `"linear"` interpolates, for one predictor. Both are monotone.
+#'   the least of all if there is none. `"linear"` interpolates, for one predictor. Both are
+#'   monotone.
 #' @inheritParams predict.cvxreg
 #' @returns A list of class `isotonic`, with [plot()][plot.shapefit] and the
 #'   [usual methods][shapefit-methods]. `tidy()` gives each distinct fitted value with its count and
@@ -55,7 +58,7 @@
 #' fitted(gpav(y = c(8, 7, 0), edges = star, order = 1:3))
 #' fitted(isotonic(y = c(8, 7, 0), edges = star))
 #' @export
-isotonic <- function(x, ...) UseMethod("isotonic")
+isotonic <- function(x, ...) UseMethod("isotonic", dispatch_object(x, ...))
 
 #' @rdname isotonic
 #' @export
@@ -76,7 +79,7 @@ isotonic.default <- function(
 ) {
   check_no_dots(...)
   model <- ordered_model(x, y, monotone, weights, edges)
-  result <- call_core(rust_isotonic_exact, ordered_problem(model), "Fitting", explain_graph)
+  result <- solve_ordered(rust_isotonic_exact, model)
   with_call(
     new_fit("isotonic", model[c("monotone", "edge_count")], model, result$values),
     match.call(),
@@ -86,7 +89,7 @@ isotonic.default <- function(
 
 #' @rdname isotonic
 #' @export
-gpav <- function(x, ...) UseMethod("gpav")
+gpav <- function(x, ...) UseMethod("gpav", dispatch_object(x, ...))
 
 #' @rdname isotonic
 #' @export
@@ -109,12 +112,7 @@ gpav.default <- function(
   check_no_dots(...)
   model <- ordered_model(x, y, monotone, weights, edges)
   order <- check_order(order, model)
-  result <- call_core(
-    rust_isotonic_gpav,
-    c(ordered_problem(model), list(order = order)),
-    "Fitting",
-    explain_graph
-  )
+  result <- solve_ordered(rust_isotonic_gpav, model, order)
   fields <- c(
     result[c("blocks", "order")],
     list(sort = if (is.character(order)) order else "given"),
@@ -139,23 +137,26 @@ ordered_model <- function(x, y, monotone, weights, edges) {
     model$blueprint$columns %||% "edges",
     c("increasing", "decreasing")
   )
-  if (!is.null(edges)) {
-    edges <- edge_list(edges, length(model$y))
-    model$edges <- if (model$monotone == "increasing") {
-      edges
-    } else {
-      list(from = edges$to, to = edges$from)
-    }
-  }
-  model$edge_count <- length(edges$from)
+  model$graph <- if (!is.null(edges)) edge_list(edges, length(model$y), model$row_names)
+  model$edge_count <- length(model$graph$from)
   model
 }
 
-ordered_problem <- function(model) {
-  c(
-    list(x = model$x, y = model$y, weights = model_weights(model), monotone = model$monotone),
-    model[["edges"]]
+# A fit that falls along the edges is the negative of one that rises.
+solve_ordered <- function(binding, model, order = NULL) {
+  is_falling <- !is.null(model$graph) && model$monotone == "decreasing"
+  problem <- list(
+    x = model$x,
+    y = if (is_falling) -model$y else model$y,
+    weights = model_weights(model),
+    monotone = model$monotone,
+    order = order
   )
+  result <- call_core(binding, c(problem, model$graph), "Fitting", explain_graph)
+  if (is_falling) {
+    result$values <- 0 - result$values
+  }
+  result
 }
 
 check_order <- function(order, model) {

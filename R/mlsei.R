@@ -1,7 +1,7 @@
 #' Multivariate least squares with linear constraints
 #'
-#' `mlsei()` finds the `q` by `p` matrix `B` that minimises `sum((Y - X %*% t(Z %*% B))^2)` subject to
-#' `t(A) %*% B[, j] >= b` for every column. `mlsun()` also makes each `Z %*% B[, j]` unimodal, by
+#' `mlsei()` finds the `q` by `p` matrix `B` that minimises `sum((Y - X %*% t(Z %*% B))^2)` subject
+#' to `t(A) %*% B[, j] >= b` for every column. `mlsun()` also makes each `Z %*% B[, j]` unimodal, by
 #' backfitting from zero. The interface is that of the CMLS package, version 1.1.
 #'
 #' `X` and `Z` may be rank-deficient, and constraints may repeat, depend on each other or be empty.
@@ -9,14 +9,16 @@
 #' gives the exact optimum; `backfit` then applies only up to 500 columns of `Y`.
 #'
 #' @inheritParams cmls
-#' @param Z An `m` by `q` basis, or a list with one for each column of `B`. The default is the identity.
+#' @param Z An `m` by `q` basis, or a list with one for each column of `B`. The default is the
+#'   identity.
 #' @param A A `q` by `r` matrix with one constraint in each column, or a list with one for each
 #'   column of `B`. A matrix may be a sparse one from the Matrix package. The default is none.
 #' @param b The `r` bounds, or a list of them. The default is zeros.
 #' @param meq How many of the first constraints are equalities: one number, or one for each column
 #'   of `B`. The default is 0.
 #' @param mode.range A 2 by `p` matrix with the first and the last position allowed for each peak.
-#' @param ZtZ `crossprod(Z)`, or a list of them. It is checked, but the solver works from `Z` itself.
+#' @param ZtZ `crossprod(Z)`, or a list of them. It is checked, but the solver works from `Z`
+#'   itself.
 #' @param simplify Whether to return a matrix when `Z` is a list of bases of equal size.
 #' @param catchError Whether contradictory constraints give `NA`s and a warning, not an error.
 #' @returns `B`, or a list of its columns if `Z` is a list that is not simplified. It has the

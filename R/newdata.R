@@ -3,6 +3,13 @@
 # The predictors `x` and the linear terms `z`, coded as the fit's were, with their row names.
 prepare_newdata <- function(fit, newdata, linear = NULL) {
   blueprint <- fit$blueprint
+  if (!is.null(linear) && (!is.null(blueprint$terms) || is.null(blueprint$linear))) {
+    abort_as(
+      "argument",
+      "`linear` is only for fits that were given `linear`.",
+      "A formula's linear terms come from `newdata`."
+    )
+  }
   new <- if (is.null(blueprint$terms)) {
     newdata_by_columns(blueprint, newdata, linear)
   } else {
@@ -16,15 +23,16 @@ prepare_newdata <- function(fit, newdata, linear = NULL) {
   new
 }
 
-require_columns <- function(present, wanted) {
+require_columns <- function(present, wanted, name = "newdata") {
   absent <- setdiff(wanted, present)
   if (length(absent)) {
-    abort_as("size", paste0("`newdata` must have the column ", enumerate(code(absent)), "."))
+    abort_as("size", paste0(code(name), " must have the column ", enumerate(code(absent)), "."))
   }
 }
 
 newdata_by_formula <- function(blueprint, newdata) {
   if (is.atomic(newdata) && !is.null(newdata)) {
+    newdata <- as_rows(newdata, length(blueprint$required))
     is_unnamed <- is.null(colnames(newdata)) && NCOL(newdata) == length(blueprint$required)
     newdata <- as.data.frame(newdata)
     if (is_unnamed) names(newdata) <- blueprint$required
@@ -44,26 +52,15 @@ newdata_by_formula <- function(blueprint, newdata) {
   list(x = x, z = z, row_names = row.names(frame))
 }
 
-# Columns are matched by name if both sides have names, and otherwise by position.
 newdata_by_columns <- function(blueprint, newdata, linear) {
   columns <- blueprint$columns
-  if (
-    is.null(dim(newdata)) && length(columns) > 1 && (is.numeric(newdata) || is.logical(newdata))
-  ) {
-    newdata <- t(newdata)
-  } else if (is.list(newdata)) {
-    newdata <- with_data_errors(as.data.frame(newdata, optional = TRUE), "newdata")
-  }
+  newdata <- as_rows(newdata, length(columns))
   linear_names <- names(blueprint$linear$levels)
   if (is.null(linear) && length(linear_names) && all(linear_names %in% colnames(newdata))) {
     linear <- newdata[, linear_names, drop = FALSE]
     newdata <- newdata[, !colnames(newdata) %in% setdiff(linear_names, columns), drop = FALSE]
   }
-  if (blueprint$named && !is.null(colnames(newdata)) || all(columns %in% colnames(newdata))) {
-    require_columns(colnames(newdata), columns)
-    newdata <- newdata[, columns, drop = FALSE]
-  }
-  check_count(NCOL(newdata), "newdata", length(columns), "column", "one for each predictor")
+  newdata <- select_columns(newdata, blueprint)
   x <- encode_predictors(
     newdata,
     "newdata",
@@ -74,6 +71,25 @@ newdata_by_columns <- function(blueprint, newdata, linear) {
     z = if (length(linear_names)) new_linear_terms(blueprint$linear, linear, nrow(x)),
     row_names = rownames(x)
   )
+}
+
+# With several predictors, a plain vector is one point.
+as_rows <- function(newdata, width) {
+  if (is.list(newdata)) {
+    return(with_data_errors(as.data.frame(newdata, optional = TRUE), "newdata"))
+  }
+  if (is.null(dim(newdata)) && width > 1 && is_number_like(newdata)) t(newdata) else newdata
+}
+
+# Columns are matched by name if both sides have names, and otherwise by position.
+select_columns <- function(newdata, blueprint) {
+  columns <- blueprint$columns
+  if (blueprint$named && !is.null(colnames(newdata)) || all(columns %in% colnames(newdata))) {
+    require_columns(colnames(newdata), columns)
+    newdata <- newdata[, columns, drop = FALSE]
+  }
+  check_count(NCOL(newdata), "newdata", length(columns), "column", "one for each predictor")
+  newdata
 }
 
 new_linear_terms <- function(recipe, linear, count) {
@@ -87,7 +103,9 @@ new_linear_terms <- function(recipe, linear, count) {
   }
   frame <- as_linear_frame(linear)
   check_count(nrow(frame), "linear", count, "row", "as `newdata` has")
-  if (!all(wanted %in% names(frame))) {
+  if (recipe$named && has_usable_names(linear)) {
+    require_columns(names(frame), wanted, "linear")
+  } else if (!all(wanted %in% names(frame))) {
     check_count(ncol(frame), "linear", length(wanted), "column", "as in the fit")
     names(frame) <- wanted
   }

@@ -6,12 +6,13 @@
 #' It tends to the fit of [cvxreg()] as `M` grows.
 #'
 #' `method = "structured"` eliminates the slacks and solves both problems at once on the engine of
-#' [cvxreg()]. Its time grows as `M` falls, because more pairs are then violated. Above `M = 1e6` the
-#' difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
+#' [cvxreg()]. Its time grows as `M` falls, because more pairs are then violated. Above `M = 1e6`
+#' the difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
 #'
 #' `method = "literal"` builds the paper's sparse matrices and hands the problem to the general
 #' solver Clarabel. It has `n^2` variables, and takes at most 200 observations. Its slopes are the
-#' solver's own, not those of least norm.
+#' solver's own, not those of least norm. If the solver stalls on one of the two problems it tries
+#' the other, and it warns if its objective is worse than the structured method's.
 #'
 #' `pmcls_penalty()` is the rule of thumb of the paper's Appendix 2: the `M` at which a violation of
 #' `delta` in every constraint would cost as much as a linear regression explains.
@@ -30,7 +31,8 @@
 #' @returns A list that begins with:
 #' * `SSR` and `eps`: the sum of squared residuals, and the residuals.
 #' * `intercepts` and `slopes`: one plane for each observation.
-#' * `R2`, and the paper's `R2_aug`: the sum of the squared violations over the total sum of squares.
+#' * `R2`, and the paper's `R2_aug`: the sum of the squared violations over the total sum of
+#'   squares.
 #' * `status`.
 #'
 #' With `keep_w`, it holds `w`: `n` blocks of `n`, with `eps = y - mean(y) - w[1:n] / sqrt(2)`. The
@@ -49,7 +51,7 @@
 #' fit$SSR
 #' pmcls_penalty(x, trees$Volume)
 #' @export
-pmcls <- function(x, ...) UseMethod("pmcls")
+pmcls <- function(x, ...) UseMethod("pmcls", dispatch_object(x, ...))
 
 #' @rdname pmcls
 #' @export
@@ -79,7 +81,7 @@ pmcls.default <- function(
 
 #' @rdname pmcls
 #' @export
-dual_pmcls <- function(x, ...) UseMethod("dual_pmcls")
+dual_pmcls <- function(x, ...) UseMethod("dual_pmcls", dispatch_object(x, ...))
 
 #' @rdname pmcls
 #' @export

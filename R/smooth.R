@@ -97,6 +97,7 @@ cvxreg_smooth <- function(
 }
 
 check_convex_fit <- function(fit) {
+  check_given(fit, "fit")
   if (!inherits(fit, "cvxreg")) {
     abort_must("type", "fit", "a fit from `cvxreg()`, `cvxreg_admm()` or `pmcls()`", fit)
   }

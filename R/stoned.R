@@ -6,8 +6,8 @@
 #'
 #' Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are
 #' skewed the other way, `sigma_u` is 0 and there is a warning. If they are more skewed than a
-#' half-normal variable, the moments give a negative noise variance; `sigma_v` is then 0 and there is
-#' a warning. Skewness is fragile in small samples, so look at `plot(which = "adjustments")`.
+#' half-normal variable, the moments give a negative noise variance; `sigma_v` is then 0 and there
+#' is a warning. Skewness is fragile in small samples, so look at `plot(which = "adjustments")`.
 #'
 #' @param fit A least-squares fit from [cvxreg()] or [pmcls()]. Its weights count as frequencies.
 #' @param frontier `"production"` or `"cost"`.
@@ -122,7 +122,7 @@ warn_about_moments <- function(parts, frontier) {
         format(parts$noise_variance, digits = 2),
         "), so `sigma_v` is 0."
       ),
-      "The residuals are more skewed than half-normal inefficiency can explain. Look for outliers, or try `method = \"quasi-likelihood\"`."
+      "The residuals are too skewed. Look for outliers, or try `method = \"quasi-likelihood\"`."
     )
   }
 }

@@ -79,18 +79,21 @@ Signs and shapes bind its \code{m} entries, not its spline coefficients.
 \item A unimodal row rises and then falls. That problem is not convex. The answer is that of
 backfitting from zero, with each row solved over all its modes, and may be a local optimum.
 \item Orthogonal rows have unit length, except for \code{ortnon}, which gives each column of \code{B} its best
-single non-negative entry. With \code{struc}, a column may have only one \code{TRUE}, and the code acts as
-it would without orthogonality.
+single non-negative entry. With \code{struc}, a column may have only one \code{TRUE}, and the code acts
+as it would without orthogonality.
 }
 
-With no constraint and a rank-deficient \code{X}, the answer is the one of least norm.
+With no constraint and a rank-deficient \code{X}, the answer is the one of least norm. The solvers
+work from \code{crossprod(X)}, and warn if that loses rank that \code{X} has: when its condition number,
+with columns of unit length, is between 1e7 and 1e10.
 }
 
 \section{Where results differ from CMLS 1.1}{
 
 \enumerate{
-\item Equality constraints hold for every row. In CMLS, \code{period}, \code{pernon}, \code{smoper} and \code{smpeno} can
-return rows that are not periodic, and \code{mlsei()} can call feasible equalities inconsistent.
+\item Equality constraints hold for every row. In CMLS, \code{period}, \code{pernon}, \code{smoper} and \code{smpeno}
+can return rows that are not periodic, and \code{mlsei()} can call feasible equalities
+inconsistent.
 \item The answer does not depend on units. CMLS returns zeros when \code{X} and \code{Y} are large.
 \item With \code{mode.range}, the last column can be the mode.
 \item \code{ortsmo} uses \code{z} when \code{struc} is given.

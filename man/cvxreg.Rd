@@ -31,7 +31,7 @@ cvxreg_control(tolerance = 1e-08, max_iter = 500, ...)
 }
 \arguments{
 \item{x}{The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
-factors with two levels, which are coded 0 and 1.}
+factors with two levels, which are coded 0 and 1. Dates and times count in days.}
 
 \item{...}{The formula method passes these on to the default method.}
 
@@ -93,7 +93,10 @@ gets the slope of least norm: in standardised units, or in the data's own when \
 finite. Predictions therefore do not depend on the order of the rows. A quantile fit need not be
 unique even in its fitted values.
 
-Rows of zero weight take no part, and get predictions as their fitted values.
+Rows of zero weight take no part, and get predictions as their fitted values. Predictors with no
+direction that are collinear to within 1e-7 count as collinear, as in \code{\link[=lm]{lm()}}. Rows on the edge of
+the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread, can call for slopes
+too steep to compute. The fit then warns; round the predictors, or set \code{lipschitz}.
 }
 \section{Frontier models}{
 

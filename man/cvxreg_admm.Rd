@@ -78,7 +78,8 @@ optimum, and its planes break the shape a little.
 The data are centred and scaled to unit norm, and all variables start at zero. Algorithm 2 is
 Algorithm 1 for 500 iterations. Each later one repeats its block updates, up to 50 times, to a
 tolerance that starts at 0.1 and shrinks by the factor 0.9954, while \code{rho} grows by its inverse.
-The schedule stands still after iteration 3,000. The method keeps one \code{n} by \code{n} array.
+The schedule pauses whenever the 50 updates fall short, and ends at iteration 3,000. The method
+keeps one \code{n} by \code{n} array.
 }
 \examples{
 fit <- cvxreg_admm(Volume ~ Girth + Height, data = trees)

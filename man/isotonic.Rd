@@ -62,7 +62,9 @@ predictor. With \code{edges}, one value.}
 
 \item{edges}{The order as a graph, in place of \code{x}. It can be a two-column matrix whose rows run
 from a lower observation to a higher one, a dense or sparse adjacency matrix with those entries
-nonzero, or a directed igraph object. Redundant edges, and loops on one node, are allowed.}
+nonzero, or a directed igraph object. Redundant edges, and loops on one node, are allowed.
+Nodes are matched by name if their names are those of \code{y}, or the numbers from 1 up, and
+otherwise by position.}
 
 \item{order}{The name of a topological sort, or a permutation of the observations.}
 
@@ -72,7 +74,8 @@ nonzero, or a directed igraph object. Redundant edges, and loops on one node, ar
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
 \item{method}{\code{"step"} predicts the largest fitted value among the observations below a point, or
-the least of all if there is none. \code{"linear"} interpolates, for one predictor. Both are monotone.}
+the least of all if there is none. \code{"linear"} interpolates, for one predictor. Both are
+monotone.}
 }
 \value{
 A list of class \code{isotonic}, with \link[=plot.shapefit]{plot()} and the

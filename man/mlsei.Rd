@@ -44,7 +44,8 @@ mlsun(
 
 \item{Y}{An \code{n} by \code{m} matrix of responses.}
 
-\item{Z}{An \code{m} by \code{q} basis, or a list with one for each column of \code{B}. The default is the identity.}
+\item{Z}{An \code{m} by \code{q} basis, or a list with one for each column of \code{B}. The default is the
+identity.}
 
 \item{A}{A \code{q} by \code{r} matrix with one constraint in each column, or a list with one for each
 column of \code{B}. A matrix may be a sparse one from the Matrix package. The default is none.}
@@ -64,7 +65,8 @@ size, to which \code{del} times a typical row's is added. The test does not depe
 
 \item{XtX}{\code{crossprod(X)}, if it is already known.}
 
-\item{ZtZ}{\code{crossprod(Z)}, or a list of them. It is checked, but the solver works from \code{Z} itself.}
+\item{ZtZ}{\code{crossprod(Z)}, or a list of them. It is checked, but the solver works from \code{Z}
+itself.}
 
 \item{simplify}{Whether to return a matrix when \code{Z} is a list of bases of equal size.}
 
@@ -77,8 +79,8 @@ size, to which \code{del} times a typical row's is added. The test does not depe
 attribute \code{"df"}, as in \code{\link[=cmls]{cmls()}}, and \code{"iter"} after backfitting or when \code{Z} is a list.
 }
 \description{
-\code{mlsei()} finds the \code{q} by \code{p} matrix \code{B} that minimises \code{sum((Y - X \%*\% t(Z \%*\% B))^2)} subject to
-\code{t(A) \%*\% B[, j] >= b} for every column. \code{mlsun()} also makes each \code{Z \%*\% B[, j]} unimodal, by
+\code{mlsei()} finds the \code{q} by \code{p} matrix \code{B} that minimises \code{sum((Y - X \%*\% t(Z \%*\% B))^2)} subject
+to \code{t(A) \%*\% B[, j] >= b} for every column. \code{mlsun()} also makes each \code{Z \%*\% B[, j]} unimodal, by
 backfitting from zero. The interface is that of the CMLS package, version 1.1.
 }
 \details{

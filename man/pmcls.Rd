@@ -49,7 +49,7 @@ pmcls_penalty(x, y, delta = 1e-05)
 }
 \arguments{
 \item{x}{The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
-factors with two levels, which are coded 0 and 1.}
+factors with two levels, which are coded 0 and 1. Dates and times count in days.}
 
 \item{...}{The formula method passes these on to the default method.}
 
@@ -80,7 +80,8 @@ A list that begins with:
 \itemize{
 \item \code{SSR} and \code{eps}: the sum of squared residuals, and the residuals.
 \item \code{intercepts} and \code{slopes}: one plane for each observation.
-\item \code{R2}, and the paper's \code{R2_aug}: the sum of the squared violations over the total sum of squares.
+\item \code{R2}, and the paper's \code{R2_aug}: the sum of the squared violations over the total sum of
+squares.
 \item \code{status}.
 }
 
@@ -99,12 +100,13 @@ It tends to the fit of \code{\link[=cvxreg]{cvxreg()}} as \code{M} grows.
 }
 \details{
 \code{method = "structured"} eliminates the slacks and solves both problems at once on the engine of
-\code{\link[=cvxreg]{cvxreg()}}. Its time grows as \code{M} falls, because more pairs are then violated. Above \code{M = 1e6} the
-difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
+\code{\link[=cvxreg]{cvxreg()}}. Its time grows as \code{M} falls, because more pairs are then violated. Above \code{M = 1e6}
+the difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
 
 \code{method = "literal"} builds the paper's sparse matrices and hands the problem to the general
 solver Clarabel. It has \code{n^2} variables, and takes at most 200 observations. Its slopes are the
-solver's own, not those of least norm.
+solver's own, not those of least norm. If the solver stalls on one of the two problems it tries
+the other, and it warns if its objective is worse than the structured method's.
 
 \code{pmcls_penalty()} is the rule of thumb of the paper's Appendix 2: the \code{M} at which a violation of
 \code{delta} in every constraint would cost as much as a linear regression explains.

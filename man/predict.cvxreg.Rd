@@ -45,7 +45,8 @@ warning, outside the convex hull of the data. Monotone directions extend that hu
 \item \code{predict()}: a vector, or a matrix of gradients.
 \item \code{coef()}: a matrix with each observation's intercept and slopes, or the linear coefficients.
 \item \code{knots()}: the values of a single predictor at which the fit bends.
-\item \code{tidy()}: a data frame of \code{observation}, \code{term} and \code{estimate}. Linear terms have no observation.
+\item \code{tidy()}: a data frame of \code{observation}, \code{term} and \code{estimate}. Linear terms have no
+observation.
 }
 }
 \description{

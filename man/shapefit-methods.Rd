@@ -28,7 +28,7 @@
 \arguments{
 \item{x, object}{A fit.}
 
-\item{...}{Not used.}
+\item{...}{\code{augment()} passes these on to \code{predict()}.}
 
 \item{data}{The data to add columns to. The default is the fit's own variables.}
 

@@ -64,8 +64,8 @@ multiplicative error the shift is a factor.
 \details{
 Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are
 skewed the other way, \code{sigma_u} is 0 and there is a warning. If they are more skewed than a
-half-normal variable, the moments give a negative noise variance; \code{sigma_v} is then 0 and there is
-a warning. Skewness is fragile in small samples, so look at \code{plot(which = "adjustments")}.
+half-normal variable, the moments give a negative noise variance; \code{sigma_v} is then 0 and there
+is a warning. Skewness is fragile in small samples, so look at \code{plot(which = "adjustments")}.
 }
 \examples{
 set.seed(1)

@@ -48,3 +48,7 @@ test_that("a size that will not fit points to cvxreg()", {
   withr::local_options(shapefit.memory_limit = 1e9)
   expect_refused(cvxreg_admm(1:1e5, 1:1e5), "memory", "cvxreg\\(\\)")
 })
+
+test_that("an overflowing rho is an error, not a fit", {
+  expect_refused(cvxreg_admm(Volume ~ ., trees, rho = 1e308), "numerical", "overflow")
+})

@@ -84,3 +84,45 @@ test_that("messages name the argument, the need and what came", {
   })
   expect_identical(conditionCall(tryCatch(cmls(1, NA), error = identity)), quote(cmls(1, NA)))
 })
+
+test_that("a bar survives update(), and is never read as a logical or", {
+  fit <- cvxreg(mpg ~ wt | hp, mtcars)
+  expect_identical(fitted(update(fit, log(.) ~ .)), fitted(cvxreg(log(mpg) ~ wt | hp, mtcars)))
+  expect_refused(update(fit, . ~ . + qsec), "unsupported", "one bar")
+  expect_refused(cvxreg(mpg ~ wt | hp | qsec, mtcars), "unsupported", "one bar")
+})
+
+test_that("a named formula may stand anywhere", {
+  for (fitter in list(cvxreg, isotonic, pmcls)) {
+    expect_identical(
+      fitted(fitter(cars, formula = dist ~ speed)),
+      fitted(fitter(dist ~ speed, cars))
+    )
+  }
+})
+
+test_that("new data may be a named vector, or times in other units", {
+  fit <- cvxreg(Volume ~ Girth + Height, trees)
+  expect_near(predict(fit, c(Height = 70, Girth = 8.3)), fitted(fit)[1], 1e-6)
+  by_date <- cvxreg(y ~ day, data.frame(day = as.Date("2020-01-01") + 1:10, y = (1:10)^2))
+  expect_near(predict(by_date, data.frame(day = as.POSIXct("2020-01-06", tz = "UTC"))), 25, 1e-8)
+  by_hours <- cvxreg(as.difftime(1:5, units = "hours"), (1:5)^2)
+  expect_near(predict(by_hours, as.difftime(120, units = "mins")), 4, 1e-8)
+})
+
+test_that("linear terms keep their contrasts and their names", {
+  data <- transform(mtcars, cyl = C(factor(cyl), contr.sum))
+  fit <- cvxreg(mpg ~ wt | cyl, data)
+  expect_named(coef(fit, "linear"), c("cyl1", "cyl2"))
+  expect_near(predict(fit, data.frame(wt = 2.62, cyl = "6")), fitted(fit)[1], 1e-6)
+  expect_refused(predict(fit, data, linear = data["cyl"]), "argument", "linear")
+  by_matrix <- cvxreg(mtcars$wt, mtcars$mpg, linear = mtcars[c("hp", "qsec")])
+  expect_refused(predict(by_matrix, 3, linear = data.frame(qsec = 18, HP = 100)), "size", "`hp`")
+})
+
+test_that("missing arguments are classed errors", {
+  expect_refused(cmls(1), "argument", "`Y`")
+  expect_refused(cone_project(constraints = diag(2)), "argument", "`y`")
+  expect_refused(stoned(), "argument", "`fit`")
+  expect_refused(cv.cmls(1:4, 1:4, colour = 1), "argument", "`colour`")
+})

@@ -208,3 +208,12 @@ test_that("the spline bases have their defining properties", {
   expect_identical(const("smo", print = FALSE)$label, c("smooth", "smonon", "smoper"))
   expect_identical(nrow(all_codes), 24L)
 })
+
+test_that("an X too ill-conditioned for its cross-product warns", {
+  expect_warning(
+    cmls(cbind(1, 3e7 + 1:20), 1:20),
+    "nearly rank-deficient",
+    class = "shapefit_warning_convergence"
+  )
+  expect_near(cmls(cbind(1, 1e3 + 1:20), 1:20), c(-1e3, 1), 1e-5)
+})

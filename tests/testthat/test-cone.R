@@ -10,7 +10,7 @@ random_metric <- function(k, trial) {
 # Small integers make ties and dependent vectors common.
 random_entries <- function(count, trial) if (trial %% 2) rnorm(count) else sample(-1:1, count, TRUE)
 
-test_that("with constraints, the projection is in the cone, the residual in its polar, and they are orthogonal", {
+test_that("the projection is in the cone, the residual in its polar, and they are orthogonal", {
   withr::local_seed(1)
   for (trial in 1:150) {
     k <- sample(12, 1)

@@ -43,3 +43,9 @@ test_that("a cluster gives the same results, and passes on errors and warnings",
   }
   expect_identical(compare(parallel = TRUE, cl = cl), compare())
 })
+
+test_that("a rare level is left out of the folds that lack it", {
+  errors <- function(formula) cv_cvxreg(formula, mtcars, lipschitz = Inf)$results$error
+  expect_true(is.finite(errors(mpg ~ wt | factor(-carb))))
+  expect_refused(errors(mpg ~ wt | I(2 * wt)), "value", "collinear")
+})

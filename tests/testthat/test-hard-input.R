@@ -92,7 +92,7 @@ check_finite_fit <- function(fit, x, y, w) {
 }
 
 # The slopes of a non-negative fit are where the gradient vanishes, or zero where it points outward.
-check_nonnegative <- function(coefficients, x, y) {
+expect_nonnegative_fit <- function(coefficients, x, y) {
   x <- data.matrix(x) - rep(vapply(x, is.factor, NA), each = nrow(x))
   pull <- crossprod(x, y - x %*% coefficients) / pmax(sqrt(colSums(x^2) * sum(y^2)), 1e-300)
   share <- coefficients * sqrt(colSums(x^2) / sum(y^2))
@@ -100,8 +100,8 @@ check_nonnegative <- function(coefficients, x, y) {
 }
 
 sweep_case <- function(fit, check) list(fit = fit, check = check)
-first_column <- function(B, x, y, w) check_nonnegative(B[, 1], x, y)
-first_row <- function(B, x, y, w) check_nonnegative(B[1, ], x, y)
+first_column <- function(B, x, y, w) expect_nonnegative_fit(B[, 1], x, y)
+first_row <- function(B, x, y, w) expect_nonnegative_fit(B[1, ], x, y)
 fitters <- list(
   cvxreg = sweep_case(function(x, y, w) cvxreg(x, y, weights = w), check_convex),
   formula = sweep_case(
@@ -160,7 +160,7 @@ fitters <- list(
   isotonic = sweep_case(function(x, y, w) isotonic(x, y, weights = w), check_order),
   gpav = sweep_case(function(x, y, w) gpav(x, y, weights = w), check_order),
   cone = sweep_case(function(x, y, w) cone_project(y, generators = x), function(fit, x, y, w) {
-    check_nonnegative(coef(fit), x, y)
+    expect_nonnegative_fit(coef(fit), x, y)
   }),
   cmls = sweep_case(function(x, y, w) cmls(x, y, "nonneg"), first_column),
   increasing = sweep_case(function(x, y, w) cmls(x, cbind(y, y), "monnon"), first_column),
@@ -185,42 +185,40 @@ attempt <- function(fitter, data) {
   )
 }
 
+# Only these may leave an exact solver short of its tolerance.
+ill_conditioned <- c("near_duplicates", "outlying_predictor", "extreme_weights")
+
+expect_classed_refusal <- function(result, name) {
+  expect_s3_class(result, "shapefit_error")
+  expect_false(
+    inherits(result, c("shapefit_error_internal", "shapefit_error_numerical")),
+    label = name
+  )
+}
+
+expect_sound <- function(result, name, kind, data) {
+  if (kind %in% names(unusable) || kind == "one_row" && name %in% c("cv", "cv.cmls")) {
+    expect_classed_refusal(result, name)
+  } else if (inherits(result, "shapefit_warning_convergence")) {
+    expect_true(name == "admm" || kind %in% ill_conditioned, label = paste(name, "stopping short"))
+  } else if (inherits(result, "condition")) {
+    expect_s3_class(result, c("shapefit_warning_skewness", "shapefit_warning_variance"))
+  } else {
+    fitters[[name]]$check(result, data[2:3], data$y, data$w)
+  }
+}
+
 for (kind in names(c(unusable, usable))) {
-  test_that(paste("hard input:", kind), {
-    skip_if_not_installed("quadprog")
-    skip_if_not_installed("tibble")
-    for (round in seq_len(rounds)) {
-      withr::local_seed(round)
-      data <- transform(
-        data.frame(y = runif(10, 1, 2), a = runif(10, 1, 2), b = runif(10, 1, 2), w = 1),
-        y = y + a * b
-      )
-      data <- c(unusable, usable)[[kind]](data)
-      for (name in names(fitters)) {
-        result <- attempt(fitters[[name]], data)
-        if (kind %in% names(unusable)) {
-          expect_s3_class(result, "shapefit_error")
-          expect_false(
-            inherits(result, c("shapefit_error_internal", "shapefit_error_numerical")),
-            label = name
-          )
-        } else if (inherits(result, "condition")) {
-          # Only cross-validation may refuse usable data, when there are too few rows.
-          expect_true(
-            inherits(result, "warning") ||
-              kind == "one_row" && startsWith(name, "cv") && name != "cvxreg",
-            label = paste(name, conditionMessage(result))
-          )
-          if (nzchar(Sys.getenv("SHOW")) && inherits(result, "shapefit_warning_convergence")) {
-            cat("\n", kind, round, name, conditionMessage(result))
-          }
-        } else {
-          withCallingHandlers(
-            fitters[[name]]$check(result, data[2:3], data$y, data$w),
-            expectation_failure = function(failure) message(name, ", round ", round)
-          )
-        }
+  for (name in names(fitters)) {
+    test_that(paste("hard input:", kind, "in", name), {
+      skip_if_not_installed("quadprog")
+      skip_if_not_installed("tibble")
+      for (round in seq_len(rounds)) {
+        withr::local_seed(round)
+        data <- data.frame(y = runif(10, 1, 2), a = runif(10, 1, 2), b = runif(10, 1, 2), w = 1)
+        data <- c(unusable, usable)[[kind]](transform(data, y = y + a * b))
+        expect_sound(attempt(fitters[[name]], data), name, kind, data)
       }
-    }
-  })
+    })
+  }
 }

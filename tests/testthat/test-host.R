@@ -82,14 +82,11 @@ test_that("Ctrl-C stops each long fitter, and R stays usable", {
 
 test_that("long work shows progress, and a time limit stops it", {
   skip_on_cran()
-  withr::local_options(shapefit.progress = TRUE, cli.progress_show_after = 0)
-  shown <- capture_messages(expect_error(
-    {
-      setTimeLimit(elapsed = 1.5, transient = TRUE)
-      long_fits$admm()
-    },
-    "time limit"
-  ))
-  setTimeLimit()
-  expect_match(shown, "Fitting", all = FALSE)
+  withr::local_options(shapefit.progress = TRUE, cli.progress_handlers_only = "logger")
+  withr::defer(setTimeLimit())
+  limited <- function() {
+    setTimeLimit(elapsed = 1.5, transient = TRUE)
+    long_fits$admm()
+  }
+  expect_output(expect_error(limited(), "time limit"), "0/100 created.*terminated")
 })

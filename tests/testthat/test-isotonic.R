@@ -134,3 +134,13 @@ test_that("bad graphs and orders are refused", {
   expect_refused(gpav(y = 1:3, edges = rbind(1:2), order = "SumComp"), "unsupported", "predictors")
   expect_refused(isotonic(1:3, 1:3, edges = rbind(1:2)), "argument", "exactly one")
 })
+
+test_that("named nodes are matched to the response's names", {
+  skip_if_not_installed("igraph")
+  edges <- data.frame(from = c("c", "a"), to = c("a", "b"))
+  graph <- igraph::graph_from_data_frame(edges)
+  for (form in list(edges, graph, igraph::as_adjacency_matrix(graph, sparse = FALSE))) {
+    expect_equal(fitted(isotonic(y = c(a = 1, b = 2, c = 3), edges = form)), c(a = 2, b = 2, c = 2))
+  }
+  expect_refused(isotonic(y = 1:3, edges = edges), "value", "names of `y`")
+})

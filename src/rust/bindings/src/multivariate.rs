@@ -66,7 +66,7 @@ fn rust_multivariate(problem: List, host: List) -> List {
         floor: fields.number("del"),
     };
     let work = |watch: &Watch| {
-        let normal = Normal::new(x, y, gram)?;
+        let normal = Normal::new(x, y, gram, watch)?;
         match orthogonal {
             true => multivariate::orthogonal(&normal, all[0].basis, all[0].nonnegative),
             false => multivariate::solve(&normal, &all, backfit, settings, watch),

@@ -160,6 +160,7 @@ impl Factor {
                 start += run.len();
             }
         }
+        self.values.reserve_exact(offset.saturating_sub(self.values.len()));
         self.values.resize(offset, 0.0);
     }
 

@@ -8,11 +8,16 @@
 //! Regions are cones, so the paper's segment crosses the same ones as the ray `z₀ + s z`, which is
 //! followed here because it is blind to the data's scale.
 
-use faer::MatRef;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::householder::{
+    apply_block_householder_sequence_transpose_on_the_left_in_place_scratch as reflect_scratch,
+    apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj as reflect,
+};
+use faer::{Conj, Mat, MatRef, Par};
 
 use super::{Cone, Form};
 use crate::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
-use crate::{Result, Watch};
+use crate::{Result, Watch, parallel};
 
 /// A unit column this close to the span of those before it depends on them.
 const DEPENDENT: f64 = 1e-10;
@@ -20,6 +25,7 @@ const DEPENDENT: f64 = 1e-10;
 const NEGATIVE: f64 = -1e-14;
 /// Boundaries this close, relative to the coordinates, are reached together.
 const TIED: f64 = 1e-13;
+const PANEL: usize = 128;
 
 /// The columns, and then the data, rotated so that the columns inside form a triangle.
 struct Basis {
@@ -40,14 +46,15 @@ pub fn walk(
     if count > columns.nrows() {
         return Ok(None);
     }
-    let factors = columns.qr();
-    let triangle = factors.thin_R();
+    let triangle = triangularise(columns, watch)?;
     if (0..count).any(|j| triangle[(j, j)].abs() <= DEPENDENT) {
         return Ok(None);
     }
     let starting = if cone.form == Form::Generators { count } else { cone.unsigned };
     let mut basis = Basis {
-        columns: (0..=count).map(|j| (0..count).map(|i| triangle[(i, j)]).collect()).collect(),
+        columns: (0..=count)
+            .map(|j| (0..count).map(|i| if i <= j { triangle[(i, j)] } else { 0.0 }).collect())
+            .collect(),
         inside: (0..starting).collect(),
         is_inside: (0..count).map(|j| j < starting).collect(),
     };
@@ -90,6 +97,24 @@ pub fn walk(
         );
     }
     Ok(None)
+}
+
+/// A matrix whose upper triangle is the `R` of a QR factorisation. It works a panel at a time, so
+/// that it can be interrupted.
+fn triangularise(columns: MatRef<f64>, watch: &Watch) -> Result<Mat<f64>> {
+    let mut matrix = columns.to_owned();
+    for panel in parallel::pieces(columns.nrows().min(columns.ncols()), PANEL) {
+        watch.check()?;
+        let below = matrix.get_mut(panel.start.., panel.start..);
+        let (mut own, rest) = below.split_at_col_mut(panel.len());
+        let factors = own.qr();
+        own.as_mut().subrows_mut(0, panel.len()).copy_from(factors.thin_R());
+        let (basis, blocks) = (factors.Q_basis(), factors.Q_coeff());
+        let mut memory =
+            MemBuffer::new(reflect_scratch::<f64>(basis.nrows(), blocks.nrows(), rest.ncols()));
+        reflect(basis, blocks, Conj::No, rest, Par::Seq, MemStack::new(&mut memory));
+    }
+    Ok(matrix)
 }
 
 impl Basis {

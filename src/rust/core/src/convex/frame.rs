@@ -5,7 +5,7 @@ use faer::Mat;
 use super::Shape;
 use crate::points::Points;
 use crate::vector::{add_scaled, dot, largest_magnitude, mean, norm, root_mean_square};
-use crate::{Error, Result};
+use crate::{Error, Result, Watch};
 
 /// Free predictors that vary less than this in some direction are collinear, as in R's `lm()`.
 const COLLINEAR: f64 = 1e-7;
@@ -46,8 +46,9 @@ fn location_and_scale(values: impl Iterator<Item = f64> + Clone, may_centre: boo
 }
 
 impl Frame {
-    pub fn new(points: &Points, shape: &Shape) -> Result<Self> {
+    pub fn new(points: &Points, shape: &Shape, watch: &Watch) -> Result<Self> {
         let dim = points.dim();
+        watch.reserve(8.0 * dim as f64 * (dim + 6 * points.count()) as f64)?;
         let (centre, spread) =
             (0..dim).map(|k| location_and_scale(points.column(k), !shape.constant_returns)).unzip();
         let mut frame = Self { centre, spread, axes: Vec::new(), predictors: Vec::new() };

@@ -1,9 +1,9 @@
 //! Finds the points `(x, height)` that lie lowest against a plane: those of least
 //! `height − slope · x`.
 //!
-//! This is the scan over all pairs. With planes as the points, it is also prediction. Each box of
-//! a k-d tree carries a tilted floor under its points. Where the heights are convex, the floor is
-//! tight to second order, so only the boxes near the plane's point of contact are opened.
+//! This is the scan over all pairs. Each box of a k-d tree carries a tilted floor under its points.
+//! Where the heights are convex, the floor is tight to second order, so only the boxes near the
+//! plane's point of contact are opened.
 
 use crate::kd_tree::{KdTree, Least};
 use crate::points::Points;
@@ -45,10 +45,6 @@ impl HullSearch {
         let mut search = Self { points, tree, tiles, heights: vec![], floors: Points::default() };
         search.set_heights(heights);
         search
-    }
-
-    pub fn points(&self) -> &Points {
-        &self.points
     }
 
     pub fn nearest(&self, query: &[f64], count: usize) -> Vec<usize> {
@@ -99,7 +95,7 @@ impl HullSearch {
     }
 
     /// The lowest point against one plane, with its height above the plane, if under `ceiling`.
-    pub fn lowest(&self, slope: &[f64], offset: f64, ceiling: f64) -> Option<(f64, usize)> {
+    fn lowest(&self, slope: &[f64], offset: f64, ceiling: f64) -> Option<(f64, usize)> {
         let mut probe = [Probe { slope, offset, found: Least::new(1, ceiling) }];
         self.search::<1>(&mut probe, |_, _| true);
         probe[0].found.items.first().copied()

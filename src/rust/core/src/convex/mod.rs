@@ -10,6 +10,7 @@ mod engine;
 mod envelope;
 mod frame;
 mod hull_search;
+mod locate;
 pub mod penalised;
 mod planes;
 mod problem;

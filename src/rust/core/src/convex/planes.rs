@@ -3,11 +3,10 @@
 use faer::MatRef;
 
 use super::Curvature;
-use super::hull_search::HullSearch;
-use super::standardise::spatial_order;
+use super::locate::highest_planes;
 use crate::points::{Points, ascending};
 use crate::vector::{centre_and_spread, dot};
-use crate::{Result, Watch, parallel};
+use crate::{Result, Watch};
 
 /// Planes `height + slope · (x − centre)`. Holding them about a centre keeps them accurate when the
 /// predictors have large offsets.
@@ -41,34 +40,18 @@ impl Planes {
             .collect())
     }
 
-    /// The highest plane at `x` is the lowest point `(slope, −height)` against the plane of slope `x`.
     fn locate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<usize>> {
         let (sign, dim) = (self.curvature.sign(), self.centre.len());
+        // The tree splits its widest side, so the predictors are put on one scale.
         let spreads: Vec<f64> =
             (0..dim).map(|k| centre_and_spread((0..x.nrows()).map(|i| x[(i, k)])).1).collect();
-        let duals = Points::from_fn(self.heights.len(), dim, |j, k| {
+        let slopes = Points::from_fn(self.heights.len(), dim, |j, k| {
             sign * self.slopes.at(j)[k] * spreads[k]
         });
-        let depths: Vec<f64> = self.heights.iter().map(|height| -sign * height).collect();
-        let search = HullSearch::new(duals, &depths);
-        let queries =
+        let heights: Vec<f64> = self.heights.iter().map(|height| sign * height).collect();
+        let points =
             Points::from_fn(x.nrows(), dim, |i, k| (x[(i, k)] - self.centre[k]) / spreads[k]);
-        let order = spatial_order(&queries);
-        let found = parallel::gather(order.len(), 1024, watch, |positions| {
-            watch.report(positions.start as f64 / order.len() as f64);
-            // A neighbour's plane is nearly right, which closes most boxes at once.
-            let mut plane = 0;
-            let locate = |position: usize| {
-                let query = queries.at(order[position]);
-                let depth = depths[plane] - dot(query, search.points().at(plane));
-                plane = search.lowest(query, 0.0, depth).map_or(plane, |found| found.1);
-                plane
-            };
-            Ok(positions.map(locate).collect())
-        })?;
-        let mut planes = vec![0; order.len()];
-        order.into_iter().zip(found).for_each(|(row, plane)| planes[row] = plane);
-        Ok(planes)
+        highest_planes(&heights, &slopes, &points, watch)
     }
 
     /// With one predictor, the lines that show are in order of slope, so bisection finds each.

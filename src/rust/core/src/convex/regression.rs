@@ -54,7 +54,7 @@ fn constant_fit(problem: &Problem, level: f64) -> Fit {
 
 /// The exact fit by the interior-point engine, which takes every problem.
 pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
-    let mut standard = Standardised::new(problem)?;
+    let mut standard = Standardised::new(problem, watch)?;
     // A row far out on its ray magnifies the violations there.
     let reach = standard.placement.iter().map(|place| place.1).fold(1.0, f64::max);
     let allowed = settings.tolerance / reach;

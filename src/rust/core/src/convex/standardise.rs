@@ -5,22 +5,24 @@ use sprs::CsMat;
 use super::Problem;
 use super::engine::{Model, Observations};
 use super::frame::Frame;
-use crate::Result;
 use crate::kd_tree::KdTree;
 use crate::points::{Points, ranks};
 use crate::qp::multiply;
 use crate::vector::{
     add_scaled, dot, largest_magnitude, mean, norm, positive_or_one, root_mean_square, scale,
 };
+use crate::{Result, Watch};
+
+/// A row's plane, and the multiple of that plane's point that the row stands at. The multiple is 1
+/// unless returns are constant.
+type Place = (usize, f64);
 
 pub struct Standardised {
     pub model: Model,
     pub frame: Frame,
     /// The rows of positive weight.
     pub rows: Vec<usize>,
-    /// Each such row's plane, and the multiple of that plane's point that the row stands at.
-    /// The multiple is 1 unless returns are constant.
-    pub placement: Vec<(usize, f64)>,
+    pub placement: Vec<Place>,
     /// The function is `level + factor · (the engine's convex function)`.
     pub level: f64,
     pub factor: f64,
@@ -35,9 +37,9 @@ pub fn spatial_order(points: &Points) -> Vec<usize> {
 }
 
 /// Rows with equal predictors share a plane. Under constant returns, so do rows on one ray.
-fn place(x: &Points, problem: &Problem) -> Result<(Frame, Points, Vec<(usize, f64)>)> {
+fn place(x: &Points, problem: &Problem, watch: &Watch) -> Result<(Frame, Points, Vec<Place>)> {
     let mut distinct = x.distinct();
-    let frame = Frame::new(&x.select(&distinct.first), &problem.shape)?;
+    let frame = Frame::new(&x.select(&distinct.first), &problem.shape, watch)?;
     if problem.shape.constant_returns {
         let sizes: Vec<f64> =
             (0..x.count()).map(|i| positive_or_one(largest_magnitude(x.at(i)))).collect();
@@ -72,11 +74,11 @@ fn typical(weights: impl Iterator<Item = f64>) -> f64 {
 }
 
 impl Standardised {
-    pub fn new(problem: &Problem) -> Result<Self> {
+    pub fn new(problem: &Problem, watch: &Watch) -> Result<Self> {
         let Problem { x, y, weights, linear, shape, multiplicative, .. } = problem;
         let rows: Vec<usize> = (0..y.len()).filter(|&i| weights[i] > 0.0).collect();
         let (frame, points, placement) =
-            place(&Points::from_fn(rows.len(), x.ncols(), |i, k| x[(rows[i], k)]), problem)?;
+            place(&Points::from_fn(rows.len(), x.ncols(), |i, k| x[(rows[i], k)]), problem, watch)?;
         let responses = rows.iter().map(|&i| y[i]);
         let has_level = !shape.constant_returns && !multiplicative;
         let level = if has_level { mean(responses.clone()) } else { 0.0 };

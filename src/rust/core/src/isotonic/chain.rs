@@ -3,6 +3,9 @@
 use super::Predictors;
 use crate::points::ascending;
 
+/// Entries that are thinned together, within the first-level cache.
+const BATCH: usize = 512;
+
 /// Neighbouring entries that share one value.
 #[derive(Debug, Clone, Copy)]
 pub struct Pool {
@@ -52,16 +55,51 @@ impl Pools {
     }
 }
 
+/// Joins each pool that is lower than the one before it to that one, as the fit must. On noisy
+/// data this halves their number without the mispredicted branches that `Pools::push` would take.
+fn join_descents(pools: &mut Vec<Pool>) {
+    let (mut count, mut before, mut open) = (0, f64::NEG_INFINITY, Pool::new(0.0, 0.0));
+    for k in 0..pools.len() {
+        let pool = pools[k];
+        let joins = pool.value < std::mem::replace(&mut before, pool.value);
+        let mask = u64::from(joins).wrapping_neg();
+        let carried = |total: f64| f64::from_bits(total.to_bits() & mask);
+        open = Pool {
+            sum: pool.sum + carried(open.sum),
+            weight: pool.weight + carried(open.weight),
+            // All bits set is a NaN, which marks the value as stale.
+            value: f64::from_bits(pool.value.to_bits() | mask),
+            length: pool.length + (open.length & mask as usize),
+        };
+        count += usize::from(!joins);
+        pools[count - 1] = open;
+    }
+    pools.truncate(count);
+    for pool in pools {
+        let choices = [pool.value, pool.sum / pool.weight];
+        pool.value = choices[usize::from(pool.value.is_nan())];
+    }
+}
+
 /// The increasing fit to a run of pools. One of zero weight takes the value before it, if any.
 fn fit_pools(entries: impl Iterator<Item = Pool>, count: usize) -> Vec<f64> {
     let (mut pools, mut leading) = (Pools::default(), 0);
+    let mut batch: Vec<Pool> = Vec::with_capacity(BATCH);
+    let mut flush = |batch: &mut Vec<Pool>| {
+        (0..4).for_each(|_| join_descents(batch));
+        batch.drain(..).for_each(|pool| _ = pools.push(pool));
+    };
     for pool in entries {
-        if pool.weight > 0.0 {
-            pools.push(pool);
-        } else {
-            *pools.stack.last_mut().map_or(&mut leading, |last| &mut last.length) += pool.length;
+        if pool.weight == 0.0 {
+            *batch.last_mut().map_or(&mut leading, |last| &mut last.length) += pool.length;
+            continue;
         }
+        if batch.len() == BATCH {
+            flush(&mut batch);
+        }
+        batch.push(pool);
     }
+    flush(&mut batch);
     pools.stack[0].length += leading;
     let mut values = Vec::with_capacity(count);
     for pool in pools.stack {

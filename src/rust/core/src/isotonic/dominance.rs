@@ -16,8 +16,12 @@ pub fn is_below(a: &[f64], b: &[f64]) -> bool {
     a.iter().zip(b).fold(true, |below, (a, b)| below & (a <= b))
 }
 
-/// Joins each node to the highest ones below it. `ranks` must have no ties in any column.
+/// Joins each node to the highest ones below it. `ranks` must have no ties in any column, and
+/// ascend in the first.
 pub fn covers(ranks: &Points, watch: &Watch) -> Result<Graph> {
+    if ranks.dim() <= 2 {
+        return covers_in_a_plane(ranks, watch);
+    }
     let mut tree = KdTree::new(ranks, LEAF);
     // With each leaf in lexicographic order, the tree's order is topological.
     tree.order.chunks_mut(LEAF).for_each(<[usize]>::sort_unstable);
@@ -42,6 +46,38 @@ pub fn covers(ranks: &Points, watch: &Watch) -> Result<Graph> {
         Ok(edges)
     })?;
     Ok(Graph::new(ranks.count(), &edges))
+}
+
+/// The highest nodes below one form a staircase. A tree over the second rank holds the latest node
+/// in every range, and so gives each step in logarithmic time.
+fn covers_in_a_plane(ranks: &Points, watch: &Watch) -> Result<Graph> {
+    let count = ranks.count();
+    let height = |node: usize| ranks.at(node)[ranks.dim() - 1] as usize;
+    let (mut latest, mut edges) = (vec![None; 2 * count], Vec::new());
+    let latest_between = |latest: &[Option<u32>], low: usize, high: usize| {
+        let (mut low, mut high, mut found) = (low + count, high + count, None);
+        while low < high {
+            found = found
+                .max(latest[low].filter(|_| low % 2 == 1))
+                .max(latest[high - 1].filter(|_| high % 2 == 1));
+            (low, high) = (low.div_ceil(2), high / 2);
+        }
+        found
+    };
+    for node in 0..count {
+        if node % 256 == 0 {
+            watch.check()?;
+            watch.reserve(Graph::memory_for(count, edges.len()))?;
+        }
+        let mut floor = 0;
+        while let Some(below) = latest_between(&latest, floor, height(node)) {
+            edges.push((below, node as u32));
+            floor = height(below as usize) + 1;
+        }
+        let leaf = count + height(node);
+        (0..=leaf.ilog2()).for_each(|level| latest[leaf >> level] = Some(node as u32));
+    }
+    Ok(Graph::new(count, &edges))
 }
 
 /// The points below a given one that no other such point is above.

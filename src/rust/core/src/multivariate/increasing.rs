@@ -19,6 +19,7 @@ const ACCEPTABLE: f64 = 1e-10;
 const MOST_ROUNDS: usize = 5000;
 
 pub fn solve(normal: &Normal, rows: &mut [OrderedRow], watch: &Watch) -> Result<Solution> {
+    watch.reserve(8.0 * (rows.len() * normal.width()) as f64 * (rows.len() + 12) as f64)?;
     let mut values = normal.zeros();
     let (mut rounds, mut idle) = (0, 0);
     let status = loop {

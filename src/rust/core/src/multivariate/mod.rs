@@ -21,11 +21,25 @@ use ordered_row::OrderedRow;
 pub use orthogonal::orthogonal;
 pub use problem::{Backfitting, Linear, Normal, Profile, Row, Solution};
 
-use crate::{Result, Watch};
+use crate::{Result, Status, Watch};
 
 /// The optimum, or with `backfit` the result of backfitting. Unimodal rows are always backfitted,
 /// from zero, since that problem is not convex.
 pub fn solve(
+    normal: &Normal,
+    rows: &[Row],
+    backfit: bool,
+    settings: Backfitting,
+    watch: &Watch,
+) -> Result<Solution> {
+    let mut solution = by_structure(normal, rows, backfit, settings, watch)?;
+    if normal.has_lost_rank {
+        solution.status = Status::Stalled;
+    }
+    Ok(solution)
+}
+
+fn by_structure(
     normal: &Normal,
     rows: &[Row],
     backfit: bool,

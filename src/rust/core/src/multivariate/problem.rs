@@ -4,9 +4,10 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use sprs::CsMat;
 
+use super::whitening::Whitening;
 use crate::points::Points;
-use crate::vector::{add_scaled, positive_or_one};
-use crate::{Error, Result, Status};
+use crate::vector::{add_scaled, cholesky, positive_or_one};
+use crate::{Error, Result, Status, Watch};
 
 /// The normal equations.
 pub struct Normal {
@@ -14,6 +15,8 @@ pub struct Normal {
     pub gram: Mat<f64>,
     /// The rows of `X'Y`.
     pub cross: Points,
+    /// `X` varies in a direction that rounding has erased from `X'X`.
+    pub has_lost_rank: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -71,8 +74,14 @@ pub struct Solution {
 
 impl Normal {
     /// `gram` saves computing `X'X` again.
-    pub fn new(x: MatRef<f64>, y: MatRef<f64>, gram: Option<MatRef<f64>>) -> Result<Self> {
+    pub fn new(
+        x: MatRef<f64>,
+        y: MatRef<f64>,
+        gram: Option<MatRef<f64>>,
+        watch: &Watch,
+    ) -> Result<Self> {
         let (count, width) = (x.ncols(), y.ncols());
+        watch.reserve(64.0 * count as f64 * (count + width) as f64)?;
         let mut cross = vec![0.0; count * width];
         matmul(
             MatMut::from_column_major_slice_mut(&mut cross, width, count),
@@ -94,7 +103,10 @@ impl Normal {
                 "the cross-products are outside the range of double precision",
             ));
         }
-        Ok(Self { gram, cross: Points::from_flat(count, width, cross) })
+        let mut lower: Vec<f64> = (0..count).flat_map(|j| gram.col_as_slice(j)).copied().collect();
+        let has_lost_rank = !cholesky(&mut lower, count, 1e-8)
+            && Whitening::of_columns(x)?.rank > Whitening::of_gram(gram.as_ref())?.rank;
+        Ok(Self { gram, cross: Points::from_flat(count, width, cross), has_lost_rank })
     }
 
     pub fn count(&self) -> usize {

@@ -78,7 +78,6 @@ impl Projection {
         let (count, equalities) = (constraints.count(), constraints.equalities());
         let mut normal = vec![0.0; self.point.len()];
         let mut slacks = vec![0.0; count];
-        let mut implied = Vec::new();
         for index in 0..equalities {
             if self.active.iter().all(|active| active.index != index) {
                 watch.check()?;
@@ -98,9 +97,7 @@ impl Projection {
                 return Ok(false);
             }
             constraints.slacks(&self.point, &mut slacks);
-            for index in self.active.iter().map(|a| a.index).chain(implied.iter().copied()) {
-                slacks[index] = 0.0;
-            }
+            self.active.iter().for_each(|active| slacks[active.index] = 0.0);
             let mut worst = (-FEASIBLE * self.size(), None);
             for (index, &slack) in slacks.iter().enumerate().skip(equalities) {
                 if slack < worst.0 {
@@ -110,10 +107,9 @@ impl Projection {
             let Some(index) = worst.1 else { return Ok(true) };
             let bound = constraints.normal(index, &mut normal);
             let entry = Active { index, bound, multiplier: 0.0, equality_sign: 0.0 };
-            if self.enforce(entry, &normal)? {
-                implied.clear();
-            } else {
-                implied.push(index);
+            if !self.enforce(entry, &normal)? {
+                // The worst violation is only inherited rounding, and so the others are no more.
+                return Ok(true);
             }
         }
         Err(Error::Numerical("the active-set method cycled on nearly dependent constraints"))

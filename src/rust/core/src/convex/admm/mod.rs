@@ -15,7 +15,7 @@ use super::hull_search::HullSearch;
 use super::{Certificate, Fit, Planes, Problem};
 use crate::points::Points;
 use crate::vector::{add_scaled, centre_and_spread, dot, mean};
-use crate::{Result, Status, Watch};
+use crate::{Error, Result, Status, Watch};
 
 /// Algorithm 2's schedule, from Section 6. Its first iterations are Algorithm 1's. After them, each
 /// one shrinks the inner tolerance and raises `ρ` by the same factor.
@@ -70,7 +70,7 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<(Fit,
     let (count, shape) = (problem.y.len(), &problem.shape);
     watch.reserve(8.0 * count as f64 * (count + 100 + 6 * problem.x.ncols()) as f64)?;
     let points = Points::from_rows(problem.x);
-    let frame = Frame::new(&points, shape)?;
+    let frame = Frame::new(&points, shape, watch)?;
     let (standard, root) = (frame.standardise(&points), (count as f64).sqrt());
     let means: Vec<f64> = (0..standard.dim()).map(|k| mean(standard.column(k))).collect();
     let x = Points::from_fn(count, standard.dim(), |i, k| (standard.at(i)[k] - means[k]) / root);
@@ -124,6 +124,9 @@ impl State<'_> {
             }
             let progress = self.pass(Some(shrink), watch)?;
             (inner_tolerance, self.rho) = (inner_tolerance * shrink, self.rho / shrink);
+            if !(progress.primal + progress.gradient).is_finite() {
+                return Err(Error::Numerical("the iterates overflowed"));
+            }
             history.push(progress);
             let shortfall = (progress.primal / settings.primal_tolerance)
                 .max(progress.gradient / settings.gradient_tolerance);

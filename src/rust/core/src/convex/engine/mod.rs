@@ -46,9 +46,6 @@ pub fn solve(
     let (mut best, mut iterations) = (iterate.snapshot(), 0);
     let ending = loop {
         let measures = iterate.measure();
-        if std::env::var("TRACE").is_ok() {
-            eprintln!("{iterations} mu {:.1e} {measures:?} {findings:?}", iterate.products().1);
-        }
         let verdict = judge.judge(&measures, findings.violation, iterations);
         watch.report(verdict.share_done);
         if verdict.is_best {

@@ -23,7 +23,7 @@ pub fn solve(
     watch: &Watch,
 ) -> Result<Penalised> {
     let points = Points::from_rows(problem.x);
-    let frame = Frame::new(&points, &problem.shape)?;
+    let frame = Frame::new(&points, &problem.shape, watch)?;
     let x = frame.standardise(&points);
     let (count, dim) = (x.count(), x.dim());
     watch.reserve((count as f64 * (dim + 3) as f64).powi(2) * 600.0)?;
@@ -58,18 +58,28 @@ pub fn solve(
             equalities: free.len(),
         }
     } else {
+        // `F'F` would fill in, so `w = F ψ` is carried as further variables.
+        let (size, identity) = (signs.len() + count * count, CsMat::<f64>::eye(count * count));
+        let mut hessian = TriMat::new((size, size));
+        (signs.len()..size).for_each(|k| hessian.add_triplet(k, k, 1.0));
+        let negated = f.map(|entry| -entry);
+        let normals = sprs::bmat(&[
+            [Some(negated.view()), Some(identity.view())],
+            [Some(selection.view()), None],
+        ]);
+        let linear = [c, vec![0.0; count * count]].concat();
         SparseProgram {
-            hessian: &f_transposed * &f,
-            linear: c,
-            normals: selection.clone(),
-            bounds: vec![0.0; chosen.len()],
-            equalities: 0,
+            hessian: hessian.to_csc(),
+            linear,
+            bounds: vec![0.0; normals.rows()],
+            normals,
+            equalities: count * count,
         }
     };
     let solution = program.solve(1e-11, 1e-7, watch)?;
     let (psi, w) = match by_dual {
         true => (multiply(&selection.transpose_into(), &solution.multipliers), solution.point),
-        false => (solution.point.clone(), multiply(&f, &solution.point)),
+        false => (solution.point[..signs.len()].to_vec(), multiply(&f, &solution.point)),
     };
     Ok(Penalised {
         values: w[..count].iter().map(|w| level + factor * w / SQRT_2).collect(),

@@ -9,7 +9,11 @@ mod structured;
 
 use super::{Certificate, Problem, Settings};
 use crate::points::Points;
+use crate::vector::{centre_and_spread, squared_distance};
 use crate::{Result, Status, Watch};
+
+/// The share by which a literal objective may exceed the structured one and still be optimal.
+const AGREEMENT: f64 = 1e-5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -43,20 +47,31 @@ pub fn solve(
     if with_dual {
         watch.reserve(16.0 * (problem.y.len() as f64).powi(2))?;
     }
-    match method {
-        Method::Structured => {
-            structured::solve(problem, penalty, with_dual, Settings::default(), watch)
-        }
-        _ => {
-            // Either problem's solution gives both, so one stands in when the other stalls.
-            let first =
-                literal::solve(problem, penalty, method == Method::LiteralDual, with_dual, watch)?;
-            if first.certificate.status == Status::Optimal {
-                return Ok(first);
-            }
-            let other =
-                literal::solve(problem, penalty, method != Method::LiteralDual, with_dual, watch)?;
-            Ok(if other.certificate.status == Status::Optimal { other } else { first })
-        }
+    let structured = structured::solve(problem, penalty, with_dual, Settings::default(), watch)?;
+    if method == Method::Structured {
+        return Ok(structured);
     }
+    // On badly scaled data the general solver can call a poor point optimal, so its objective is
+    // held against the structured one, which costs next to nothing at these sizes.
+    let objective = |found: &Penalised| {
+        squared_distance(problem.y, &found.values)
+            + 0.5 * penalty * penalty * found.squared_violation
+    };
+    let unit = centre_and_spread(problem.y.iter().copied()).1;
+    let attempt = |by_dual: bool| {
+        let mut found = literal::solve(problem, penalty, by_dual, with_dual, watch)?;
+        let excess =
+            (objective(&found) - objective(&structured)) / (unit * unit + objective(&structured));
+        if excess > AGREEMENT {
+            (found.certificate.status, found.certificate.gap) = (Status::Stalled, excess);
+        }
+        Ok(found)
+    };
+    // Either problem's solution gives both, so one stands in when the other stalls.
+    let first: Penalised = attempt(method == Method::LiteralDual)?;
+    if first.certificate.status == Status::Optimal {
+        return Ok(first);
+    }
+    let other = attempt(method != Method::LiteralDual)?;
+    Ok(if other.certificate.status == Status::Optimal { other } else { first })
 }

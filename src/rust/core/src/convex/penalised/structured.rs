@@ -28,7 +28,7 @@ pub fn solve(
 ) -> Result<Penalised> {
     let (y, count) = (problem.y, problem.y.len());
     let points = Points::from_rows(problem.x);
-    let frame = Frame::new(&points, &problem.shape)?;
+    let frame = Frame::new(&points, &problem.shape, watch)?;
     let points = frame.standardise(&points);
     let order = spatial_order(&points);
     let rank = ranks(&order);
