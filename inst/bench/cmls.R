@@ -2,12 +2,6 @@
 
 source("common.R")
 
-spectra <- function(p, m, n = 200) {
-  X <- matrix(runif(n * p), n)
-  B <- t(sapply(seq_len(p), function(j) dnorm(seq_len(m) / m, j / (p + 1), 0.1) / 4))
-  list(X = X, Y = X %*% B + rnorm(n * m, sd = 0.25))
-}
-
 milliseconds <- function(code, sizes) {
   lapply(sizes, function(data) 1000 * seconds(function() cmls(data$X, data$Y, code)))
 }

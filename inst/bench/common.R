@@ -73,3 +73,10 @@ noisy_production <- function(n, d) {
 }
 
 designs <- list(quadratic = quadratic, `cobb-douglas` = noisy_production)
+
+# Mixtures of `p` spectra with one peak each, at `m` wavelengths.
+spectra <- function(p, m, n = 200) {
+  X <- matrix(runif(n * p), n)
+  B <- t(sapply(seq_len(p), function(j) dnorm(seq_len(m) / m, j / (p + 1), 0.1) / 4))
+  list(X = X, Y = X %*% B + rnorm(n * m, sd = 0.25))
+}

@@ -1,12 +1,17 @@
 # cvxreg()'s time, iterations and memory against n and d, and the gain from a second thread.
 # Usage: Rscript scale.R [N ...]. A fit is given up after half an hour.
-# Set ONE_THREAD=false to skip the runs on one thread, and D to choose the dimensions.
+# The variables D, DESIGN and ONE_THREAD=false choose a part of the runs.
 
 source("common.R")
 
+chosen <- Sys.getenv("DESIGN", NA)
 dimensions <- scan(text = Sys.getenv("D", "2 4 10"), quiet = TRUE)
 report(
-  cases(design = names(designs), d = dimensions, n = arguments(10^(3:5))),
+  cases(
+    design = if (is.na(chosen)) names(designs) else chosen,
+    d = dimensions,
+    n = arguments(10^(3:5))
+  ),
   function(design, d, n) {
     set.seed(1)
     data <- designs[[design]](n, d)
