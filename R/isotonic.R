@@ -148,7 +148,7 @@ solve_ordered <- function(binding, model, order = NULL) {
   problem <- list(
     x = model$x,
     y = if (is_falling) -model$y else model$y,
-    weights = model_weights(model),
+    weights = model$weights,
     monotone = model$monotone,
     order = order
   )

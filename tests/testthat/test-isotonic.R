@@ -144,3 +144,17 @@ test_that("named nodes are matched to the response's names", {
   }
   expect_refused(isotonic(y = 1:3, edges = edges), "value", "names of `y`")
 })
+
+test_that("long chains agree with isoreg() and with the sweep, at any scale", {
+  withr::local_seed(6)
+  y <- seq_len(5000) / 500 + rnorm(5000)
+  expect_near(fitted(isotonic(1:5000, y)), isoreg(y)$yf, 1e-10)
+  for (response in list(y, round(y), exp(30 * y))) {
+    weights <- 10^runif(5000, -10, 10)
+    sweep <- fitted(isotonic(cbind(1:5000, 0), response, weights = weights))
+    chain <- fitted(isotonic(1:5000, response, weights = weights))
+    expect_true(all(
+      abs(chain - sweep) <= 1e-9 * abs(sweep) + 1e-12 * min(abs(response) + (response == 0))
+    ))
+  }
+})

@@ -5,16 +5,16 @@ use shapefit_core::isotonic::{self, Graph, Order, Predictors, Sort};
 use shapefit_core::{Result, Watch};
 
 use crate::host::run;
-use crate::values::{Fields, indices};
+use crate::values::{Fields, indices, numbers};
 
 /// Runs `work` on the order that the problem gives, by `x` or by the edges `from` and `to`.
 fn on_order<T: Send>(
     fields: &Fields,
     host: &List,
-    work: impl FnOnce(Order, &[f64], &[f64], &Watch) -> Result<T> + Send,
+    work: impl FnOnce(Order, &[f64], Option<&[f64]>, &Watch) -> Result<T> + Send,
     present: impl FnOnce(T) -> List,
 ) -> List {
-    let (y, weights) = (fields.numbers("y"), fields.numbers("weights"));
+    let (y, weights) = (fields.numbers("y"), fields.optional("weights").map(numbers));
     let is_large = y.len() > 2000;
     if fields.optional("x").is_some() {
         let order = Order::Predictors(Predictors {

@@ -22,7 +22,7 @@ fn check(order: Order, edges: &[(u32, u32)], random: &mut Random, count: usize, 
         edges.iter().all(|&(from, to)| values[from as usize] <= values[to as usize])
     };
 
-    let exact = isotonic::exact(order, &y, &weights, &watch).unwrap();
+    let exact = isotonic::exact(order, &y, Some(&weights), &watch).unwrap();
     assert!(keeps_order(&exact));
     assert!(
         (loss(&exact) - optimum).abs() <= 1e-7 * (1.0 + optimum),
@@ -36,7 +36,7 @@ fn check(order: Order, edges: &[(u32, u32)], random: &mut Random, count: usize, 
         Sort::HasseFromBelow,
         Sort::HasseFromAbove,
     ] {
-        let heuristic = isotonic::gpav(order, &y, &weights, &sort, &watch).unwrap();
+        let heuristic = isotonic::gpav(order, &y, Some(&weights), &sort, &watch).unwrap();
         assert!(keeps_order(&heuristic.values) && loss(&heuristic.values) >= loss(&exact) - 1e-10);
     }
 }

@@ -55,29 +55,39 @@ impl Pools {
     }
 }
 
-/// Joins each pool that is lower than the one before it to that one, as the fit must. On noisy
-/// data this halves their number without the mispredicted branches that `Pools::push` would take.
-fn join_descents(pools: &mut Vec<Pool>) {
-    let (mut count, mut before, mut open) = (0, f64::NEG_INFINITY, Pool::new(0.0, 0.0));
-    for k in 0..pools.len() {
-        let pool = pools[k];
-        let joins = pool.value < std::mem::replace(&mut before, pool.value);
-        let mask = u64::from(joins).wrapping_neg();
-        let carried = |total: f64| f64::from_bits(total.to_bits() & mask);
-        open = Pool {
-            sum: pool.sum + carried(open.sum),
-            weight: pool.weight + carried(open.weight),
-            // All bits set is a NaN, which marks the value as stale.
-            value: f64::from_bits(pool.value.to_bits() | mask),
-            length: pool.length + (open.length & mask as usize),
-        };
-        count += usize::from(!joins);
-        pools[count - 1] = open;
+/// Pushes a batch of pools, after joining those that the fit is sure to join.
+///
+/// The fit can step only at a corner of the lower hull of the cumulative sums. Tilted by any slope,
+/// such a corner is the lowest point so far from the left or from the right. Noisy data have few of
+/// those, and finding them avoids the mispredicted branches that pushing every entry would take.
+fn push_thinned(pools: &mut Pools, batch: &[Pool]) {
+    let (mut sum, mut weight, mut size) = (0.0, 0.0, 0.0);
+    for pool in batch {
+        (sum, weight, size) = (sum + pool.sum, weight + pool.weight, size + pool.sum.abs());
     }
-    pools.truncate(count);
-    for pool in pools {
-        let choices = [pool.value, pool.sum / pool.weight];
-        pool.value = choices[usize::from(pool.value.is_nan())];
+    let (tilt, rounding) = (sum / weight, 4.0 * BATCH as f64 * f64::EPSILON * size);
+    let lower = |a: f64, b: f64| if a < b { a } else { b };
+    let (mut heights, mut lowest_after) = ([0.0; BATCH], [0.0; BATCH]);
+    let (mut height, mut lowest) = (0.0, 0.0);
+    for (k, pool) in batch.iter().enumerate().rev() {
+        (heights[k], lowest_after[k]) = (height, lowest);
+        height -= pool.sum - tilt * pool.weight;
+        lowest = lower(lowest, height);
+    }
+    let (mut lowest_before, mut start, mut sum, mut weight, mut length) = (height, 0, 0.0, 0.0, 0);
+    for (k, pool) in batch.iter().enumerate() {
+        (sum, weight, length) = (sum + pool.sum, weight + pool.weight, length + pool.length);
+        lowest_before = lower(lowest_before, heights[k]);
+        let is_inside =
+            (heights[k] > lowest_before + rounding) & (heights[k] > lowest_after[k] + rounding);
+        if !is_inside {
+            pools.push(if k == start {
+                *pool
+            } else {
+                Pool { sum, weight, value: sum / weight, length }
+            });
+            (start, sum, weight, length) = (k + 1, 0.0, 0.0, 0);
+        }
     }
 }
 
@@ -85,21 +95,18 @@ fn join_descents(pools: &mut Vec<Pool>) {
 fn fit_pools(entries: impl Iterator<Item = Pool>, count: usize) -> Vec<f64> {
     let (mut pools, mut leading) = (Pools::default(), 0);
     let mut batch: Vec<Pool> = Vec::with_capacity(BATCH);
-    let mut flush = |batch: &mut Vec<Pool>| {
-        (0..4).for_each(|_| join_descents(batch));
-        batch.drain(..).for_each(|pool| _ = pools.push(pool));
-    };
     for pool in entries {
         if pool.weight == 0.0 {
             *batch.last_mut().map_or(&mut leading, |last| &mut last.length) += pool.length;
             continue;
         }
         if batch.len() == BATCH {
-            flush(&mut batch);
+            push_thinned(&mut pools, &batch);
+            batch.clear();
         }
         batch.push(pool);
     }
-    flush(&mut batch);
+    push_thinned(&mut pools, &batch);
     pools.stack[0].length += leading;
     let mut values = Vec::with_capacity(count);
     for pool in pools.stack {
@@ -114,14 +121,15 @@ pub fn fit(entries: impl ExactSizeIterator<Item = (f64, f64)>) -> Vec<f64> {
     fit_pools(entries.map(|(y, weight)| Pool::new(y, weight)), count)
 }
 
-pub fn fit_one_predictor(predictors: Predictors, y: &[f64], weights: &[f64]) -> Vec<f64> {
+pub fn fit_one_predictor(predictors: Predictors, y: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
+    let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
     let sign = predictors.directions[0].sign();
     let x = |row: usize| sign * predictors.x[(row, 0)];
     if (1..y.len()).all(|row| x(row - 1) < x(row)) {
-        return fit(y.iter().copied().zip(weights.iter().copied()));
+        return fit(y.iter().enumerate().map(|(row, &y)| (y, weight(row))));
     }
     let order = ascending((0..y.len()).map(x));
-    let pool = |&row: &usize| Pool::new(y[row], weights[row]);
+    let pool = |&row: &usize| Pool::new(y[row], weight(row));
     let ties = order
         .chunk_by(|&a, &b| x(a) == x(b))
         .filter_map(|tied| tied.iter().map(pool).reduce(Pool::joined));

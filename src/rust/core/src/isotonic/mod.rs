@@ -13,6 +13,8 @@ mod rank_set;
 mod sorts;
 mod sweep;
 
+use std::borrow::Cow;
+
 pub(crate) use chain::{Pool, Pools};
 use faer::MatRef;
 pub use graph::Graph;
@@ -44,16 +46,21 @@ pub struct Heuristic {
     pub order: Vec<usize>,
 }
 
-/// The exact fit. Some weight must be positive.
-pub fn exact(order: Order, y: &[f64], weights: &[f64], watch: &Watch) -> Result<Vec<f64>> {
+fn or_ones(weights: Option<&[f64]>, count: usize) -> Cow<'_, [f64]> {
+    weights.map_or_else(|| vec![1.0; count].into(), Cow::Borrowed)
+}
+
+/// The exact fit. Some weight must be positive, and the default is 1 for all.
+pub fn exact(order: Order, y: &[f64], weights: Option<&[f64]>, watch: &Watch) -> Result<Vec<f64>> {
     let predictors = match order {
-        Order::Edges(graph) => return exact_on_graph(graph, y, weights, watch),
+        Order::Edges(graph) => return exact_on_graph(graph, y, &or_ones(weights, y.len()), watch),
         Order::Predictors(predictors) => predictors,
     };
     if predictors.directions.len() == 1 {
         watch.reserve(64.0 * y.len() as f64)?;
         return Ok(chain::fit_one_predictor(predictors, y, weights));
     }
+    let weights = &or_ones(weights, y.len());
     let nodes = Nodes::new(predictors, y, weights, watch)?;
     let values = if predictors.directions.len() == 2 {
         partition::solve(sweep::Staircase::new(&nodes), nodes.y.len(), watch)?
@@ -77,10 +84,11 @@ fn exact_on_graph(graph: &Graph, y: &[f64], weights: &[f64], watch: &Watch) -> R
 pub fn gpav(
     order: Order,
     y: &[f64],
-    weights: &[f64],
+    weights: Option<&[f64]>,
     sort: &Sort,
     watch: &Watch,
 ) -> Result<Heuristic> {
+    let weights = &or_ones(weights, y.len());
     let predictors = match order {
         Order::Predictors(predictors) => predictors,
         Order::Edges(graph) => {
