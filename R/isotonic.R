@@ -11,8 +11,8 @@
 #'
 #' `isotonic()` pools adjacent violators on a total order. Otherwise it splits the data again and
 #' again, by a sweep for two predictors and by a minimum cut for more, or for a graph. With three or
-#' more predictors, and in `gpav()`, the graph of the order is built; its size is checked against
-#' the memory limit as it grows.
+#' more predictors, and in `gpav()`, the graph of the order is built; one that would not fit the
+#' memory limit is refused.
 #'
 #' @section The orders of `gpav()`:
 #' | `order` | Observations are treated by |

@@ -96,8 +96,8 @@ graph some value that keeps the order.
 
 \code{isotonic()} pools adjacent violators on a total order. Otherwise it splits the data again and
 again, by a sweep for two predictors and by a minimum cut for more, or for a graph. With three or
-more predictors, and in \code{gpav()}, the graph of the order is built; its size is checked against
-the memory limit as it grows.
+more predictors, and in \code{gpav()}, the graph of the order is built; one that would not fit the
+memory limit is refused.
 }
 \section{The orders of \code{gpav()}}{
 \tabular{ll}{

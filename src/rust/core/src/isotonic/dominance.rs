@@ -10,6 +10,7 @@ use crate::{Result, Watch, parallel};
 
 const LEAF: usize = 8;
 const LANES: usize = 8;
+const SAMPLE: usize = 100;
 
 #[inline(always)]
 pub fn is_below(a: &[f64], b: &[f64]) -> bool {
@@ -26,6 +27,13 @@ pub fn covers(ranks: &Points, watch: &Watch) -> Result<Graph> {
     // With each leaf in lexicographic order, the tree's order is topological.
     tree.order.chunks_mut(LEAF).for_each(<[usize]>::sort_unstable);
     let arranged = ranks.select(&tree.order);
+    // A sample foretells the graph's size, so that one far too large is refused at once.
+    let (mut skyline, stride) = (Skyline::default(), ranks.count().div_ceil(SAMPLE).max(16));
+    let sampled = (0..ranks.count()).step_by(stride).map(|position| {
+        skyline.find(&tree, &arranged, position);
+        skyline.members.len()
+    });
+    watch.reserve(Graph::memory_for(ranks.count(), sampled.sum::<usize>() * stride))?;
     let edge_count = AtomicUsize::new(0);
     let edges = parallel::gather(ranks.count(), 256, watch, |positions| {
         let (mut edges, mut skyline) = (Vec::new(), Skyline::default());
