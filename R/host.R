@@ -62,25 +62,25 @@ call_core <- function(binding, problem, label, explain = NULL) {
   bar <- NULL
   stopped_by <- NULL
   # The core calls this ten times a second, and stops if it returns TRUE. Conditions are caught
-  # here and raised again below, once Rust has unwound.
+  # here and raised again below, once Rust has unwound. Interrupts are held back everywhere else,
+  # or a time limit could strike before its handler is in place.
   poll <- function(share_done) {
     stopped_by <<- tryCatch(
-      {
+      allowInterrupts({
         bar <<- bar %||% start_progress(label, 100)
         if (!is.null(bar)) {
           cli::cli_progress_update(set = floor(100 * share_done), id = bar)
         }
         Sys.sleep(0)
-      },
+      }),
       interrupt = identity,
       error = identity
     )
     !is.null(stopped_by)
   }
-  result <- binding(
-    problem,
-    list(threads = thread_count(), memory_limit = memory_limit(), poll = poll)
-  )
+  force(problem)
+  host <- list(threads = thread_count(), memory_limit = memory_limit(), poll = poll)
+  result <- suspendInterrupts(binding(problem, host))
   if (!is.null(bar)) {
     cli::cli_progress_done(id = bar)
   }

@@ -90,3 +90,24 @@ test_that("long work shows progress, and a time limit stops it", {
   }
   expect_output(expect_error(limited(), "time limit"), "0/100 created.*terminated")
 })
+
+test_that("a time limit strikes only inside the poll's handler, where Rust can unwind", {
+  withr::defer(setTimeLimit())
+  busy_core <- function(problem, host) {
+    setTimeLimit(elapsed = 0.05, transient = TRUE)
+    start <- Sys.time()
+    tryCatch(
+      {
+        while (Sys.time() < start + 0.3) {
+          next
+        }
+        while (!host$poll(0) && Sys.time() < start + 10) {
+          next
+        }
+        list(failure = "interrupted")
+      },
+      error = function(condition) list(failure = "internal", detail = "unguarded")
+    )
+  }
+  expect_error(shapefit:::call_core(busy_core, NULL, "Waiting"), "time limit")
+})
