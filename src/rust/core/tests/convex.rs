@@ -213,3 +213,31 @@ fn a_large_fit_is_the_same_on_any_number_of_threads() {
     assert_feasible(&problem, &fits[0]);
     assert!(fits.iter().all(|fit| fit.values == fits[0].values && fit.planes.heights == fits[0].planes.heights));
 }
+
+#[test]
+fn a_fit_large_enough_to_thin_its_factor_is_a_projection() {
+    let (mut data, mut random) = (Data::new(5, 7000, 4, 1, false), Random(6));
+    data.y.iter_mut().for_each(|y| *y = random.next());
+    let shape = Shape {
+        curvature: Curvature::Convex,
+        directions: vec![Direction::Free; 4],
+        lipschitz: f64::INFINITY,
+        constant_returns: false,
+    };
+    let (problem, watch) = (data.problem(shape, Loss::Squared), Watch::default());
+    let fit = watch.run(2, || convex::fit(&problem, Settings::default(), &watch)).unwrap();
+    assert_eq!(fit.certificate.status, Status::Optimal);
+    assert_feasible(&problem, &fit);
+    let gain_along = |direction: &dyn Fn(usize) -> f64| -> f64 {
+        let residual = |i: usize| data.y[i] - fit.values[i] - fit.linear[0] * data.linear[(i, 0)];
+        (0..data.y.len()).map(|i| data.weights[i] * residual(i) * direction(i)).sum()
+    };
+    // The residuals are orthogonal to the fit, and no convex direction lowers the loss.
+    assert!(gain_along(&|i| fit.values[i]).abs() < 1e-5);
+    assert!(gain_along(&|i| data.linear[(i, 0)]).abs() < 1e-5);
+    for plane in 0..200 {
+        let offset =
+            |i: usize| fit.planes.value(fit.plane_of_row[plane], data.x.row(i).iter().copied());
+        assert!(gain_along(&|i| (offset(i) + 1e-3).max(fit.values[i])) < 1e-5);
+    }
+}

@@ -3,11 +3,14 @@
 //!
 //! This is the scan over all pairs. Each box of a k-d tree carries a tilted floor under its points.
 //! Where the heights are convex, the floor is tight to second order, so only the boxes near the
-//! plane's point of contact are opened.
+//! plane's point of contact are opened. An open leaf is first tried in single precision, with room
+//! for its rounding, and most are cleared by that.
 
 use crate::kd_tree::{KdTree, Least};
 use crate::points::Points;
-use crate::vector::{add_scaled, cholesky, dot, mean, solve_cholesky, vectorised};
+use crate::vector::{
+    add_scaled, cholesky, dot, largest_magnitude, mean, solve_cholesky, vectorised,
+};
 use crate::{Result, Watch, parallel};
 
 /// Points in a leaf, stored coordinate by coordinate for SIMD.
@@ -21,6 +24,9 @@ pub struct HullSearch {
     tiles: Vec<[f64; TILE]>,
     /// Padded with infinity.
     heights: Vec<[f64; TILE]>,
+    /// For each leaf, its heights and then its tiles, in single precision.
+    rough: Vec<[f32; TILE]>,
+    largest_height: f64,
     /// For each node, its floor's height at the origin and then its tilt.
     floors: Points,
 }
@@ -42,7 +48,16 @@ impl HullSearch {
                 tiles[position / TILE * dim + k][position % TILE] = value;
             }
         }
-        let mut search = Self { points, tree, tiles, heights: vec![], floors: Points::default() };
+        let (heights_in_tiles, rough, floors) = Default::default();
+        let mut search = Self {
+            points,
+            tree,
+            tiles,
+            heights: heights_in_tiles,
+            rough,
+            largest_height: 0.0,
+            floors,
+        };
         search.set_heights(heights);
         search
     }
@@ -56,6 +71,15 @@ impl HullSearch {
         for (position, &point) in self.tree.order.iter().enumerate() {
             self.heights[position / TILE][position % TILE] = heights[point];
         }
+        let dim = self.points.dim();
+        let leaves = self.heights.iter().enumerate();
+        self.rough = leaves
+            .flat_map(|(leaf, heights)| {
+                std::iter::once(heights).chain(&self.tiles[leaf * dim..][..dim])
+            })
+            .map(|tile| tile.map(|value| value as f32))
+            .collect();
+        self.largest_height = largest_magnitude(heights);
         let count = self.tree.nodes.len();
         let floors = parallel::map(parallel::pieces(count, 64), |nodes| {
             nodes.flat_map(|node| self.floor(node, heights)).collect::<Vec<_>>()
@@ -125,6 +149,12 @@ impl HullSearch {
             slopes.iter_mut().zip(probe.slope).for_each(|(lanes, &slope)| lanes[lane] = slope);
             (offsets[lane], bars[lane]) = (probe.offset, probe.found.bar());
         }
+        let rough_slopes: Vec<[f32; LANES]> =
+            slopes.iter().map(|lanes| lanes.map(|slope| slope as f32)).collect();
+        let mut rough_offsets = offsets;
+        for (offset, probe) in rough_offsets.iter_mut().zip(&*probes) {
+            *offset += self.rounding(probe);
+        }
         let mut pending = Vec::with_capacity(32);
         pending.push((0, [f64::NEG_INFINITY; LANES]));
         vectorised(
@@ -140,8 +170,14 @@ impl HullSearch {
                         pending.extend(if a.1[0] < b.1[0] { [b, a] } else { [a, b] });
                         continue;
                     }
+                    let (leaf, width) = (self.tree.nodes[node].run.start / TILE, slopes.len() + 1);
+                    let Some(rough) = self.rough.get(leaf * width..(leaf + 1) * width) else {
+                        continue;
+                    };
                     for (lane, probe) in probes.iter_mut().enumerate() {
-                        if bounds[lane] < bars[lane] {
+                        let slope = rough_slopes.iter().map(|lanes| lanes[lane]);
+                        let bar = (bars[lane] + rough_offsets[lane]) as f32;
+                        if bounds[lane] < bars[lane] && !is_clear(rough, slope, bar) {
                             self.search_leaf(node, probe, |point| wanted(lane, point));
                             bars[lane] = probe.found.bar();
                         }
@@ -149,6 +185,16 @@ impl HullSearch {
                 }
             },
         );
+    }
+
+    /// A bound on the error of a point's height above a plane, in single precision.
+    fn rounding(&self, probe: &Probe) -> f64 {
+        let (low, high) = self.tree.corners(0);
+        // The ones cover underflow.
+        let term = |k: usize| (1.0 + probe.slope[k].abs()) * (1.0 + high[k].max(-low[k]));
+        let size = 1.0 + self.largest_height + (0..low.len()).map(term).sum::<f64>();
+        let fits = size < 0.5 * f64::from(f32::MAX);
+        if fits { (low.len() + 4) as f64 * f64::from(f32::EPSILON) * size } else { f64::INFINITY }
     }
 
     #[inline(always)]
@@ -173,7 +219,7 @@ impl HullSearch {
     #[inline(always)]
     fn search_leaf(&self, node: usize, probe: &mut Probe, wanted: impl Fn(usize) -> bool) {
         let (start, dim) = (self.tree.nodes[node].run.start, self.points.dim());
-        let Some(mut gaps) = self.heights.get(start / TILE).copied() else { return };
+        let mut gaps = self.heights[start / TILE];
         for (tile, slope) in self.tiles[start / TILE * dim..][..dim].iter().zip(probe.slope) {
             for i in 0..TILE {
                 gaps[i] -= slope * tile[i];
@@ -189,6 +235,40 @@ impl HullSearch {
                 if gap - probe.offset < probe.found.bar() && wanted(point) {
                     probe.found.offer(gap - probe.offset, point);
                 }
+            }
+        }
+    }
+}
+
+/// Whether every point of a rough leaf has `height − slope · x` above `bar`.
+#[inline(always)]
+fn is_clear(leaf: &[[f32; TILE]], slope: impl Iterator<Item = f32>, bar: f32) -> bool {
+    let mut gaps = leaf[0];
+    for (tile, slope) in leaf[1..].iter().zip(slope) {
+        for i in 0..TILE {
+            gaps[i] -= slope * tile[i];
+        }
+    }
+    gaps.iter().fold(true, |clear, &gap| clear & (gap > bar))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dent_too_slight_for_single_precision_is_found_at_any_magnitude() {
+        for (across, up) in [(1.0, 1.0), (1e-50, 1e-50), (1e-50, 1.0), (1e50, 1.0), (1.0, 1e50)] {
+            let points = Points::from_fn(200, 3, |i, k| across * ((i * i + k) as f64).sin());
+            let slope = [0.3, -0.7, 1.1].map(|entry| entry * up / across);
+            for dent in 0..points.count() {
+                let height = |i: usize| {
+                    dot(&slope, points.at(i)) + up * if i == dent { -1e-11 } else { 0.0 }
+                };
+                let heights: Vec<f64> = (0..points.count()).map(height).collect();
+                let found =
+                    HullSearch::new(points.clone(), &heights).lowest(&slope, 0.0, -1e-12 * up);
+                assert_eq!(found.map(|found| found.1), Some(dent));
             }
         }
     }

@@ -12,7 +12,7 @@ use super::model::Model;
 use super::objective::Objective;
 use crate::sparse_cholesky::Upper;
 use crate::vector::add_scaled;
-use crate::{Error, Result, parallel};
+use crate::{Result, parallel};
 
 /// The strong rows of a block's planes, with an entry for each plane's own value among them, in
 /// ascending order of value.
@@ -26,9 +26,14 @@ struct Cliques {
     clique: Vec<(u32, u32)>,
     /// Each value's share of the diagonal, and the size of the terms that cancelled in it.
     diagonal: Vec<(f64, f64)>,
+    /// The stiffness of the weak rows that each value supports.
+    weak: Vec<f64>,
 }
 
 pub struct Assembly<'a> {
+    /// What holds each value by itself: its weak rows, and its observations up to a weight of 1.
+    /// It is 0 for the linear terms, whose many small couplings add up.
+    pub own_weights: Vec<f64>,
     panels: usize,
     cliques: Vec<Cliques>,
     /// For each value, its entries as (block, position), from `starts[value]` on.
@@ -41,7 +46,8 @@ pub struct Assembly<'a> {
 
 impl Cliques {
     fn new(model: &Model, block: &Block, elimination: &Elimination, threshold: f64) -> Self {
-        let mut cliques = Self { diagonal: vec![(0.0, 0.0); model.values()], ..Self::default() };
+        let (diagonal, weak) = (vec![(0.0, 0.0); model.values()], vec![0.0; model.values()]);
+        let mut cliques = Self { diagonal, weak, ..Self::default() };
         let squared = |quads: &[Quad]| quads.iter().map(|quad| quad_dot(quad, quad)).sum::<f64>();
         let mut own_basis = Vec::new();
         for (local, plane) in block.planes.clone().enumerate() {
@@ -75,6 +81,8 @@ impl Cliques {
                     cliques.values.push(block.supports[r]);
                     cliques.stiffness.push(stiffness);
                     cliques.basis.extend(panels.clone().map(|panel| panel[r - rows.start]));
+                } else {
+                    cliques.weak[block.supports[r] as usize] += stiffness;
                 }
                 cliques.add_to_diagonal(
                     block.supports[r] as usize,
@@ -104,19 +112,23 @@ impl<'a> Assembly<'a> {
             Cliques::new(model, block, elimination, threshold)
         });
         let mut diagonal: Vec<_> = objective.diagonal.iter().map(|&entry| (entry, entry)).collect();
+        let mut own_weights = vec![0.0; model.values()];
+        for (row, weight) in objective.jacobian.outer_iterator().zip(&objective.weight) {
+            for (value, entry) in row.iter() {
+                let share = weight * entry * entry;
+                diagonal[value] = (diagonal[value].0 + share, diagonal[value].1 + share);
+                own_weights[value] = (own_weights[value] + share).min(1.0);
+            }
+        }
         let mut starts = vec![0; model.values() + 1];
         for part in &mut cliques {
+            add_scaled(&mut own_weights, 1.0, &std::mem::take(&mut part.weak));
             for (total, share) in diagonal.iter_mut().zip(std::mem::take(&mut part.diagonal)) {
                 *total = (total.0 + share.0, total.1 + share.1);
             }
             part.values.iter().for_each(|&value| starts[value as usize + 1] += 1);
         }
-        for (row, weight) in objective.jacobian.outer_iterator().zip(&objective.weight) {
-            for (value, entry) in row.iter() {
-                let share = weight * entry * entry;
-                diagonal[value] = (diagonal[value].0 + share, diagonal[value].1 + share);
-            }
-        }
+        own_weights[model.ground()..].fill(0.0);
         diagonal[model.ground()] = (1.0, 1.0);
         (0..model.values()).for_each(|value| starts[value + 1] += starts[value]);
         let (mut next, mut entries) = (starts.clone(), vec![(0, 0); starts[model.values()]]);
@@ -128,6 +140,7 @@ impl<'a> Assembly<'a> {
         }
         let jacobian_columns = objective.jacobian.to_other_storage();
         Self {
+            own_weights,
             panels: model.dim().div_ceil(4),
             cliques,
             entries,
@@ -143,34 +156,23 @@ impl<'a> Assembly<'a> {
         let size = self.diagonal.len();
         let pieces = parallel::map(parallel::pieces(size, size.div_ceil(16).max(64)), |columns| {
             let (mut sums, mut seen) = (vec![0.0; columns.end], vec![usize::MAX; columns.end]);
-            let (mut ends, mut rows, mut entries) = (Vec::new(), Vec::<u32>::new(), Vec::new());
+            let (mut piece, mut rows) = (Upper::default(), Vec::<u32>::new());
             for column in columns {
-                let start = rows.len();
+                rows.clear();
                 self.column(column, |row, term| {
                     if std::mem::replace(&mut seen[row], column) != column {
                         rows.push(row as u32);
                     }
                     sums[row] += term;
                 });
-                rows[start..].sort_unstable();
+                rows.sort_unstable();
                 rows.push(column as u32);
-                entries.extend(
-                    rows[start..].iter().map(|&row| std::mem::take(&mut sums[row as usize])),
-                );
-                ends.push(rows.len());
+                piece.push_column(rows.iter().map(|&row| (row, sums[row as usize])));
+                rows.iter().for_each(|&row| sums[row as usize] = 0.0);
             }
-            (ends, rows, entries)
+            piece
         });
-        let mut upper = Upper { starts: vec![0], ..Upper::default() };
-        for (ends, rows, entries) in pieces {
-            if upper.rows.len() + rows.len() > i32::MAX as usize {
-                return Err(Error::Numerical("the Newton system is too large"));
-            }
-            upper.starts.extend(ends.iter().map(|end| (upper.rows.len() + end) as u32));
-            upper.rows.extend(rows);
-            upper.entries.extend(entries);
-        }
-        Ok(upper)
+        Upper::join(pieces)
     }
 
     /// A diagonal entry, raised by `safety` times the terms that cancelled in it.

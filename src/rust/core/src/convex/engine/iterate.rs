@@ -6,9 +6,9 @@ use super::elimination::Elimination;
 use super::model::Model;
 use super::newton::{Accuracy, System, total};
 use super::objective::Objective;
-use super::orthant::Aim;
+use super::orthant::{Aim, Pairs};
 use super::preconditioner::Preconditioner;
-use super::scan::{self, Scan};
+use super::scan::{self, Findings, Scan, Violations};
 use crate::convex::hull_search::HullSearch;
 use crate::points::Points;
 use crate::vector::{add_scaled, mean};
@@ -16,12 +16,12 @@ use crate::{Result, Watch, parallel};
 
 /// Per unit of the mean weight, since the multipliers grow with the weights.
 const FIRST_PRODUCT: f64 = 0.01;
-/// How many of its worst violated points each plane gains in an iteration.
-const VIOLATED: usize = 4;
+/// How many quotas of its worst violated points each plane gains in an iteration.
+const VIOLATED: usize = 2;
 /// A second scan, this share of the last direction further on, finds a few points before they are
 /// violated. Those enter without a residual, which saves iterations.
 const LOOK_AHEAD: f64 = 0.5;
-const FORESEEN: usize = 2;
+const FORESEEN: usize = 1;
 /// Each block sums into a vector of its own, so more of them would cost more than they spread.
 const MOST_BLOCKS: usize = 8;
 
@@ -47,13 +47,6 @@ pub struct Measures {
     pub dual_residual: f64,
     /// In absolute terms, and no less than rounding leaves.
     pub squared_dual_residual: f64,
-}
-
-/// What a scan of all pairs found outside the working set.
-#[derive(Debug, Clone, Copy)]
-pub struct Findings {
-    pub violation: f64,
-    pub share_of_planes: f64,
 }
 
 /// The bytes that the engine needs with this many rows in its working set.
@@ -108,37 +101,57 @@ impl<'a> Iterate<'a> {
             + blocks.iter().sum::<f64>()
     }
 
-    /// Scans all pairs, and adds those that are violated by more than `margin`, or soon will be.
-    pub fn grow_working_set(&mut self, margin: f64) -> Result<Findings> {
-        let worst = self.scan(0.0, margin, VIOLATED)?;
-        let share_of_planes = worst.len() as f64 / self.model.planes() as f64;
-        if share_of_planes < 0.5 {
-            self.scan(LOOK_AHEAD, margin, FORESEEN)?;
+    /// Scans all pairs, and adds those that are violated, or soon will be. A violation of `goal` or
+    /// less is exact; a greater one may fall short of the worst.
+    pub fn grow_working_set(&mut self, goal: f64, last: Findings) -> Result<Findings> {
+        let (model, margin) = (self.model, 0.1 * goal);
+        let is_calm = last.share_of_planes < 0.5;
+        let ahead = self.scan(LOOK_AHEAD, margin, VIOLATED + FORESEEN, |_| is_calm)?;
+        // A plane that is clear further on is nearly always clear now.
+        let is_suspect = |plane: usize| !is_calm || !ahead[plane].is_empty();
+        let mut found = self.scan(0.0, margin, VIOLATED, is_suspect)?;
+        if is_calm && Findings::new(&found).violation <= goal {
+            found = self.scan(0.0, margin, VIOLATED, |_| true)?;
         }
-        self.watch.reserve(memory(
-            self.model,
-            self.parts.iter().map(|(block, _)| block.supports.len()).sum(),
-        ))?;
-        Ok(Findings { violation: worst.into_iter().fold(0.0, f64::max), share_of_planes })
+        let (findings, product) = (Findings::new(&found), self.products().1);
+        parallel::map(&mut self.parts, |(block, _)| {
+            let points = |plane: usize| {
+                let now = found[plane].iter().map(|item| item.1);
+                let soon = ahead[plane].iter().map(|item| item.1);
+                let soon = soon.filter(|point| !now.clone().any(|other| other == *point));
+                now.clone().chain(soon.take(FORESEEN * scan::quota(model, block, plane))).collect()
+            };
+            let points: Vec<Vec<usize>> = block.planes.clone().map(points).collect();
+            scan::admit(model, block, &points, &self.values, product);
+        });
+        let rows = self.parts.iter().map(|(block, _)| block.supports.len()).sum();
+        self.watch.reserve(memory(model, rows))?;
+        Ok(findings)
     }
 
-    /// Adds the pairs that are violated `reach` along the last direction. Returns the worst
-    /// violation of each plane that has any.
-    fn scan(&mut self, reach: f64, margin: f64, wanted: usize) -> Result<Vec<f64>> {
-        let (model, dim, product) = (self.model, self.model.dim(), self.products().1);
+    /// What each chosen plane violates, `reach` along the last direction.
+    fn scan(
+        &mut self,
+        reach: f64,
+        margin: f64,
+        quotas: usize,
+        is_chosen: impl Fn(usize) -> bool + Sync,
+    ) -> Result<Vec<Violations>> {
+        let (model, dim) = (self.model, self.model.dim());
+        if !(0..model.planes()).any(&is_chosen) {
+            return Ok(vec![Violations::new(); model.planes()]);
+        }
         let mut values = self.values.clone();
         add_scaled(&mut values, reach, &self.step);
         self.search.set_heights(&model.support_heights(&values));
-        let scan = Scan { model, search: &self.search, values: &values, margin, wanted };
-        let worst = parallel::map(&mut self.parts, |(block, elimination)| {
+        let scan = Scan { model, search: &self.search, values: &values, margin, quotas };
+        let found = parallel::map(&self.parts, |(block, elimination)| {
             let slopes = Points::from_fn(block.planes.len(), dim, |j, k| {
                 block.slopes.at(j)[k] + reach * elimination.step.slopes[j * dim + k]
             });
-            let found = scan.violations(block, &slopes, self.watch)?;
-            scan::admit(model, block, &found, &self.values, product);
-            Ok(found.iter().filter_map(|found| found.items.first()).map(|worst| -worst.0).collect())
+            scan.violations(block, &slopes, &is_chosen, self.watch)
         });
-        Ok(worst.into_iter().collect::<Result<Vec<Vec<f64>>>>()?.concat())
+        Ok(found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 
     /// Computes all residuals.
@@ -189,7 +202,7 @@ impl<'a> Iterate<'a> {
             model,
             parts: &self.parts,
             objective: &self.objective,
-            preconditioner: &self.preconditioner.factor,
+            preconditioner: &self.preconditioner,
         };
         system.solve(&self.dual_residual, &mut self.trial, accuracy, self.watch)?;
         let mut exits = Vec::new();
@@ -229,12 +242,10 @@ impl<'a> Iterate<'a> {
         for (block, _) in &self.parts {
             for local in 0..block.planes.len() {
                 slopes.extend(block.slopes.at(local));
-                if model.penalty.is_some() {
-                    let pair = |r: usize| {
-                        (model.point_of(block.supports[r] as usize), block.rows.multiplier[r])
-                    };
-                    pairs.push(block.pairs_of(model, local).map(pair).collect());
-                }
+                let Pairs { slack, multiplier } = &block.rows;
+                let counts = |&r: &usize| model.penalty.is_some() || multiplier[r] > slack[r];
+                let pair = |r: usize| (model.point_of(block.supports[r] as usize), multiplier[r]);
+                pairs.push(block.pairs_of(model, local).filter(counts).map(pair).collect());
             }
         }
         Solution {

@@ -17,8 +17,9 @@ mod scan;
 mod step;
 mod stopping;
 
-use iterate::{Findings, Iterate};
+use iterate::Iterate;
 pub use model::{Model, Observations, Penalty};
+use scan::Findings;
 use step::Stepper;
 use stopping::Judge;
 
@@ -29,7 +30,7 @@ use crate::{Error, Result, Status, Watch};
 pub struct Solution {
     pub values: Vec<f64>,
     pub slopes: Points,
-    /// In the penalised problem, each plane's working pairs, as (point, multiplier).
+    /// Each plane's binding pairs, as (point, multiplier). The penalised problem keeps all its pairs.
     pub pairs: Vec<Vec<(usize, f64)>>,
 }
 
@@ -59,7 +60,7 @@ pub fn solve(
             outcome => outcome?,
         }
         iterations += 1;
-        findings = iterate.grow_working_set(0.1 * violation_goal)?;
+        findings = iterate.grow_working_set(violation_goal, findings)?;
     };
     Ok((best, judge.certificate(ending, iterations).ok_or(Error::Numerical("the data overflow"))?))
 }

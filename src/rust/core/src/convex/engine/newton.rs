@@ -6,7 +6,7 @@ use super::block::Block;
 use super::elimination::Elimination;
 use super::model::Model;
 use super::objective::Objective;
-use crate::sparse_cholesky::Factor;
+use super::preconditioner::Preconditioner;
 use crate::vector::{add_scaled, dot, scale};
 use crate::{Result, Watch, parallel};
 
@@ -29,7 +29,7 @@ pub struct System<'a> {
     pub model: &'a Model,
     pub parts: &'a [(Block, Elimination)],
     pub objective: &'a Objective<'a>,
-    pub preconditioner: &'a Factor,
+    pub preconditioner: &'a Preconditioner,
 }
 
 /// Sums what each block adds to a vector over the values. The ground does not move.

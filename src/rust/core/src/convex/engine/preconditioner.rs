@@ -1,11 +1,13 @@
 //! A Cholesky factor of the Newton matrix at small sizes, and of its sparse stand-in beyond them.
+//!
+//! Where even the stand-in's factor costs too much, it is thinned first.
 
 use super::assembly::Assembly;
 use super::block::Block;
 use super::elimination::Elimination;
 use super::model::Model;
 use super::objective::Objective;
-use crate::sparse_cholesky::{Factor, Ordering};
+use crate::sparse_cholesky::{Factor, Ordering, Thinning, Upper};
 use crate::{Error, Result, Watch};
 
 /// Up to this many values, the exact matrix is factored densely.
@@ -14,18 +16,32 @@ const LARGEST_DENSE: usize = 200;
 const SAFETY: [f64; 5] = [2e-15, 1e-13, 1e-11, 1e-8, 1e-4];
 /// The threshold's range. Above it, conjugate gradients cost more than any factor saves.
 const THRESHOLDS: (f64, f64) = (0.1, 10.0);
+const THINNED_THRESHOLDS: (f64, f64) = (10.0, 20.0);
 /// The factor's multiplications for each row of the working set that balance the solves' cost.
 const BALANCED_WORK: f64 = 2000.0;
+/// Thinning pays once the factor costs this many multiplications for each entry of the matrix.
+const THINNING_WORK: f64 = 8000.0;
+/// Thinning drops the couplings under this share of their values' own weights.
+const SMALL_COUPLING: f64 = 0.2;
 
 pub struct Preconditioner {
     /// Rows stiffer than this enter in full. It follows the cost of the last factor.
     threshold: f64,
-    pub factor: Factor,
+    /// Once begun, it lasts for the run.
+    thinning: Option<Thinning>,
+    factor: Factor,
 }
 
 impl Preconditioner {
     pub fn new() -> Self {
-        Self { threshold: 1.0, factor: Factor::default() }
+        Self { threshold: 1.0, thinning: None, factor: Factor::default() }
+    }
+
+    pub fn solve(&self, side: &mut [f64]) {
+        match &self.thinning {
+            Some(thinning) => thinning.solve(side, |core| self.factor.solve(core)),
+            None => self.factor.solve(side),
+        }
     }
 
     pub fn update(
@@ -44,30 +60,64 @@ impl Preconditioner {
             let matrix = assembly.upper()?;
             if is_dense {
                 self.factor.lay_out_dense(model.values());
-                break (assembly, matrix);
+            } else if self.thinning.is_none() {
+                let ordering = Ordering::minimum_degree(&matrix)?;
+                let (load, highest) = (load(&ordering, rows), THRESHOLDS.1);
+                if load > 4.0 && self.threshold < highest {
+                    self.threshold = (4.0 * self.threshold).min(highest);
+                    continue;
+                }
+                let is_filled = ordering.multiplications > THINNING_WORK * matrix.rows.len() as f64;
+                if is_filled && load > 1.0 {
+                    self.thinning = Some(Thinning::default());
+                } else {
+                    self.lay_out(model, rows, &matrix, ordering, watch)?;
+                }
             }
-            let ordering = Ordering::minimum_degree(&matrix)?;
-            let load = ordering.multiplications / (BALANCED_WORK * rows as f64);
-            let (lowest, highest) = THRESHOLDS;
-            if load > 4.0 && self.threshold < highest {
-                self.threshold = (4.0 * self.threshold).min(highest);
-                continue;
-            }
-            self.threshold = (self.threshold * load.powf(0.4).max(0.5)).clamp(lowest, highest);
-            watch.reserve(super::iterate::memory(model, rows) + 10.0 * ordering.fill)?;
-            watch.check()?;
-            self.factor.lay_out(&matrix, ordering)?;
             break (assembly, matrix);
         };
         for safety in SAFETY {
             for (value, &end) in matrix.starts[1..].iter().enumerate() {
                 matrix.entries[end as usize - 1] = assembly.diagonal(value, safety);
             }
-            match self.factor.compute(&matrix, watch) {
-                Err(Error::NotPositiveDefinite) => {}
-                outcome => return outcome,
+            let outcome = match &mut self.thinning {
+                None => self.factor.compute(&matrix, watch),
+                Some(thinning) => {
+                    let scale = |weight: &f64| (SMALL_COUPLING * weight).sqrt();
+                    let scales: Vec<f64> = assembly.own_weights.iter().map(scale).collect();
+                    thinning.eliminate(&matrix, &scales, watch).and_then(|core| {
+                        self.lay_out(model, rows, &core, Ordering::minimum_degree(&core)?, watch)?;
+                        self.factor.compute(&core, watch)
+                    })
+                }
+            };
+            if !matches!(outcome, Err(Error::NotPositiveDefinite)) {
+                return outcome;
             }
         }
         Err(Error::Numerical("the Newton system could not be factored"))
     }
+
+    /// Makes room for a factor, and sets the next threshold by its cost.
+    fn lay_out(
+        &mut self,
+        model: &Model,
+        rows: usize,
+        matrix: &Upper,
+        ordering: Ordering,
+        watch: &Watch,
+    ) -> Result<()> {
+        let (lowest, highest) =
+            if self.thinning.is_some() { THINNED_THRESHOLDS } else { THRESHOLDS };
+        self.threshold =
+            (self.threshold * load(&ordering, rows).powf(0.4).max(0.5)).clamp(lowest, highest);
+        watch.reserve(super::iterate::memory(model, rows) + 10.0 * ordering.fill)?;
+        watch.check()?;
+        self.factor.lay_out(matrix, ordering)
+    }
+}
+
+/// A factor's cost, relative to the balanced one. In a solve, ten of its entries cost as much as a row.
+fn load(ordering: &Ordering, rows: usize) -> f64 {
+    ordering.multiplications / (BALANCED_WORK * (rows as f64 + 0.1 * ordering.fill))
 }

@@ -14,13 +14,15 @@ use crate::{Result, Watch, parallel};
 const LANES: usize = 8;
 /// Planes in one parallel job.
 const JOB: usize = 64;
+/// The far points that each plane starts with.
+const FAR: usize = 2;
 /// Far points come from this few. Within a large facet every pair is stiff, and pairs with
 /// arbitrary points would make the Newton factor dense.
 const HUBS: usize = 64;
 /// A new row's slack is at least this share of the root of the mean product.
 const LEAST_SLACK: f64 = 0.3;
 
-/// Each plane's `2 (d + 2)` nearest points, and `d + 2` from across the data.
+/// Each plane's `3 d + 2` nearest points, and a few from across the data.
 pub fn first_rows(
     model: &Model,
     search: &HullSearch,
@@ -28,11 +30,11 @@ pub fn first_rows(
     product: f64,
     watch: &Watch,
 ) -> Result<Vec<Vec<NewRow>>> {
-    let (count, far) = (model.planes(), model.dim() + 2);
+    let count = model.planes();
     let hubs = HUBS.min(count);
     let rows = |plane: usize| {
-        let mut points = search.nearest(model.points.at(plane), 2 * far + 1);
-        points.extend((0..far).map(|k| scramble(plane * far + k) % hubs * count / hubs));
+        let mut points = search.nearest(model.points.at(plane), 3 * (model.dim() + 1));
+        points.extend((0..FAR).map(|k| scramble(plane * FAR + k) % hubs * count / hubs));
         points.sort_unstable();
         points.dedup();
         let row = |support: usize| {
@@ -63,51 +65,96 @@ pub struct Scan<'a> {
     pub values: &'a [f64],
     /// Violations up to this are passed over.
     pub margin: f64,
-    /// How many points to find for each plane.
-    pub wanted: usize,
+    /// How many quotas of points to find for each plane.
+    pub quotas: usize,
+}
+
+/// The points outside a plane's working set that it passes above, as (slack, point), worst first.
+pub type Violations = Vec<(f64, usize)>;
+
+/// What a scan found outside the working set.
+#[derive(Debug, Clone, Copy)]
+pub struct Findings {
+    pub violation: f64,
+    pub share_of_planes: f64,
+}
+
+impl Findings {
+    pub fn new(found: &[Violations]) -> Self {
+        let worst = found.iter().filter_map(|found| found.first()).map(|worst| -worst.0);
+        Self {
+            violation: worst.clone().fold(0.0, f64::max),
+            share_of_planes: worst.count() as f64 / found.len() as f64,
+        }
+    }
+}
+
+/// The unit in which a plane gains points.
+pub fn quota(model: &Model, block: &Block, plane: usize) -> usize {
+    match model.penalty {
+        // Soft planes end with a large share of all pairs, which a few at a time would not reach.
+        Some(_) => 2 * (1 + block.rows_of(plane - block.planes.start).len() / 16),
+        // In two dimensions the worst points lie side by side, and more of them only fill the factor.
+        None if model.dim() <= 2 => 1,
+        None => 2,
+    }
 }
 
 impl Scan<'_> {
-    /// For each plane, the points outside its working set that it passes above with these slopes,
-    /// worst first, with their negative slacks.
-    pub fn violations(&self, block: &Block, slopes: &Points, watch: &Watch) -> Result<Vec<Least>> {
-        let model = self.model;
-        let probe = |local: usize| {
-            let (plane, slope) = (block.planes.start + local, slopes.at(local));
-            // Soft planes end with a large share of all pairs, which a few at a time would not reach.
-            let growth =
-                if model.penalty.is_some() { 1 + block.rows_of(local).len() / 16 } else { 1 };
+    /// What each of a block's planes violates with these slopes; nothing, unless it is chosen.
+    pub fn violations(
+        &self,
+        block: &Block,
+        slopes: &Points,
+        is_chosen: impl Fn(usize) -> bool + Sync,
+        watch: &Watch,
+    ) -> Result<Vec<Violations>> {
+        let (model, first) = (self.model, block.planes.start);
+        let probe = |&plane: &usize| {
+            let slope = slopes.at(plane - first);
             let offset = self.values[plane] - dot(slope, model.points.at(plane));
-            Probe { slope, offset, found: Least::new(self.wanted * growth, -self.margin) }
+            let found = Least::new(self.quotas * quota(model, block, plane), -self.margin);
+            Probe { slope, offset, found }
         };
         parallel::gather(block.planes.len(), JOB, watch, |locals| {
-            let mut probes: Vec<Probe> = locals.clone().map(probe).collect();
-            for (batch, probes) in probes.chunks_mut(LANES).enumerate() {
-                self.search.search::<LANES>(probes, |lane, point| {
-                    let local = locals.start + batch * LANES + lane;
-                    let present = &block.supports[block.pairs_of(model, local)];
-                    point != block.planes.start + local
+            let run = first + locals.start..first + locals.end;
+            let chosen: Vec<usize> = run.clone().filter(|&plane| is_chosen(plane)).collect();
+            let mut found = vec![Violations::new(); run.len()];
+            for planes in chosen.chunks(LANES) {
+                let mut probes: Vec<Probe> = planes.iter().map(probe).collect();
+                self.search.search::<LANES>(&mut probes, |lane, point| {
+                    let present = &block.supports[block.pairs_of(model, planes[lane] - first)];
+                    point != planes[lane]
                         && present.binary_search(&(model.support(point) as u32)).is_err()
                 });
+                for (plane, probe) in planes.iter().zip(probes) {
+                    found[plane - run.start] = probe.found.items;
+                }
             }
-            Ok(probes.into_iter().map(|probe| probe.found).collect())
+            Ok(found)
         })
     }
 }
 
-/// Adds rows for the points found, each with the mean `product` of slack and multiplier.
-pub fn admit(model: &Model, block: &mut Block, found: &[Least], values: &[f64], product: f64) {
-    let rows = |(local, found): (usize, &Least)| {
+/// Adds rows for each plane's new points, each with the mean `product` of slack and multiplier.
+pub fn admit(
+    model: &Model,
+    block: &mut Block,
+    points: &[Vec<usize>],
+    values: &[f64],
+    product: f64,
+) {
+    let rows = |(local, points): (usize, &Vec<usize>)| {
         let (plane, slope) = (block.planes.start + local, block.slopes.at(local));
-        let row = |&(_, point): &(f64, usize)| {
+        let row = |&point: &usize| {
             let rise = dot(slope, model.points.at(point)) - dot(slope, model.points.at(plane));
             let slack = (values[model.support(point)] - values[plane] - rise)
                 .abs()
                 .max(LEAST_SLACK * product.sqrt());
             NewRow { support: model.support(point) as u32, slack, multiplier: product / slack }
         };
-        found.items.iter().map(row).collect()
+        points.iter().map(row).collect()
     };
-    let mut additions: Vec<Vec<NewRow>> = found.iter().enumerate().map(rows).collect();
+    let mut additions: Vec<Vec<NewRow>> = points.iter().enumerate().map(rows).collect();
     block.add_rows(model, &mut additions);
 }

@@ -4,9 +4,10 @@
 //! number of them, which are then held inside the orthant. That saves about a third of the
 //! iterations. The allowance shrinks whenever it does harm, toward the textbook method.
 
-use super::iterate::{Findings, Iterate, Measures};
+use super::iterate::{Iterate, Measures};
 use super::newton::Accuracy;
 use super::orthant::Aim;
+use super::scan::Findings;
 use crate::Result;
 
 /// The rows that a step may overshoot at first, as a share of the planes.

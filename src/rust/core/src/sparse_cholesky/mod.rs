@@ -3,20 +3,28 @@
 //! The numeric phase is scheduled here, not by faer, so that it can be interrupted, runs on the
 //! caller's pool, and rounds the same way on any number of threads.
 
+mod substitution;
+#[cfg(test)]
+mod tests;
+mod thinning;
+mod upper;
+
 use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::perm::PermRef;
-use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
 use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, amd};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::vector::{add_scaled, cholesky, dot, solve_lower, solve_lower_transposed, vectorised};
+pub use thinning::Thinning;
+pub use upper::Upper;
+
+use crate::vector::{cholesky, dot, solve_lower, vectorised};
 use crate::{Error, Result, Watch, parallel};
 
 const WIDEST_PANEL: usize = 128;
@@ -25,14 +33,6 @@ const SLAB: usize = 384;
 /// Products with fewer multiplications than this are not worth a call to faer.
 const SMALL_PRODUCT: usize = 600;
 const TOO_LARGE: Error = Error::Numerical("the sparse factor is too large");
-
-/// The upper triangle of a symmetric matrix, by columns with ascending rows.
-#[derive(Default)]
-pub struct Upper {
-    pub starts: Vec<u32>,
-    pub rows: Vec<u32>,
-    pub entries: Vec<f64>,
-}
 
 /// A fill-reducing order, and what the factor will cost in it.
 pub struct Ordering {
@@ -64,16 +64,9 @@ pub struct Factor {
     values: Vec<f64>,
 }
 
-impl Upper {
-    fn pattern(&self) -> SymbolicSparseColMatRef<'_, u32> {
-        let size = self.starts.len() - 1;
-        SymbolicSparseColMatRef::new_checked(size, size, &self.starts, None, &self.rows)
-    }
-}
-
 impl Ordering {
     pub fn minimum_degree(matrix: &Upper) -> Result<Self> {
-        let size = matrix.starts.len() - 1;
+        let size = matrix.size();
         let (mut order, mut rank) = (vec![0; size], vec![0; size]);
         let mut memory = MemBuffer::new(amd::order_scratch::<u32>(size, matrix.rows.len()));
         let counts = amd::order(
@@ -330,46 +323,6 @@ impl Factor {
                 place += 1;
             }
         }
-    }
-
-    pub fn solve(&self, side: &mut [f64]) {
-        let mut ordered: Vec<f64> = self.order.iter().map(|&k| side[k as usize]).collect();
-        vectorised(
-            #[inline(always)]
-            || {
-                for panel in &self.panels {
-                    let (diagonal, below) = self.split(panel);
-                    let (own, later) =
-                        ordered[panel.columns.start..].split_at_mut(panel.columns.len());
-                    solve_lower(diagonal, own);
-                    for (row, entries) in below {
-                        later[row] -= crate::vector::long_dot(entries, own);
-                    }
-                }
-                for panel in self.panels.iter().rev() {
-                    let (diagonal, below) = self.split(panel);
-                    let (own, later) =
-                        ordered[panel.columns.start..].split_at_mut(panel.columns.len());
-                    for (row, entries) in below {
-                        add_scaled(own, -later[row], entries);
-                    }
-                    solve_lower_transposed(diagonal, own);
-                }
-            },
-        );
-        self.order.iter().zip(ordered).for_each(|(&k, value)| side[k as usize] = value);
-    }
-
-    /// A panel's diagonal block, and the rows below it, numbered from the end of its columns.
-    #[inline(always)]
-    fn split<'a>(
-        &'a self,
-        panel: &'a Panel,
-    ) -> (&'a [f64], impl Iterator<Item = (usize, &'a [f64])>) {
-        let width = panel.columns.len();
-        let (diagonal, below) = self.values[panel.offset..].split_at(width * width);
-        let rows = self.rows[panel.rows.start + width..panel.rows.end].iter();
-        (diagonal, rows.map(|&row| row as usize - panel.columns.end).zip(below.chunks_exact(width)))
     }
 }
 
