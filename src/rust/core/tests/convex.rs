@@ -154,6 +154,15 @@ fn shapes(
         })
 }
 
+fn only_convex(dim: usize) -> Shape {
+    Shape {
+        curvature: Curvature::Convex,
+        directions: vec![Direction::Free; dim],
+        lipschitz: f64::INFINITY,
+        constant_returns: false,
+    }
+}
+
 fn losses() -> impl Strategy<Value = Loss> {
     prop_oneof![
         Just(Loss::Squared),
@@ -199,13 +208,7 @@ proptest! {
 #[test]
 fn a_large_fit_is_the_same_on_any_number_of_threads() {
     let data = Data::new(3, 1500, 3, 1, false);
-    let shape = Shape {
-        curvature: Curvature::Convex,
-        directions: vec![Direction::Free; 3],
-        lipschitz: f64::INFINITY,
-        constant_returns: false,
-    };
-    let (problem, watch) = (data.problem(shape, Loss::Squared), Watch::default());
+    let (problem, watch) = (data.problem(only_convex(3), Loss::Squared), Watch::default());
     let fits = [0, 1, 3].map(|threads| {
         watch.run(threads, || convex::fit(&problem, Settings::default(), &watch)).unwrap()
     });
@@ -218,13 +221,7 @@ fn a_large_fit_is_the_same_on_any_number_of_threads() {
 fn a_fit_large_enough_to_thin_its_factor_is_a_projection() {
     let (mut data, mut random) = (Data::new(5, 7000, 4, 1, false), Random(6));
     data.y.iter_mut().for_each(|y| *y = random.next());
-    let shape = Shape {
-        curvature: Curvature::Convex,
-        directions: vec![Direction::Free; 4],
-        lipschitz: f64::INFINITY,
-        constant_returns: false,
-    };
-    let (problem, watch) = (data.problem(shape, Loss::Squared), Watch::default());
+    let (problem, watch) = (data.problem(only_convex(4), Loss::Squared), Watch::default());
     let fit = watch.run(2, || convex::fit(&problem, Settings::default(), &watch)).unwrap();
     assert_eq!(fit.certificate.status, Status::Optimal);
     assert_feasible(&problem, &fit);
