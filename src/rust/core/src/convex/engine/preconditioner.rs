@@ -23,6 +23,9 @@ const BALANCED_WORK: f64 = 2000.0;
 const THINNING_WORK: f64 = 8000.0;
 /// Thinning drops the couplings under this share of their values' own weights.
 const SMALL_COUPLING: f64 = 0.2;
+/// The larger shares that are tried in turn while the core's load is above `HEAVY_LOAD`.
+const COARSER_COUPLINGS: [f64; 2] = [0.8, 3.2];
+const HEAVY_LOAD: f64 = 8.0;
 
 pub struct Preconditioner {
     /// Rows stiffer than this enter in full. It follows the cost of the last factor.
@@ -82,14 +85,11 @@ impl Preconditioner {
             }
             let outcome = match &mut self.thinning {
                 None => self.factor.compute(&matrix, watch),
-                Some(thinning) => {
-                    let scale = |weight: &f64| (SMALL_COUPLING * weight).sqrt();
-                    let scales: Vec<f64> = assembly.own_weights.iter().map(scale).collect();
-                    thinning.eliminate(&matrix, &scales, watch).and_then(|core| {
-                        self.lay_out(model, rows, &core, Ordering::minimum_degree(&core)?, watch)?;
+                Some(thinning) => thin(thinning, &matrix, &assembly.own_weights, rows, watch)
+                    .and_then(|(core, ordering)| {
+                        self.lay_out(model, rows, &core, ordering, watch)?;
                         self.factor.compute(&core, watch)
-                    })
-                }
+                    }),
             };
             if !matches!(outcome, Err(Error::NotPositiveDefinite)) {
                 return outcome;
@@ -115,6 +115,28 @@ impl Preconditioner {
         watch.check()?;
         self.factor.lay_out(matrix, ordering)
     }
+}
+
+/// The core that thinning leaves, and its order.
+fn thin(
+    thinning: &mut Thinning,
+    matrix: &Upper,
+    own_weights: &[f64],
+    rows: usize,
+    watch: &Watch,
+) -> Result<(Upper, Ordering)> {
+    let mut drop_under = |share: f64| -> Result<(Upper, Ordering)> {
+        let scales: Vec<f64> = own_weights.iter().map(|weight| (share * weight).sqrt()).collect();
+        let core = thinning.eliminate(matrix, &scales, watch)?;
+        Ordering::minimum_degree(&core).map(|ordering| (core, ordering))
+    };
+    let mut thinned = drop_under(SMALL_COUPLING)?;
+    for share in COARSER_COUPLINGS {
+        if load(&thinned.1, rows) > HEAVY_LOAD {
+            thinned = drop_under(share)?;
+        }
+    }
+    Ok(thinned)
 }
 
 /// A factor's cost, relative to the balanced one. In a solve, ten of its entries cost as much as a row.
