@@ -8,7 +8,7 @@ use super::hull_search::{HullSearch, Probe};
 use crate::kd_tree::Least;
 use crate::points::{Points, ascending};
 use crate::qp::{Halfspaces, Projection};
-use crate::vector::{dot, largest_magnitude, scale, squared_distance};
+use crate::vector::{add_scaled, dot, largest_magnitude, scale, squared_distance};
 use crate::{Error, Result, Watch, parallel};
 
 /// Slopes that differ by less than this share are the same plane's, up to the solver's error.
@@ -104,7 +104,15 @@ impl<'a> Subgradients<'a> {
                 .collect();
             let found = Least::new(dim + 2, -self.margin);
             let mut probe = [Probe { slope: &slope, offset: height - dot(&slope, own), found }];
-            self.search.search::<1>(&mut probe, |_, point| included.binary_search(&point).is_err());
+            // A large facet can hold thousands of points that the solver's plane passes above too.
+            // Their bounds allow for that, so only those where this plane is higher still count.
+            let mut excess = slope.clone();
+            add_scaled(&mut excess, -1.0, self.solution.slopes.at(plane));
+            let allowed = dot(&excess, own) + self.margin;
+            self.search.search::<1>(&mut probe, |_, point| {
+                dot(&excess, model.points.at(point)) > allowed
+                    && included.binary_search(&point).is_err()
+            });
             fresh = probe[0].found.items.iter().map(|item| item.1).collect();
             if fresh.is_empty() {
                 let holds = pairs
