@@ -1,66 +1,4 @@
-# What every fit holds, and the methods that all of them share.
-
-format_version <- 1L
-
-# `fields` come first, so that a class can fix the order of its list.
-new_fit <- function(
-  class,
-  fields,
-  model,
-  fitted,
-  residuals = model$y - fitted,
-  status = "optimal",
-  iterations = 1L
-) {
-  force(residuals)
-  if (!is.null(model$row_names)) {
-    names(fitted) <- names(residuals) <- model$row_names
-  }
-  common <- list(
-    status = status,
-    converged = status == "optimal",
-    iterations = iterations,
-    fitted.values = fitted,
-    residuals = residuals,
-    x = model$x,
-    y = model$y,
-    z = model$z,
-    weights = model$weights,
-    model = model$frame,
-    na.action = attr(model$frame, "na.action"),
-    blueprint = model$blueprint,
-    format_version = format_version
-  )
-  fit <- c(fields, common)
-  class(fit) <- c(class, "shapefit")
-  fit
-}
-
-# The model that a fit was made from, for fits built on other fits.
-fit_model <- function(fit) {
-  list(
-    x = fit$x,
-    y = fit$y,
-    z = fit$z,
-    weights = fit$weights,
-    blueprint = fit$blueprint,
-    frame = fit$model,
-    row_names = names(fit$fitted.values)
-  )
-}
-
-check_format <- function(fit) {
-  if (!isTRUE(fit$format_version <= format_version)) {
-    message <- paste0(
-      "This fit has format version ",
-      describe_value(fit$format_version),
-      ", and this shapefit reads up to ",
-      format_version,
-      "."
-    )
-    abort_as("format", message, "Update shapefit.")
-  }
-}
+# How all fits print and summarise themselves.
 
 # Each class says what it fitted: a title, and lines of detail.
 describe_fit <- function(fit) UseMethod("describe_fit")
@@ -197,44 +135,6 @@ residuals.shapefit <- function(object, ...) stats::naresid(object$na.action, obj
 #' @rdname shapefit-methods
 #' @export
 nobs.shapefit <- function(object, ...) sum(model_weights(object) > 0)
-
-#' @rdname shapefit-methods
-#' @export
-glance.shapefit <- function(x, ...) {
-  outcome <- x[c("converged", "status", "iterations")]
-  as.data.frame(c(list(nobs = nobs(x)), goodness_of_fit(x), fit_measures(x), outcome))
-}
-
-#' @rdname shapefit-methods
-#' @export
-augment.shapefit <- function(x, data = NULL, newdata = NULL, ...) {
-  if (!is.null(newdata)) {
-    predictions <- unname(predict(x, newdata, ...))
-    newdata <- as.data.frame(newdata)
-    newdata$.fitted <- predictions
-    return(newdata)
-  }
-  add_columns(x, data, list(.fitted = x$fitted.values, .resid = x$residuals))
-}
-
-# `data` may still have the rows that `na.action` dropped.
-add_columns <- function(fit, data, columns) {
-  if (is.null(data)) {
-    data <- fit$model %||%
-      stats::setNames(
-        as.data.frame(cbind(fit$y, fit$x, fit$z)),
-        c("y", fit$blueprint$columns, colnames(fit$z))
-      )
-    attr(data, "terms") <- NULL
-  }
-  data <- as.data.frame(data)
-  if (length(fit$na.action) && nrow(data) == length(fit$y) + length(fit$na.action)) {
-    columns <- lapply(columns, stats::naresid, omit = structure(fit$na.action, class = "exclude"))
-  }
-  check_count(nrow(data), "data", length(columns[[1]]), "row", "one for each observation")
-  data[names(columns)] <- lapply(columns, unname)
-  data
-}
 
 five_numbers <- function(columns, labels) {
   # The solver's noise in a zero would otherwise turn the table to scientific notation.

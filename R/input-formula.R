@@ -1,4 +1,4 @@
-# Reads a formula and its data into the model of bridge.R.
+# Reads a formula and its data into the model of input-model.R.
 
 # `call` is a formula method's matched call, and `env` the frame that it was made from.
 formula_model <- function(formula, data, call, env, ordinal = FALSE, linear = FALSE) {
