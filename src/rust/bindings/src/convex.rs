@@ -6,7 +6,6 @@ use shapefit_core::convex::{
     self, Certificate, Curvature, Fit, Loss, Planes, Problem, Prox, Settings, Shape, admm,
     penalised,
 };
-use shapefit_core::efficiency::{self, Estimator, Frontier};
 
 use crate::host::run;
 use crate::values::{Fields, indices, matrix, rows, status};
@@ -200,31 +199,6 @@ fn rust_convex_penalised(problem: List, host: List) -> List {
     )
 }
 
-#[extendr]
-fn rust_decompose_residuals(request: List) -> List {
-    let fields = Fields::new(&request);
-    let frontier =
-        if fields.text("frontier") == "cost" { Frontier::Cost } else { Frontier::Production };
-    let estimator = if fields.text("method") == "moments" {
-        Estimator::Moments
-    } else {
-        Estimator::QuasiLikelihood
-    };
-    let found = efficiency::decompose(
-        fields.numbers("residuals"),
-        fields.numbers("weights"),
-        frontier,
-        estimator,
-    );
-    list!(
-        sigma_u = found.sigma_u,
-        noise_variance = found.noise_variance,
-        mu = found.expected,
-        skewness = found.skewness,
-        inefficiency = found.inefficiency
-    )
-}
-
 extendr_module! {
     mod convex;
     fn rust_convex_fit;
@@ -234,5 +208,4 @@ extendr_module! {
     fn rust_convex_envelope;
     fn rust_convex_knots;
     fn rust_convex_penalised;
-    fn rust_decompose_residuals;
 }

@@ -4,6 +4,7 @@
 
 mod cone;
 mod convex;
+mod frontier;
 mod host;
 mod isotonic;
 mod multivariate;
@@ -15,6 +16,7 @@ extendr_module! {
     mod shapefit;
     use cone;
     use convex;
+    use frontier;
     use host;
     use isotonic;
     use multivariate;

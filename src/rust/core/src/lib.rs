@@ -4,24 +4,16 @@
 
 pub mod cone;
 pub mod convex;
-mod direction;
-pub mod efficiency;
-mod error;
+pub mod frontier;
 pub mod isotonic;
-mod kd_tree;
 pub mod multivariate;
-mod parallel;
-mod points;
+mod numeric;
 mod qp;
-mod rank;
-mod sparse_cholesky;
-mod status;
-mod vector;
-mod watch;
+mod runtime;
 
-pub use direction::Direction;
-pub use error::{Error, Result};
 pub use faer::{Mat, MatRef};
-pub use points::Points;
-pub use status::Status;
-pub use watch::Watch;
+pub use numeric::direction::Direction;
+pub use numeric::points::Points;
+pub use runtime::error::{Error, Result};
+pub use runtime::status::Status;
+pub use runtime::watch::Watch;

@@ -16,8 +16,9 @@ use faer::linalg::householder::{
 use faer::{Conj, Mat, MatRef, Par};
 
 use super::{Cone, Form};
-use crate::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
-use crate::{Result, Watch, parallel};
+use crate::numeric::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// A unit column this close to the span of those before it depends on them.
 const DEPENDENT: f64 = 1e-10;

@@ -11,9 +11,10 @@ use faer::{Mat, MatRef};
 pub use metric::Metric;
 use metric::Root;
 
+use crate::numeric::rank;
+use crate::numeric::vector::{add_scaled, dot, positive_or_one, root_mean_square, scale};
 use crate::qp::{Halfspaces, Projection};
-use crate::vector::{add_scaled, dot, positive_or_one, root_mean_square, scale};
-use crate::{Result, Status, Watch, rank};
+use crate::{Result, Status, Watch};
 
 /// The largest error in the optimality conditions, relative to the data, that counts as optimal.
 const TOLERANCE: f64 = 1e-8;

@@ -1,7 +1,7 @@
 //! Where a convex or concave function of one predictor bends.
 
 use super::Curvature;
-use crate::points::ascending;
+use crate::numeric::points::ascending;
 
 /// The inner points of `x`, in order, whose values are more than `tolerance` off the chord between
 /// their neighbours in the answer.

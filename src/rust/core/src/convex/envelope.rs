@@ -6,10 +6,13 @@
 use faer::MatRef;
 
 use super::Shape;
-use crate::points::Points;
+use crate::numeric::points::Points;
+use crate::numeric::vector::{
+    add_scaled, dot, mean, norm, positive_or_one, root_mean_square, scale,
+};
 use crate::qp::{Constraints, Halfspaces, Projection};
-use crate::vector::{add_scaled, dot, mean, norm, positive_or_one, root_mean_square, scale};
-use crate::{Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// A point this far outside the hull, in standard units, still counts as on it.
 const ON_THE_HULL: f64 = 1e-9;

@@ -3,8 +3,8 @@
 use faer::Mat;
 
 use super::Shape;
-use crate::points::Points;
-use crate::vector::{add_scaled, dot, largest_magnitude, mean, norm, root_mean_square};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, dot, largest_magnitude, mean, norm, root_mean_square};
 use crate::{Error, Result, Watch};
 
 /// Free predictors that vary less than this in some direction are collinear, as in R's `lm()`.

@@ -6,12 +6,13 @@
 //! plane's point of contact are opened. An open leaf is first tried in single precision, with room
 //! for its rounding, and most are cleared by that.
 
-use crate::kd_tree::{KdTree, Least};
-use crate::points::Points;
-use crate::vector::{
+use crate::numeric::kd_tree::{KdTree, Least};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{
     add_scaled, cholesky, dot, largest_magnitude, mean, solve_cholesky, vectorised,
 };
-use crate::{Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// Points in a leaf, stored coordinate by coordinate for SIMD.
 const TILE: usize = 32;

@@ -3,10 +3,11 @@
 //! The points go in a k-d tree. Going down it, each box drops the planes that lie, all through the
 //! box, under the plane that is highest at its centre. Few are left by the leaves.
 
-use crate::kd_tree::KdTree;
-use crate::points::Points;
-use crate::vector::{dot, vectorised};
-use crate::{Result, Watch, parallel};
+use crate::numeric::kd_tree::KdTree;
+use crate::numeric::points::Points;
+use crate::numeric::vector::{dot, vectorised};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 const LEAF: usize = 32;
 /// A box with fewer points than this is not worth another thread, or a look at the watch.

@@ -4,8 +4,8 @@ use faer::MatRef;
 
 use super::Curvature;
 use super::locate::highest_planes;
-use crate::points::{Points, ascending};
-use crate::vector::{centre_and_spread, dot};
+use crate::numeric::points::{Points, ascending};
+use crate::numeric::vector::{centre_and_spread, dot};
 use crate::{Result, Watch};
 
 /// Planes `height + slope · (x − centre)`. Holding them about a centre keeps them accurate when the

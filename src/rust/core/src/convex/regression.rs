@@ -5,7 +5,7 @@ use faer::Mat;
 use super::slopes::Subgradients;
 use super::standardise::Standardised;
 use super::{Certificate, Fit, Loss, Planes, Problem, Settings, engine, univariate};
-use crate::points::Points;
+use crate::numeric::points::Points;
 use crate::{Result, Status, Watch};
 
 /// The exact fit, by the fastest method that applies.

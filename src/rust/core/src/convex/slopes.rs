@@ -5,11 +5,12 @@
 
 use super::engine::{Model, Solution};
 use super::hull_search::{HullSearch, Probe};
-use crate::kd_tree::Least;
-use crate::points::{Points, ascending};
+use crate::numeric::kd_tree::Least;
+use crate::numeric::points::{Points, ascending};
+use crate::numeric::vector::{add_scaled, dot, largest_magnitude, scale, squared_distance};
 use crate::qp::{Halfspaces, Projection};
-use crate::vector::{add_scaled, dot, largest_magnitude, scale, squared_distance};
-use crate::{Error, Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Error, Result, Watch};
 
 /// Slopes that differ by less than this share are the same plane's, up to the solver's error.
 const SAME_SLOPE: f64 = 1e-6;

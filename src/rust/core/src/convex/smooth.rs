@@ -6,9 +6,10 @@
 use faer::MatRef;
 
 use super::Planes;
-use crate::points::Points;
-use crate::vector::{add_scaled, scale, vectorised};
-use crate::{Result, Watch, parallel};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, scale, vectorised};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// A plane this many `τ` under the highest has a share below rounding.
 const NEGLIGIBLE: f64 = 50.0;

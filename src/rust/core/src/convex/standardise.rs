@@ -5,12 +5,12 @@ use sprs::CsMat;
 use super::Problem;
 use super::engine::{Model, Observations};
 use super::frame::Frame;
-use crate::kd_tree::KdTree;
-use crate::points::{Points, ranks};
-use crate::qp::multiply;
-use crate::vector::{
+use crate::numeric::kd_tree::KdTree;
+use crate::numeric::points::{Points, ranks};
+use crate::numeric::vector::{
     add_scaled, dot, largest_magnitude, mean, norm, positive_or_one, root_mean_square, scale,
 };
+use crate::qp::multiply;
 use crate::{Result, Watch};
 
 /// A row's plane, and the multiple of that plane's point that the row stands at. The multiple is 1

@@ -1,7 +1,7 @@
 //! Monotone regression on a total order: pool adjacent violators, in linear time.
 
 use super::Predictors;
-use crate::points::ascending;
+use crate::numeric::points::ascending;
 
 /// Entries that are thinned together, within the first-level cache.
 const BATCH: usize = 512;

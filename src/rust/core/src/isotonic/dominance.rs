@@ -3,10 +3,11 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Graph;
-use crate::kd_tree::KdTree;
-use crate::points::Points;
-use crate::vector::vectorised;
-use crate::{Result, Watch, parallel};
+use crate::numeric::kd_tree::KdTree;
+use crate::numeric::points::Points;
+use crate::numeric::vector::vectorised;
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 const LEAF: usize = 8;
 const LANES: usize = 8;

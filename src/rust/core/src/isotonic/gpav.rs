@@ -6,7 +6,7 @@
 use std::collections::BinaryHeap;
 
 use super::{Graph, Pool};
-use crate::points::sort_key;
+use crate::numeric::points::sort_key;
 use crate::{Result, Watch};
 
 /// The fitted values and the blocks, numbered in the order of treatment.

@@ -1,7 +1,8 @@
 //! A directed graph whose edges run from a lower node to a higher one.
 
-use crate::points::ranks;
-use crate::{Error, Result, Watch, parallel};
+use crate::numeric::points::ranks;
+use crate::runtime::parallel;
+use crate::{Error, Result, Watch};
 
 /// The neighbours of every node, on one side.
 pub struct Adjacency {

@@ -5,7 +5,7 @@
 
 use super::Graph;
 use super::partition::{Member, Subset, split_members};
-use crate::points::ranks;
+use crate::numeric::points::ranks;
 use crate::{Result, Watch};
 
 const NONE: u32 = u32::MAX;

@@ -22,7 +22,7 @@ use nodes::Nodes;
 pub use predict::predict;
 pub use sorts::Sort;
 
-use crate::points::ranks;
+use crate::numeric::points::ranks;
 use crate::{Direction, Result, Watch};
 
 /// Predictors with a direction each, which is never `Free`.

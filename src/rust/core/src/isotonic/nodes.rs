@@ -3,8 +3,9 @@
 use faer::Mat;
 
 use super::{Pool, Predictors, predict};
-use crate::points::{Points, ascending, ranks};
-use crate::{Result, Watch, parallel};
+use crate::numeric::points::{Points, ascending, ranks};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// In lexicographic order, which is a topological one. Rows with equal predictors are one node with
 /// the sum of their weights. Rows of zero weight have no node.

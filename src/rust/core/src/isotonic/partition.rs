@@ -5,7 +5,8 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::{Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// Below this size, a set is not worth another thread.
 const SMALL: usize = 2000;

@@ -4,9 +4,10 @@ use faer::MatRef;
 
 use super::Predictors;
 use super::dominance::is_below;
-use crate::kd_tree::KdTree;
-use crate::points::{Points, ascending};
-use crate::{Result, Watch, parallel};
+use crate::numeric::kd_tree::KdTree;
+use crate::numeric::points::{Points, ascending};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// The largest fitted value among the points below each new one, or the least of all if there is none.
 pub fn predict(

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use super::dominance::count_below;
 use super::graph::{Adjacency, Graph};
 use super::nodes::Nodes;
-use crate::points::{Points, ascending, sort_key};
+use crate::numeric::points::{Points, ascending, sort_key};
 use crate::{Error, Result, Watch};
 
 #[derive(Debug, Clone, PartialEq, Eq)]

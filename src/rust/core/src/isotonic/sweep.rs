@@ -7,7 +7,7 @@
 use super::nodes::Nodes;
 use super::partition::{Member, Subset, split_members};
 use super::rank_set::RankSet;
-use crate::points::{ascending, ranks};
+use crate::numeric::points::{ascending, ranks};
 use crate::{Result, Watch};
 
 pub struct Staircase {

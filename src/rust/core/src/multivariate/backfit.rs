@@ -1,8 +1,8 @@
 //! Backfitting: each row in turn is projected on its own constraints, with the others held.
 
 use super::{Backfitting, Normal, Solution};
-use crate::points::Points;
-use crate::vector::{add_scaled, dot, scale, squared_distance};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, dot, scale, squared_distance};
 use crate::{Result, Status, Watch};
 
 pub trait RowSet {

@@ -8,9 +8,10 @@ use super::backfit::RowSet;
 use super::mode_search::ModeSearch;
 use super::whitening::Whitening;
 use super::{Profile, Row};
+use crate::numeric::rank;
+use crate::numeric::vector::{add_scaled, norm};
 use crate::qp::{Constraints, Halfspaces, Projection};
-use crate::vector::{add_scaled, norm};
-use crate::{Result, Watch, rank};
+use crate::{Result, Watch};
 
 /// A slack under this share of the row's size binds.
 const BINDING: f64 = 1e-11;

@@ -8,9 +8,9 @@ use faer::{Mat, MatRef};
 use super::basis_row::{BasisRow, times};
 use super::whitening::{Whitening, orthonormal, remove_span};
 use super::{Normal, Solution};
-use crate::points::Points;
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, norm, positive_or_one, scale, squared_distance};
 use crate::qp::{Constraints, Projection};
-use crate::vector::{add_scaled, norm, positive_or_one, scale, squared_distance};
 use crate::{Result, Status, Watch};
 
 /// Proximal steps for a singular problem stop when they move by this share of the solution.

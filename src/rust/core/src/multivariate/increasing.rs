@@ -6,8 +6,8 @@
 use super::backfit::{conclude, sweep};
 use super::ordered_row::OrderedRow;
 use super::{Normal, Solution};
-use crate::points::Points;
-use crate::vector::{add_scaled, dot, largest_magnitude};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, dot, largest_magnitude};
 use crate::{Result, Status, Watch};
 
 /// A run whose pivot is under this share of its own curvature depends on the others, and stays put.

@@ -4,8 +4,8 @@
 //! active sets are kept from one sweep to the next. A distance to a set changes no faster than the
 //! target does, so in late sweeps only the best range is solved again.
 
+use crate::numeric::vector::{norm, scale, squared_distance};
 use crate::qp::{Constraints, Halfspaces, Projection};
-use crate::vector::{norm, scale, squared_distance};
 use crate::{Error, Result, Watch};
 
 /// Differences under this share of the target are rounding.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::backfit::RowSet;
 use super::{Profile, Row};
 use crate::isotonic::{Pool, Pools};
-use crate::vector::mean;
+use crate::numeric::vector::mean;
 use crate::{Result, Watch};
 
 pub struct OrderedRow<'a>(pub &'a Row<'a>);

@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 
 use super::whitening::Whitening;
 use super::{Normal, Solution};
-use crate::points::Points;
+use crate::numeric::points::Points;
 use crate::{Error, Result, Status};
 
 /// Orthonormal rows, within the span of `basis` if there is one: the Procrustes solution.

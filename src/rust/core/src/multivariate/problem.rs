@@ -5,8 +5,8 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use sprs::CsMat;
 
 use super::whitening::Whitening;
-use crate::points::Points;
-use crate::vector::{add_scaled, cholesky, positive_or_one};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, cholesky, positive_or_one};
 use crate::{Error, Result, Status, Watch};
 
 /// The normal equations.

@@ -6,10 +6,11 @@
 use sprs::{CsMat, CsVec, TriMat};
 
 use super::{Normal, Profile, Row, Solution};
-use crate::points::Points;
+use crate::numeric::points::Points;
+use crate::numeric::rank;
+use crate::numeric::vector::{dot, largest_magnitude, positive_or_one};
 use crate::qp::{SparseProgram, multiply};
-use crate::vector::{dot, largest_magnitude, positive_or_one};
-use crate::{Result, Status, Watch, rank};
+use crate::{Result, Status, Watch};
 
 /// With more unknowns than this, a dense active set is the slower way.
 const LARGEST_DENSE: usize = 500;

@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef, Side};
 
-use crate::vector::{add_scaled, dot, norm, positive_or_one, scale};
+use crate::numeric::vector::{add_scaled, dot, norm, positive_or_one, scale};
 use crate::{Error, Result};
 
 /// The curvature given to a flat direction, relative to the largest. Solvers then repeat their

@@ -1,6 +1,6 @@
 //! Linear constraints `normal · x ≥ bound`, as the dual active-set method reads them.
 
-use crate::vector::{dot, largest_magnitude, norm, scale, vectorised};
+use crate::numeric::vector::{dot, largest_magnitude, norm, scale, vectorised};
 
 /// Constraints whose normals have unit length or are zero. The equalities come first.
 pub trait Constraints {

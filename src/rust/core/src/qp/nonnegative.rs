@@ -1,6 +1,6 @@
 //! Small least-squares problems with sign bounds, from their Gram matrix (Lawson and Hanson).
 
-use crate::vector::dot;
+use crate::numeric::vector::dot;
 
 /// A variable whose pivot is under this share of its diagonal depends on the ones already in use.
 const DEPENDENT: f64 = 1e-14;

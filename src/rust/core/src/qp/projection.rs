@@ -5,7 +5,7 @@
 //! added or the target moves.
 
 use super::Constraints;
-use crate::vector::{
+use crate::numeric::vector::{
     Rotation, add_scaled, dot, largest_magnitude, norm, scale, squared_distance, vectorised,
 };
 use crate::{Error, Result, Watch};

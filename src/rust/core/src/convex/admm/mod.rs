@@ -13,8 +13,8 @@ use slope_step::SlopeStep;
 use super::frame::Frame;
 use super::hull_search::HullSearch;
 use super::{Certificate, Fit, Planes, Problem};
-use crate::points::Points;
-use crate::vector::{add_scaled, centre_and_spread, dot, mean};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, centre_and_spread, dot, mean};
 use crate::{Error, Result, Status, Watch};
 
 /// Algorithm 2's schedule, from Section 6. Its first iterations are Algorithm 1's. After them, each

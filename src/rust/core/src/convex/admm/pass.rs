@@ -5,9 +5,10 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::points::Points;
-use crate::vector::{add_scaled, dot};
-use crate::{Result, Watch, parallel};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, dot};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// Points are padded to a multiple of the widest vector.
 const ALIGN: usize = 8;

@@ -1,10 +1,11 @@
 //! Step 1: each plane's slope, by least squares under its signs (A.3) and its Lipschitz bound (A.2).
 
 use super::pass::Sums;
-use crate::points::Points;
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, cholesky, scale, solve_cholesky};
 use crate::qp::Nonnegative;
-use crate::vector::{add_scaled, cholesky, scale, solve_cholesky};
-use crate::{Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 pub struct SlopeStep<'a> {
     x: &'a Points,

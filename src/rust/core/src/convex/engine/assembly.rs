@@ -10,9 +10,10 @@ use super::block::Block;
 use super::elimination::{Elimination, Quad, quad_dot};
 use super::model::Model;
 use super::objective::Objective;
-use crate::sparse_cholesky::Upper;
-use crate::vector::add_scaled;
-use crate::{Result, parallel};
+use crate::Result;
+use crate::numeric::sparse_cholesky::Upper;
+use crate::numeric::vector::add_scaled;
+use crate::runtime::parallel;
 
 /// The strong rows of a block's planes, with an entry for each plane's own value among them, in
 /// ascending order of value.

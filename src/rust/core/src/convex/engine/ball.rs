@@ -4,7 +4,7 @@
 //! rows `W⁻¹ (0, radii)` to the plane's least-squares block.
 
 use super::orthant::Aim;
-use crate::vector::{add_scaled, dot, norm, scale};
+use crate::numeric::vector::{add_scaled, dot, norm, scale};
 
 /// A point or a step.
 #[derive(Debug, Clone, Default)]

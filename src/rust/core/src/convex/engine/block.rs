@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::ball::Ball;
 use super::model::Model;
 use super::orthant::Pairs;
-use crate::points::Points;
-use crate::vector::{dot, norm};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{dot, norm};
 
 /// The ridge on a slope, as a share of the mean product. Slopes on the hull are otherwise unbounded.
 const RIDGE: f64 = 0.01;

@@ -8,7 +8,7 @@
 use super::block::Block;
 use super::model::Model;
 use super::orthant::{Aim, Pairs};
-use crate::vector::{
+use crate::numeric::vector::{
     add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised,
 };
 

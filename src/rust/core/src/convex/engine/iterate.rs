@@ -10,9 +10,10 @@ use super::orthant::{Aim, Pairs};
 use super::preconditioner::Preconditioner;
 use super::scan::{self, Findings, Scan, Violations};
 use crate::convex::hull_search::HullSearch;
-use crate::points::Points;
-use crate::vector::{add_scaled, mean};
-use crate::{Result, Watch, parallel};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{add_scaled, mean};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// Per unit of the mean weight, since the multipliers grow with the weights.
 const FIRST_PRODUCT: f64 = 0.01;

@@ -24,7 +24,7 @@ use step::Stepper;
 use stopping::Judge;
 
 use super::{Certificate, Settings};
-use crate::points::Points;
+use crate::numeric::points::Points;
 use crate::{Error, Result, Status, Watch};
 
 pub struct Solution {

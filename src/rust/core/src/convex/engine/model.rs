@@ -9,7 +9,7 @@
 use sprs::CsMat;
 
 use crate::convex::Loss;
-use crate::points::Points;
+use crate::numeric::points::Points;
 
 pub struct Model {
     /// One for each plane. Neighbours in space should be near in this order, for the cache.

@@ -7,8 +7,9 @@ use super::elimination::Elimination;
 use super::model::Model;
 use super::objective::Objective;
 use super::preconditioner::Preconditioner;
-use crate::vector::{add_scaled, dot, scale};
-use crate::{Result, Watch, parallel};
+use crate::numeric::vector::{add_scaled, dot, scale};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 const MOST_STEPS: usize = 300;
 /// Every solve cuts its squared error to this share, however small that was.

@@ -9,7 +9,7 @@ use sprs::CsMat;
 use super::model::Observations;
 use super::orthant::{Aim, Pairs};
 use crate::convex::Loss;
-use crate::vector::add_scaled;
+use crate::numeric::vector::add_scaled;
 
 /// A logarithm's argument keeps at least this share of its size in one step.
 const LEAST_SHRINK: f64 = 1.0 / 3.0;

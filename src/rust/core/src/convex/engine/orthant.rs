@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use crate::vector::dot;
+use crate::numeric::vector::dot;
 
 /// A side that is held up keeps at least this share of its size.
 const LEAST_KEPT: f64 = 0.25;

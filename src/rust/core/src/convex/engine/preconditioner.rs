@@ -7,7 +7,7 @@ use super::block::Block;
 use super::elimination::Elimination;
 use super::model::Model;
 use super::objective::Objective;
-use crate::sparse_cholesky::{Factor, Ordering, Thinning, Upper};
+use crate::numeric::sparse_cholesky::{Factor, Ordering, Thinning, Upper};
 use crate::{Error, Result, Watch};
 
 /// Up to this many values, the exact matrix is factored densely.

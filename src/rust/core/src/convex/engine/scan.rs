@@ -5,10 +5,11 @@
 use super::block::{Block, NewRow};
 use super::model::Model;
 use crate::convex::hull_search::{HullSearch, Probe};
-use crate::kd_tree::Least;
-use crate::points::Points;
-use crate::vector::dot;
-use crate::{Result, Watch, parallel};
+use crate::numeric::kd_tree::Least;
+use crate::numeric::points::Points;
+use crate::numeric::vector::dot;
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// Planes that share one walk through the tree.
 const LANES: usize = 8;

@@ -10,9 +10,9 @@ use sprs::{CsMat, TriMat};
 use super::Penalised;
 use crate::convex::frame::Frame;
 use crate::convex::{Certificate, Problem};
-use crate::points::Points;
+use crate::numeric::points::Points;
+use crate::numeric::vector::{centre_and_spread, dot};
 use crate::qp::{SparseProgram, multiply};
-use crate::vector::{centre_and_spread, dot};
 use crate::{Result, Watch};
 
 pub fn solve(

@@ -8,8 +8,8 @@ mod literal;
 mod structured;
 
 use super::{Certificate, Problem, Settings};
-use crate::points::Points;
-use crate::vector::{centre_and_spread, squared_distance};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{centre_and_spread, squared_distance};
 use crate::{Result, Status, Watch};
 
 /// The share by which a literal objective may exceed the structured one and still be optimal.

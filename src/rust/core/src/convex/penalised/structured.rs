@@ -15,8 +15,8 @@ use crate::convex::frame::Frame;
 use crate::convex::slopes::Subgradients;
 use crate::convex::standardise::spatial_order;
 use crate::convex::{Loss, Problem, Settings};
-use crate::points::{Points, ranks};
-use crate::vector::centre_and_spread;
+use crate::numeric::points::{Points, ranks};
+use crate::numeric::vector::centre_and_spread;
 use crate::{Result, Watch};
 
 pub fn solve(

@@ -1,7 +1,8 @@
 //! The active-set search for the knots.
 
 use super::broken_line::{BrokenLine, Data, Moments};
-use crate::{Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// A knot must pull by this share of the weight under its hat, which is far above rounding.
 const SIGNIFICANT: f64 = 1e-13;

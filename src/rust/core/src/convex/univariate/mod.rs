@@ -11,8 +11,8 @@ use broken_line::{BrokenLine, Data};
 
 use super::regression::predict_unweighted;
 use super::{Certificate, Fit, Planes, Problem, Settings};
-use crate::points::{Points, ascending};
-use crate::vector::{centre_and_spread, mean, positive_or_one};
+use crate::numeric::points::{Points, ascending};
+use crate::numeric::vector::{centre_and_spread, mean, positive_or_one};
 use crate::{Result, Status, Watch};
 
 pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {

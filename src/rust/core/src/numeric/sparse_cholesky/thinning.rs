@@ -7,7 +7,8 @@
 use std::ops::Range;
 
 use super::Upper;
-use crate::{Error, Result, Watch, parallel};
+use crate::runtime::parallel;
+use crate::{Error, Result, Watch};
 
 /// Each pass eliminates the unknowns with at most this many large couplings. Beyond the last, the
 /// supernodal factor is quicker.

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use faer::MatRef;
 
-use crate::parallel;
+use crate::runtime::parallel;
 
 #[derive(Debug, Clone, Default)]
 pub struct Points {

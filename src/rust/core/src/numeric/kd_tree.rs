@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::points::Points;
-use crate::vector::squared_distance;
+use crate::numeric::points::Points;
+use crate::numeric::vector::squared_distance;
 
 pub struct KdTree {
     dim: usize,

@@ -3,7 +3,7 @@
 
 use std::f64::consts::{FRAC_2_PI, PI, SQRT_2};
 
-use crate::vector::{positive_or_one, root_mean_square};
+use crate::numeric::vector::{positive_or_one, root_mean_square};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Frontier {

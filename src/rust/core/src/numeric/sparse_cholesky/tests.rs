@@ -1,7 +1,7 @@
 //! The factors, against products with the matrix itself.
 
 use super::{Factor, Ordering, Thinning, Upper};
-use crate::vector::{dot, squared_distance};
+use crate::numeric::vector::{dot, squared_distance};
 use crate::{Error, Watch};
 
 /// A fixed number in [−1, 1] that looks random.

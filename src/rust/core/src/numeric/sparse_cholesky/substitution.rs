@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use super::{Factor, Panel};
-use crate::parallel;
-use crate::vector::{add_scaled, long_dot, solve_lower, solve_lower_transposed, vectorised};
+use crate::numeric::vector::{
+    add_scaled, long_dot, solve_lower, solve_lower_transposed, vectorised,
+};
+use crate::runtime::parallel;
 
 /// The entries of the factor that make one parallel job.
 const JOB: usize = 1 << 16;

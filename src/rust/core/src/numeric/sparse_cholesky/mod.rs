@@ -24,8 +24,9 @@ use faer::{Accum, MatMut, MatRef, Par};
 pub use thinning::Thinning;
 pub use upper::Upper;
 
-use crate::vector::{cholesky, dot, solve_lower, vectorised};
-use crate::{Error, Result, Watch, parallel};
+use crate::numeric::vector::{cholesky, dot, solve_lower, vectorised};
+use crate::runtime::parallel;
+use crate::{Error, Result, Watch};
 
 const WIDEST_PANEL: usize = 128;
 /// The rows of a panel that make one parallel job.

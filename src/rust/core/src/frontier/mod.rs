@@ -1,0 +1,3 @@
+//! What efficiency analysis builds on a fitted frontier.
+
+pub mod stoned;

@@ -1,0 +1,8 @@
+//! Numerical basics that the families share.
+
+pub mod direction;
+pub mod kd_tree;
+pub mod points;
+pub mod rank;
+pub mod sparse_cholesky;
+pub mod vector;

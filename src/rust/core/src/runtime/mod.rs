@@ -1,0 +1,6 @@
+//! How a computation runs and ends: errors, status, the caller's watch, and threads.
+
+pub mod error;
+pub mod parallel;
+pub mod status;
+pub mod watch;
