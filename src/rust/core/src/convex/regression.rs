@@ -16,7 +16,9 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     if !problem.shape.constant_returns && responses.all(|y| y == first) {
         Ok(constant_fit(problem, first))
     } else if has_univariate_path(problem) {
-        univariate::fit(problem, settings, watch)
+        let mut fit = univariate::fit(problem, settings, watch)?;
+        predict_unweighted(problem, &mut fit, watch)?;
+        Ok(fit)
     } else {
         fit_by_pairs(problem, settings, watch)
     }
@@ -98,7 +100,7 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
 }
 
 /// Rows of zero weight take no part in a fit, and get its predictions.
-pub(super) fn predict_unweighted(problem: &Problem, fit: &mut Fit, watch: &Watch) -> Result<()> {
+fn predict_unweighted(problem: &Problem, fit: &mut Fit, watch: &Watch) -> Result<()> {
     let rows: Vec<usize> = (0..problem.y.len()).filter(|&i| problem.weights[i] == 0.0).collect();
     if !rows.is_empty() {
         let x = Mat::from_fn(rows.len(), problem.x.ncols(), |i, k| problem.x[(rows[i], k)]);

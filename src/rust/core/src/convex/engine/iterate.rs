@@ -50,17 +50,10 @@ pub struct Measures {
     pub squared_dual_residual: f64,
 }
 
-/// The bytes that the engine needs with this many rows in its working set.
-pub fn memory(model: &Model, rows: usize) -> f64 {
-    let dim = model.dim();
-    (rows * (150 + 12 * dim.next_multiple_of(4))) as f64
-        + (model.planes() * (400 + 24 * dim * dim)) as f64
-}
-
 impl<'a> Iterate<'a> {
     pub fn new(model: &'a Model, watch: &'a Watch) -> Result<Self> {
         let planes = model.planes();
-        watch.reserve(memory(model, planes * planes.min(30 + 2 * model.dim())))?;
+        watch.reserve(model.memory(planes * planes.min(30 + 2 * model.dim())))?;
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
         let product = FIRST_PRODUCT
             * mean(model.observations.weights.iter().take(model.fitted_rows()).copied());
@@ -126,7 +119,7 @@ impl<'a> Iterate<'a> {
             scan::admit(model, block, &points, &self.values, product);
         });
         let rows = self.parts.iter().map(|(block, _)| block.supports.len()).sum();
-        self.watch.reserve(memory(model, rows))?;
+        self.watch.reserve(model.memory(rows))?;
         Ok(findings)
     }
 

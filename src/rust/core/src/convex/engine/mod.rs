@@ -25,7 +25,7 @@ use stopping::Judge;
 
 use super::{Certificate, Settings};
 use crate::numeric::points::Points;
-use crate::{Error, Result, Status, Watch};
+use crate::{Error, Result, Watch};
 
 pub struct Solution {
     pub values: Vec<f64>,
@@ -56,7 +56,7 @@ pub fn solve(
             break ending;
         }
         match stepper.step(&mut iterate, &measures, findings, judge.gap_goal(&measures)) {
-            Err(Error::Numerical(_)) => break Status::Stalled,
+            Err(Error::Numerical(_)) => break judge.breakdown(),
             outcome => outcome?,
         }
         iterations += 1;

@@ -95,6 +95,13 @@ impl Model {
         self.signs.len() + usize::from(self.through_origin)
     }
 
+    /// The bytes that the engine needs with this many rows in its working set.
+    pub fn memory(&self, rows: usize) -> f64 {
+        let dim = self.dim();
+        (rows * (150 + 12 * dim.next_multiple_of(4))) as f64
+            + (self.planes() * (400 + 24 * dim * dim)) as f64
+    }
+
     pub fn support_heights(&self, values: &[f64]) -> Vec<f64> {
         (0..self.planes()).map(|point| values[self.support(point)]).collect()
     }

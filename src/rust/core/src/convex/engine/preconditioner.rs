@@ -111,7 +111,7 @@ impl Preconditioner {
             if self.thinning.is_some() { THINNED_THRESHOLDS } else { THRESHOLDS };
         self.threshold =
             (self.threshold * load(&ordering, rows).powf(0.4).max(0.5)).clamp(lowest, highest);
-        watch.reserve(super::iterate::memory(model, rows) + 10.0 * ordering.fill)?;
+        watch.reserve(model.memory(rows) + 10.0 * ordering.fill)?;
         watch.check()?;
         self.factor.lay_out(matrix, ordering)
     }

@@ -51,7 +51,7 @@ impl Judge {
     pub fn judge(&mut self, measures: &Measures, outside: f64, iterations: usize) -> Verdict {
         let Measures { objective, gap, dual_residual, .. } = *measures;
         if !(gap + dual_residual).is_finite() {
-            return Verdict { is_best: false, ending: Some(Status::Stalled), share_done: 1.0 };
+            return Verdict { is_best: false, ending: Some(self.breakdown()), share_done: 1.0 };
         }
         let (violation, gap, tolerance) =
             (measures.violation.max(outside), gap / (1.0 + objective), self.settings.tolerance);
@@ -81,12 +81,13 @@ impl Judge {
         } else if outside == 0.0 && !is_moving || self.is_solved() {
             self.idle += 1;
         }
-        let ending = if distance == 0.0
-            || self.idle >= if self.is_solved() { SHARPENING } else { PATIENCE }
-        {
+        let is_spent = iterations >= self.settings.max_iterations;
+        let ending = if self.is_solved() {
+            (distance == 0.0 || self.idle >= SHARPENING || is_spent).then_some(Status::Optimal)
+        } else if self.idle >= PATIENCE {
             Some(Status::Stalled)
         } else {
-            (iterations >= self.settings.max_iterations).then_some(Status::IterationLimit)
+            is_spent.then_some(Status::IterationLimit)
         };
         Verdict { is_best, ending, share_done: 1.0 + distance / (2.7 * tolerance.ln()) }
     }
@@ -95,9 +96,13 @@ impl Judge {
         self.best.is_some_and(|best| best.1 <= 1.0)
     }
 
-    /// The best iterate's certificate. `ending` applies only if that is not optimal.
-    pub fn certificate(&self, ending: Status, iterations: usize) -> Option<Certificate> {
-        let status = if self.is_solved() { Status::Optimal } else { ending };
+    /// How a run ends when rounding stops it. It may only have been sharpening a good answer.
+    pub fn breakdown(&self) -> Status {
+        if self.is_solved() { Status::Optimal } else { Status::Stalled }
+    }
+
+    /// The best iterate's certificate.
+    pub fn certificate(&self, status: Status, iterations: usize) -> Option<Certificate> {
         self.best.map(|best| Certificate { status, iterations, ..best.0 })
     }
 }

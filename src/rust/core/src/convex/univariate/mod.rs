@@ -9,12 +9,12 @@ mod knots;
 
 use broken_line::{BrokenLine, Data};
 
-use super::regression::predict_unweighted;
 use super::{Certificate, Fit, Planes, Problem, Settings};
 use crate::numeric::points::{Points, ascending};
 use crate::numeric::vector::{centre_and_spread, mean, positive_or_one};
 use crate::{Result, Status, Watch};
 
+/// Rows of zero weight are left for the caller to predict.
 pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
     let Problem { x, y, weights, shape, .. } = problem;
     watch.reserve(120.0 * y.len() as f64)?;
@@ -70,9 +70,7 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     };
     let values = point_of_row.iter().map(|&point| level + factor * heights[point]).collect();
     let plane_of_row = point_of_row.iter().map(|&point| line_of_point[point] as usize).collect();
-    let mut fit = Fit { values, planes, plane_of_row, linear: Vec::new(), certificate };
-    predict_unweighted(problem, &mut fit, watch)?;
-    Ok(fit)
+    Ok(Fit { values, planes, plane_of_row, linear: Vec::new(), certificate })
 }
 
 /// The distinct least-norm supporting lines, as a point and a slope, and the line of each point.
