@@ -2,6 +2,8 @@
 //!
 //! Inputs must be finite and of matching sizes; the caller checks them.
 
+#![warn(missing_docs)]
+
 pub mod cone;
 pub mod convex;
 pub mod frontier;

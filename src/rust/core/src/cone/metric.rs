@@ -7,8 +7,10 @@ use faer::{Mat, MatMut, MatRef, Par, Side};
 
 use crate::{Error, Result};
 
+/// The inner product in which distance is measured.
 #[derive(Clone, Copy)]
 pub enum Metric<'a> {
+    /// A positive weight for each coordinate.
     Weights(&'a [f64]),
     /// Symmetric.
     Full(MatRef<'a, f64>),

@@ -21,6 +21,7 @@ const TOLERANCE: f64 = 1e-8;
 /// A coordinate under this share of the data is zero.
 const ZERO: f64 = 1e-13;
 
+/// How a cone's vectors describe it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
     /// `vector · η ≥ 0` for each vector (F1).
@@ -29,7 +30,9 @@ pub enum Form {
     Generators,
 }
 
+/// A polyhedral cone.
 pub struct Cone<'a> {
+    /// What the vectors stand for.
     pub form: Form,
     /// One in each column.
     pub vectors: MatRef<'a, f64>,
@@ -37,7 +40,9 @@ pub struct Cone<'a> {
     pub unsigned: usize,
 }
 
+/// A projection, and how it was reached.
 pub struct Answer {
+    /// The nearest point of the cone.
     pub projection: Vec<f64>,
     /// The constraints' multipliers, or the generators' coefficients.
     pub coefficients: Vec<f64>,
@@ -45,14 +50,17 @@ pub struct Answer {
     pub active: Vec<usize>,
     /// Of the smallest face that holds the projection.
     pub dimension: usize,
+    /// How many times the basis or the active set changed.
     pub pivots: usize,
     /// The vectors were dependent, and the general solver was used.
     pub general: bool,
+    /// Whether the optimality conditions hold.
     pub status: Status,
     /// The largest error in the optimality conditions, relative to the data.
     pub violation: f64,
 }
 
+/// The point of the cone that is nearest to `y` in the metric.
 pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<Answer> {
     let (dim, count) = cone.vectors.shape();
     watch.reserve(8.0 * (4 * dim * (count + 1) + metric.entries()) as f64)?;

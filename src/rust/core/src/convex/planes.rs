@@ -12,13 +12,18 @@ use crate::{Result, Watch};
 /// predictors have large offsets.
 #[derive(Debug, Clone)]
 pub struct Planes {
+    /// Whether the highest plane counts, or the lowest.
     pub curvature: Curvature,
+    /// The point about which the planes are held.
     pub centre: Vec<f64>,
+    /// Each plane's value at the centre.
     pub heights: Vec<f64>,
+    /// Each plane's slope.
     pub slopes: Points,
 }
 
 impl Planes {
+    /// A plane's value at a point.
     pub fn value(&self, plane: usize, x: impl IntoIterator<Item = f64>) -> f64 {
         let terms = x.into_iter().zip(&self.centre).zip(self.slopes.at(plane));
         self.heights[plane] + terms.map(|((x, centre), slope)| (x - centre) * slope).sum::<f64>()

@@ -5,9 +5,12 @@ use faer::MatRef;
 use super::Planes;
 use crate::{Direction, Status};
 
+/// Which way a function bends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Curvature {
+    /// It is the highest of its planes.
     Convex,
+    /// It is the lowest of its planes.
     Concave,
 }
 
@@ -24,6 +27,7 @@ impl Curvature {
 /// What a residual `r` costs.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Loss {
+    /// `r²`
     Squared,
     /// `τ r` above the fit and `(1 − τ) |r|` below it.
     Quantile(f64),
@@ -34,6 +38,7 @@ pub enum Loss {
 /// The set of functions to choose from.
 #[derive(Debug, Clone)]
 pub struct Shape {
+    /// Convex or concave.
     pub curvature: Curvature,
     /// One for each predictor.
     pub directions: Vec<Direction>,
@@ -53,12 +58,17 @@ impl Shape {
 /// All numbers must be finite, and some weight positive.
 #[derive(Debug, Clone)]
 pub struct Problem<'a> {
+    /// The predictors, with a row for each observation.
     pub x: MatRef<'a, f64>,
+    /// The response.
     pub y: &'a [f64],
+    /// What each observation's loss is multiplied by. None is negative.
     pub weights: &'a [f64],
     /// Terms that enter linearly, one in each column. There may be none.
     pub linear: MatRef<'a, f64>,
+    /// The functions to choose from.
     pub shape: Shape,
+    /// What a residual costs.
     pub loss: Loss,
     /// Residuals are `log y − log f(x) − linear terms`. Needs a positive `y`.
     pub multiplicative: bool,
@@ -77,6 +87,7 @@ impl<'a> Problem<'a> {
     }
 }
 
+/// When the solver stops.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     /// The limit on the shape violation and on the relative gap. Default 1e-8.
@@ -94,7 +105,9 @@ impl Default for Settings {
 /// How close a fit is to the optimum.
 #[derive(Debug, Clone, Copy)]
 pub struct Certificate {
+    /// How the solver ended.
     pub status: Status,
+    /// How many iterations it took.
     pub iterations: usize,
     /// The most that any plane passes beyond any fitted value, in units of the response's spread.
     pub violation: f64,
@@ -104,13 +117,17 @@ pub struct Certificate {
     pub dual_residual: f64,
 }
 
+/// A fitted convex or concave function.
 #[derive(Debug, Clone)]
 pub struct Fit {
     /// The convex or concave function at each observation, without the linear terms.
     pub values: Vec<f64>,
     /// The distinct planes.
     pub planes: Planes,
+    /// The plane that serves each observation.
     pub plane_of_row: Vec<usize>,
+    /// The coefficients of the linear terms.
     pub linear: Vec<f64>,
+    /// How close this is to the optimum.
     pub certificate: Certificate,
 }

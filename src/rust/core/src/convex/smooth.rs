@@ -14,6 +14,7 @@ use crate::{Result, Watch};
 /// A plane this many `τ` under the highest has a share below rounding.
 const NEGLIGIBLE: f64 = 50.0;
 
+/// The penalty on the planes' shares that makes their maximum smooth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Prox {
     /// `Σ w log w + log m`

@@ -5,19 +5,25 @@ use std::f64::consts::{FRAC_2_PI, PI, SQRT_2};
 
 use crate::numeric::vector::{positive_or_one, root_mean_square};
 
+/// Which side of the data the frontier lies on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Frontier {
+    /// Inefficiency lowers the response.
     Production,
+    /// Inefficiency raises the response.
     Cost,
 }
 
+/// How the two scales are estimated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Estimator {
+    /// From the residuals' second and third moments.
     Moments,
     /// Fan, Li and Weersink's, concentrated on `σ_u / σ_v`.
     QuasiLikelihood,
 }
 
+/// The scales of noise and inefficiency, and each unit's share.
 #[derive(Debug, Clone)]
 pub struct Decomposition {
     /// 0 if the residuals are skewed the wrong way.
@@ -26,11 +32,13 @@ pub struct Decomposition {
     pub noise_variance: f64,
     /// `E u`
     pub expected: f64,
+    /// Of the residuals as they were given.
     pub skewness: f64,
     /// `E(u | error)` for each residual (Jondrow, Lovell, Materov and Schmidt).
     pub inefficiency: Vec<f64>,
 }
 
+/// Splits the residuals. Weights count as frequencies.
 pub fn decompose(
     residuals: &[f64],
     weights: &[f64],

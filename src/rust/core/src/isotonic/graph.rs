@@ -10,6 +10,7 @@ pub struct Adjacency {
     neighbours: Vec<u32>,
 }
 
+/// A directed graph, whose edges run from lower nodes to higher ones.
 pub struct Graph {
     pub(super) below: Adjacency,
     pub(super) above: Adjacency,

@@ -28,17 +28,24 @@ use crate::{Direction, Result, Watch};
 /// Predictors with a direction each, which is never `Free`.
 #[derive(Clone, Copy)]
 pub struct Predictors<'a> {
+    /// A row for each observation.
     pub x: MatRef<'a, f64>,
+    /// One for each predictor.
     pub directions: &'a [Direction],
 }
 
+/// What puts one observation below another.
 #[derive(Clone, Copy)]
 pub enum Order<'a> {
+    /// It is at or below the other in every predictor.
     Predictors(Predictors<'a>),
+    /// A path leads from it to the other.
     Edges(&'a Graph),
 }
 
+/// A fit by GPAV.
 pub struct Heuristic {
+    /// The fitted value of each observation.
     pub values: Vec<f64>,
     /// Each observation's block, numbered from 0 in the order of treatment.
     pub blocks: Vec<usize>,

@@ -9,6 +9,7 @@ use super::nodes::Nodes;
 use crate::numeric::points::{Points, ascending, sort_key};
 use crate::{Error, Result, Watch};
 
+/// The order in which GPAV treats the nodes.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Sort {
     /// Lexicographically by the predictors.

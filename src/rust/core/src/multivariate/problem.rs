@@ -19,13 +19,18 @@ pub struct Normal {
     pub has_lost_rank: bool,
 }
 
+/// How a row's entries rise and fall.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Profile {
+    /// As they like.
     Free,
+    /// They never fall.
     Increasing,
     /// Rises, then falls, with its peak from position `first` to position `last`.
     Unimodal {
+        /// The earliest place for the peak.
         first: usize,
+        /// The latest place for the peak.
         last: usize,
     },
 }
@@ -42,13 +47,17 @@ pub struct Linear {
 /// What one row of `B` must satisfy. Signs and shapes bind the values.
 #[derive(Debug, Clone, Copy)]
 pub struct Row<'a> {
+    /// If present, the row lies in the span of these columns.
     pub basis: Option<MatRef<'a, f64>>,
     /// Which values may differ from zero. With a basis, put zeros in the basis instead.
     pub support: Option<&'a [bool]>,
+    /// How the entries rise and fall.
     pub profile: Profile,
+    /// No entry is below zero.
     pub nonnegative: bool,
     /// The first and the last value are equal.
     pub periodic: bool,
+    /// General constraints on the row's coefficients.
     pub linear: Option<&'a Linear>,
 }
 
@@ -56,19 +65,26 @@ pub struct Row<'a> {
 /// to which `floor` times the typical row's is added. The test does not depend on units.
 #[derive(Debug, Clone, Copy)]
 pub struct Backfitting {
+    /// The most passes over the rows.
     pub max_sweeps: usize,
+    /// The relative change at which the passes stop.
     pub tolerance: f64,
+    /// What keeps that ratio's denominator from zero.
     pub floor: f64,
 }
 
+/// The fitted rows.
 #[derive(Debug, Clone)]
 pub struct Solution {
+    /// Each row's entries.
     pub values: Points,
+    /// Each row's coefficients in its basis.
     pub coefficients: Vec<Vec<f64>>,
     /// For each row, its free parameters less the rank of its binding constraints.
     pub freedom: Vec<f64>,
     /// The sweeps of backfitting, or the rounds of an exact method.
     pub iterations: usize,
+    /// How the solver ended.
     pub status: Status,
 }
 
@@ -109,10 +125,12 @@ impl Normal {
         Ok(Self { gram, cross: Points::from_flat(count, width, cross), has_lost_rank })
     }
 
+    /// The number of rows to fit.
     pub fn count(&self) -> usize {
         self.cross.count()
     }
 
+    /// The number of entries in each row.
     pub fn width(&self) -> usize {
         self.cross.dim()
     }

@@ -1,9 +1,13 @@
 //! The monotone direction of a predictor.
 
+/// How a function may move as one predictor rises.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
+    /// Either way.
     Free,
+    /// It never falls.
     Increasing,
+    /// It never rises.
     Decreasing,
 }
 

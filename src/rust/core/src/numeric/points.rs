@@ -6,6 +6,7 @@ use faer::MatRef;
 
 use crate::runtime::parallel;
 
+/// Points of one dimension, each contiguous in memory.
 #[derive(Debug, Clone, Default)]
 pub struct Points {
     dim: usize,
@@ -14,6 +15,7 @@ pub struct Points {
 }
 
 impl Points {
+    /// Coordinate `k` of point `i` is `entry(i, k)`.
     pub fn from_fn(count: usize, dim: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut coordinates = Vec::with_capacity(count * dim);
         for i in 0..count {
@@ -22,40 +24,49 @@ impl Points {
         Self { dim, count, coordinates }
     }
 
+    /// A point for each row.
     pub fn from_rows(matrix: MatRef<f64>) -> Self {
         Self::from_fn(matrix.nrows(), matrix.ncols(), |i, k| matrix[(i, k)])
     }
 
+    /// From the coordinates of one point after another.
     pub fn from_flat(count: usize, dim: usize, coordinates: Vec<f64>) -> Self {
         assert_eq!(coordinates.len(), count * dim);
         Self { dim, count, coordinates }
     }
 
+    /// The points at these indices, in that order.
     pub fn select(&self, indices: &[usize]) -> Self {
         Self::from_fn(indices.len(), self.dim, |i, k| self.at(indices[i])[k])
     }
 
+    /// The number of coordinates.
     pub fn dim(&self) -> usize {
         self.dim
     }
 
+    /// The number of points.
     pub fn count(&self) -> usize {
         self.count
     }
 
+    /// One point's coordinates.
     #[inline(always)]
     pub fn at(&self, index: usize) -> &[f64] {
         &self.coordinates[index * self.dim..][..self.dim]
     }
 
+    /// One point's coordinates, to change.
     pub fn at_mut(&mut self, index: usize) -> &mut [f64] {
         &mut self.coordinates[index * self.dim..][..self.dim]
     }
 
+    /// Coordinate `k` of every point.
     pub fn column(&self, k: usize) -> impl Iterator<Item = f64> + Clone + '_ {
         self.coordinates.iter().skip(k).step_by(self.dim).copied()
     }
 
+    /// A view with a row for each point.
     pub fn as_matrix(&self) -> MatRef<'_, f64> {
         MatRef::from_row_major_slice(&self.coordinates, self.count, self.dim)
     }

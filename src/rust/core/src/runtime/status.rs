@@ -1,5 +1,6 @@
 //! How an iterative solver ended.
 
+/// Whether an answer is the optimum, and if not, why the solver stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Status {
     /// Every optimality measure met its tolerance.

@@ -13,6 +13,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// Hears the share of the work that is done, and answers whether to stop.
 pub type Listener<'a> = &'a (dyn Fn(f64) -> bool + Sync);
 
+/// What a computation asks whether to go on, and how much memory it may take.
 pub struct Watch<'a> {
     listener: Listener<'a>,
     /// The only thread that calls the listener: the one that made the watch.
@@ -30,6 +31,7 @@ impl Default for Watch<'_> {
 }
 
 impl<'a> Watch<'a> {
+    /// The limit is in bytes.
     pub fn new(listener: Listener<'a>, memory_limit: f64) -> Self {
         Self {
             listener,

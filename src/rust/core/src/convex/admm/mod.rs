@@ -25,6 +25,7 @@ const FIRST_INNER_TOLERANCE: f64 = 0.1;
 const SHRINK: f64 = 0.9954;
 const MOST_INNER: usize = 50;
 
+/// Which of the paper's two algorithms to run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Algorithm {
     /// Algorithm 1: one round of block updates for each update of the multipliers.
@@ -33,8 +34,10 @@ pub enum Algorithm {
     Alm,
 }
 
+/// The method's options.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
+    /// The algorithm to run.
     pub algorithm: Algorithm,
     /// The paper takes `1 / n`.
     pub rho: f64,
@@ -42,14 +45,18 @@ pub struct Settings {
     pub primal_tolerance: f64,
     /// On the norm of the Lagrangian's gradient in the values.
     pub gradient_tolerance: f64,
+    /// The most iterations to take.
     pub max_iterations: usize,
 }
 
 /// The two stopping measures, and the objective, after one iteration.
 #[derive(Debug, Clone, Copy)]
 pub struct Progress {
+    /// The root mean square error in the split constraints.
     pub primal: f64,
+    /// The norm of the Lagrangian's gradient in the fitted values.
     pub gradient: f64,
+    /// The loss, for the standardised data.
     pub objective: f64,
 }
 

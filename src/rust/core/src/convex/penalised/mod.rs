@@ -15,6 +15,7 @@ use crate::{Result, Status, Watch};
 /// The share by which a literal objective may exceed the structured one and still be optimal.
 const AGREEMENT: f64 = 1e-5;
 
+/// How the penalised problem is solved.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
     /// Eliminates the slacks, and solves (4) and its dual together on the convex engine.
@@ -25,7 +26,9 @@ pub enum Method {
     LiteralDual,
 }
 
+/// The answer to the penalised problem.
 pub struct Penalised {
+    /// The fitted value of each observation.
     pub values: Vec<f64>,
     /// One for each observation.
     pub slopes: Points,
@@ -33,6 +36,7 @@ pub struct Penalised {
     pub squared_violation: f64,
     /// The dual solution `w = F ψ`, if it was asked for: `n` blocks of `n`.
     pub dual: Option<Vec<f64>>,
+    /// How close this is to the penalised optimum.
     pub certificate: Certificate,
 }
 
