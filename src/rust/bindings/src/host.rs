@@ -62,6 +62,9 @@ fn failure(error: Error) -> List {
         Error::NotTopological { earlier, later } => {
             list!(failure = "not_topological", nodes = indices(&[earlier, later]))
         }
+        Error::CrossedBounds { below, above } => {
+            list!(failure = "crossed_bounds", nodes = indices(&[below, above]))
+        }
         Error::Numerical(detail) => list!(failure = "numerical", detail = detail),
     }
 }

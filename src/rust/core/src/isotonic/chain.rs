@@ -40,10 +40,20 @@ impl Pool {
 }
 
 impl Pools {
+    /// The increasing fit to entries of positive weight.
+    pub fn rising<'a>(entries: impl Iterator<Item = &'a Pool>) -> Self {
+        let mut pools = Self::default();
+        for &entry in entries {
+            pools.push(entry);
+        }
+        pools
+    }
+
     /// Adds the next entry, of positive weight, and returns the pool that it ends up in.
     #[inline(always)]
     pub fn push(&mut self, mut pool: Pool) -> Pool {
-        while let Some(last) = self.stack.pop_if(|last| last.value >= pool.value) {
+        while let Some(&last) = self.stack.last().filter(|last| last.value >= pool.value) {
+            self.stack.pop();
             pool = last.joined(pool);
         }
         self.stack.push(pool);

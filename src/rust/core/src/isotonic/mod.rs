@@ -12,6 +12,7 @@ mod predict;
 mod rank_set;
 mod sorts;
 mod sweep;
+mod unimodal;
 
 use std::borrow::Cow;
 
@@ -21,6 +22,7 @@ pub use graph::Graph;
 use nodes::Nodes;
 pub use predict::predict;
 pub use sorts::Sort;
+pub(crate) use unimodal::Unimodal;
 
 use crate::numeric::points::ranks;
 use crate::{Direction, Result, Watch};

@@ -31,6 +31,14 @@ pub enum Error {
         /// The edge's higher node.
         later: usize,
     },
+    /// One observation's lower bound exceeds the upper bound of another that is at or above it.
+    #[error("the lower bound of row {below} exceeds the upper bound of row {above}")]
+    CrossedBounds {
+        /// The row whose lower bound is too high.
+        below: usize,
+        /// The row whose upper bound is too low.
+        above: usize,
+    },
     /// Rounding defeated a solver, in the way described.
     #[error("{0}")]
     Numerical(&'static str),
