@@ -258,12 +258,12 @@ solve_multivariate <- function(problem, backfit, maxit, eps, del) {
   }
   result <- call_core(rust_multivariate, c(problem, settings), "Fitting", explain)
   if (result$status != "optimal") {
-    hint <- if (settings$backfit && result$status != "stalled") {
+    hint <- if (settings$backfit && result$status == "iteration limit") {
       "Raise `maxit`."
     } else {
       "`X` is nearly rank-deficient. Centre its columns, or drop some."
     }
-    warn_unconverged(result$status, result$iterations, hint)
+    warn_unconverged(sub("lost rank", "stalled", result$status), result$iterations, hint)
   }
   result
 }

@@ -103,5 +103,6 @@ pub fn status(status: Status) -> &'static str {
         Status::Optimal => "optimal",
         Status::IterationLimit => "iteration limit",
         Status::Stalled => "stalled",
+        Status::LostRank => "lost rank",
     }
 }

@@ -16,12 +16,11 @@ use faer::linalg::householder::{
 use faer::{Conj, Mat, MatRef, Par};
 
 use super::{Cone, Form};
+use crate::numeric::rank::LEAST_BASIS_DISTANCE;
 use crate::numeric::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-/// A unit column this close to the span of those before it depends on them.
-const DEPENDENT: f64 = 1e-10;
 /// A coordinate of the unit data must be below this to count as negative.
 const NEGATIVE: f64 = -1e-14;
 /// Boundaries this close, relative to the coordinates, are reached together.
@@ -48,7 +47,7 @@ pub fn walk(
         return Ok(None);
     }
     let triangle = triangularise(columns, watch)?;
-    if (0..count).any(|j| triangle[(j, j)].abs() <= DEPENDENT) {
+    if (0..count).any(|j| triangle[(j, j)].abs() <= LEAST_BASIS_DISTANCE) {
         return Ok(None);
     }
     let starting = if cone.form == Form::Generators { count } else { cone.unsigned };

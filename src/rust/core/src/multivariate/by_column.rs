@@ -8,7 +8,7 @@ use faer::Mat;
 use super::ordered_row::OrderedRow;
 use super::whitening::Whitening;
 use super::{Normal, Solution};
-use crate::qp::Nonnegative;
+use crate::qp::{Nonnegative, Sign};
 use crate::{Result, Status, Watch};
 
 /// All rows must agree on `nonnegative` and `periodic`.
@@ -17,7 +17,7 @@ pub fn solve(normal: &Normal, rows: &[OrderedRow], watch: &Watch) -> Result<Solu
     let gram: Vec<f64> = (0..count).flat_map(|j| normal.gram.col_as_slice(j)).copied().collect();
     let (mut values, mut status) = (normal.zeros(), Status::Optimal);
     let (mut side, mut signs, mut solution) =
-        (vec![0.0; count], vec![0.0; count], vec![0.0; count]);
+        (vec![0.0; count], vec![Sign::Free; count], vec![0.0; count]);
     let (mut nonnegative, mut inverses) = (Nonnegative::default(), HashMap::new());
     for column in 0..width {
         if column % 64 == 63 {
@@ -33,10 +33,10 @@ pub fn solve(normal: &Normal, rows: &[OrderedRow], watch: &Watch) -> Result<Solu
             } else {
                 0.5 * (normal.cross.at(j)[column] + normal.cross.at(j)[twin])
             };
-            signs[j] = if is_pinned { f64::NAN } else { 1.0 };
+            signs[j] = if is_pinned { Sign::Pinned } else { Sign::Nonnegative };
         }
         if !code.nonnegative {
-            let free: Vec<usize> = (0..count).filter(|&j| !signs[j].is_nan()).collect();
+            let free: Vec<usize> = (0..count).filter(|&j| signs[j] != Sign::Pinned).collect();
             let inverse = match inverses.entry(free.clone()) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(place) => place.insert(Whitening::of_gram(

@@ -7,11 +7,10 @@ use super::backfit::{conclude, sweep};
 use super::ordered_row::OrderedRow;
 use super::{Normal, Solution};
 use crate::numeric::points::Points;
+use crate::numeric::rank::LEAST_GRAM_PIVOT;
 use crate::numeric::vector::{add_scaled, dot, largest_magnitude};
 use crate::{Result, Status, Watch};
 
-/// A run whose pivot is under this share of its own curvature depends on the others, and stays put.
-const DEPENDENT: f64 = 1e-14;
 /// A sweep that moves less than this share of the problem's size has only met rounding.
 const ROUNDING: f64 = 1e-14;
 /// What a sweep may still move, once no round helps, for the result to count as optimal.
@@ -141,7 +140,8 @@ fn newton_step(normal: &Normal, rows: &[OrderedRow], values: &Points) -> Points 
         }
         front.at_mut(*j)[count] += pulls[*j][run.clone()].iter().sum::<f64>();
         let pivot = front.at(*j)[*j];
-        let moves = !is_held && pivot > DEPENDENT * normal.gram[(*j, *j)] * run.len() as f64;
+        // A run that depends on the others stays put.
+        let moves = !is_held && pivot > LEAST_GRAM_PIVOT * normal.gram[(*j, *j)] * run.len() as f64;
         let start = eliminated.len();
         eliminated.extend(front.at(*j).iter().map(|entry| if moves { entry / pivot } else { 0.0 }));
         for k in 0..count {

@@ -34,7 +34,7 @@ pub fn solve(
 ) -> Result<Solution> {
     let mut solution = by_structure(normal, rows, backfit, settings, watch)?;
     if normal.has_lost_rank {
-        solution.status = Status::Stalled;
+        solution.status = Status::LostRank;
     }
     Ok(solution)
 }

@@ -1,12 +1,21 @@
-//! The rank of a set of vectors of about unit length.
+//! When a vector counts as dependent on others, and the rank of vectors of about unit length.
+//!
+//! The thresholds differ because they measure different things: a pivot of a Gram matrix is a
+//! squared distance, and a solver must tell apart vectors that a count of freedom need not.
 
 use std::collections::HashMap;
 
 use faer::MatRef;
 use sprs::CsVec;
 
-/// A vector this close to the span of the others adds nothing.
-const NEGLIGIBLE: f64 = 1e-9;
+/// The least pivot of a Gram matrix, as a share of its diagonal entry, that is more than rounding.
+pub const LEAST_GRAM_PIVOT: f64 = 1e-14;
+/// The least distance of a unit normal from the span of the active ones at which it can join them.
+pub const LEAST_NORMAL_DISTANCE: f64 = 1e-11;
+/// The least distance of a unit column from the span of those before it in a cone's basis.
+pub const LEAST_BASIS_DISTANCE: f64 = 1e-10;
+/// The least distance of a unit vector from the span of the others at which it adds to a rank.
+const LEAST_COUNTED_DISTANCE: f64 = 1e-9;
 
 pub fn of_columns(matrix: MatRef<f64>) -> usize {
     if matrix.nrows().min(matrix.ncols()) == 0 {
@@ -18,7 +27,7 @@ pub fn of_columns(matrix: MatRef<f64>) -> usize {
         .diagonal()
         .column_vector()
         .iter()
-        .filter(|entry| entry.abs() > NEGLIGIBLE)
+        .filter(|entry| entry.abs() > LEAST_COUNTED_DISTANCE)
         .count()
 }
 
@@ -30,7 +39,7 @@ pub fn of_sparse(mut vectors: Vec<CsVec<f64>>) -> usize {
         loop {
             let (indices, entries) = vector
                 .iter()
-                .filter(|entry| entry.1.abs() > NEGLIGIBLE)
+                .filter(|entry| entry.1.abs() > LEAST_COUNTED_DISTANCE)
                 .map(|(k, &entry)| (k, entry))
                 .unzip();
             vector = CsVec::new(vector.dim(), indices, entries);

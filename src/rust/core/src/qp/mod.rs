@@ -7,5 +7,5 @@ mod projection;
 
 pub use conic::{SparseProgram, multiply};
 pub use constraints::{Constraints, Halfspaces};
-pub use nonnegative::Nonnegative;
+pub use nonnegative::{Nonnegative, Sign};
 pub use projection::Projection;

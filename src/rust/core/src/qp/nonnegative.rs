@@ -1,9 +1,40 @@
 //! Small least-squares problems with sign bounds, from their Gram matrix (Lawson and Hanson).
 
+use crate::numeric::rank::LEAST_GRAM_PIVOT;
 use crate::numeric::vector::dot;
 
-/// A variable whose pivot is under this share of its diagonal depends on the ones already in use.
-const DEPENDENT: f64 = 1e-14;
+/// The values that a variable may take.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sign {
+    Free,
+    Nonnegative,
+    Nonpositive,
+    /// Zero alone.
+    Pinned,
+}
+
+impl From<f64> for Sign {
+    /// The sign of a number, where zero has none.
+    fn from(number: f64) -> Self {
+        match number {
+            0.0 => Self::Free,
+            ..0.0 => Self::Nonpositive,
+            _ => Self::Nonnegative,
+        }
+    }
+}
+
+impl Sign {
+    /// The length of a move from zero, which is negative if the sign forbids it.
+    fn allowed(self, change: f64) -> f64 {
+        match self {
+            Self::Free => change.abs(),
+            Self::Nonnegative => change,
+            Self::Nonpositive => -change,
+            Self::Pinned => -change.abs(),
+        }
+    }
+}
 
 /// Scratch space, so that a run of small solves allocates nothing.
 #[derive(Default)]
@@ -16,9 +47,15 @@ pub struct Nonnegative {
 }
 
 impl Nonnegative {
-    /// Minimises `x' gram x / 2 − side · x`. A variable with `signs[k] = ±1` must have that sign,
-    /// one with 0 is free, and one with NaN stays 0. Returns false if rounding made it cycle.
-    pub fn solve(&mut self, gram: &[f64], side: &[f64], signs: &[f64], x: &mut [f64]) -> bool {
+    /// Minimises `x' gram x / 2 − side · x` under the signs. Returns false if rounding made it
+    /// cycle.
+    pub fn solve(
+        &mut self,
+        gram: &[f64],
+        side: &[f64],
+        signs: &[impl Into<Sign> + Copy],
+        x: &mut [f64],
+    ) -> bool {
         let size = side.len();
         x.fill(0.0);
         self.passive.clear();
@@ -36,7 +73,7 @@ impl Nonnegative {
                     * f64::EPSILON
                     * (side[k].abs()
                         + row.iter().zip(&*x).map(|(g, x)| (g * x).abs()).sum::<f64>());
-                let gain = if signs[k] == 0.0 { pull.abs() } else { signs[k] * pull };
+                let gain = signs[k].into().allowed(pull);
                 if gain > noise && gain / row[k].sqrt() > best.0 {
                     best = (gain / row[k].sqrt(), Some(k));
                 }
@@ -66,7 +103,7 @@ impl Nonnegative {
         let diagonal = gram[variable * size + variable];
         let pivot = diagonal - dot(&row[..count], row);
         row[count] = pivot.sqrt();
-        let is_independent = pivot > DEPENDENT * diagonal;
+        let is_independent = pivot > LEAST_GRAM_PIVOT * diagonal;
         if is_independent {
             self.passive.push(variable);
         }
@@ -74,7 +111,13 @@ impl Nonnegative {
     }
 
     /// Moves toward the minimum over the passive variables, and drops those that reach their bounds.
-    fn descend(&mut self, gram: &[f64], side: &[f64], signs: &[f64], x: &mut [f64]) {
+    fn descend(
+        &mut self,
+        gram: &[f64],
+        side: &[f64],
+        signs: &[impl Into<Sign> + Copy],
+        x: &mut [f64],
+    ) {
         let size = side.len();
         loop {
             self.trial.clear();
@@ -88,8 +131,11 @@ impl Nonnegative {
                 self.trial[j] /= self.lower[j * size + j];
                 (0..j).for_each(|i| self.trial[i] -= self.lower[j * size + i] * self.trial[j]);
             }
-            let crossing =
-                self.passive.iter().zip(&self.trial).filter(|&(&k, trial)| signs[k] * trial < 0.0);
+            let crossing = self
+                .passive
+                .iter()
+                .zip(&self.trial)
+                .filter(|&(&k, trial)| signs[k].into().allowed(*trial) < 0.0);
             let blocker = crossing
                 .map(|(&k, trial)| (x[k] / (x[k] - trial), k))
                 .min_by(|a, b| a.0.total_cmp(&b.0));
@@ -98,7 +144,8 @@ impl Nonnegative {
             }
             let Some((_, blocker)) = blocker else { return };
             for k in std::mem::take(&mut self.passive) {
-                if k == blocker || signs[k] * x[k] < 0.0 || !self.admit(gram, size, k) {
+                if k == blocker || signs[k].into().allowed(x[k]) < 0.0 || !self.admit(gram, size, k)
+                {
                     x[k] = 0.0;
                 }
             }

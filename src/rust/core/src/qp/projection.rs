@@ -5,6 +5,7 @@
 //! added or the target moves.
 
 use super::Constraints;
+use crate::numeric::rank::LEAST_NORMAL_DISTANCE;
 use crate::numeric::vector::{
     Rotation, add_scaled, dot, largest_magnitude, norm, scale, squared_distance, vectorised,
 };
@@ -12,8 +13,6 @@ use crate::{Error, Result, Watch};
 
 /// Violations under this share of the problem's size are rounding.
 const FEASIBLE: f64 = 2e-14;
-/// A unit normal this close to the span of the active ones depends on them.
-const DEPENDENT: f64 = 1e-11;
 /// A dependent constraint inherits the others' rounding, so it may miss by this share.
 const IMPLIED: f64 = 1e-10;
 
@@ -154,7 +153,7 @@ impl Projection {
             let (mut along, mut across) = self.split(normal);
             let length = norm(&across);
             let violation = entry.bound - dot(normal, &self.point);
-            let independent = length > DEPENDENT;
+            let independent = length > LEAST_NORMAL_DISTANCE;
             if !independent && entry.multiplier == 0.0 && violation <= IMPLIED * self.size() {
                 return Ok(false);
             }
@@ -162,7 +161,8 @@ impl Projection {
             self.solve_triangle(&mut rates);
             let full =
                 if independent { violation.max(0.0) / length.powi(2) } else { f64::INFINITY };
-            let least_rate = if independent { 0.0 } else { DEPENDENT * largest_magnitude(&rates) };
+            let least_rate =
+                if independent { 0.0 } else { LEAST_NORMAL_DISTANCE * largest_magnitude(&rates) };
             let (mut step, mut blocker) = (full, None);
             for (k, (active, &rate)) in self.active.iter().zip(&rates).enumerate() {
                 if active.equality_sign == 0.0

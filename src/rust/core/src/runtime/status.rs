@@ -9,4 +9,6 @@ pub enum Status {
     IterationLimit,
     /// Rounding stopped progress short of the tolerance.
     Stalled,
+    /// The design varies in a direction that rounding hides from the solver.
+    LostRank,
 }
