@@ -26,7 +26,7 @@ pub enum Estimator {
 /// The scales of noise and inefficiency, and each unit's share.
 #[derive(Debug, Clone)]
 pub struct Decomposition {
-    /// 0 if the residuals are skewed the wrong way.
+    /// 0 if the residuals show no inefficiency.
     pub sigma_u: f64,
     /// The moments can make this negative. The noise is then taken to be 0.
     pub noise_variance: f64,
@@ -55,8 +55,8 @@ pub fn decompose(
     let centre = average(&|e| e);
     let (second, third) = (average(&|e| (e - centre).powi(2)), average(&|e| (e - centre).powi(3)));
     let sigma_u = match estimator {
-        _ if third <= 0.0 => 0.0,
-        Estimator::Moments => (third / (FRAC_2_PI.sqrt() * (4.0 / PI - 1.0))).cbrt(),
+        _ if second == 0.0 => 0.0,
+        Estimator::Moments => (third.max(0.0) / (FRAC_2_PI.sqrt() * (4.0 / PI - 1.0))).cbrt(),
         Estimator::QuasiLikelihood => {
             let scales = |log_ratio: f64| {
                 let sigma_v = (second / (1.0 + (1.0 - FRAC_2_PI) * (2.0 * log_ratio).exp())).sqrt();
@@ -69,7 +69,10 @@ pub fn decompose(
                 average(&|e| log_normal_cdf(error(e) * sigma_u / sigma_v) - 0.5 * error(e).powi(2))
                     - sigma.ln()
             };
-            scales(maximise(likelihood, -6.0, 10.0)).0
+            // Wrong skewness makes zero a local maximum, but not always the highest.
+            let best = maximise(likelihood, -6.0, 10.0);
+            let gain = likelihood(best) - likelihood(f64::NEG_INFINITY);
+            if third > 0.0 || gain > 1e-12 { scales(best).0 } else { 0.0 }
         }
     };
     let (noise_variance, expected) =
@@ -127,15 +130,22 @@ fn log_normal_cdf(z: f64) -> f64 {
     }
 }
 
-/// The best point of a grid, refined by golden sections.
+/// The best of a grid's local maxima, each refined by golden sections.
 fn maximise(function: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
-    let (step, golden) = ((to - from) / 40.0, 0.5 * (5.0_f64.sqrt() - 1.0));
-    let grid = (0..=40).map(|k| from + step * f64::from(k)).map(|point| (function(point), point));
-    let best = grid.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(from, |best| best.1);
-    let (mut low, mut high) = ((best - step).max(from), (best + step).min(to));
-    while high - low > 1e-8 {
-        let (left, right) = (high - golden * (high - low), low + golden * (high - low));
-        if function(left) < function(right) { low = left } else { high = right }
-    }
-    0.5 * (low + high)
+    const STEPS: usize = 80;
+    let golden = 0.5 * (5.0_f64.sqrt() - 1.0);
+    let point = |k: usize| from + (to - from) * k as f64 / STEPS as f64;
+    let grid: Vec<f64> = (0..=STEPS).map(|k| function(point(k))).collect();
+    let neighbours = |k: usize| (k.saturating_sub(1), STEPS.min(k + 1));
+    let is_peak = |&k: &usize| grid[k] >= grid[neighbours(k).0].max(grid[neighbours(k).1]);
+    let refine = |k: usize| {
+        let (mut low, mut high) = (point(neighbours(k).0), point(neighbours(k).1));
+        while high - low > 1e-8 {
+            let (left, right) = (high - golden * (high - low), low + golden * (high - low));
+            if function(left) < function(right) { low = left } else { high = right }
+        }
+        (function(low), low)
+    };
+    let peaks = (0..=STEPS).filter(is_peak).map(refine);
+    peaks.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(from, |best| best.1)
 }
