@@ -63,6 +63,7 @@ fn present_fit(fit: Fit) -> List {
         planes = planes,
         plane = indices(&fit.plane_of_row),
         linear = fit.linear,
+        resolution = fit.resolution,
         certificate = present_certificate(fit.certificate)
     )
 }
@@ -131,6 +132,19 @@ fn rust_convex_predict(request: List, host: List) -> List {
             let (values, planes): (Vec<f64>, Vec<usize>) = found.into_iter().unzip();
             list!(values = values, plane = indices(&planes))
         },
+    )
+}
+
+#[extendr]
+fn rust_convex_flattest(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let (planes, new) = (planes(&fields), fields.matrix("new"));
+    let (metric, tie) = (fields.numbers("metric"), fields.number("tie"));
+    run(
+        &host,
+        new.nrows() > 2000,
+        |watch| planes.flattest(new, metric, tie, watch),
+        |found| list!(plane = indices(&found)),
     )
 }
 
@@ -204,6 +218,7 @@ extendr_module! {
     fn rust_convex_fit;
     fn rust_convex_admm;
     fn rust_convex_predict;
+    fn rust_convex_flattest;
     fn rust_convex_smooth;
     fn rust_convex_envelope;
     fn rust_convex_knots;

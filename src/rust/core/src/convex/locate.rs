@@ -18,20 +18,24 @@ struct Locator<'a> {
     slopes: &'a Points,
     points: &'a Points,
     tree: KdTree,
+    tie: f64,
     watch: &'a Watch<'a>,
 }
 
-/// For each point `x`, the `j` with the greatest `heights[j] + slopes[j] · x`.
+/// For each point `x`, the `j` with the greatest `heights[j] + slopes[j] · x`. Of those within
+/// `tie` of the greatest, it takes the first in `preference`, which lists all planes.
 pub fn highest_planes(
     heights: &[f64],
     slopes: &Points,
     points: &Points,
+    preference: &[usize],
+    tie: f64,
     watch: &Watch,
 ) -> Result<Vec<usize>> {
-    let locator = Locator { heights, slopes, points, tree: KdTree::new(points, LEAF), watch };
+    let locator = Locator { heights, slopes, points, tree: KdTree::new(points, LEAF), tie, watch };
     let (mut found, mut planes) = (vec![0; points.count()], vec![0; points.count()]);
     if points.count() > 0 {
-        locator.descend(0, &(0..heights.len()).collect::<Vec<_>>(), &mut found)?;
+        locator.descend(0, preference, &mut found)?;
     }
     locator.tree.order.iter().zip(found).for_each(|(&point, plane)| planes[point] = plane);
     Ok(planes)
@@ -83,7 +87,7 @@ impl Locator<'_> {
                 .zip(leader)
                 .zip(&reach)
                 .map(|((slope, leader), reach)| (slope - leader).abs() * reach);
-            k == best || at_centre[k] + gains.sum::<f64>() > at_centre[best]
+            k == best || at_centre[k] + gains.sum::<f64>() + self.tie > at_centre[best]
         };
         (0..planes.len()).filter(may_lead).map(|k| planes[k]).collect()
     }
@@ -96,18 +100,31 @@ impl Locator<'_> {
         }
         let (mut highest, mut leaders) = ([f64::NEG_INFINITY; LEAF], [0; LEAF]);
         for &plane in planes {
-            let mut values = [self.heights[plane]; LEAF];
-            for (lanes, slope) in tile.iter().zip(self.slopes.at(plane)) {
-                for lane in 0..LEAF {
-                    values[lane] += slope * lanes[lane];
-                }
-            }
+            let values = self.values(plane, &tile);
             for lane in 0..LEAF {
                 let leads = values[lane] > highest[lane];
                 leaders[lane] = if leads { plane } else { leaders[lane] };
                 highest[lane] = if leads { values[lane] } else { highest[lane] };
             }
         }
+        for &plane in planes.iter().rev().filter(|_| self.tie > 0.0) {
+            let values = self.values(plane, &tile);
+            for lane in 0..LEAF {
+                let ties = values[lane] + self.tie >= highest[lane];
+                leaders[lane] = if ties { plane } else { leaders[lane] };
+            }
+        }
         found.copy_from_slice(&leaders[..found.len()]);
+    }
+
+    #[inline(always)]
+    fn values(&self, plane: usize, tile: &[[f64; LEAF]]) -> [f64; LEAF] {
+        let mut values = [self.heights[plane]; LEAF];
+        for (lanes, slope) in tile.iter().zip(self.slopes.at(plane)) {
+            for lane in 0..LEAF {
+                values[lane] += slope * lanes[lane];
+            }
+        }
+        values
     }
 }

@@ -36,8 +36,10 @@ impl Planes {
 
     /// For each row of `x`, the function's value and the plane that gives it.
     pub fn evaluate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<(f64, usize)>> {
-        let planes =
-            if self.centre.len() == 1 { self.locate_on_line(x) } else { self.locate(x, watch)? };
+        let planes = match self.centre.len() {
+            1 => self.locate_on_line(x),
+            _ => self.locate(x, (0..self.heights.len()).collect(), 0.0, watch)?,
+        };
         Ok(planes
             .into_iter()
             .enumerate()
@@ -45,7 +47,33 @@ impl Planes {
             .collect())
     }
 
-    fn locate(&self, x: MatRef<f64>, watch: &Watch) -> Result<Vec<usize>> {
+    /// For each row of `x`, the plane of least `‖metric ∘ slope‖` among those within `tie` of the
+    /// function there.
+    pub fn flattest(
+        &self,
+        x: MatRef<f64>,
+        metric: &[f64],
+        tie: f64,
+        watch: &Watch,
+    ) -> Result<Vec<usize>> {
+        let length = |plane: usize| -> f64 {
+            self.slopes
+                .at(plane)
+                .iter()
+                .zip(metric)
+                .map(|(slope, unit)| (slope * unit).powi(2))
+                .sum()
+        };
+        self.locate(x, ascending((0..self.heights.len()).map(length)), tie, watch)
+    }
+
+    fn locate(
+        &self,
+        x: MatRef<f64>,
+        preference: Vec<usize>,
+        tie: f64,
+        watch: &Watch,
+    ) -> Result<Vec<usize>> {
         let (sign, dim) = (self.curvature.sign(), self.centre.len());
         // The tree splits its widest side, so the predictors are put on one scale.
         let spreads: Vec<f64> =
@@ -56,7 +84,7 @@ impl Planes {
         let heights: Vec<f64> = self.heights.iter().map(|height| sign * height).collect();
         let points =
             Points::from_fn(x.nrows(), dim, |i, k| (x[(i, k)] - self.centre[k]) / spreads[k]);
-        highest_planes(&heights, &slopes, &points, watch)
+        highest_planes(&heights, &slopes, &points, &preference, tie, watch)
     }
 
     /// With one predictor, the lines that show are in order of slope, so bisection finds each.

@@ -130,4 +130,12 @@ pub struct Fit {
     pub linear: Vec<f64>,
     /// How close this is to the optimum.
     pub certificate: Certificate,
+    /// The bend that the method may leave where the optimum has none, as a share of the response's
+    /// range. An active set leaves none.
+    pub resolution: f64,
+}
+
+impl Fit {
+    /// The `resolution` of an iterative method, whose bends are about the root of its gap.
+    pub const ITERATIVE_RESOLUTION: f64 = 1e-5;
 }

@@ -51,6 +51,7 @@ fn constant_fit(problem: &Problem, level: f64) -> Fit {
             gap: 0.0,
             dual_residual: 0.0,
         },
+        resolution: 0.0,
     }
 }
 
@@ -89,8 +90,14 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
         slopes: frame.user_slopes(&merged.slopes, *factor),
     };
     let count = problem.y.len();
-    let mut fit =
-        Fit { values: vec![0.0; count], planes, plane_of_row: vec![0; count], linear, certificate };
+    let mut fit = Fit {
+        values: vec![0.0; count],
+        planes,
+        plane_of_row: vec![0; count],
+        linear,
+        certificate,
+        resolution: Fit::ITERATIVE_RESOLUTION,
+    };
     for (&row, &(point, multiple)) in standard.rows.iter().zip(&standard.placement) {
         fit.values[row] = level + factor * multiple * solution.values[point];
         fit.plane_of_row[row] = merged.plane_of_point[point];

@@ -113,7 +113,14 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<(Fit,
         Certificate { status, iterations: history.len(), violation, gap: f64::NAN, dual_residual };
     let values = heights.iter().map(|height| level + factor * height).collect();
     Ok((
-        Fit { values, planes, plane_of_row: (0..count).collect(), linear: Vec::new(), certificate },
+        Fit {
+            values,
+            planes,
+            plane_of_row: (0..count).collect(),
+            linear: Vec::new(),
+            certificate,
+            resolution: Fit::ITERATIVE_RESOLUTION,
+        },
         history,
     ))
 }

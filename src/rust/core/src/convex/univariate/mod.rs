@@ -70,7 +70,7 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     };
     let values = point_of_row.iter().map(|&point| level + factor * heights[point]).collect();
     let plane_of_row = point_of_row.iter().map(|&point| line_of_point[point] as usize).collect();
-    Ok(Fit { values, planes, plane_of_row, linear: Vec::new(), certificate })
+    Ok(Fit { values, planes, plane_of_row, linear: Vec::new(), certificate, resolution: 0.0 })
 }
 
 /// The distinct least-norm supporting lines, as a point and a slope, and the line of each point.
