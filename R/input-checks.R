@@ -4,11 +4,14 @@
 
 is_single_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
 
+is_proportion <- function(value) value > 0 && value < 1
+
 check_number <- function(value, name, wanted, is_valid) {
-  if (!is_single_number(value) || !is_valid(value)) {
+  number <- if (is_single_number(value)) as.vector(as_doubles(value))
+  if (is.null(number) || !is_valid(number)) {
     abort_must("argument", name, wanted, value)
   }
-  as.double(value)
+  number
 }
 
 check_positive <- function(value, name) {
@@ -98,23 +101,26 @@ check_count <- function(count, name, wanted, noun, reason) {
   }
 }
 
-# A finite matrix of doubles. A vector becomes one column.
-check_matrix <- function(value, name) {
+# A matrix of doubles. A vector becomes one column. Times keep their own units in a response.
+as_number_matrix <- function(value, name, is_response = name %in% c("y", "Y")) {
   check_given(value, name)
-  if (!is.matrix(value) || !is.double(value)) {
-    if (is.data.frame(value)) {
-      value <- encode_predictors(value, name)$x
-    } else if (inherits(value, "Matrix")) {
-      value <- as.matrix(value)
-    }
-    if (!(is.numeric(value) || is.logical(value)) || length(dim(value)) > 2) {
-      abort_must("type", name, "a numeric matrix", value)
-    }
-    value <- as.matrix(value)
-    storage.mode(value) <- "double"
+  if (identical(class(value), c("matrix", "array")) && is.double(value)) {
+    return(value)
   }
-  check_finite(value, name)
+  coerce <- if (is_response) as_doubles else in_days
+  if (inherits(value, c("data.frame", "Matrix"))) {
+    return(encode_predictors(value, name, coerce = coerce)$x)
+  }
+  if (is.character(value)) {
+    refuse_numbers_as_text(value, name)
+  }
+  if (!is_number_like(value) || length(dim(value)) > 2) {
+    abort_must("type", name, "a numeric matrix", value)
+  }
+  as.matrix(if (is.matrix(value)) coerce(value) else stats::setNames(coerce(value), names(value)))
 }
+
+check_matrix <- function(value, name) check_finite(as_number_matrix(value, name), name)
 
 check_weights <- function(weights, count) {
   if (is.null(weights)) {
@@ -174,4 +180,24 @@ check_monotone <- function(monotone, predictors, choices = c("none", "increasing
     directions[] <- given
   }
   directions
+}
+
+# One level, or with `several` an increasing sequence of them.
+check_tau <- function(tau, loss, several = FALSE) {
+  is_valid <- is.numeric(tau) && isTRUE(all(tau > 0 & tau < 1))
+  if (!is_valid || length(tau) == 0 || length(tau) > 1 && !several) {
+    wanted <- paste(if (several) "numbers" else "a number", "strictly between 0 and 1")
+    abort_must("argument", "tau", wanted, tau)
+  }
+  if (is.unsorted(tau, strictly = TRUE)) {
+    abort_as("argument", paste0("`tau` must be increasing, but is ", enumerate(tau), "."))
+  }
+  if (loss == "squared" && any(tau != 0.5)) {
+    abort_as(
+      "unsupported",
+      "`tau` has no meaning for the squared loss.",
+      "Set `loss` to \"quantile\" or \"expectile\"."
+    )
+  }
+  as.double(tau)
 }

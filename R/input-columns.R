@@ -1,50 +1,5 @@
 # Turns a user's columns into numbers, the same way when fitting and when predicting.
 
-is_number_like <- function(column) {
-  is.numeric(column) || is.logical(column) || inherits(column, c("Date", "POSIXct", "difftime"))
-}
-
-# Text such as "1,5" or "12 kg" is a numeric column that was read wrongly, not a set of categories.
-refuse_numbers_as_text <- function(column, name) {
-  text <- trimws(unique(as.character(column[!is.na(column)])))
-  looks_numeric <- grepl(
-    "^[^[:alnum:]]*[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?[^[:alnum:]]*$",
-    text,
-    useBytes = TRUE
-  )
-  if (length(text) && mean(looks_numeric) > 0.5) {
-    unreadable <- text[is.na(suppressWarnings(as.numeric(text)))]
-    abort_as(
-      "type",
-      paste0(
-        code(name),
-        " must be numeric, but is text such as ",
-        quoted(c(unreadable, text)[1]),
-        "."
-      ),
-      "Read it with the right `dec` or `na.strings`, or convert it to numbers or a factor."
-    )
-  }
-}
-
-as_numbers <- function(column, name) {
-  check_given(column, name)
-  if (is.data.frame(column) && ncol(column) == 1) {
-    column <- column[[1]]
-  }
-  if (is.character(column)) {
-    refuse_numbers_as_text(column, name)
-  }
-  if (!is_number_like(column) || NCOL(column) != 1) {
-    abort_must("type", name, "a numeric vector", column)
-  }
-  # Every kind of time is in days, so new data may use another kind or unit than the fit's did.
-  if (inherits(column, "difftime")) {
-    return(as.double(column, units = "days"))
-  }
-  if (inherits(column, "POSIXct")) as.double(column) / 86400 else as.double(column)
-}
-
 # The levels of a categorical predictor, or NULL for a numeric one.
 predictor_levels <- function(column, name, ordinal) {
   if (is_number_like(column)) {
@@ -87,13 +42,14 @@ predictor_levels <- function(column, name, ordinal) {
 }
 
 # Levels count from 0. A matrix stays a matrix.
-encode_column <- function(column, name, levels) {
-  if (is.null(levels)) {
-    return(
-      if (is.matrix(column) && is_number_like(column)) column + 0 else as_numbers(column, name)
-    )
+encode_column <- function(column, name, levels, coerce = in_days) {
+  if (!is.null(levels)) {
+    match_levels(column, name, levels) - 1
+  } else if (is.matrix(column) && is_number_like(column)) {
+    coerce(column)
+  } else {
+    as_numbers(column, name, coerce)
   }
-  match_levels(column, name, levels) - 1
 }
 
 match_levels <- function(column, name, levels) {
@@ -107,21 +63,20 @@ match_levels <- function(column, name, levels) {
 }
 
 # A vector, matrix or data frame as a numeric matrix, with the levels of each column.
-encode_predictors <- function(x, name, ordinal = FALSE, levels = NULL) {
+encode_predictors <- function(x, name, ordinal = FALSE, levels = NULL, coerce = in_days) {
   x <- check_table(x, name)
   if (!is.matrix(x) || !is_number_like(x) || any(lengths(levels) > 0)) {
-    return(encode_columns(x, name, ordinal, levels))
+    return(encode_columns(x, name, ordinal, levels, coerce))
   }
-  storage.mode(x) <- "double"
-  list(
-    x = if (is.object(x)) matrix(x, nrow(x), ncol(x), dimnames = dimnames(x)) else x,
-    levels = NULL
-  )
+  list(x = coerce(x), levels = NULL)
 }
 
 check_table <- function(x, name) {
   if (inherits(x, "Matrix")) {
     return(as.matrix(x))
+  }
+  if (inherits(x, "POSIXlt")) {
+    return(as.POSIXct(x))
   }
   if (is.null(x) || length(dim(x)) > 2 || !(is.atomic(x) || is.data.frame(x))) {
     abort_must("type", name, "a vector, a matrix or a data frame", x)
@@ -129,12 +84,12 @@ check_table <- function(x, name) {
   x
 }
 
-encode_columns <- function(x, name, ordinal, levels) {
+encode_columns <- function(x, name, ordinal, levels, coerce) {
   is_table <- length(dim(x)) == 2
   columns <- if (is_table) as.list(as.data.frame(x)) else list(x)
   labels <- if (is_table) names(columns) else name
   levels <- levels %||% Map(predictor_levels, columns, labels, ordinal)
-  columns <- Map(encode_column, columns, labels, levels)
+  columns <- Map(encode_column, columns, labels, levels, list(coerce))
   encoded <- if (length(columns)) do.call(cbind, unname(columns)) else matrix(0, NROW(x), 0)
   if (ncol(encoded) != length(columns)) {
     abort_as(
@@ -184,15 +139,20 @@ as_categories <- function(column, name) {
   if (nlevels(used) == nlevels(column)) column else used
 }
 
-abort_unidentified <- function(names) {
+# `cause` is what the first of the terms is.
+abort_unidentified <- function(names, cause = "constant", hint = NULL) {
+  others <- if (length(names) > 1) paste0(" The same goes for ", enumerate(code(names[-1])), ".")
   abort_as(
     "value",
     paste0(
       "The linear term ",
-      enumerate(code(names)),
-      " is constant, or collinear with the predictors and the other terms."
+      code(names[1]),
+      " is ",
+      cause,
+      ", so its coefficient cannot be identified.",
+      others
     ),
-    "Its coefficient cannot be identified, so remove it.",
+    hint %||% "Remove it.",
     unidentified = names
   )
 }

@@ -1,34 +1,21 @@
 # Reads a formula and its data into the model of input-model.R.
 
 # `call` is a formula method's matched call, and `env` the frame that it was made from.
-formula_model <- function(formula, data, call, env, ordinal = FALSE, linear = FALSE) {
-  if (length(formula) != 3) {
-    abort_as("argument", "`formula` must have a response, as in `y ~ x1 + x2`.")
-  }
-  data <- if (!missing(data)) data
-  if (is.matrix(data)) {
-    data <- as.data.frame(data)
-  }
-  parts <- split_formula(formula, data, linear)
-  request <- call[c(1, match(c("subset", "weights", "na.action"), names(call), 0))]
-  request[[1]] <- quote(stats::model.frame)
-  request$formula <- parts$whole
-  request$data <- quote(.shapefit_data)
-  frame <- with_data_errors(
-    eval(request, list(.shapefit_data = data), env),
-    "data",
-    parts$whole,
-    data
-  )
+# `accepts` is as in `as_model()`.
+formula_model <- function(formula, data, call, env, accepts = NULL) {
+  check_formula(formula)
+  data <- formula_data(data)
+  parts <- split_formula(formula, data, "linear" %in% accepts)
+  bounds <- if ("bounds" %in% accepts) find_bounds(call, data, env, environment(formula))
+  frame <- model_frame(parts$whole, data, call, env, bounds[lengths(bounds) > 1])
 
   variables <- term_variables(parts$shaped)
-  blueprint <- list(
-    response = names(frame)[1],
-    named = TRUE,
-    terms = stats::delete.response(attr(frame, "terms")),
-    shaped = parts$shaped,
-    levels = Map(predictor_levels, frame[variables], variables, ordinal),
-    required = data_variables(parts$whole, data)
+  blueprint <- c(
+    frame_blueprint(frame, data),
+    list(
+      shaped = parts$shaped,
+      levels = Map(predictor_levels, frame[variables], variables, "ordered" %in% accepts)
+    )
   )
   coded <- if (!is.null(parts$linear) && nrow(frame) > 0) encode_linear(parts$linear, frame)
   blueprint$linear <- coded$recipe
@@ -40,18 +27,75 @@ formula_model <- function(formula, data, call, env, ordinal = FALSE, linear = FA
     coded$x,
     blueprint,
     row.names(frame),
-    "data"
+    "data",
+    accepts
   )
   model$frame <- frame
+  for (name in names(bounds)) {
+    model[[name]] <- frame[[paste0("(", name, ")")]] %||% bounds[[name]]
+  }
   model
+}
+
+check_formula <- function(formula) {
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    abort_as("argument", "`formula` must have a response, as in `y ~ x1 + x2`.")
+  }
+}
+
+formula_data <- function(data) {
+  if (!missing(data)) without_long_integers(if (is.matrix(data)) as.data.frame(data) else data)
+}
+
+# `lower` and `upper` may be single numbers, which a model frame does not take, so they are
+# evaluated first.
+find_bounds <- function(call, data, env, formula_env) {
+  find <- function(expression) {
+    with_data_errors(
+      tryCatch(eval(expression, data, env), error = function(error) {
+        eval(expression, data, formula_env)
+      }),
+      "data",
+      expression,
+      data
+    )
+  }
+  lapply(as.list(call)[intersect(c("lower", "upper"), names(call))], find)
+}
+
+# The frame for the call's `subset`, `weights`, `offset` and `na.action`. `extras` are further
+# values for each row, which become columns named in parentheses.
+model_frame <- function(formula, data, call, env, extras = NULL) {
+  request <- call[c(1, match(c("subset", "weights", "offset", "na.action"), names(call), 0))]
+  request[[1]] <- quote(stats::model.frame)
+  request$formula <- formula
+  request$data <- quote(.shapefit_data)
+  request <- as.call(c(as.list(request), extras))
+  with_data_errors(eval(request, list(.shapefit_data = data), env), "data", formula, data)
+}
+
+# What `new_frame()` needs to read new data as this frame was read.
+frame_blueprint <- function(frame, data) {
+  terms <- attr(frame, "terms")
+  find <- function(name) if (name %in% names(data)) data[[name]] else get0(name, environment(terms))
+  values <- sapply(all.vars(terms), find, simplify = FALSE)
+  # Variables that are not columns are constants, which new data need not supply.
+  rows <- vapply(values, NROW, 0)
+  columns <- names(values)[names(values) %in% names(data) | rows == max(0, rows) & rows > 1]
+  list(
+    response = names(frame)[1],
+    named = TRUE,
+    terms = stats::delete.response(terms),
+    required = intersect(all.vars(terms[[3]]), columns),
+    response_variables = intersect(all.vars(terms[[2]]), columns),
+    prototypes = lapply(values[columns], prototype_of),
+    is_tibble = inherits(data, "tbl_df")
+  )
 }
 
 # The terms before and after the bar, and a formula with all their variables.
 split_formula <- function(formula, data, allow_linear) {
-  # update() puts parentheses around a right-hand side that has a bar.
-  while (rlang::is_call(formula[[3]], "(")) {
-    formula[[3]] <- formula[[3]][[2]]
-  }
+  formula[[3]] <- without_parentheses(formula[[3]])
   has_bar <- rlang::is_call(formula[[3]], "|")
   if (has_bar && !allow_linear) {
     abort_as("unsupported", "Linear terms after `|` work only in `cvxreg()` and `cv_cvxreg()`.")
@@ -72,6 +116,11 @@ split_formula <- function(formula, data, allow_linear) {
   list(whole = formula, shaped = shaped, linear = if (length(attr(linear, "term.labels"))) linear)
 }
 
+# R's update() for formulas puts parentheses around a right-hand side that has a bar.
+without_parentheses <- function(side) {
+  if (rlang::is_call(side, "(")) without_parentheses(side[[2]]) else side
+}
+
 check_terms <- function(terms) {
   if (!is.null(attr(terms, "offset")) || attr(terms, "intercept") == 0) {
     hint <- "Take that term out. Only `returns = \"constant\"` in `cvxreg()` drops the intercepts."
@@ -81,16 +130,6 @@ check_terms <- function(terms) {
     hint <- "Write it out as `y ~ x1 + x2 | z1 + z2`. For a logical \"or\", use `I(a | b)`."
     abort_as("unsupported", "`formula` can have only one bar, outside any parentheses.", hint)
   }
-}
-
-# The predictors' variables that are columns, which `newdata` must supply. Others are constants.
-data_variables <- function(formula, data) {
-  rows <- function(name) {
-    NROW(if (name %in% names(data)) data[[name]] else get0(name, environment(formula)))
-  }
-  variables <- all.vars(formula[[3]])
-  most <- max(0, vapply(all.vars(formula), rows, 0))
-  variables[variables %in% names(data) | vapply(variables, rows, 0) == most & most > 1]
 }
 
 # Gives R's own errors a class, and blames a numeric column that was read as text if there is one.

@@ -12,7 +12,10 @@ dispatch_object <- function(x, ...) {
 }
 
 # Called by every default method. A formula method passes it a finished model as `x`.
-as_model <- function(x, y, weights = NULL, linear = NULL, ordinal = FALSE) {
+# `accepts` names what a fitter takes besides finite numbers: "ordered" factors and "infinite"
+# values among the predictors, "outcomes" as the response, and in a formula "linear" terms and
+# "bounds".
+as_model <- function(x, y, weights = NULL, linear = NULL, accepts = NULL) {
   if (!missing(x) && inherits(x, "shapefit_model")) {
     if (!is.null(linear)) {
       abort_as(
@@ -26,11 +29,12 @@ as_model <- function(x, y, weights = NULL, linear = NULL, ordinal = FALSE) {
   if (missing(x) || missing(y)) {
     abort_as("argument", "Both `x` and `y` are needed, or else a formula.")
   }
-  predictors <- encode_predictors(x, "x", ordinal)
+  predictors <- encode_predictors(x, "x", "ordered" %in% accepts)
   blueprint <- list(
     response = "y",
     levels = predictors$levels,
-    named = has_usable_names(predictors$x)
+    named = has_usable_names(predictors$x),
+    prototypes = if (is.data.frame(x)) lapply(x, prototype_of) else list(prototype_of(x))
   )
   row_names <- names(y) %||% rownames(predictors$x)
   if (!is.null(linear)) {
@@ -38,9 +42,10 @@ as_model <- function(x, y, weights = NULL, linear = NULL, ordinal = FALSE) {
     check_count(nrow(frame), "linear", nrow(predictors$x), "row", "as `x` has")
     coded <- encode_linear(stats::terms(stats::as.formula("~ .", baseenv()), data = frame), frame)
     blueprint$linear <- c(coded$recipe, named = has_usable_names(linear))
+    blueprint$linear$prototypes <- lapply(frame, prototype_of)
     linear <- coded$x
   }
-  new_model(predictors$x, y, weights, linear, blueprint, row_names, "x")
+  new_model(predictors$x, y, weights, linear, blueprint, row_names, "x", accepts)
 }
 
 has_usable_names <- function(x) {
@@ -62,9 +67,14 @@ as_linear_frame <- function(linear) {
 
 numbered <- function(stem, count) if (count == 1) stem else paste0(stem, seq_len(count))
 
-new_model <- function(x, y, weights, linear, blueprint, row_names, x_name) {
+new_model <- function(x, y, weights, linear, blueprint, row_names, x_name = "x", accepts = NULL) {
   hint <- "The formula interface can drop such rows, by its `na.action`."
-  y <- check_finite(as_numbers(y, blueprint$response), blueprint$response, hint)
+  check_given(y, blueprint$response)
+  blueprint$accepts <- accepts
+  blueprint$response_prototype <- prototype_of(y)
+  blueprint$outcomes <- if ("outcomes" %in% accepts) outcome_coding(y, blueprint$response)
+  response <- encode_response(y, blueprint)
+  y <- check_finite(response$y, blueprint$response, hint)
   if (length(y) == 0) {
     abort_as(
       "size",
@@ -80,15 +90,20 @@ new_model <- function(x, y, weights, linear, blueprint, row_names, x_name) {
       abort_as("size", "At least one predictor is needed, but there are none.")
     }
     blueprint$columns <- if (blueprint$named) colnames(x) else numbered("x", ncol(x))
-    check_finite(x, if (ncol(x) == 1) blueprint$columns else x_name, hint)
+    check_predictors(x, if (ncol(x) == 1) blueprint$columns else x_name, accepts, hint)
   }
   if (!is.null(linear)) {
     check_finite(linear, if (ncol(linear) == 1) colnames(linear) else "linear", hint)
   }
+  weights <- check_weights(weights, length(y))
+  if (!is.null(response$trials)) {
+    weights <- check_weights((weights %||% 1) * response$trials, length(y))
+  }
   model <- list(
     x = x,
     y = y,
-    weights = check_weights(weights, length(y)),
+    weights = weights,
+    trials = response$trials,
     z = linear,
     blueprint = blueprint,
     row_names = row_names
@@ -97,11 +112,32 @@ new_model <- function(x, y, weights, linear, blueprint, row_names, x_name) {
   model
 }
 
-# A formula method's fit, made by the default method, gets the user's own call.
-with_call <- function(fit, call, generic) {
-  call[[1]] <- as.name(generic)
-  fit$call <- call
-  fit
+check_predictors <- function(x, name, accepts, hint) {
+  if (!"infinite" %in% accepts) {
+    check_finite(x, name, hint)
+  } else if (anyNA(x)) {
+    check_finite(replace(x, is.infinite(x), 0), name, hint)
+  }
+}
+
+# Adds `lower` and `upper`, each with a value for every row, or NULL where it bounds nothing.
+# Those that a formula method found in the data win over the arguments.
+with_bounds <- function(model, lower = -Inf, upper = Inf) {
+  check_bound <- function(bound, name, open) {
+    prototype <- model$blueprint$response_prototype
+    if (is.object(prototype) && kind_of(bound) == kind_of(prototype)) {
+      bound <- conform(bound, prototype, name)
+    }
+    bound <- as_numbers(bound %||% open, name)
+    if (length(bound) != 1) {
+      check_count(length(bound), name, length(model$y), "value", "one for each row (or just one)")
+    }
+    check_finite(replace(bound, bound %in% open, 0), name)
+    if (any(bound != open)) rep_len(bound, length(model$y))
+  }
+  model$lower <- check_bound(model[["lower"]] %||% lower, "lower", -Inf)
+  model$upper <- check_bound(model[["upper"]] %||% upper, "upper", Inf)
+  model
 }
 
 model_weights <- function(model) model$weights %||% rep(1, length(model$y))
@@ -109,8 +145,9 @@ model_weights <- function(model) model$weights %||% rep(1, length(model$y))
 model_rows <- function(model, rows) {
   model$x <- model$x[rows, , drop = FALSE]
   model$z <- model$z[rows, , drop = FALSE]
-  model$y <- model$y[rows]
-  model$weights <- model$weights[rows]
+  for (name in c("y", "weights", "trials", "lower", "upper")) {
+    model[[name]] <- model[[name]][rows]
+  }
   model[c("row_names", "frame")] <- NULL
   model
 }

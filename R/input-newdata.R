@@ -16,7 +16,7 @@ prepare_newdata <- function(fit, newdata, linear = NULL) {
     newdata_by_formula(blueprint, newdata)
   }
   values <- cbind(new$x, new$z)
-  if (any(is.infinite(values))) {
+  if (!"infinite" %in% blueprint$accepts && any(is.infinite(values))) {
     check_finite(replace(values, is.na(values), 0), "newdata")
   }
   new$complete <- if (anyNA(values)) stats::complete.cases(values) else rep(TRUE, nrow(values))
@@ -30,7 +30,8 @@ require_columns <- function(present, wanted, name = "newdata") {
   }
 }
 
-newdata_by_formula <- function(blueprint, newdata) {
+# The model frame of new data, with their missing values.
+new_frame <- function(blueprint, newdata) {
   if (is.atomic(newdata) && !is.null(newdata)) {
     newdata <- as_rows(newdata, length(blueprint$required))
     is_unnamed <- is.null(colnames(newdata)) && NCOL(newdata) == length(blueprint$required)
@@ -38,12 +39,20 @@ newdata_by_formula <- function(blueprint, newdata) {
     if (is_unnamed) names(newdata) <- blueprint$required
   }
   require_columns(names(newdata), blueprint$required)
-  frame <- with_data_errors(
+  newdata <- conform_columns(
+    without_long_integers(newdata),
+    blueprint$prototypes[blueprint$required]
+  )
+  with_data_errors(
     stats::model.frame(blueprint$terms, newdata, na.action = stats::na.pass),
     "newdata",
     blueprint$terms,
     newdata
   )
+}
+
+newdata_by_formula <- function(blueprint, newdata) {
+  frame <- new_frame(blueprint, newdata)
   x <- shaped_matrix(blueprint, frame)
   check_count(ncol(x), "newdata", length(blueprint$columns), "predictor", "as the fit has")
   z <- if (!is.null(blueprint$linear)) {
@@ -60,7 +69,7 @@ newdata_by_columns <- function(blueprint, newdata, linear) {
     linear <- newdata[, linear_names, drop = FALSE]
     newdata <- newdata[, !colnames(newdata) %in% setdiff(linear_names, columns), drop = FALSE]
   }
-  newdata <- select_columns(newdata, blueprint)
+  newdata <- conform_predictors(select_columns(newdata, blueprint), blueprint)
   x <- encode_predictors(
     newdata,
     "newdata",
@@ -73,9 +82,33 @@ newdata_by_columns <- function(blueprint, newdata, linear) {
   )
 }
 
+# The columns are in the fit's order by now. A fit to a matrix has one prototype for all of them.
+conform_predictors <- function(newdata, blueprint) {
+  prototypes <- rep_len(blueprint$prototypes %||% list(NULL), length(blueprint$columns))
+  if (!is.data.frame(newdata)) {
+    if (!any(vapply(prototypes, is.object, NA)) && !is.object(newdata)) {
+      return(newdata)
+    }
+    if (length(dim(newdata)) < 2) {
+      return(conform(newdata, prototypes[[1]], blueprint$columns))
+    }
+    newdata <- columns_of(newdata)
+  }
+  newdata[] <- Map(conform, newdata, prototypes, blueprint$columns)
+  newdata
+}
+
+columns_of <- function(matrix) {
+  frame <- list2DF(lapply(seq_len(ncol(matrix)), function(k) matrix[, k]), nrow(matrix))
+  if (!anyDuplicated(rownames(matrix))) {
+    row.names(frame) <- rownames(matrix)
+  }
+  stats::setNames(frame, colnames(matrix) %||% numbered("x", ncol(matrix)))
+}
+
 # With several predictors, a plain vector is one point.
 as_rows <- function(newdata, width) {
-  if (is.list(newdata)) {
+  if (is.list(newdata) && !is_time(newdata)) {
     return(with_data_errors(as.data.frame(newdata, optional = TRUE), "newdata"))
   }
   if (is.null(dim(newdata)) && width > 1 && is_number_like(newdata)) t(newdata) else newdata
@@ -109,14 +142,14 @@ new_linear_terms <- function(recipe, linear, count) {
     check_count(ncol(frame), "linear", length(wanted), "column", "as in the fit")
     names(frame) <- wanted
   }
-  encode_linear(recipe$terms, frame, recipe)$x
+  encode_linear(recipe$terms, conform_columns(frame, recipe$prototypes), recipe)$x
 }
 
 # Calls `evaluate(x, z)`, which returns a vector or a matrix, and gives incomplete rows NA.
 # With no new data, it predicts at the fit's own rows, padded as `na.action` asks.
 predict_rows <- function(fit, newdata, linear, evaluate) {
   new <- if (is.null(newdata)) {
-    list(x = fit$x, z = fit$z, row_names = names(fit$fitted.values), complete = TRUE)
+    list(x = fit$x, z = fit$z, row_names = observation_names(fit), complete = TRUE)
   } else {
     prepare_newdata(fit, newdata, linear)
   }

@@ -88,7 +88,7 @@ test_that("messages name the argument, the need and what came", {
 test_that("a bar survives update(), and is never read as a logical or", {
   fit <- cvxreg(mpg ~ wt | hp, mtcars)
   expect_identical(fitted(update(fit, log(.) ~ .)), fitted(cvxreg(log(mpg) ~ wt | hp, mtcars)))
-  expect_refused(update(fit, . ~ . + qsec), "unsupported", "one bar")
+  expect_refused(cvxreg(update(formula(fit), . ~ . + qsec), mtcars), "unsupported", "one bar")
   expect_refused(cvxreg(mpg ~ wt | hp | qsec, mtcars), "unsupported", "one bar")
 })
 
@@ -125,4 +125,16 @@ test_that("missing arguments are classed errors", {
   expect_refused(cone_project(constraints = diag(2)), "argument", "`y`")
   expect_refused(stoned(), "argument", "`fit`")
   expect_refused(cv.cmls(1:4, 1:4, colour = 1), "argument", "`colour`")
+})
+
+test_that("a collinear linear term is refused with its reason", {
+  data <- transform(mtcars, g = factor(am), twice = 2 * hp + 1)
+  expect_refused(
+    cvxreg(mpg ~ wt | g + g:wt, data),
+    "value",
+    "`g1:wt` is collinear with `wt`.*every level"
+  )
+  expect_refused(cvxreg(mpg ~ wt | hp + twice, data), "value", "`twice` is collinear with `hp`")
+  expect_refused(cvxreg(mpg ~ wt | I(0 * hp), data), "value", "constant")
+  expect_true(cvxreg(mpg ~ wt | g + I((g == "1") * wt), data)$converged)
 })

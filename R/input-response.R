@@ -1,0 +1,70 @@
+# The response as numbers: in its own units, or for outcomes as the share of successes.
+
+# How outcomes are given: "counts" in two columns, a factor's two levels, or NULL for numbers.
+outcome_coding <- function(y, name) {
+  y <- sole_column(y)
+  if (NCOL(y) == 2) {
+    return(list(form = "counts"))
+  }
+  if (is.factor(y)) {
+    levels <- if (nlevels(y) == 2) levels(y) else levels(droplevels(y))
+    if (length(levels) != 2) {
+      abort_as(
+        "type",
+        paste0(
+          code(name),
+          " must be numeric or a factor with two levels, but has the levels ",
+          enumerate(quoted(levels), 5),
+          "."
+        )
+      )
+    }
+    list(form = "factor", levels = levels)
+  }
+}
+
+# Returns `y`, and for counts the `trials` of each row.
+encode_response <- function(y, blueprint) {
+  name <- blueprint$response
+  coding <- blueprint$outcomes
+  if (is.null(coding)) {
+    return(list(y = as_numbers(y, name)))
+  }
+  if (coding$form == "factor") {
+    return(list(y = match_levels(sole_column(y), name, coding$levels) - 1))
+  }
+  counts <- as_number_matrix(y, name)
+  check_finite(replace(counts, is.na(counts), 0), name)
+  if (any(counts < 0, na.rm = TRUE)) {
+    row <- which(rowSums(counts < 0) > 0)[1]
+    abort_as(
+      "value",
+      paste0(code(name), " must hold counts, but row ", row, " has a negative one.")
+    )
+  }
+  trials <- unname(rowSums(counts))
+  list(y = ifelse(trials > 0, unname(counts[, 1]) / trials, 0), trials = trials)
+}
+
+# The response of new data, coded as the fit's was, or NULL if they do not have it.
+new_response <- function(fit, newdata) {
+  model <- stats::formula(fit)
+  variables <- all.vars(model[[2]])
+  newdata <- if (length(dim(newdata)) == 2) as.data.frame(newdata) else newdata
+  wanted <- fit$blueprint$response_variables %||% variables
+  if (!is.list(newdata) || length(wanted) == 0 || !all(wanted %in% names(newdata))) {
+    return(NULL)
+  }
+  # The frame's own terms hold what a transformation such as scale() learnt from the data.
+  expression <- attr(stats::terms(fit), "predvars")[[2]] %||% model[[2]]
+  newdata <- without_long_integers(as.list(newdata)[intersect(variables, names(newdata))])
+  if (!is.symbol(expression)) {
+    newdata <- conform_columns(newdata, fit$blueprint$prototypes)
+  }
+  y <- with_data_errors(eval(expression, newdata, environment(model)), "newdata")
+  prototype <- fit$blueprint$response_prototype
+  if (kind_of(y) == kind_of(prototype)) {
+    y <- conform(y, prototype, fit$blueprint$response)
+  }
+  encode_response(y, fit$blueprint)$y
+}
