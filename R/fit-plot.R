@@ -1,4 +1,5 @@
-# The fitted function at coded predictors, without any linear terms.
+# The fitted function at coded predictors, without any linear terms. With several `tau`, it has a
+# column for each.
 fit_surface <- function(fit, x) UseMethod("fit_surface")
 
 plot_colours <- c(data = "grey45", fit = "#0B6FA4", other = "#C8501E")
@@ -8,10 +9,13 @@ plot_colours <- c(data = "grey45", fit = "#0B6FA4", other = "#C8501E")
 #' With one predictor, this draws the data and the fitted curve. With two, it draws contours over
 #' the data's positions. With more, it draws a slice for each predictor, with the others at their
 #' medians and each residual added to the slice. Linear terms are taken out of the response first.
-#' A fit without predictors is drawn against its response.
+#' A fit without predictors is drawn against its response. Several `tau` share one set of slices.
+#'
+#' The fit is faded outside the convex hull of the data, where it is only extrapolation.
 #'
 #' @param x A fit.
-#' @param ... Graphical parameters for [plot.default()], such as `main` or `xlab`.
+#' @param ... Graphical parameters for [plot.default()], such as `main`, `xlab`, or
+#'   `log = "xy"` for data that span orders of magnitude.
 #' @returns `x`, invisibly.
 #' @examples
 #' plot(cvxreg(dist ~ speed, data = cars))
@@ -21,17 +25,20 @@ plot_colours <- c(data = "grey45", fit = "#0B6FA4", other = "#C8501E")
 plot.shapefit <- function(x, ...) {
   check_format(x)
   if (is.null(x$x)) {
-    draw_points(x$y, x$fitted.values, list(xlab = "Observed", ylab = "Fitted"), ...)
+    observed <- rep(x$y, NCOL(x$fitted.values))
+    draw_points(observed, c(x$fitted.values), list(xlab = "Observed", ylab = "Fitted"), ...)
     graphics::abline(0, 1, col = plot_colours[["fit"]])
+  } else if (ncol(x$x) == 2 && NCOL(x$fitted.values) == 1) {
+    plot_contours(x, ...)
   } else {
-    switch(min(ncol(x$x), 3), plot_slices(x, ...), plot_contours(x, ...), plot_slices(x, ...))
+    plot_slices(x, ...)
   }
   invisible(x)
 }
 
 # The user's graphical parameters win over the defaults. Very large data are thinned evenly.
 draw_points <- function(x, y, defaults, ...) {
-  shown <- unique(round(seq(1, length(x), length.out = min(length(x), 20000))))
+  shown <- evenly(length(x), 20000)
   is_crowded <- length(shown) > 1000
   style <- list(
     pch = 16,
@@ -42,7 +49,35 @@ draw_points <- function(x, y, defaults, ...) {
   do.call(graphics::plot.default, c(list(quote(x[shown]), quote(y[shown])), settings))
 }
 
-grid_over <- function(values, count) unique(seq(min(values), max(values), length.out = count))
+evenly <- function(count, most) unique(round(seq(1, count, length.out = min(count, most))))
+
+# Whether the graphical parameters ask for a logarithmic `axis`, "x" or "y".
+is_logarithmic <- function(axis, ...) grepl(axis, list(...)[["log"]] %||% "", fixed = TRUE)
+
+# The values that an axis can show.
+drawable <- function(values, is_log) values[is.finite(values) & (!is_log | values > 0)]
+
+# Points that are equally spaced on the axis.
+grid_over <- function(values, count, is_log = FALSE) {
+  values <- drawable(values, is_log)
+  if (length(values) == 0) {
+    abort_as(
+      "value",
+      paste("There are no", if (is_log) "positive" else "finite", "values to plot.")
+    )
+  }
+  ends <- range(values)
+  if (is_log) {
+    ends <- log(ends)
+  }
+  grid <- unique(seq(ends[1], ends[2], length.out = count))
+  if (is_log) pmin(pmax(exp(grid), min(values)), max(values)) else grid
+}
+
+# The finite predictors of the rows that took part in a fit.
+fitted_points <- function(fit) {
+  fit$x[model_weights(fit) > 0 & is.finite(rowSums(fit$x)), , drop = FALSE]
+}
 
 plot_slices <- function(fit, ...) {
   columns <- fit$blueprint$columns
@@ -51,65 +86,82 @@ plot_slices <- function(fit, ...) {
     before <- graphics::par(mfrow = rev(panels), mar = c(4, 4, 2, 1))
     on.exit(graphics::par(before))
   }
-  medians <- apply(fit$x, 2, stats::median)
+  medians <- apply(fitted_points(fit), 2, stats::median)
   for (k in seq_along(columns)) {
-    slice <- function(values) {
+    along <- function(values) {
       points <- matrix(medians, length(values), length(medians), byrow = TRUE)
       points[, k] <- values
-      fit_surface(fit, points)
+      points
     }
-    grid <- grid_over(fit$x[, k], 600)
-    curve <- slice(grid)
-    partial <- if (is_multiplicative(fit)) {
-      slice(fit$x[, k]) * exp(fit$residuals)
-    } else {
-      slice(fit$x[, k]) + fit$residuals
-    }
+    grid <- grid_over(fit$x[, k], 600, is_logarithmic("x", ...))
+    curves <- as.matrix(fit_surface(fit, along(grid)))
+    middle <- ceiling(ncol(curves) / 2)
+    slice <- as.matrix(fit_surface(fit, along(fit$x[, k])))[, middle]
+    residuals <- as.matrix(fit$residuals)[, middle]
+    partial <- if (is_multiplicative(fit)) slice * exp(residuals) else slice + residuals
+    shown <- c(partial, curves, fit$y[!any(is.finite(curves))])
     labels <- list(
       xlab = columns[k],
       ylab = fit$blueprint$response,
-      ylim = range(partial, curve, fit$y[!any(is.finite(curve))], finite = TRUE)
+      ylim = range(grid_over(shown, 2, is_logarithmic("y", ...)))
     )
     draw_points(fit$x[, k], partial, labels, ...)
-    graphics::lines(grid, curve, col = plot_colours[["fit"]], lwd = 2)
-  }
-}
-
-plot_contours <- function(fit, ...) {
-  across <- grid_over(fit$x[, 1], 120)
-  up <- grid_over(fit$x[, 2], 120)
-  if (min(length(across), length(up)) <= 2) {
-    return(plot_slices(fit, ...))
-  }
-  heights <- matrix(fit_surface(fit, as.matrix(expand.grid(across, up))), length(across))
-  # Far corners can be much higher than any data, so the data set the levels.
-  levels <- pretty(fit_surface(fit, fit$x), 10)
-  shade <- function() {
-    breaks <- c(
-      min(heights, levels, na.rm = TRUE) - 1,
-      levels,
-      max(heights, levels, na.rm = TRUE) + 1
-    )
-    colours <- grDevices::colorRampPalette(c("#F7FBFF", "#86BCDC"))(length(breaks) - 1)
-    graphics::image(across, up, heights, breaks = breaks, col = colours, add = TRUE)
-    if (isTRUE(stats::sd(heights, na.rm = TRUE) > 0)) {
-      graphics::contour(
-        across,
-        up,
-        heights,
-        levels = levels,
-        col = plot_colours[["fit"]],
-        labcex = 0.75,
-        add = TRUE
+    draw_curves(grid, curves, line_in_hull(fitted_points(fit), along(grid)))
+    if (ncol(curves) > 1 && k == 1) {
+      key <- rev(seq_len(ncol(curves)))
+      graphics::legend(
+        emptiest_corner(fit$x[, k], partial),
+        tau_labels(fit$tau)[key],
+        col = curve_colours(ncol(curves))[key],
+        lwd = 2,
+        bty = "n",
+        cex = 0.85
       )
     }
   }
-  columns <- fit$blueprint$columns
-  labels <- list(
-    xlab = columns[1],
-    ylab = columns[2],
-    main = paste("Fitted", fit$blueprint$response),
-    panel.first = as.call(list(shade))
+}
+
+curve_colours <- function(count) {
+  grDevices::colorRampPalette(plot_colours[c("fit", "other")], space = "Lab")(count)
+}
+
+draw_curves <- function(grid, curves, is_inside) {
+  colours <- curve_colours(ncol(curves))
+  graphics::matlines(grid, curves, col = grDevices::adjustcolor(colours, 0.3), lty = 1, lwd = 2)
+  curves[!is_inside, ] <- NA
+  graphics::matlines(grid, curves, col = colours, lty = 1, lwd = 2)
+}
+
+# Which of the `line`'s points, in order, are in the convex hull of the data. A convex envelope is
+# defined just there.
+line_in_hull <- function(data, line) {
+  if (ncol(data) == 1) {
+    return(line >= min(data) & line <= max(data))
+  }
+  data <- data[evenly(nrow(data), 5000), , drop = FALSE]
+  tried <- evenly(nrow(line), 100)
+  request <- list(
+    x = data,
+    values = numeric(nrow(data)),
+    new = line[tried, , drop = FALSE],
+    shape = "convex",
+    monotone = rep("none", ncol(data)),
+    lipschitz = Inf,
+    returns = "variable"
   )
-  draw_points(fit$x[, 1], fit$x[, 2], labels, ...)
+  inside <- tried[!is.nan(call_core(rust_convex_envelope, request, "Plotting")$jet[, 1])]
+  seq_len(nrow(line)) >= min(inside, Inf) & seq_len(nrow(line)) <= max(inside, 0)
+}
+
+# Where a legend hides the fewest points of the present plot.
+emptiest_corner <- function(x, y) {
+  across <- suppressWarnings(graphics::grconvertX(x, to = "npc"))
+  up <- suppressWarnings(graphics::grconvertY(y, to = "npc"))
+  is_in <- list(
+    topleft = across < 0.3 & up > 0.55,
+    bottomright = across > 0.7 & up < 0.45,
+    topright = across > 0.7 & up > 0.55,
+    bottomleft = across < 0.3 & up < 0.45
+  )
+  names(which.min(vapply(is_in, sum, 0, na.rm = TRUE)))
 }
