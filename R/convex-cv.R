@@ -11,15 +11,15 @@
 #' @param nfolds The number of folds. Rows are dealt to them by a fixed scrambled order, with no
 #'   random numbers.
 #' @param foldid Each observation's fold, in place of `nfolds`. With a formula, give one for each
-#'   row that `subset` and `na.action` keep.
+#'   row that `subset` keeps; rows with missing values may be left out.
 #' @param cl A cluster from [parallel::makeCluster()] to spread the fits over. Its workers need
 #'   shapefit installed.
 #' @param object A result of `cv_cvxreg()`.
 #' @param ... Further arguments to [cvxreg()], such as `shape`. The error is measured by its loss.
 #' @returns A list of class `cv_cvxreg`:
 #' * `lipschitz_min` and `lipschitz_1se`: the best bound, and the one that the rule chooses.
-#' * `fit`: the [cvxreg()] fit to all the data at `lipschitz_1se`. `predict()`, `coef()`,
-#'   `fitted()`, `residuals()`, `nobs()`, `summary()` and `augment()` use it.
+#' * `fit`: the [cvxreg()] fit to all the data at `lipschitz_1se`. `predict()`, `coef()` and the
+#'   [usual methods][shapefit-methods] use it, but `update()` repeats the cross-validation.
 #' * `results`: each bound's mean `error` and its `std.error`, which `tidy()` returns and `plot()`
 #'   draws.
 #' * `foldid`.
@@ -34,8 +34,8 @@ cv_cvxreg <- function(x, ...) UseMethod("cv_cvxreg", dispatch_object(x, ...))
 #' @rdname cv_cvxreg
 #' @export
 cv_cvxreg.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), linear = TRUE)
-  with_call(cv_cvxreg.default(model, NULL, ...), match.call(), "cv_cvxreg")
+  model <- formula_model(formula, data, match.call(), parent.frame(), "linear")
+  with_chosen_call(with_call(cv_cvxreg.default(model, NULL, ...), match.call(), "cv_cvxreg"))
 }
 
 #' @rdname cv_cvxreg
@@ -53,6 +53,10 @@ cv_cvxreg.default <- function(
 ) {
   model <- as_model(x, y, weights, linear)
   check_cluster(cl)
+  dropped <- attr(model$frame, "na.action")
+  if (length(dropped) && length(foldid) == length(model$y) + length(dropped)) {
+    foldid <- foldid[-dropped]
+  }
   foldid <- check_folds(foldid %||% scrambled_folds(model_weights(model), nfolds), length(model$y))
   lipschitz <- lipschitz %||% default_bounds(cvxreg.default(model, NULL, ...))
   if (!is.numeric(lipschitz) || length(lipschitz) == 0 || !isTRUE(all(lipschitz >= 0))) {
@@ -85,16 +89,25 @@ cv_cvxreg.default <- function(
   best <- which.min(error)
   chosen <- min(best, which(error <= error[best] + results$std.error[best]))
   fit <- cvxreg.default(model, NULL, lipschitz = lipschitz[chosen], ...)
-  fit$call <- NULL
   cv <- list(
     lipschitz_min = lipschitz[best],
     lipschitz_1se = lipschitz[chosen],
     fit = fit,
     results = results,
-    foldid = foldid,
+    foldid = stats::naresid(dropped, foldid),
     format_version = format_version
   )
-  with_call(structure(cv, class = "cv_cvxreg"), match.call(), "cv_cvxreg")
+  with_chosen_call(with_call(structure(cv, class = "cv_cvxreg"), match.call(), "cv_cvxreg"))
+}
+
+# The chosen fit gets the call of `cvxreg()` that would make it.
+with_chosen_call <- function(cv) {
+  call <- cv$call[!names(cv$call) %in% c("nfolds", "foldid", "cl")]
+  call[[1]] <- quote(cvxreg)
+  call$lipschitz <- cv$fit$lipschitz
+  cv$fit$call <- call
+  cv$fit$call_options <- cv$call_options[names(cv$call_options) != "lipschitz"]
+  cv
 }
 
 # Multiples of the golden ratio spread neighbouring rows, and any period in them, over the folds.
@@ -145,7 +158,7 @@ held_out_error <- function(task, shared) {
 print.cv_cvxreg <- function(x, ...) {
   check_format(x)
   details <- c(
-    paste0(max(x$foldid), " folds, ", count_of(nrow(x$results), "bound")),
+    paste0(max(x$foldid, na.rm = TRUE), " folds, ", count_of(nrow(x$results), "bound")),
     paste("Least error at a bound of", figure(x$lipschitz_min)),
     paste("Least bound within one standard error:", figure(x$lipschitz_1se))
   )
@@ -207,6 +220,21 @@ residuals.cv_cvxreg <- function(object, ...) residuals(object$fit)
 
 #' @export
 nobs.cv_cvxreg <- function(object, ...) nobs(object$fit)
+
+#' @export
+formula.cv_cvxreg <- function(x, ...) stats::formula(x$fit)
+
+#' @export
+terms.cv_cvxreg <- function(x, ...) stats::terms(x$fit)
+
+#' @export
+model.frame.cv_cvxreg <- function(formula, ...) stats::model.frame(formula$fit)
+
+#' @export
+weights.cv_cvxreg <- function(object, ...) stats::weights(object$fit)
+
+#' @export
+deviance.cv_cvxreg <- function(object, ...) stats::deviance(object$fit)
 
 #' @export
 summary.cv_cvxreg <- function(object, ...) {

@@ -29,8 +29,8 @@
 #' shaped part, and is refused.
 #'
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
-#'   factors with two levels, which are coded 0 and 1. Dates and times count in days.
-#' @param y The response.
+#'   factors with two levels, which are coded 0 and 1. Dates, times and durations count in days.
+#' @param y The response, which keeps its own units.
 #' @param formula A formula such as `y ~ x1 + log(x2)`. In [cvxreg()] and [cv_cvxreg()], terms after
 #'   a bar enter linearly: `y ~ x1 + x2 | z`.
 #' @param data,subset,na.action As in [lm()].
@@ -45,17 +45,12 @@
 #' @param error `"additive"` or `"multiplicative"`.
 #' @param linear Terms that enter linearly: a vector, a matrix or a data frame. Factors are coded as
 #'   in [lm()].
-#' @param control The result of `cvxreg_control()`.
-#' @param tolerance The limit on the shape violation and on the relative gap.
-#' @param max_iter The most iterations to take.
+#' @param control The result of [cvxreg_control()].
 #' @param ... The formula method passes these on to the default method.
 #' @returns A list of class `cvxreg`, with [predict()][predict.cvxreg], [coef()][coef.cvxreg],
 #'   [plot()][plot.shapefit] and the [usual methods][shapefit-methods]. Its fields include:
 #' * `converged`, `status` and `iterations`. A fit that stops short of the tolerance warns.
-#' * `violation`: the most that any plane passes beyond any fitted value, over all pairs, as a share
-#'   of the response's spread.
-#' * `gap`: the duality gap over one plus the objective, for the standardised data.
-#' * `dual_residual`: the relative error in the stationarity conditions.
+#' * `violation`, `gap` and `dual_residual`: the three measures of [cvxreg_control()].
 #' @seealso [cv_cvxreg()] to choose `lipschitz`, [stoned()] for efficiency, [cvxreg_smooth()].
 #' @examples
 #' fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing")
@@ -71,7 +66,7 @@ cvxreg <- function(x, ...) UseMethod("cvxreg", dispatch_object(x, ...))
 #' @rdname cvxreg
 #' @export
 cvxreg.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), linear = TRUE)
+  model <- formula_model(formula, data, match.call(), parent.frame(), "linear")
   with_call(cvxreg.default(model, NULL, ...), match.call(), "cvxreg")
 }
 
@@ -102,26 +97,10 @@ cvxreg.default <- function(
   problem <- c(convex_problem(model, spec), do.call(cvxreg_control, control))
   fit <- new_cvxreg(model, spec, call_core(rust_convex_fit, problem, "Fitting"))
   if (!fit$converged) {
-    warn_unconverged(
-      fit$status,
-      fit$iterations,
-      paste0(describe_accuracy(fit), ". See `cvxreg_control()`.")
-    )
+    warn_short_of(fit, problem$tolerance)
   }
   with_call(fit, match.call(), "cvxreg")
 }
-
-#' @rdname cvxreg
-#' @export
-cvxreg_control <- function(tolerance = 1e-8, max_iter = 500, ...) {
-  check_no_dots(...)
-  list(
-    tolerance = check_number(tolerance, "tolerance", "a number between 0 and 1", is_proportion),
-    max_iter = check_whole(max_iter, "max_iter")
-  )
-}
-
-is_proportion <- function(value) value > 0 && value < 1
 
 # The checked options that say which function is wanted.
 convex_spec <- function(
@@ -134,12 +113,13 @@ convex_spec <- function(
   returns = "variable",
   error = "additive"
 ) {
+  loss <- check_choice(loss, "loss", c("squared", "quantile", "expectile"))
   list(
     shape = check_choice(shape, "shape", c("convex", "concave")),
     monotone = check_monotone(monotone, model$blueprint$columns),
     lipschitz = check_nonnegative(lipschitz, "lipschitz"),
-    loss = check_choice(loss, "loss", c("squared", "quantile", "expectile")),
-    tau = check_number(tau, "tau", "a number strictly between 0 and 1", is_proportion),
+    loss = loss,
+    tau = check_tau(tau, loss),
     returns = check_choice(returns, "returns", c("variable", "constant")),
     error = check_choice(error, "error", c("additive", "multiplicative"))
   )
@@ -150,13 +130,6 @@ convex_problem <- function(model, spec) {
 }
 
 check_combination <- function(model, spec) {
-  if (spec$loss == "squared" && spec$tau != 0.5) {
-    abort_as(
-      "unsupported",
-      "`tau` has no meaning for the squared loss.",
-      "Set `loss` to \"quantile\" or \"expectile\"."
-    )
-  }
   if (spec$error == "multiplicative") {
     check_multiplicative(model, spec)
   }
@@ -207,11 +180,34 @@ check_identified <- function(model, spec) {
     columns <- sweep(columns, 2, columns[1, ])
   }
   factors <- qr(columns, tol = 1e-9)
-  dependent <- factors$pivot[seq_along(factors$pivot) > factors$rank] -
-    (ncol(columns) - ncol(model$z))
-  if (any(dependent > 0)) {
-    abort_unidentified(colnames(model$z)[dependent[dependent > 0]])
+  shaped <- ncol(columns) - ncol(model$z)
+  dependent <- factors$pivot[seq_along(factors$pivot) > factors$rank & factors$pivot > shaped]
+  if (length(dependent) == 0) {
+    return(invisible())
   }
+  labels <- c(model$blueprint$columns[seq_len(shaped)], colnames(model$z))
+  sizes <- sqrt(colSums(columns^2))
+  shares <- abs(qr.coef(factors, columns[, dependent[1]])) * sizes
+  partners <- which(shares > 1e-7 * sizes[dependent[1]])
+  if (length(partners) == 0) {
+    abort_unidentified(labels[dependent])
+  }
+  is_absorbed <- any(partners <= shaped)
+  abort_unidentified(
+    labels[dependent],
+    paste("collinear with", enumerate(code(labels[partners]))),
+    paste(
+      if (is_absorbed) "The shaped part already holds any straight line in the predictors.",
+      if (is_absorbed && grepl(":", labels[dependent[1]], fixed = TRUE)) {
+        paste(
+          "An interaction such as `g:x` has a slope for every level, and these add up to `x`.",
+          "Leave one level out, as in `I((g == \"b\") * x)`."
+        )
+      } else {
+        "Remove the term."
+      }
+    )
+  )
 }
 
 # `result` is the core's fit. `first` are fields that must open the list.
@@ -220,7 +216,7 @@ new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
   certificate <- result$certificate
   fields <- c(
     spec,
-    result[c("values", "planes", "plane")],
+    result[c("values", "planes", "plane", "resolution")],
     list(linear_coefficients = linear),
     certificate[c("violation", "gap", "dual_residual")]
   )
@@ -243,19 +239,4 @@ with_linear_terms <- function(fit, values, z) {
   }
   effect <- drop(z %*% fit$linear_coefficients)
   if (is_multiplicative(fit)) values * exp(effect) else values + effect
-}
-
-# A prediction need not be positive, and then has no logarithmic residual.
-residuals_from <- function(fit, y, fitted) {
-  if (is_multiplicative(fit)) log(y / pmax(fitted, 0)) else y - fitted
-}
-
-loss_of <- function(fit, residuals) {
-  tilt <- ifelse(residuals > 0, fit$tau, 1 - fit$tau)
-  switch(
-    fit$loss,
-    squared = residuals^2,
-    quantile = tilt * abs(residuals),
-    expectile = tilt * residuals^2
-  )
 }

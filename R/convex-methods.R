@@ -11,8 +11,10 @@
 #'   warning, outside the convex hull of the data. Monotone directions extend that hull.
 #' @param linear The new values of the linear terms, for a fit that was not made by formula.
 #' @param ... Not used.
+#' @inheritParams shapefit-intervals
 #' @returns
-#' * `predict()`: a vector, or a matrix of gradients.
+#' * `predict()`: a vector, or a matrix of gradients. Where planes tie, the gradient is the slope of
+#'   least norm, so at an observation it is that of `coef()`.
 #' * `coef()`: a matrix with each observation's intercept and slopes, or the linear coefficients.
 #' * `knots()`: the values of a single predictor at which the fit bends.
 #' * `tidy()`: a data frame of `observation`, `term` and `estimate`. Linear terms have no
@@ -31,19 +33,25 @@ predict.cvxreg <- function(
   type = c("response", "gradient"),
   method = c("planes", "envelope"),
   linear = NULL,
-  ...
+  ...,
+  se.fit = FALSE,
+  interval = "none",
+  level = 0.95
 ) {
   check_format(object)
   check_no_dots(...)
+  uncertainty <- check_uncertainty(se.fit, interval, level)
   type <- check_choice(type, "type", c("response", "gradient"))
   method <- check_choice(method, "method", c("planes", "envelope"))
-  if (is.null(newdata) && type == "response" && method == "planes") {
-    return(fitted(object))
+  prediction <- if (is.null(newdata) && type == "response" && method == "planes") {
+    fitted(object)
+  } else {
+    predict_rows(object, newdata, linear, function(x, z) {
+      found <- if (method == "planes") on_planes(object, x, type) else on_envelope(object, x)
+      finish_prediction(object, found, z, type)
+    })
   }
-  predict_rows(object, newdata, linear, function(x, z) {
-    found <- if (method == "planes") on_planes(object, x, type) else on_envelope(object, x)
-    finish_prediction(object, found, z, type)
-  })
+  with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
 
 on_planes <- function(fit, x, type = "response") {
@@ -54,8 +62,44 @@ on_planes <- function(fit, x, type = "response") {
   )
   list(
     values = found$values,
-    gradient = if (type == "gradient") fit$planes$slopes[found$plane, , drop = FALSE]
+    gradient = if (type != "response") fit$planes$slopes[flattest_planes(fit, x), , drop = FALSE]
   )
+}
+
+is_approximate <- function(fit) inherits(fit, c("cvxreg_admm", "pmcls"))
+
+# Where planes tie, the one whose slope has the least norm. At an observation the solver has
+# already chosen it, in the fit's own metric.
+flattest_planes <- function(fit, x) {
+  used <- which(model_weights(fit) > 0)
+  known <- fit$x[used, , drop = FALSE]
+  planes <- if (is_approximate(fit)) rep(NA, nrow(x)) else fit$plane[used[match_rows(x, known)]]
+  if (anyNA(planes)) {
+    spread <- function(values) sqrt(mean((values - mean(values))^2))
+    y <- fit$y[used]
+    request <- list(
+      shape = fit$shape,
+      planes = fit$planes,
+      new = x[is.na(planes), , drop = FALSE],
+      metric = if (is.finite(fit$lipschitz)) rep(1, ncol(x)) else apply(known, 2, spread),
+      tie = 1e-8 * if (is_multiplicative(fit)) min(spread(y), exp(mean(log(y)))) else spread(y)
+    )
+    planes[is.na(planes)] <- call_core(rust_convex_flattest, request, "Predicting")$plane
+  }
+  planes
+}
+
+# As match(), for the rows of two matrices.
+match_rows <- function(x, table) {
+  in_x <- numeric(nrow(x))
+  in_table <- numeric(nrow(table))
+  for (k in seq_len(ncol(x))) {
+    keys <- in_table * nrow(table) + match(table[, k], table[, k])
+    in_x <- match(in_x * nrow(table) + match(x[, k], table[, k]), keys)
+    in_table <- as.double(match(keys, keys))
+    in_x <- as.double(in_x)
+  }
+  in_x
 }
 
 on_envelope <- function(fit, x, tau = NULL) {
@@ -94,9 +138,12 @@ coef.cvxreg <- function(object, type = c("planes", "linear"), ...) {
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
     return(object$linear_coefficients)
   }
-  table <- plane_table(object$planes)[object$plane, , drop = FALSE]
-  dimnames(table) <- list(names(object$fitted.values), c("(Intercept)", object$blueprint$columns))
-  stats::napredict(object$na.action, table)
+  label_planes(object, plane_table(object$planes)[object$plane, , drop = FALSE])
+}
+
+label_planes <- function(fit, table) {
+  dimnames(table) <- list(observation_names(fit), c("(Intercept)", fit$blueprint$columns))
+  stats::napredict(fit$na.action, table)
 }
 
 plane_table <- function(planes) {
@@ -105,37 +152,11 @@ plane_table <- function(planes) {
 
 #' @rdname predict.cvxreg
 #' @export
-knots.cvxreg <- function(Fn, ...) {
-  if (ncol(Fn$x) != 1) {
-    abort_as(
-      "unsupported",
-      paste0("`knots()` needs a fit with one predictor, not ", ncol(Fn$x), ".")
-    )
-  }
-  used <- model_weights(Fn) > 0
-  values <- Fn$values[used]
-  # An interior-point solve leaves bends of about the root of its gap where there should be none.
-  is_active_set <- Fn$loss == "squared" &&
-    Fn$returns == "variable" &&
-    is.null(Fn$z) &&
-    !is_multiplicative(Fn) &&
-    class(Fn)[1] == "cvxreg"
-  noise <- if (is_active_set) 0 else 1e-5 * diff(range(Fn$y[used]))
-  rust_convex_knots(list(
-    x = Fn$x[used, 1],
-    values = values,
-    shape = Fn$shape,
-    tolerance = noise + 1e-14 * max(abs(values))
-  ))
-}
-
-#' @rdname predict.cvxreg
-#' @export
 tidy.cvxreg <- function(x, ...) {
   table <- plane_table(x$planes)[x$plane, , drop = FALSE]
   linear <- x$linear_coefficients
   data.frame(
-    observation = c(rep(seq_len(nrow(table)), each = ncol(table)), rep(NA, length(linear))),
+    observation = c(rep(observation_rows(x), each = ncol(table)), rep(NA, length(linear))),
     term = c(rep(c("(Intercept)", x$blueprint$columns), nrow(table)), names(linear)),
     estimate = c(t(table), unname(linear))
   )
@@ -156,15 +177,6 @@ describe_shape <- function(fit) {
     fit$shape,
     " regression",
     if (length(traits)) paste0(" (", paste(traits, collapse = ", "), ")")
-  )
-}
-
-describe_accuracy <- function(fit) {
-  paste0(
-    "Shape violation ",
-    format(fit$violation, digits = 2),
-    ", relative gap ",
-    format(fit$gap, digits = 2)
   )
 }
 
@@ -197,11 +209,9 @@ fit_tables.cvxreg <- function(fit) {
 
 #' @export
 fit_measures.cvxreg <- function(fit) {
-  weights <- model_weights(fit)
-  loss <- sum((weights * loss_of(fit, fit$residuals))[weights > 0])
   list(
     shape = fit$shape,
-    loss = loss,
+    loss = unname(total_loss(fit)),
     planes = length(fit$planes$heights),
     violation = fit$violation,
     gap = fit$gap

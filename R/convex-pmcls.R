@@ -155,11 +155,16 @@ fit_penalised <- function(model, M, shape, monotone, method, problem, keep_w) {
   eps <- model$y - result$values
   total <- sum((model$y - mean(model$y))^2)
   planes <- plane_table(result$planes)[result$plane, , drop = FALSE]
+  pad <- function(values) stats::naresid(attr(model$frame, "na.action"), values)
   first <- list(
     SSR = sum(eps^2),
-    eps = eps,
-    intercepts = planes[, 1],
-    slopes = matrix(planes[, -1], nrow(planes), dimnames = list(NULL, model$blueprint$columns)),
+    eps = pad(eps),
+    intercepts = pad(planes[, 1]),
+    slopes = pad(matrix(
+      planes[, -1],
+      nrow(planes),
+      dimnames = list(NULL, model$blueprint$columns)
+    )),
     R2 = if (total > 0) 1 - sum(eps^2) / total else NA_real_,
     R2_aug = if (total > 0) result$squared_violation / total else 0
   )
@@ -172,11 +177,7 @@ fit_penalised <- function(model, M, shape, monotone, method, problem, keep_w) {
   )
   fit <- structure(fit[union(c(names(first), "status"), names(fit))], class = class(fit))
   if (!fit$converged) {
-    warn_unconverged(
-      fit$status,
-      fit$iterations,
-      paste0(describe_accuracy(fit), ". A less extreme `M` is easier.")
-    )
+    warn_short_of(fit, cvxreg_control()$tolerance, "A less extreme `M` is easier.")
   }
   fit
 }
@@ -211,7 +212,7 @@ solve_penalised <- function(problem) {
   centre <- colMeans(problem$x)
   heights <- result$values - rowSums(sweep(problem$x, 2, centre) * result$slopes)
   planes <- list(centre = unname(centre), heights = unname(heights), slopes = result$slopes)
-  c(result, list(planes = planes, plane = seq_len(count), linear = numeric()))
+  c(result, list(planes = planes, plane = seq_len(count), linear = numeric(), resolution = 1e-5))
 }
 
 #' @export

@@ -13,6 +13,9 @@
 #' units, so centre and scale the data first. It has no error bound that can be known in advance,
 #' and is `NA` outside the data's hull.
 #'
+#' The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
+#' for that, with a warning if it is the larger part.
+#'
 #' Smoothing shifts the planes, so a fit with constant returns does not keep them.
 #'
 #' @param fit A fit from [cvxreg()], [cvxreg_admm()] or [pmcls()].
@@ -28,7 +31,7 @@
 #' @returns A list of class `cvxreg_smooth`, with [plot()][plot.shapefit] and the
 #'   [usual methods][shapefit-methods]. It holds `tau`, the `bias` that was added, and the bounds of
 #'   the paper's Theorem 1: `error_bound`, and `gradient_lipschitz` for the gradient's Lipschitz
-#'   constant. `tidy()` gives these four.
+#'   constant. `tidy()` gives these four, and `coef()` the tangent plane at each observation.
 #' @inherit cvxreg_admm references
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)
@@ -75,17 +78,27 @@ cvxreg_smooth <- function(
     method = method,
     counts = counts,
     bias = 0,
-    error_bound = tau * reach,
+    error_bound = max(tau * reach, overshoot(fit)),
     gradient_lipschitz = steepness^2 / tau,
     error = fit$error
   )
+  if (isTRUE(smooth$error_bound > tau * reach + 1e-6 * diff(range(fit$y)))) {
+    warn_as(
+      "approximate",
+      paste0(
+        "The planes of `fit` pass up to ",
+        figure(smooth$error_bound),
+        " beyond its fitted values, so the smooth function can be that far from them."
+      ),
+      "`fit` is only approximate. Smooth a fit from `cvxreg()` instead."
+    )
+  }
   values <- on_smooth(smooth, fit$x)$values
   if (check_flag(bias_correct, "bias_correct")) {
     smooth$bias <- stats::weighted.mean(fit$values - values, model_weights(fit))
   }
   fitted <- with_linear_terms(fit, values + smooth$bias, fit$z)
-  smooth$call <- match.call()
-  new_fit(
+  smooth <- new_fit(
     "cvxreg_smooth",
     smooth,
     fit_model(fit),
@@ -94,6 +107,12 @@ cvxreg_smooth <- function(
     fit$status,
     fit$iterations
   )
+  with_call(smooth, match.call(), "cvxreg_smooth")
+}
+
+# How far the planes, which are what is smoothed, stray from the fitted values.
+overshoot <- function(fit) {
+  if (fit$converged && !is_approximate(fit)) 0 else max(abs(fit_surface(fit, fit$x) - fit$values))
 }
 
 check_convex_fit <- function(fit) {
@@ -154,23 +173,37 @@ predict.cvxreg_smooth <- function(
   newdata = NULL,
   type = c("response", "gradient"),
   linear = NULL,
-  ...
+  ...,
+  se.fit = FALSE,
+  interval = "none",
+  level = 0.95
 ) {
   check_format(object)
   check_no_dots(...)
+  uncertainty <- check_uncertainty(se.fit, interval, level)
   type <- check_choice(type, "type", c("response", "gradient"))
-  predict_rows(object, newdata, linear, function(x, z) {
+  prediction <- predict_rows(object, newdata, linear, function(x, z) {
     finish_prediction(object$fit, on_smooth(object, x), z, type)
   })
+  with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
+}
+
+#' @export
+coef.cvxreg_smooth <- function(object, type = c("planes", "linear"), ...) {
+  check_format(object)
+  if (check_choice(type, "type", c("planes", "linear")) == "linear") {
+    return(coef(object$fit, "linear"))
+  }
+  tangent <- on_smooth(object, object$x)
+  label_planes(
+    object,
+    cbind(tangent$values - rowSums(object$x * tangent$gradient), tangent$gradient)
+  )
 }
 
 #' @rdname cvxreg_smooth
 #' @export
 tidy.cvxreg_smooth <- function(x, ...) estimates_table(fit_measures(x))
-
-estimates_table <- function(values) {
-  data.frame(term = names(values), estimate = unlist(values, use.names = FALSE))
-}
 
 #' @export
 fit_surface.cvxreg_smooth <- function(fit, x) on_smooth(fit, x)$values
@@ -195,7 +228,9 @@ describe_fit.cvxreg_smooth <- function(fit) {
     if (!is.na(fit$error_bound)) {
       paste0(
         "Within ",
-        figure(fit$error_bound),
+        figure(
+          if (fit$format_version > 1) fit$error_bound else max(fit$error_bound, overshoot(fit$fit))
+        ),
         " of the fit, before a bias correction of ",
         figure(fit$bias)
       )

@@ -4,6 +4,7 @@ rust_cone_project <- function(problem, host) .Call(wrap__rust_cone_project, prob
 rust_convex_fit <- function(problem, host) .Call(wrap__rust_convex_fit, problem, host)
 rust_convex_admm <- function(problem, host) .Call(wrap__rust_convex_admm, problem, host)
 rust_convex_predict <- function(request, host) .Call(wrap__rust_convex_predict, request, host)
+rust_convex_flattest <- function(request, host) .Call(wrap__rust_convex_flattest, request, host)
 rust_convex_smooth <- function(request, host) .Call(wrap__rust_convex_smooth, request, host)
 rust_convex_envelope <- function(request, host) .Call(wrap__rust_convex_envelope, request, host)
 rust_convex_knots <- function(request) .Call(wrap__rust_convex_knots, request)

@@ -15,32 +15,12 @@ fit_measures <- function(fit) UseMethod("fit_measures")
 #' @export
 fit_measures.default <- function(fit) list()
 
-is_multiplicative <- function(fit) identical(fit[["error"]], "multiplicative")
-
-goodness_of_fit <- function(fit) {
-  weights <- model_weights(fit)
-  used <- weights > 0
-  response <- if (is_multiplicative(fit)) log(fit$y) else fit$y
-  total <- sum(weights * (response - stats::weighted.mean(response, weights))^2)
-  ssr <- sum(weights[used] * fit$residuals[used]^2)
-  list(ssr = ssr, r.squared = if (total > 0) 1 - ssr / total else NA_real_)
-}
-
 figure <- function(value) format(value, digits = 4, big.mark = ",")
 
 describe_data <- function(fit) {
   dropped <- if (length(fit$na.action)) paste0(" (", length(fit$na.action), " dropped as missing)")
   predictors <- if (!is.null(fit$x)) paste0(", ", count_of(ncol(fit$x), "predictor"))
-  goodness <- goodness_of_fit(fit)
-  c(
-    paste0(count_of(nobs(fit), "observation"), dropped, predictors),
-    paste0(
-      "Residual sum of squares ",
-      figure(goodness$ssr),
-      ", R-squared ",
-      figure(goodness$r.squared)
-    )
-  )
+  c(paste0(count_of(nobs(fit), "observation"), dropped, predictors), describe_loss(fit))
 }
 
 describe_directions <- function(monotone) {
@@ -69,8 +49,8 @@ print_heading <- function(description, call) {
 
 #' Methods that every fit has
 #'
-#' These work on the results of [cvxreg()], [cvxreg_admm()], [cvxreg_smooth()], [pmcls()],
-#' [stoned()], [isotonic()], [gpav()] and [cone_project()]. So do [plot()][plot.shapefit] and
+#' These work on the result of every fitter but those of the CMLS interface, which return plain
+#' matrices. So do [plot()][plot.shapefit] and
 #' `tidy()`, whose rows each fitter's page describes.
 #'
 #' @param x,object A fit.
@@ -82,7 +62,12 @@ print_heading <- function(description, call) {
 #' * `nobs()`: the number of observations of positive weight.
 #' * `summary()`: a list with `ssr`, `r.squared`, the `residuals`' quartiles and some `tables`.
 #' * `glance()`: a data frame of one row.
-#' * `augment()`: the data, with the columns `.fitted` and `.resid`.
+#' * `augment()`: the data, with the columns `.fitted` and `.resid`. New data get `.resid` if they
+#'   hold the response. A tibble stays a tibble.
+#'
+#' Under `na.action = na.exclude`, everything that has a value for each observation has `NA` for
+#' the rows that were dropped, and so lines up with the data.
+#' @seealso [update.shapefit()] for the formula, terms, model frame and deviance.
 #' @examples
 #' fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing")
 #' summary(fit)
@@ -103,14 +88,20 @@ print.shapefit <- function(x, ...) {
 #' @export
 summary.shapefit <- function(object, ...) {
   check_format(object)
-  quartiles <- stats::quantile(object$residuals[model_weights(object) > 0], names = FALSE)
   parts <- list(
     description = describe_fit(object),
     call = object$call,
-    residuals = stats::setNames(quartiles, c("Min", "1Q", "Median", "3Q", "Max")),
+    residuals = residual_quartiles(object),
     tables = fit_tables(object)
   )
   structure(c(parts, as.list(glance(object))), class = c(paste0("summary.", class(object))))
+}
+
+residual_quartiles <- function(fit) UseMethod("residual_quartiles")
+
+#' @export
+residual_quartiles.default <- function(fit) {
+  drop(quartile_table(fit$residuals, colnames(fit$residuals), model_weights(fit) > 0))
 }
 
 #' @export
@@ -136,10 +127,32 @@ residuals.shapefit <- function(object, ...) stats::naresid(object$na.action, obj
 #' @export
 nobs.shapefit <- function(object, ...) sum(model_weights(object) > 0)
 
-five_numbers <- function(columns, labels) {
-  # The solver's noise in a zero would otherwise turn the table to scientific notation.
-  quartiles <- function(column) zapsmall(stats::quantile(column, names = FALSE, na.rm = TRUE), 6)
-  table <- t(apply(as.matrix(columns), 2, quartiles))
+# A row of quartiles for each column, whose values count as often as `frequencies` says.
+quartile_table <- function(columns, labels, frequencies = NULL) {
+  columns <- as.matrix(columns)
+  frequencies <- as.double(frequencies %||% rep(1, nrow(columns)))
+  table <- t(apply(columns, 2, weighted_quartiles, frequencies))
   dimnames(table) <- list(labels, c("Min", "1Q", "Median", "3Q", "Max"))
+  table
+}
+
+# Those of quantile() on repeated rows. Weights that are not whole count in units of the least.
+weighted_quartiles <- function(values, frequencies) {
+  kept <- which(frequencies > 0 & !is.na(values))
+  if (all(frequencies[kept] == 1)) {
+    return(stats::quantile(values[kept], names = FALSE))
+  }
+  kept <- kept[order(values[kept])]
+  counts <- frequencies[kept]
+  last_place <- cumsum(if (all(counts == round(counts))) counts else counts / min(counts))
+  place <- 1 + (last_place[length(kept)] - 1) * 0:4 / 4
+  at <- function(place) values[kept[pmin(findInterval(place - 0.5, last_place) + 1, length(kept))]]
+  at(floor(place)) + (place %% 1) * (at(ceiling(place)) - at(floor(place)))
+}
+
+five_numbers <- function(columns, labels, frequencies = NULL) {
+  table <- quartile_table(columns, labels, frequencies)
+  # The solver's noise in a zero would otherwise turn the table to scientific notation.
+  table[] <- t(apply(table, 1, function(row) if (anyNA(row)) row else zapsmall(row, 6)))
   table
 }

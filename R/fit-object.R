@@ -1,6 +1,6 @@
 # What every fit holds.
 
-format_version <- 1L
+format_version <- 2L
 
 # `fields` come first, so that a class can fix the order of its list.
 new_fit <- function(
@@ -14,7 +14,8 @@ new_fit <- function(
 ) {
   force(residuals)
   if (!is.null(model$row_names)) {
-    names(fitted) <- names(residuals) <- model$row_names
+    fitted <- name_rows(fitted, model$row_names)
+    residuals <- name_rows(residuals, model$row_names)
   }
   common <- list(
     status = status,
@@ -31,22 +32,82 @@ new_fit <- function(
     blueprint = model$blueprint,
     format_version = format_version
   )
-  fit <- c(fields, common)
+  fit <- c(fields, common, optional_fields(model))
   class(fit) <- c(class, "shapefit")
   fit
 }
 
+optional_fields <- function(model) {
+  unclass(model)[intersect(c("trials", "lower", "upper"), names(model))]
+}
+
+# Values for each observation are a vector, or with several `tau` a matrix with a column for each.
+name_rows <- function(values, names) {
+  if (is.matrix(values)) `rownames<-`(values, names) else `names<-`(values, names)
+}
+
+observation_names <- function(fit) {
+  if (is.matrix(fit$fitted.values)) rownames(fit$fitted.values) else names(fit$fitted.values)
+}
+
+# Which of the data's rows the observations are, as `fitted()` numbers them.
+observation_rows <- function(fit) {
+  which(!is.na(stats::naresid(fit$na.action, seq_len(NROW(fit$y)))))
+}
+
+# Values for the observations alone, whether or not `na.exclude` has padded them.
+unpadded <- function(fit, values) {
+  if (length(values) > NROW(fit$y)) values[observation_rows(fit)] else values
+}
+
+tau_labels <- function(tau) paste0("tau=", format(tau, drop0trailing = TRUE, trim = TRUE))
+
 # The model that a fit was made from, for fits built on other fits.
 fit_model <- function(fit) {
-  list(
+  model <- list(
     x = fit$x,
     y = fit$y,
     z = fit$z,
     weights = fit$weights,
     blueprint = fit$blueprint,
     frame = fit$model,
-    row_names = names(fit$fitted.values)
+    row_names = observation_names(fit)
   )
+  structure(c(model, optional_fields(fit)), class = "shapefit_model")
+}
+
+# Arguments that hold data or resources. All others are options.
+data_arguments <- c(
+  "formula",
+  "data",
+  "subset",
+  "weights",
+  "offset",
+  "na.action",
+  "x",
+  "y",
+  "linear",
+  "edges",
+  "lower",
+  "upper",
+  "foldid",
+  "cl",
+  "fit"
+)
+
+# Gives a fit the user's own call, and the values of that call's options: by the time of an
+# `update()`, a name in the call may stand for something else.
+with_call <- function(fit, call, generic, env = parent.frame()) {
+  force(fit)
+  call[[1]] <- as.name(generic)
+  fit$call <- call
+  in_dots <- if (exists("...", env, inherits = FALSE)) eval(quote(...names()), env)
+  value_of <- function(name) {
+    if (name %in% in_dots) eval(bquote(...elt(.(match(name, in_dots)))), env) else env[[name]]
+  }
+  options <- setdiff(names(call), c("", data_arguments))
+  fit$call_options <- sapply(options, value_of, simplify = FALSE)
+  fit
 }
 
 check_format <- function(fit) {

@@ -4,36 +4,73 @@
 #' @export
 glance.shapefit <- function(x, ...) {
   outcome <- x[c("converged", "status", "iterations")]
-  as.data.frame(c(list(nobs = nobs(x)), goodness_of_fit(x), fit_measures(x), outcome))
+  levels <- if (length(x[["tau"]]) > 1) x["tau"]
+  as.data.frame(c(levels, list(nobs = nobs(x)), goodness_of_fit(x), fit_measures(x), outcome))
 }
 
 #' @rdname shapefit-methods
 #' @export
 augment.shapefit <- function(x, data = NULL, newdata = NULL, ...) {
-  if (!is.null(newdata)) {
-    predictions <- unname(predict(x, newdata, ...))
-    newdata <- as.data.frame(newdata)
-    newdata$.fitted <- predictions
-    return(newdata)
+  if (is.null(newdata)) {
+    return(add_columns(x, data, list(.fitted = x$fitted.values, .resid = x$residuals)))
   }
-  add_columns(x, data, list(.fitted = x$fitted.values, .resid = x$residuals))
+  predictions <- predict(x, newdata, ...)
+  columns <- list(.fitted = predictions)
+  if (is.null(list(...)[["type"]]) || identical(list(...)[["type"]], "response")) {
+    columns <- prediction_columns(predictions)
+    y <- new_response(x, newdata)
+    columns$.resid <- if (!is.null(y)) residuals_from(x, y, columns$.fitted)
+  }
+  rows <- if (is.null(dim(newdata))) as_rows(newdata, NCOL(x$x)) else newdata
+  bind_columns(if (is.data.frame(rows)) rows else as.data.frame(rows), columns)
+}
+
+# broom's names for the parts of what `predict()` returns.
+prediction_columns <- function(predictions) {
+  values <- if (is.list(predictions)) predictions$fit else predictions
+  columns <- if (identical(colnames(values), c("fit", "lwr", "upr"))) {
+    list(.fitted = values[, "fit"], .lower = values[, "lwr"], .upper = values[, "upr"])
+  } else {
+    list(.fitted = values)
+  }
+  c(columns, if (is.list(predictions)) list(.se.fit = predictions$se.fit))
 }
 
 # `data` may still have the rows that `na.action` dropped.
 add_columns <- function(fit, data, columns) {
   if (is.null(data)) {
-    data <- fit$model %||%
-      stats::setNames(
-        as.data.frame(cbind(fit$y, fit$x, fit$z)),
-        c("y", fit$blueprint$columns, colnames(fit$z))
-      )
-    attr(data, "terms") <- NULL
+    data <- own_data(fit)
+  } else if (!is.data.frame(data)) {
+    data <- as.data.frame(data)
   }
-  data <- as.data.frame(data)
-  if (length(fit$na.action) && nrow(data) == length(fit$y) + length(fit$na.action)) {
+  if (length(fit$na.action) && nrow(data) == NROW(fit$y) + length(fit$na.action)) {
     columns <- lapply(columns, stats::naresid, omit = structure(fit$na.action, class = "exclude"))
   }
-  check_count(nrow(data), "data", length(columns[[1]]), "row", "one for each observation")
-  data[names(columns)] <- lapply(columns, unname)
+  check_count(nrow(data), "data", NROW(columns[[1]]), "row", "one for each observation")
+  bind_columns(data, columns)
+}
+
+own_data <- function(fit) {
+  data <- stats::model.frame(fit)
+  rows <- stats::naresid(fit$na.action, stats::setNames(seq_len(nrow(data)), row.names(data)))
+  if (anyNA(rows)) {
+    data <- `row.names<-`(data[rows, , drop = FALSE], names(rows))
+  }
+  attr(data, "terms") <- attr(data, "na.action") <- NULL
+  if (isTRUE(fit$blueprint$is_tibble)) {
+    row.names(data) <- NULL
+    class(data) <- c("tbl_df", "tbl", "data.frame")
+  }
   data
+}
+
+bind_columns <- function(data, columns) {
+  for (name in names(columns)) {
+    data[[name]] <- name_rows(columns[[name]], NULL)
+  }
+  data
+}
+
+estimates_table <- function(values) {
+  data.frame(term = names(values), estimate = unlist(values, use.names = FALSE))
 }

@@ -5,21 +5,24 @@
 #' multiplicative error the shift is a factor.
 #'
 #' Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are
-#' skewed the other way, `sigma_u` is 0 and there is a warning. If they are more skewed than a
+#' skewed the other way there is a warning, and `sigma_u` is 0 unless the quasi-likelihood has a
+#' higher maximum elsewhere. If they are more skewed than a
 #' half-normal variable, the moments give a negative noise variance; `sigma_v` is then 0 and there
 #' is a warning. Skewness is fragile in small samples, so look at `plot(which = "adjustments")`.
 #'
 #' @param fit A least-squares fit from [cvxreg()] or [pmcls()]. Its weights count as frequencies.
-#' @param frontier `"production"` or `"cost"`.
-#' @param method The method of `"moments"`, or `"quasi-likelihood"`.
+#' @param frontier `"production"` or `"cost"`. Left out for a convex, increasing fit, it warns.
+#' @param method The method of `"moments"`, or `"quasi-likelihood"`. For `predict()`, as in
+#'   [predict.cvxreg()].
 #' @param object,x A result of `stoned()`.
 #' @param which Whether to plot the `"frontier"`, or a histogram of the `"adjustments"`: each
-#'   response less its frontier.
+#'   response less its frontier, in logs for a multiplicative error.
 #' @param data The data to add columns to. The default is the fit's own variables.
 #' @inheritParams predict.cvxreg
 #' @param ... For `plot()`, graphical parameters.
-#' @returns A list of class `stoned`, with the [usual methods][shapefit-methods]. `fitted()` and
-#' `predict()` give the frontier, and `tidy()` the first four of these fields:
+#' @returns A list of class `stoned`, with the [usual methods][shapefit-methods]. `fitted()`,
+#' `predict()` and `coef()` give the frontier and its planes, and `tidy()` the first four of these
+#' fields:
 #' * `sigma_u` and `sigma_v`: the scales of inefficiency and of noise.
 #' * `mu`: the expected inefficiency.
 #' * `lambda`: `sigma_u / sigma_v`.
@@ -46,6 +49,13 @@ stoned <- function(
   if (fit$loss != "squared") {
     message <- paste0("`stoned()` needs a fit with the squared loss, not the ", fit$loss, " loss.")
     abort_as("unsupported", message, "A fit at a high or low `tau` is already a frontier.")
+  }
+  if (missing(frontier) && fit$shape == "convex" && all(fit$monotone == "increasing")) {
+    warn_as(
+      "argument",
+      "`fit` is convex and increasing, so it looks like a cost function.",
+      "`frontier` is \"production\" by default. Set it to \"cost\", or give it to confirm."
+    )
   }
   frontier <- check_choice(frontier, "frontier", c("production", "cost"))
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
@@ -77,15 +87,14 @@ stoned <- function(
   result <- c(
     result,
     list(
-      inefficiency = inefficiency,
-      efficiency = efficiency_of(result, inefficiency, at_data),
+      inefficiency = stats::naresid(fit$na.action, inefficiency),
+      efficiency = stats::naresid(fit$na.action, efficiency_of(result, inefficiency, at_data)),
       skewness = parts$skewness,
       method = method,
-      fit = fit,
-      call = match.call()
+      fit = fit
     )
   )
-  new_fit(
+  result <- new_fit(
     "stoned",
     result,
     fit_model(fit),
@@ -94,10 +103,12 @@ stoned <- function(
     fit$status,
     fit$iterations
   )
+  with_call(result, match.call(), "stoned")
 }
 
 warn_about_moments <- function(parts, frontier) {
-  if (parts$sigma_u == 0) {
+  is_wrong <- isTRUE(parts$skewness * (if (frontier == "production") -1 else 1) < 0)
+  if (parts$sigma_u == 0 || is_wrong) {
     wanted <- if (frontier == "production") "negative" else "positive"
     warn_as(
       "skewness",
@@ -106,12 +117,13 @@ warn_about_moments <- function(parts, frontier) {
         format(parts$skewness, digits = 2),
         ") for a ",
         frontier,
-        " frontier, so `sigma_u` is 0."
+        " frontier, so `sigma_u` is ",
+        if (parts$sigma_u == 0) "0." else "poorly determined: 0 is another local maximum."
       ),
       paste(
         "Inefficiency would make it",
-        wanted,
-        "and these data show none. Small samples often do this; also check `frontier`."
+        paste0(wanted, "."),
+        "Small samples often do this; also check `frontier`."
       )
     )
   } else if (parts$noise_variance < 0) {
@@ -127,9 +139,14 @@ warn_about_moments <- function(parts, frontier) {
   }
 }
 
-to_frontier <- function(result, values) {
+# Moves values to the frontier. Slopes move only if the shift is a factor.
+to_frontier <- function(result, values, is_slope = FALSE) {
   shift <- if (result$frontier == "production") result$mu else -result$mu
-  if (is_multiplicative(result)) values * exp(shift) else values + shift
+  if (is_multiplicative(result)) values * exp(shift) else values + shift * !is_slope
+}
+
+mean_efficiency <- function(result) {
+  stats::weighted.mean(unpadded(result, result$efficiency), model_weights(result), na.rm = TRUE)
 }
 
 efficiency_of <- function(result, inefficiency, frontier) {
@@ -142,11 +159,37 @@ efficiency_of <- function(result, inefficiency, frontier) {
 
 #' @rdname stoned
 #' @export
-predict.stoned <- function(object, newdata = NULL, linear = NULL, ...) {
+predict.stoned <- function(
+  object,
+  newdata = NULL,
+  linear = NULL,
+  ...,
+  type = c("response", "gradient"),
+  method = c("planes", "envelope"),
+  se.fit = FALSE,
+  interval = "none",
+  level = 0.95
+) {
   check_format(object)
   check_no_dots(...)
-  to_frontier(object, predict(object$fit, newdata, linear = linear))
+  uncertainty <- check_uncertainty(se.fit, interval, level)
+  type <- check_choice(type, "type", c("response", "gradient"))
+  prediction <- predict(object$fit, newdata, type, method, linear)
+  prediction <- to_frontier(object, prediction, type == "gradient")
+  with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
+
+#' @export
+coef.stoned <- function(object, type = c("planes", "linear"), ...) {
+  if (check_choice(type, "type", c("planes", "linear")) == "linear") {
+    return(coef(object$fit, "linear"))
+  }
+  planes <- coef(object$fit)
+  to_frontier(object, planes, col(planes) > 1)
+}
+
+#' @export
+deviance.stoned <- function(object, ...) stats::deviance(object$fit)
 
 #' @rdname stoned
 #' @export
@@ -154,20 +197,31 @@ plot.stoned <- function(x, which = c("frontier", "adjustments"), ...) {
   if (check_choice(which, "which", c("frontier", "adjustments")) == "frontier") {
     return(plot.shapefit(x, ...))
   }
+  response <- x$blueprint$response
+  if (is_multiplicative(x)) {
+    response <- paste0("log(", response, ")")
+  }
   style <- list(
     main = NULL,
-    xlab = paste(x$blueprint$response, "less its frontier"),
+    xlab = paste(response, "less its frontier"),
     ylab = "Units",
     col = "#C6DEEE",
-    border = "white",
-    breaks = 20
+    border = "white"
   )
-  do.call(
-    graphics::hist,
-    c(list(quote(x$y - x$fitted.values)), utils::modifyList(style, list(...)))
-  )
+  settings <- utils::modifyList(style, list(...))
+  bars <- weighted_histogram(x$residuals, model_weights(x), settings$breaks %||% 20)
+  settings$breaks <- NULL
+  do.call(graphics::plot, c(list(bars), settings))
   graphics::abline(v = 0, col = plot_colours[["other"]], lwd = 2)
   invisible(x)
+}
+
+weighted_histogram <- function(values, weights, breaks) {
+  bars <- graphics::hist(values[weights > 0], breaks, plot = FALSE)
+  bar <- cut(values[weights > 0], bars$breaks, include.lowest = TRUE)
+  bars$counts <- c(tapply(weights[weights > 0], bar, sum, default = 0), use.names = FALSE)
+  bars$density <- bars$counts / sum(weights) / diff(bars$breaks)
+  bars
 }
 
 #' @rdname stoned
@@ -186,8 +240,8 @@ augment.stoned <- function(x, data = NULL, newdata = NULL, ...) {
     list(
       .fitted = x$fitted.values,
       .resid = x$residuals,
-      .inefficiency = x$inefficiency,
-      .efficiency = x$efficiency
+      .inefficiency = unpadded(x, x$inefficiency),
+      .efficiency = unpadded(x, x$efficiency)
     )
   )
 }
@@ -197,7 +251,7 @@ glance.stoned <- function(x, ...) {
   data.frame(
     fit_measures(x),
     glance(x$fit)[c("nobs", "ssr", "r.squared", "converged")],
-    mean_efficiency = mean(x$efficiency, na.rm = TRUE)
+    mean_efficiency = mean_efficiency(x)
   )
 }
 
@@ -209,15 +263,22 @@ fit_surface.stoned <- function(fit, x) to_frontier(fit, fit_surface(fit$fit, x))
 
 #' @export
 fit_tables.stoned <- function(fit) {
-  list(
-    Units = five_numbers(cbind(fit$inefficiency, fit$efficiency), c("Inefficiency", "Efficiency"))
-  )
+  scores <- cbind(unpadded(fit, fit$inefficiency), unpadded(fit, fit$efficiency))
+  list(Units = five_numbers(scores, c("Inefficiency", "Efficiency"), fit$weights))
 }
+
+#' @export
+residual_quartiles.stoned <- function(fit) drop(quartile_table(fit$residuals, NULL, fit$weights))
 
 #' @export
 describe_fit.stoned <- function(fit) {
   details <- c(
-    paste0(count_of(nobs(fit), "unit"), ", by ", fit$method),
+    paste0(
+      count_of(nobs(fit), "unit"),
+      if (!is.null(fit$weights)) paste(" of total weight", figure(sum(fit$weights))),
+      ", by ",
+      fit$method
+    ),
     paste0(
       "sigma_u ",
       figure(fit$sigma_u),
@@ -227,7 +288,7 @@ describe_fit.stoned <- function(fit) {
       figure(fit$mu)
     ),
     if (fit$sigma_u == 0) "The residuals have the wrong skewness, and show no inefficiency",
-    paste("Mean efficiency", figure(mean(fit$efficiency, na.rm = TRUE)))
+    paste("Mean efficiency", figure(mean_efficiency(fit)))
   )
   list(
     title = paste("StoNED", fit$frontier, "frontier from a", describe_shape(fit$fit)),

@@ -40,10 +40,12 @@
 #' @param method `"step"` predicts the largest fitted value among the observations below a point, or
 #'   the least of all if there is none. `"linear"` interpolates, for one predictor. Both are
 #'   monotone.
+#' @param type Only `"response"`.
 #' @inheritParams predict.cvxreg
 #' @returns A list of class `isotonic`, with [plot()][plot.shapefit] and the
-#'   [usual methods][shapefit-methods]. `tidy()` gives each distinct fitted value with its count and
-#'   weight. A `gpav()` fit also has class `gpav`, each observation's block in `blocks`, the
+#'   [usual methods][shapefit-methods]. `coef()` gives the distinct fitted values, and `tidy()` adds
+#'   their counts and weights.
+#'   A `gpav()` fit also has class `gpav`, each observation's block in `blocks`, the
 #'   permutation that was used in `order`, and the `status` `"heuristic"`.
 #' @references
 #' Burdakov, O., Grimvall, A. and Sysoev, O. (2006). Data preordering in generalized PAV algorithm
@@ -63,7 +65,7 @@ isotonic <- function(x, ...) UseMethod("isotonic", dispatch_object(x, ...))
 #' @rdname isotonic
 #' @export
 isotonic.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), ordinal = TRUE)
+  model <- formula_model(formula, data, match.call(), parent.frame(), "ordered")
   with_call(isotonic.default(model, NULL, ...), match.call(), "isotonic")
 }
 
@@ -94,7 +96,7 @@ gpav <- function(x, ...) UseMethod("gpav", dispatch_object(x, ...))
 #' @rdname isotonic
 #' @export
 gpav.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), ordinal = TRUE)
+  model <- formula_model(formula, data, match.call(), parent.frame(), "ordered")
   with_call(gpav.default(model, NULL, ...), match.call(), "gpav")
 }
 
@@ -120,6 +122,7 @@ gpav.default <- function(
   )
   fit <- new_fit(c("gpav", "isotonic"), fields, model, result$values)
   fit$status <- "heuristic"
+  fit$blocks <- stats::naresid(fit$na.action, fit$blocks)
   with_call(fit, match.call(), "gpav")
 }
 
@@ -128,7 +131,7 @@ ordered_model <- function(x, y, monotone, weights, edges) {
     abort_as("argument", "Give `y`, and its order by exactly one of `x` and `edges`.")
   }
   model <- if (is.null(edges)) {
-    as_model(x, y, weights, ordinal = TRUE)
+    as_model(x, y, weights, accepts = "ordered")
   } else {
     new_model(NULL, y, weights, NULL, list(response = "y"), names(y))
   }
@@ -183,10 +186,25 @@ check_order <- function(order, model) {
 
 #' @rdname isotonic
 #' @export
-predict.isotonic <- function(object, newdata = NULL, method = c("step", "linear"), ...) {
+predict.isotonic <- function(
+  object,
+  newdata = NULL,
+  method = c("step", "linear"),
+  ...,
+  type = "response",
+  se.fit = FALSE,
+  interval = "none",
+  level = 0.95
+) {
   check_format(object)
   check_no_dots(...)
+  check_choice(type, "type", "response")
+  uncertainty <- check_uncertainty(se.fit, interval, level)
   method <- check_choice(method, "method", c("step", "linear"))
+  with_uncertainty(predict_monotone(object, newdata, method), uncertainty, object, newdata)
+}
+
+predict_monotone <- function(object, newdata, method) {
   if (is.null(newdata)) {
     return(fitted(object))
   }
@@ -222,10 +240,13 @@ fit_surface.isotonic <- function(fit, x) {
   call_core(rust_isotonic_predict, request, "Predicting")$values
 }
 
+#' @export
+coef.isotonic <- function(object, ...) sort(unique(unname(object$fitted.values)))
+
 #' @rdname isotonic
 #' @export
 tidy.isotonic <- function(x, ...) {
-  levels <- sort(unique(unname(x$fitted.values)))
+  levels <- coef(x)
   level <- match(x$fitted.values, levels)
   data.frame(
     level = seq_along(levels),
@@ -250,7 +271,12 @@ describe_fit.isotonic <- function(fit) {
     if (is.null(fit$x)) paste(" along", count_of(fit$edge_count, "edge"))
   )
   outcome <- if (inherits(fit, "gpav")) {
-    paste0("GPAV heuristic in the ", fit$sort, " order, with ", count_of(max(fit$blocks), "block"))
+    paste0(
+      "GPAV heuristic in the ",
+      fit$sort,
+      " order, with ",
+      count_of(max(fit$blocks, na.rm = TRUE), "block")
+    )
   } else {
     paste("Exact optimum, with", count_of(fit_measures(fit)$levels, "level"))
   }

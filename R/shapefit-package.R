@@ -38,16 +38,19 @@
 #' | `shapefit_error_internal` | a bug |
 #' | `shapefit_warning_convergence` | a stop short of the tolerance; the best fit is returned |
 #' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
+#' | `shapefit_warning_type` | new data of another type than the fit's, which R cannot convert |
+#' | `shapefit_warning_approximate` | see [cvxreg_smooth()] |
 #' | `shapefit_warning_skewness`, `shapefit_warning_variance` | see [stoned()] |
-#' | `shapefit_warning_argument` | an option that was changed to one that works |
+#' | `shapefit_warning_argument` | an option that was changed to one that works, or looks wrong |
 #' | `shapefit_warning_infeasible` | see `catchError` in [mlsei()] |
 #'
 #' @section Saved fits:
-#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 1.
-#' Later releases will keep reading it.
+#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 2.
+#' This release also reads format 1, and later ones will keep reading both.
 #'
 #' @useDynLib shapefit, .registration = TRUE
-#' @importFrom stats coef fitted knots nobs predict residuals
+#' @importFrom stats coef deviance fitted formula knots model.frame nobs predict residuals terms
+#' @importFrom stats update weights
 #' @keywords internal
 "_PACKAGE"
 

@@ -48,16 +48,18 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_error_internal} \tab a bug \cr
    \code{shapefit_warning_convergence} \tab a stop short of the tolerance; the best fit is returned \cr
    \code{shapefit_warning_outside} \tab points outside the data's hull or a spline's range \cr
+   \code{shapefit_warning_type} \tab new data of another type than the fit's, which R cannot convert \cr
+   \code{shapefit_warning_approximate} \tab see \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
    \code{shapefit_warning_skewness}, \code{shapefit_warning_variance} \tab see \code{\link[=stoned]{stoned()}} \cr
-   \code{shapefit_warning_argument} \tab an option that was changed to one that works \cr
+   \code{shapefit_warning_argument} \tab an option that was changed to one that works, or looks wrong \cr
    \code{shapefit_warning_infeasible} \tab see \code{catchError} in \code{\link[=mlsei]{mlsei()}} \cr
 }
 }
 
 \section{Saved fits}{
 
-A fit is a plain list, so \code{\link[=saveRDS]{saveRDS()}} and cluster workers take it. Its \code{format_version} is 1.
-Later releases will keep reading it.
+A fit is a plain list, so \code{\link[=saveRDS]{saveRDS()}} and cluster workers take it. Its \code{format_version} is 2.
+This release also reads format 1, and later ones will keep reading both.
 }
 
 \author{

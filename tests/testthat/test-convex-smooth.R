@@ -100,3 +100,22 @@ test_that("tau and epsilon exclude each other", {
   expect_refused(cvxreg_smooth(fit, 1, epsilon = 1), "argument", "exactly one")
   expect_refused(cvxreg_smooth(fit, epsilon = 1, method = "envelope"), "unsupported", "epsilon")
 })
+
+test_that("a smoothed approximate fit is as near as it says, and warns", {
+  for (rough in list(cvxreg_admm(mpg ~ wt + hp, mtcars), pmcls(mpg ~ wt + qsec, mtcars, M = 1))) {
+    expect_warning(
+      smooth <- cvxreg_smooth(rough, epsilon = 1e-3, bias_correct = FALSE),
+      class = "shapefit_warning_approximate"
+    )
+    distance <- max(abs(fitted(smooth) - fitted(rough)))
+    expect_lte(distance, smooth$error_bound + 1e-12)
+    expect_gt(distance, smooth$error_bound / 2)
+    expect_output(print(smooth), paste("Within", format(smooth$error_bound, digits = 4)))
+  }
+})
+
+test_that("coef() gives the tangent planes", {
+  smooth <- cvxreg_smooth(cvxreg(Volume ~ Girth + Height, trees), 1)
+  expect_near(rowSums(coef(smooth) * cbind(1, trees[1:2])), fitted(smooth), 1e-9)
+  expect_identical(coef(smooth)[, -1], predict(smooth, type = "gradient"))
+})

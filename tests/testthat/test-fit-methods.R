@@ -48,3 +48,78 @@ test_that("a saved fit predicts the same in a new R process", {
     lapply(fits, predict_trees)
   )
 })
+
+test_that("augment() keeps a tibble, and gives new data their residuals", {
+  skip_if_not_installed("tibble")
+  table <- tibble::as_tibble(trees)
+  for (fit in fits[c("plain", "admm", "smooth", "cv", "isotonic")]) {
+    new <- augment(fit, newdata = table)
+    expect_s3_class(new, "tbl_df")
+    expect_identical(new$.resid, trees$Volume - unname(predict(fit, trees)))
+    expect_s3_class(augment(fit, table), "tbl_df")
+    expect_named(augment(fit, newdata = trees[1:2]), c("Girth", "Height", ".fitted"))
+  }
+  expect_s3_class(augment(cvxreg(Volume ~ Girth, table)), "tbl_df")
+  for (fit in list(
+    cvxreg(scale(Volume) ~ Girth, trees),
+    cvxreg(Volume ~ Girth, trees, error = "multiplicative")
+  )) {
+    expect_near(augment(fit, newdata = trees[1:4, ])$.resid, residuals(fit)[1:4], 1e-6)
+  }
+})
+
+test_that("under na.exclude, all that is per observation lines up with the data", {
+  air <- airquality[1:60, ]
+  dropped <- is.na(air$Ozone)
+  fit_by <- function(fitter, ...) fitter(Ozone ~ Temp, air, na.action = na.exclude, ...)
+  fit <- cvxreg(Ozone ~ Temp, air, weights = Day, na.action = na.exclude, error = "multiplicative")
+  frontier <- stoned(fit, "production", "quasi-likelihood")
+  penalised <- fit_by(pmcls)
+  for (values in list(
+    weights(fit),
+    coef(fit)[, 1],
+    augment(fit)$.resid,
+    frontier$efficiency,
+    frontier$inefficiency,
+    augment(frontier, air)$.efficiency,
+    coef(cvxreg_smooth(fit, 1))[, 2],
+    penalised$eps,
+    penalised$slopes[, 1],
+    fit_by(gpav)$blocks,
+    fit_by(cv_cvxreg, lipschitz = 1:2, foldid = rep(1:2, 30))$foldid
+  )) {
+    expect_identical(unname(is.na(values)), dropped)
+  }
+  expect_identical(unique(tidy(fit)$observation), which(!dropped))
+  expect_identical(augment(fit)$Ozone, air$Ozone)
+})
+
+test_that("geom_smooth() draws, and every predict() takes type = \"response\"", {
+  skip_if_not_installed("ggplot2")
+  for (fitter in list(cvxreg, isotonic, gpav, cvxreg_admm)) {
+    layer <- ggplot2::geom_smooth(method = fitter, formula = y ~ x, se = FALSE)
+    drawn <- ggplot2::layer_data(ggplot2::ggplot(cars, ggplot2::aes(speed, dist)) + layer)
+    expect_near(drawn$y, predict(fitter(dist ~ speed, cars), seq(4, 25, length.out = 80)), 1e-9)
+  }
+  for (fit in fits[!names(fits) %in% c("graph", "cone")]) {
+    expect_identical(predict(fit, trees, type = "response"), predict(fit, trees))
+  }
+})
+
+test_that("a quantile fit prints its own loss", {
+  fit <- cvxreg(dist ~ speed, cars, loss = "quantile", tau = 0.8)
+  loss <- sum(residuals(fit) * (0.8 - (residuals(fit) < 0)))
+  expect_equal(deviance(fit), loss)
+  expect_output(print(fit), paste("Quantile loss", format(loss, digits = 4)))
+  expect_false(any(grepl("squares", capture.output(summary(fit)))))
+})
+
+test_that("weighted quartiles are those of repeated rows", {
+  withr::local_seed(1)
+  for (round in 1:20) {
+    values <- rnorm(7)
+    counts <- c(2, sample(0:4, 6, replace = TRUE))
+    expect_near(weighted_quartiles(values, counts), quantile(rep(values, counts)), 1e-12)
+    expect_near(weighted_quartiles(values, rep(0.1, 7)), quantile(values), 1e-12)
+  }
+})

@@ -66,3 +66,48 @@ test_that("wrong and excessive skewness warn", {
   expect_refused(stoned(cvxreg(y ~ x, data, loss = "quantile")), "unsupported", "quantile")
   expect_refused(stoned(lm(y ~ x, data)), "type", "fit")
 })
+
+test_that("summaries count weights as frequencies", {
+  withr::local_seed(5)
+  data <- simulate_frontier(200, -1)
+  counts <- ifelse(data$x < 3, 9, 1) * (data$x < 9)
+  weighted <- stoned(cvxreg(y ~ x, data, weights = counts, shape = "concave"))
+  repeated <- stoned(cvxreg(y ~ x, data[rep(1:200, counts), ], shape = "concave"))
+  parts <- c("mean_efficiency", "sigma_u", "residuals", "tables")
+  expect_equal(summary(weighted)[parts], summary(repeated)[parts], tolerance = 1e-7)
+  expect_equal(
+    weighted_histogram(weighted$residuals, counts, -8:8 / 2)$counts,
+    hist(repeated$residuals, -8:8 / 2, plot = FALSE)$counts
+  )
+})
+
+test_that("quasi-likelihood finds the highest maximum, whatever the skewness", {
+  likelihood <- function(ratio, e) {
+    sigma <- sqrt(mean(e^2) / (1 - 2 * ratio^2 / (pi * (1 + ratio^2))))
+    error <- e - sqrt(2 / pi) * sigma * ratio / sqrt(1 + ratio^2)
+    mean(pnorm(-ratio * error / sigma, log.p = TRUE) - error^2 / (2 * sigma^2)) - log(sigma)
+  }
+  withr::local_seed(6)
+  beats_zero <- replicate(150, {
+    e <- runif(15)
+    fit <- cvxreg(rep(1, 15), e)
+    result <- suppressWarnings(stoned(fit, "production", "quasi-likelihood"))
+    best <- max(vapply(c(0, 10^seq(-2, 3, 0.05)), likelihood, 0, e - mean(e)))
+    expect_gte(likelihood(result$lambda, e - mean(e)), best - 1e-9)
+    result$skewness > 0 && result$sigma_u > 0
+  })
+  expect_gt(sum(beats_zero), 0)
+})
+
+test_that("a frontier predicts as its fit does, and a cost function is recognised", {
+  withr::local_seed(7)
+  data <- simulate_frontier(300, 1, multiplicative = TRUE)
+  fit <- cvxreg(y ~ x, data, monotone = "increasing", error = "multiplicative")
+  result <- expect_silent(stoned(fit, "cost"))
+  new <- data.frame(x = c(3.3, 7.1))
+  rise <- (predict(result, new + 1e-6) - predict(result, new)) / 1e-6
+  expect_near(predict(result, new, type = "gradient"), rise, 1e-5)
+  expect_near(predict(result, data, method = "envelope"), fitted(result), 1e-6)
+  expect_near(rowSums(coef(result) * cbind(1, data$x)), fitted(result), 1e-6)
+  expect_match(tryCatch(stoned(fit), shapefit_warning = conditionMessage), "cost function")
+})

@@ -1,0 +1,78 @@
+#' When a convex or concave fit stops
+#'
+#' A fit has converged when it passes three tests, whose measures it keeps:
+#' * `violation`, the most that any plane passes beyond any fitted value as a share of the
+#'   response's spread, is at most `tolerance`. All pairs are checked.
+#' * `gap`, the duality gap over one plus the objective for the standardised data, is at most
+#'   `tolerance`.
+#' * `dual_residual`, the relative error in the stationarity conditions, is at most
+#'   `sqrt(tolerance) / 10`. It enters the objective's error squared.
+#'
+#' @param tolerance The limit on the shape violation and on the relative gap.
+#' @param max_iter The most iterations to take.
+#' @param ... Not used.
+#' @returns A list, for the `control` argument of [cvxreg()].
+#' @examples
+#' cvxreg(Volume ~ Girth + Height, data = trees, control = cvxreg_control(tolerance = 1e-10))
+#' @export
+cvxreg_control <- function(tolerance = 1e-8, max_iter = 500, ...) {
+  check_no_dots(...)
+  list(
+    tolerance = check_number(tolerance, "tolerance", "a number between 0 and 1", is_proportion),
+    max_iter = check_whole(max_iter, "max_iter")
+  )
+}
+
+describe_accuracy <- function(fit) {
+  paste0(
+    "Shape violation ",
+    format(fit$violation, digits = 2),
+    ", relative gap ",
+    format(fit$gap, digits = 2)
+  )
+}
+
+# Names the tests that failed, and a setting under which they would pass.
+warn_short_of <- function(fit, tolerance, remedy = NULL) {
+  measures <- c(
+    `shape violation` = fit$violation,
+    `relative gap` = fit$gap,
+    `dual residual` = fit$dual_residual
+  )
+  # The solver aims at a quarter of the violation, which leaves room for choosing the slopes.
+  limits <- c(tolerance / 4, tolerance, sqrt(tolerance) / 10)
+  failed <- which(measures / limits > 1 | seq_along(limits) == which.max(measures / limits))
+  brief <- function(values) vapply(values, format, "", digits = 2)
+  shortfall <- paste0(
+    "The ",
+    names(failed),
+    " is ",
+    brief(measures[failed]),
+    ", against a goal of ",
+    brief(limits[failed]),
+    ".",
+    collapse = " "
+  )
+  met_at <- max(c(4, 1, 100) * measures^c(1, 1, 2), tolerance, na.rm = TRUE)
+  remedy <- remedy %||% convergence_remedy(fit, 10^ceiling(log10(3 * met_at)))
+  warn_unconverged(fit$status, fit$iterations, paste(shortfall, remedy))
+}
+
+convergence_remedy <- function(fit, within_reach) {
+  if (fit$status != "stalled") {
+    return("Raise `max_iter` in `control = cvxreg_control()`.")
+  }
+  paste0(
+    "More iterations will not help. ",
+    if (within_reach <= 1e-3) {
+      paste0(
+        "Accept less with `control = cvxreg_control(tolerance = ",
+        within_reach,
+        ")`, or round"
+      )
+    } else {
+      "Round"
+    },
+    " predictors that nearly coincide, and transform those with extreme outliers."
+  )
+}

@@ -1,0 +1,55 @@
+# Residuals and what they cost, for every loss and kind of error.
+
+is_multiplicative <- function(fit) identical(fit[["error"]], "multiplicative")
+
+loss_name <- function(fit) fit[["loss"]] %||% "squared"
+
+# A prediction need not be positive, and then has no logarithmic residual.
+residuals_from <- function(fit, y, fitted) {
+  if (is_multiplicative(fit)) log(y / pmax(fitted, 0)) else y - fitted
+}
+
+# With several `tau`, `residuals` has a column for each.
+loss_of <- function(fit, residuals) {
+  if (loss_name(fit) == "squared") {
+    return(residuals^2)
+  }
+  tau <- rep(fit$tau, each = NROW(residuals))
+  tilt <- ifelse(residuals > 0, tau, 1 - tau)
+  tilt * if (fit$loss == "quantile") abs(residuals) else residuals^2
+}
+
+# The weighted sum of each column. A row of zero weight counts for nothing, even if infinite.
+weighted_totals <- function(fit, values) {
+  weights <- model_weights(fit)
+  values <- weights * as.matrix(values)
+  colSums(if (all(weights > 0)) values else values[weights > 0, , drop = FALSE])
+}
+
+total_loss <- function(fit) weighted_totals(fit, loss_of(fit, fit$residuals))
+
+goodness_of_fit <- function(fit) {
+  response <- if (is_multiplicative(fit)) log(fit$y) else fit$y
+  total <- weighted_totals(fit, (response - stats::weighted.mean(response, model_weights(fit)))^2)
+  ssr <- unname(weighted_totals(fit, fit$residuals^2))
+  list(ssr = ssr, r.squared = if (total > 0) 1 - ssr / total else NA_real_)
+}
+
+describe_loss <- function(fit) {
+  if (loss_name(fit) != "squared") {
+    losses <- vapply(total_loss(fit), figure, "")
+    if (length(losses) > 1) {
+      losses <- paste(losses, "at", fit$tau)
+    }
+    name <- if (fit$loss == "quantile") "Quantile" else "Expectile"
+    return(paste(name, "loss", enumerate(losses)))
+  }
+  goodness <- goodness_of_fit(fit)
+  paste0(
+    "Residual sum of squares ",
+    if (is_multiplicative(fit)) "in logs ",
+    figure(goodness$ssr),
+    ", R-squared ",
+    figure(goodness$r.squared)
+  )
+}

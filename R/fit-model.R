@@ -1,0 +1,187 @@
+#' A fit's own model, and refitting it
+#'
+#' A fit keeps its formula, its data and the values of its options, so these methods do not depend
+#' on what the names in its call stand for now. As with [lm()], `update()` does look up `data`,
+#' `subset` and `weights` again.
+#'
+#' In `update()`, a formula without a bar adds terms to the shaped part and removes them from either
+#' part. With a bar, each side is updated by itself: `. ~ . | . + z` adds a linear term. A smoothed
+#' or StoNED fit takes its own arguments, and passes the others to the fit that it was made from.
+#'
+#' A fit to `x` and `y` has a formula in the names of their columns, but cannot be updated by one.
+#' A fit with no predictors has the formula `y ~ 1`.
+#'
+#' @param x,object,formula A fit.
+#' @param formula. Changes to the formula, as in [update.formula()].
+#' @param ... For `update()`, arguments to change. `NULL` removes one.
+#' @param evaluate Whether to return the new fit, or else its call.
+#' @returns
+#' * `formula()`, `terms()` and `model.frame()`: as for [lm()], with any dot written out.
+#' * `weights()`: the weights, or `NULL` if there were none.
+#' * `deviance()`: the weighted sum of the fit's own loss. For least squares that is the residual
+#'   sum of squares, and for a StoNED fit that of the regression behind it.
+#' * `update()`: a new fit.
+#' @examples
+#' fit <- cvxreg(mpg ~ wt + hp | am, data = mtcars, monotone = "decreasing")
+#' formula(update(fit, . ~ . - hp | . + vs))
+#' deviance(update(fit, shape = "concave"))
+#' @export
+update.shapefit <- function(object, formula., ..., evaluate = TRUE) {
+  changes <- as.list(match.call(expand.dots = FALSE)$...)
+  if (!missing(formula.)) {
+    changes$formula <- formula.
+  }
+  refit(object, changes, parent.frame(), check_flag(evaluate, "evaluate"))
+}
+
+#' @export
+update.cv_cvxreg <- update.shapefit
+
+refit <- function(fit, changes, env, evaluate) {
+  check_format(fit)
+  if (!rlang::is_named2(changes)) {
+    abort_as("argument", "The arguments to change in `update()` must have names.")
+  }
+  shown <- fit$call %||% abort_as("unsupported", "This fit has no call, so it cannot be updated.")
+  fitter <- get(as.character(shown[[1]]), environment(refit))
+  values <- fit$call_options %||% list()
+  if ("fit" %in% names(formals(fitter))) {
+    is_own <- names(changes) %in% names(formals(fitter))
+    values$fit <- if (all(is_own)) fit$fit else refit(fit$fit, changes[!is_own], env, evaluate)
+    if (!all(is_own)) {
+      shown$fit <- if (evaluate) values$fit$call else values$fit
+    }
+    changes <- changes[is_own]
+  } else if (is_by_formula(fit)) {
+    changes$formula <- update_formula(stats::formula(fit), eval(changes$formula, env))
+    if (!is.null(shown$monotone)) {
+      shown$monotone <- surviving_directions(values$monotone, fit, changes$formula)
+      values$monotone <- NULL
+    }
+  } else if (!is.null(changes$formula)) {
+    abort_as("unsupported", "This fit was not made by a formula, so it cannot be updated by one.")
+  }
+  shown <- as.call(utils::modifyList(as.list(shown), changes))
+  call <- runnable_call(shown, values[setdiff(names(values), names(changes))], fitter, env)
+  if (evaluate) `$<-`(eval(call, env), "call", shown) else call
+}
+
+# The call with its options' own values, and the package's name if `env` cannot see the fitter.
+runnable_call <- function(call, values, fitter, env) {
+  kept <- intersect(names(values), names(call))
+  call[kept] <- values[kept]
+  if (!identical(get0(as.character(call[[1]]), env, "function"), fitter)) {
+    call[[1]] <- call("::", quote(shapefit), call[[1]])
+  }
+  call
+}
+
+is_by_formula <- function(fit) !is.null(stats::getCall(fit)[["formula"]])
+
+update_formula <- function(old, new) {
+  if (is.null(new)) {
+    return(old)
+  }
+  new <- stats::as.formula(new)
+  sides <- function(formula) {
+    side <- without_parentheses(formula[[length(formula)]])
+    if (rlang::is_call(side, "|")) as.list(side)[-1] else list(side, NULL)
+  }
+  update_side <- function(from, to) {
+    old[[3]] <- from %||% 1
+    new[[length(new)]] <- to
+    stats::update.formula(old, new)
+  }
+  labels <- function(formula) attr(stats::terms(formula), "term.labels")
+  before <- sides(old)
+  after <- sides(new)
+  updated <- update_side(before[[1]], after[[1]])
+  linear <- labels(update_side(before[[2]], after[[2]] %||% after[[1]]))
+  if (is.null(after[[2]])) {
+    linear <- setdiff(
+      intersect(linear, labels(update_side(before[[2]], quote(.)))),
+      labels(updated)
+    )
+  }
+  if (length(linear)) {
+    updated[[3]] <- call("|", updated[[3]], stats::reformulate(linear)[[2]])
+  }
+  updated
+}
+
+# Directions given predictor by predictor follow their predictors into the new formula.
+surviving_directions <- function(monotone, fit, model) {
+  directions <- (if (inherits(fit, "cv_cvxreg")) fit$fit else fit)$monotone
+  if (is.null(monotone)) {
+    monotone <- if (length(unique(directions)) == 1) directions[[1]] else directions
+  }
+  if (is.null(names(monotone)) && length(monotone) == 1) {
+    return(monotone)
+  }
+  labels <- function(model) {
+    gsub("`", "", attr(split_formula(model, NULL, TRUE)$shaped, "term.labels"), fixed = TRUE)
+  }
+  dropped <- setdiff(labels(stats::formula(fit)), labels(model))
+  directions[!names(directions) %in% dropped]
+}
+
+#' @rdname update.shapefit
+#' @export
+formula.shapefit <- function(x, ...) {
+  model <- stats::formula(stats::terms(x))
+  if (!is.null(x$blueprint$shaped)) {
+    linear <- x$blueprint$linear$terms
+    shaped <- x$blueprint$shaped[[2]]
+    model[[3]] <- if (is.null(linear)) shaped else call("|", shaped, linear[[2]])
+  } else if (is.null(x[["model"]]) && !is.null(x$z)) {
+    model[[3]] <- call("|", sum_of(x$blueprint$columns), sum_of(colnames(x$z)))
+  }
+  model
+}
+
+sum_of <- function(names) {
+  if (length(names)) Reduce(function(a, b) call("+", a, b), lapply(names, as.name)) else 1
+}
+
+#' @rdname update.shapefit
+#' @export
+terms.shapefit <- function(x, ...) {
+  if (!is.null(x[["model"]])) {
+    return(attr(x$model, "terms"))
+  }
+  names <- variable_names(x)
+  stats::terms(stats::as.formula(call("~", as.name(names[1]), sum_of(names[-1])), baseenv()))
+}
+
+# For a fit to `x` and `y`. The response gives way to a predictor that is called "y".
+variable_names <- function(fit) {
+  predictors <- c(fit$blueprint$columns, colnames(fit$z))
+  c(utils::tail(make.unique(c(predictors, "y")), 1), predictors)
+}
+
+#' @rdname update.shapefit
+#' @export
+model.frame.shapefit <- function(formula, ...) {
+  fit <- formula
+  if (!is.null(fit[["model"]])) {
+    return(fit$model)
+  }
+  frame <- as.data.frame(cbind(numeric(NROW(fit$y)), fit$x, fit$z))
+  frame[[1]] <- fit$y
+  names(frame) <- variable_names(fit)
+  frame$`(weights)` <- fit$weights
+  structure(frame, terms = stats::terms(fit))
+}
+
+#' @rdname update.shapefit
+#' @export
+weights.shapefit <- function(object, ...) {
+  if (!is.null(object$weights)) stats::napredict(object$na.action, object$weights)
+}
+
+#' @rdname update.shapefit
+#' @export
+deviance.shapefit <- function(object, ...) total_loss(object)
+
+#' @export
+deviance.cone_projection <- function(object, ...) object$distance^2
