@@ -46,17 +46,31 @@ standard <- function(values) {
   if (any(centred != 0)) centred / sd(centred) else centred
 }
 
+spread_of <- function(y) if (isTRUE(sd(y) > 0)) sd(y) else 1
+
 # A fit is optimal if it is feasible and no worse than a rival from an independent solver.
-expect_no_worse <- function(fitted, rival, y, w) {
-  unit <- if (isTRUE(sd(y) > 0)) sd(y) else 1
-  loss <- function(values) sum(w * (y - values)^2) / unit^2
+# The rival is fitted to the standardised response.
+expect_no_worse <- function(fitted, rival, y, w, cost = function(residuals) residuals^2) {
+  loss <- function(values) sum(w * cost((y - values) / spread_of(y)))
   expect_lte(
     loss(fitted),
-    loss(mean(y) + unit * rival) * (1 + 1e-5) + 1e-6 * max(median(w), exp(mean(log(w))))
+    loss(mean(y) + spread_of(y) * rival) * (1 + 1e-5) + 1e-6 * max(median(w), exp(mean(log(w))))
   )
 }
 
-rival_of <- function(code, y) tryCatch(code, error = function(error) 0 * y)
+# A check that passes these fits of the wrong response checks nothing.
+expect_check_can_fail <- function(case, n) {
+  withr::local_seed(1)
+  data <- sweep_data("plain", n)
+  for (wrong in list(0 * data$y + 1e6, 0 * data$y + min(data$y), data$y + (data$a - 1.2) / 3)) {
+    fit <- suppressWarnings(case$fit(data[2:3], wrong, data$w))
+    outcome <- tryCatch(
+      case$check(fit, data[2:3], data$y, data$w),
+      expectation_failure = function(failure) "failed"
+    )
+    expect_identical(outcome, "failed")
+  }
+}
 
 # `fit` and `check` take the predictors, the response and the weights; `check` takes the fit first.
 # The kinds of input in `stops_short` may end in a convergence warning. All others must converge.
@@ -79,7 +93,7 @@ expect_sound <- function(case, kind, data) {
   } else if (inherits(result, "shapefit_warning_convergence")) {
     expect_true(kind %in% case$stops_short, label = "leave to stop short")
   } else if (inherits(result, "condition")) {
-    expect_s3_class(result, c("shapefit_warning_skewness", "shapefit_warning_variance"))
+    fail(conditionMessage(result))
   } else {
     case$check(result, data[2:3], data$y, data$w)
   }
@@ -92,6 +106,12 @@ sweep_data <- function(kind, n = 10) {
 }
 
 run_sweep <- function(cases, n = 10, kinds = names(c(unusable, usable))) {
+  for (name in names(cases)) {
+    test_that(paste("the sweep's check of", name, "fails on a wrong fit"), {
+      skip_if_not_installed("quadprog")
+      expect_check_can_fail(cases[[name]], n)
+    })
+  }
   for (kind in kinds) {
     for (name in names(cases)) {
       test_that(paste("hard input:", kind, "in", name), {
