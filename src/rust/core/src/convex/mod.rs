@@ -11,6 +11,7 @@ mod envelope;
 mod frame;
 mod hull_search;
 mod locate;
+mod log;
 pub mod penalised;
 mod planes;
 mod problem;

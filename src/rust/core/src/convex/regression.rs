@@ -24,11 +24,10 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     }
 }
 
-/// Whether the problem is plain least squares in one predictor, which needs no pairs.
+/// Whether the fit is a broken line that needs no pairs. Under constant returns the engine has only
+/// three planes to fit.
 pub fn has_univariate_path(problem: &Problem) -> bool {
-    let is_plain =
-        problem.loss == Loss::Squared && problem.linear.ncols() == 0 && !problem.multiplicative;
-    problem.x.ncols() == 1 && is_plain && !problem.shape.constant_returns
+    problem.x.ncols() == 1 && !problem.shape.constant_returns
 }
 
 fn constant_fit(problem: &Problem, level: f64) -> Fit {

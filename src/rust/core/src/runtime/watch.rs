@@ -1,4 +1,4 @@
-//! The caller's hold on a running computation: progress, interruption and the memory limit.
+//! The caller's hold on a running computation: progress, a log, interruption and the memory limit.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -13,10 +13,15 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// Hears the share of the work that is done, and answers whether to stop.
 pub type Listener<'a> = &'a (dyn Fn(f64) -> bool + Sync);
 
+/// Hears whole lines of a solver's log.
+pub type Printer<'a> = &'a (dyn Fn(&str) + Sync);
+
 /// What a computation asks whether to go on, and how much memory it may take.
 pub struct Watch<'a> {
     listener: Listener<'a>,
-    /// The only thread that calls the listener: the one that made the watch.
+    printer: Option<Printer<'a>>,
+    unprinted: Mutex<String>,
+    /// The only thread that calls the listener and the printer: the one that made the watch.
     home: ThreadId,
     last_poll: Mutex<Instant>,
     stopped: Arc<AtomicBool>,
@@ -35,6 +40,8 @@ impl<'a> Watch<'a> {
     pub fn new(listener: Listener<'a>, memory_limit: f64) -> Self {
         Self {
             listener,
+            printer: None,
+            unprinted: Mutex::default(),
             home: thread::current().id(),
             last_poll: Mutex::new(Instant::now()),
             stopped: Arc::default(),
@@ -43,11 +50,22 @@ impl<'a> Watch<'a> {
         }
     }
 
+    /// Asks solvers for their log. It is printed as `run` polls, and when `run` ends.
+    pub fn with_printer(self, printer: Option<Printer<'a>>) -> Self {
+        Self { printer, ..self }
+    }
+
     /// Runs `work` on a pool of its own while this thread keeps polling the listener.
     /// With no threads, or if the system refuses them, the work runs right here.
     ///
     /// The pool lives for one call because rayon's global pool hangs in a forked child.
     pub fn run<T: Send>(&self, threads: usize, work: impl FnOnce() -> T + Send) -> T {
+        let answer = self.run_on_pool(threads, work);
+        self.print();
+        answer
+    }
+
+    fn run_on_pool<T: Send>(&self, threads: usize, work: impl FnOnce() -> T + Send) -> T {
         let builder = rayon::ThreadPoolBuilder::new().num_threads(threads);
         let Some(pool) = (threads > 0).then(|| builder.build().ok()).flatten() else {
             return work();
@@ -86,6 +104,14 @@ impl<'a> Watch<'a> {
         }
     }
 
+    /// Adds a line to the log, if one is wanted.
+    pub(crate) fn log(&self, line: impl FnOnce() -> String) {
+        if let Some(Ok(mut unprinted)) = self.printer.map(|_| self.unprinted.lock()) {
+            unprinted.push_str(&line());
+            unprinted.push('\n');
+        }
+    }
+
     /// Refuses work that needs more memory than the limit.
     pub(crate) fn reserve(&self, bytes: f64) -> Result<()> {
         if bytes > self.memory_limit {
@@ -99,9 +125,19 @@ impl<'a> Watch<'a> {
         self.stopped.clone()
     }
 
+    fn print(&self) {
+        let lines = self.unprinted.lock().map(|mut lines| std::mem::take(&mut *lines));
+        if let (Some(printer), Ok(lines)) = (self.printer, lines) {
+            if !lines.is_empty() {
+                printer(&lines);
+            }
+        }
+    }
+
     fn poll(&self) {
         let Ok(mut last_poll) = self.last_poll.lock() else { return };
         if last_poll.elapsed() >= POLL_INTERVAL && !self.stopped.load(Relaxed) {
+            self.print();
             let stop = (self.listener)(f64::from_bits(self.share_done.load(Relaxed)));
             self.stopped.store(stop, Relaxed);
             *last_poll = Instant::now();

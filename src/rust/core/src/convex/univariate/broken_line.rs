@@ -1,142 +1,142 @@
-//! Least squares over the broken lines with given knots: a tridiagonal solve in the hat basis.
+//! Least squares over the broken lines with given knots: a tridiagonal solve in the hat basis,
+//! bordered by the linear terms.
 //!
 //! Each hat is 1 at a data point, so nearly equal predictors do not harm the conditioning.
 
-use std::ops::Range;
+use super::data::{Data, Moments, Runs};
+use crate::numeric::vector::{add_scaled, cholesky, dot, solve_cholesky};
 
-/// Distinct predictors in ascending order, with their mean responses and total weights.
-pub struct Data {
-    pub x: Vec<f64>,
-    pub y: Vec<f64>,
-    pub weights: Vec<f64>,
-    /// The least and the greatest slope allowed. An infinite one makes its end a knot for good.
-    pub tails: [f64; 2],
-}
+/// The shares of their own weights that hold the linear terms back, tried in turn until their
+/// system can be factored. The knots can leave a term undetermined.
+const RIDGES: [f64; 4] = [1e-12, 1e-9, 1e-6, 1e-3];
 
 #[derive(Clone)]
 pub struct BrokenLine {
     /// Data points, in ascending order. There is at least one.
     pub knots: Vec<usize>,
     pub heights: Vec<f64>,
+    /// The coefficients of the linear terms.
+    pub linear: Vec<f64>,
 }
 
-/// The weighted centre and spread of a run of points, which merge without cancellation.
-#[derive(Clone, Copy, Default)]
-pub struct Moments {
-    first: usize,
-    weight: f64,
-    /// The mean predictor, measured from the run's first point.
-    x: f64,
-    y: f64,
-    xx: f64,
-    xy: f64,
+/// The factored normal equations of the hats on some knots.
+struct Hats<'a> {
+    data: &'a Data,
+    knots: &'a [usize],
+    pivots: Vec<f64>,
+    /// What ties each knot to the next.
+    links: Vec<f64>,
 }
 
-impl Data {
-    pub fn with_capacity(count: usize, tails: [f64; 2]) -> Self {
-        let empty = || Vec::with_capacity(count);
-        Self { x: empty(), y: empty(), weights: empty(), tails }
+/// Where a run's centre lies between the knots around it.
+struct Span {
+    width: f64,
+    /// The hats of the knot after the run and of the knot before it, at the centre.
+    up: f64,
+    down: f64,
+}
+
+impl<'a> Hats<'a> {
+    fn new(data: &'a Data, knots: &'a [usize], runs: &[Moments]) -> Self {
+        let count = knots.len();
+        let pivots = knots.iter().map(|&knot| data.weights[knot]).collect();
+        let mut hats = Self { data, knots, pivots, links: vec![0.0; count] };
+        hats.pivots[0] += runs[0].weight;
+        hats.pivots[count - 1] += runs[count].weight;
+        for (k, run) in runs[..count].iter().enumerate().skip(1).filter(|run| run.1.weight > 0.0) {
+            let Span { width, up, down } = hats.span(k, run);
+            let (own, spread) = (hats.pivots[k - 1], run.xx / width / width);
+            hats.pivots[k - 1] += run.weight * down * down + spread;
+            hats.links[k - 1] = run.weight * up * down - spread;
+            // Writing the pivot through the run's determinant leaves only positive terms in it.
+            let far = run.weight * up * up + spread;
+            hats.pivots[k] += (far * own + run.weight * spread) / hats.pivots[k - 1];
+        }
+        hats
     }
 
-    /// Adds the next observation in order, and returns its point.
-    pub fn push(&mut self, x: f64, y: f64, weight: f64) -> usize {
-        if self.x.last() != Some(&x) {
-            self.x.push(x);
-            self.y.push(y);
-            self.weights.push(weight);
-            return self.x.len() - 1;
-        }
-        let last = self.x.len() - 1;
-        self.weights[last] += weight;
-        self.y[last] += (y - self.y[last]) * (weight / self.weights[last]);
-        last
+    /// How far a run's centre lies beyond a knot.
+    fn beyond(&self, knot: usize, run: &Moments) -> f64 {
+        self.data.x[run.first] - self.data.x[self.knots[knot]] + run.x
     }
 
-    /// The points strictly between a knot and the one before it. The last run is the right tail.
-    pub fn run(&self, knots: &[usize], k: usize) -> Range<usize> {
-        (if k == 0 { 0 } else { knots[k - 1] + 1 })..knots.get(k).copied().unwrap_or(self.x.len())
+    fn span(&self, k: usize, run: &Moments) -> Span {
+        let width = self.data.x[self.knots[k]] - self.data.x[self.knots[k - 1]];
+        Span { width, up: self.beyond(k - 1, run) / width, down: -self.beyond(k, run) / width }
     }
 
-    pub fn moments(&self, run: Range<usize>) -> Moments {
-        let mut moments = Moments { first: run.start, ..Moments::default() };
-        if run.is_empty() {
-            return moments;
-        }
-        let (origin, base) = (self.x[run.start], self.y[run.start]);
-        let points = self.x[run.clone()].iter().zip(&self.y[run.clone()]).zip(&self.weights[run]);
-        for ((x, y), weight) in points.clone() {
-            moments.weight += weight;
-            moments.x += weight * (x - origin);
-            moments.y += weight * (y - base);
-        }
-        (moments.x, moments.y) = (moments.x / moments.weight, base + moments.y / moments.weight);
-        for ((x, y), weight) in points {
-            let offset = x - origin - moments.x;
-            moments.xx += weight * offset * offset;
-            moments.xy += weight * offset * (y - moments.y);
-        }
-        moments
+    /// The tails that hold points, each with its knot and its slope.
+    fn tails<'r>(&self, runs: &'r [Moments]) -> impl Iterator<Item = (&'r Moments, usize, f64)> {
+        let (last, [low, high]) = (self.knots.len() - 1, self.data.tails);
+        [(&runs[0], 0, low), (&runs[last + 1], last, high)].into_iter().filter(|t| t.0.weight > 0.0)
     }
 
-    /// The moments of a run followed by another.
-    pub fn merge(&self, a: Moments, b: Moments) -> Moments {
-        if a.weight == 0.0 || b.weight == 0.0 {
-            return if a.weight == 0.0 { b } else { a };
+    /// The weighted product of each hat with a column, whose moments are `runs`.
+    fn load(&self, column: &[f64], runs: &[Moments]) -> Vec<f64> {
+        let mut load: Vec<f64> =
+            self.knots.iter().map(|&knot| self.data.weights[knot] * column[knot]).collect();
+        self.tails(runs).for_each(|(run, knot, _)| load[knot] += run.weight * run.y);
+        let inner = runs[..self.knots.len()].iter().enumerate().skip(1);
+        for (k, run) in inner.filter(|run| run.1.weight > 0.0) {
+            let Span { width, up, down } = self.span(k, run);
+            load[k - 1] += run.weight * down * run.y - run.xy / width;
+            load[k] += run.weight * up * run.y + run.xy / width;
         }
-        let (dx, dy) = (self.x[b.first] - self.x[a.first] + b.x - a.x, b.y - a.y);
-        let share = b.weight / (a.weight + b.weight);
-        Moments {
-            first: a.first,
-            weight: a.weight + b.weight,
-            x: a.x + share * dx,
-            y: a.y + share * dy,
-            xx: a.xx + b.xx + a.weight * share * dx * dx,
-            xy: a.xy + b.xy + a.weight * share * dx * dy,
+        load
+    }
+
+    fn solve(&self, mut side: Vec<f64>) -> Vec<f64> {
+        for k in 1..side.len() {
+            side[k] -= self.links[k - 1] / self.pivots[k - 1] * side[k - 1];
         }
+        for k in (0..side.len()).rev() {
+            let next = side.get(k + 1).copied().unwrap_or(0.0);
+            side[k] = (side[k] - self.links[k] * next) / self.pivots[k];
+        }
+        side
+    }
+
+    /// The best linear coefficients. `heights` are the best without them, and are corrected.
+    fn fit_terms(&self, runs: &[Vec<Moments>], heights: &mut [f64]) -> Vec<f64> {
+        let (terms, count) = (&self.data.terms, runs.len());
+        let (mut reduced, mut linear) = (terms.gram.clone(), terms.side.clone());
+        let mut answers = Vec::new();
+        for (a, (column, runs)) in terms.columns.iter().zip(runs).enumerate() {
+            let load = self.load(column, runs);
+            linear[a] -= dot(&load, heights);
+            for (run, knot, slope) in self.tails(runs) {
+                linear[a] -= slope * (run.xy + run.weight * run.y * self.beyond(knot, run));
+            }
+            answers.push(self.solve(load.clone()));
+            (0..=a).for_each(|b| reduced[a * count + b] -= dot(&load, &answers[b]));
+        }
+        let factor = |ridge: f64| {
+            let mut matrix = reduced.clone();
+            for at in (0..count).map(|a| a * count + a) {
+                matrix[at] += ridge * terms.gram[at] + f64::MIN_POSITIVE.sqrt();
+            }
+            cholesky(&mut matrix, count, 0.0).then_some(matrix)
+        };
+        match RIDGES.into_iter().find_map(factor) {
+            Some(factor) => solve_cholesky(&factor, &mut linear),
+            None => linear.fill(0.0),
+        }
+        answers.iter().zip(&linear).for_each(|(answer, share)| add_scaled(heights, -share, answer));
+        linear
     }
 }
 
 impl BrokenLine {
     /// The best line on `knots`, given the moments of each run between and around them.
-    pub fn best(data: &Data, knots: Vec<usize>, runs: &[Moments]) -> Self {
-        let count = knots.len();
-        // Row k of the normal equations is `own[k] h_k + link[k] h_{k+1} + link[k−1] h_{k−1}`.
-        let mut own: Vec<f64> = knots.iter().map(|&knot| data.weights[knot]).collect();
-        let mut heights: Vec<f64> =
-            knots.iter().map(|&knot| data.weights[knot] * data.y[knot]).collect();
-        let (mut link, mut determinant) = (vec![0.0; count], vec![0.0; count]);
-        let mut far = vec![0.0; count];
-        let mut near = vec![0.0; count];
-        for (k, run) in runs.iter().enumerate().filter(|(_, run)| run.weight > 0.0) {
-            let from = |knot: usize| data.x[run.first] - data.x[knots[knot]] + run.x;
-            if k == 0 || k == count {
-                let (knot, slope) =
-                    if k == 0 { (0, data.tails[0]) } else { (count - 1, data.tails[1]) };
-                own[knot] += run.weight;
-                heights[knot] += run.weight * (run.y - slope * from(knot));
-                continue;
-            }
-            let width = data.x[knots[k]] - data.x[knots[k - 1]];
-            let (up, down, spread) =
-                (from(k - 1) / width, -from(k) / width, run.xx / width / width);
-            near[k - 1] = run.weight * down * down + spread;
-            far[k - 1] = run.weight * up * up + spread;
-            link[k - 1] = run.weight * up * down - spread;
-            determinant[k - 1] = run.weight * spread;
-            heights[k - 1] += run.weight * down * run.y - run.xy / width;
-            heights[k] += run.weight * up * run.y + run.xy / width;
+    pub fn best(data: &Data, knots: Vec<usize>, runs: &Runs) -> Self {
+        let hats = Hats::new(data, &knots, &runs[0]);
+        let mut load = hats.load(&data.y, &runs[0]);
+        for (run, knot, slope) in hats.tails(&runs[0]) {
+            load[knot] -= run.weight * slope * hats.beyond(knot, run);
         }
-        // Writing each pivot through the run's determinant leaves only positive terms in it.
-        for k in 1..count {
-            let pivot = own[k - 1] + near[k - 1];
-            own[k] += (far[k - 1] * own[k - 1] + determinant[k - 1]) / pivot;
-            heights[k] -= link[k - 1] / pivot * heights[k - 1];
-        }
-        for k in (0..count).rev() {
-            let next = heights.get(k + 1).copied().unwrap_or(0.0);
-            heights[k] = (heights[k] - link[k] * next) / (own[k] + near[k]);
-        }
-        Self { knots, heights }
+        let mut heights = hats.solve(load);
+        let linear = hats.fit_terms(&runs[1..], &mut heights);
+        Self { knots, heights, linear }
     }
 
     /// The slope of each run: the left tail, the segments, then the right tail.
@@ -159,7 +159,10 @@ impl BrokenLine {
     pub fn values(&self, data: &Data) -> Vec<f64> {
         let mut values = Vec::with_capacity(data.x.len());
         for (k, slope) in self.slopes(data).into_iter().enumerate() {
-            let anchor = k.max(1) - 1;
+            // Working from the lesser end keeps small values accurate beside large ones.
+            let ends = [k.max(1) - 1, k.min(self.knots.len() - 1)];
+            let anchor =
+                ends[usize::from(self.heights[ends[1]].abs() < self.heights[ends[0]].abs())];
             let (origin, height) = (data.x[self.knots[anchor]], self.heights[anchor]);
             values.extend(
                 data.x[data.run(&self.knots, k)].iter().map(|x| height + slope * (x - origin)),

@@ -1,19 +1,39 @@
 //! The active-set search for the knots.
 
-use super::broken_line::{BrokenLine, Data, Moments};
+use super::broken_line::BrokenLine;
+use super::data::{Data, Runs};
+use crate::numeric::vector::add_scaled;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
 /// A knot must pull by this share of the weight under its hat, which is far above rounding.
 const SIGNIFICANT: f64 = 1e-13;
 
-pub struct Outcome {
+/// A convex line that is the best on its knots.
+pub struct Evaluated {
     pub line: BrokenLine,
+    pub values: Vec<f64>,
+    residuals: Vec<f64>,
+}
+
+/// How far a line is from the best on any knots.
+#[derive(Default)]
+pub struct Standing {
+    pub objective: f64,
+    /// The sum over the runs of the most that one more knot could lower the objective.
+    pub gain: f64,
+    /// The squared norm of the pulls on the knots, each spread over the points under its hat.
+    pub imbalance: f64,
+    /// The same for the best place for a new knot in each run.
+    pub unmet: f64,
+}
+
+pub struct Outcome {
+    pub found: Evaluated,
     pub rounds: usize,
     /// No further knot would help.
     pub settled: bool,
-    pub gap: f64,
-    pub dual_residual: f64,
+    pub standing: Standing,
 }
 
 /// What the residuals of one run say.
@@ -22,96 +42,93 @@ struct Survey {
     candidate: Option<usize>,
     /// The most that one more knot here could lower the objective, if the others stood still.
     gain: f64,
+    /// The greatest pull on such a knot.
+    unmet: f64,
     /// The residuals' pull on the knot before the run and on the knot after it.
     pulls: [f64; 2],
     objective: f64,
 }
 
-pub fn search(data: &Data, most_rounds: usize, watch: &Watch) -> Result<Outcome> {
-    let last = data.x.len() - 1;
-    let mut knots: Vec<usize> = [0, last]
-        .into_iter()
-        .zip(data.tails)
-        .filter(|end| end.1.is_infinite())
-        .map(|end| end.0)
-        .collect();
-    knots.dedup();
-    if knots.is_empty() {
-        knots.push(last / 2);
-    }
-    let runs = all_moments(data, &knots, watch)?;
-    let mut line = BrokenLine::best(data, knots, &runs);
-    for rounds in 1.. {
+impl Evaluated {
+    fn new(data: &Data, line: BrokenLine) -> Self {
         let values = line.values(data);
-        let surveys =
-            parallel::gather(line.knots.len() + 1, job_size(&line.knots), watch, |runs| {
-                Ok(runs.map(|k| survey(data, &line.knots, &values, k)).collect())
-            })?;
-        let mut knots = line.knots.clone();
-        // Equal tails leave one slope, and nothing to choose.
-        knots.extend(
-            surveys
-                .iter()
-                .filter_map(|survey| survey.candidate)
-                .filter(|_| data.tails[0] < data.tails[1]),
-        );
-        knots.sort_unstable();
-        let next = if knots.len() > line.knots.len() {
-            improve(data, &line, &values, knots, watch)?
-        } else {
-            line.clone()
-        };
-        let settled = next.knots == line.knots;
-        if settled || rounds >= most_rounds {
-            return Ok(conclude(data, line, &surveys, rounds, settled));
+        let mut residuals: Vec<f64> = data.y.iter().zip(&values).map(|(y, fit)| y - fit).collect();
+        for (column, coefficient) in data.terms.columns.iter().zip(&line.linear) {
+            add_scaled(&mut residuals, -coefficient, column);
         }
-        line = next;
+        Self { line, values, residuals }
+    }
+
+    /// The change in the objective is the step times the mean of the two gradients.
+    fn is_better_than(&self, other: &Self, data: &Data) -> bool {
+        let gain = |i: usize| {
+            let step = self.values[i] - other.values[i];
+            data.weights[i] * step * (self.residuals[i] + other.residuals[i])
+        };
+        (0..data.x.len()).map(gain).sum::<f64>() > 0.0
+    }
+}
+
+/// The ends of the data.
+pub fn ends(data: &Data) -> Vec<usize> {
+    let mut knots = vec![0, data.x.len() - 1];
+    knots.dedup();
+    knots
+}
+
+/// Starts from `knots`, which must hold each end whose tail is infinite. `log` hears of each round.
+pub fn search(
+    data: &Data,
+    knots: Vec<usize>,
+    most_rounds: usize,
+    watch: &Watch,
+    log: impl Fn(usize, &BrokenLine, &Standing),
+) -> Result<Outcome> {
+    let runs = data.runs(&knots, watch)?;
+    let line = drop_all_concave(data, BrokenLine::best(data, knots, &runs), runs, watch)?;
+    let mut found = Evaluated::new(data, line);
+    for rounds in 1.. {
+        let count = found.line.knots.len() + 1;
+        let surveys = parallel::gather(count, count.div_ceil(16), watch, |runs| {
+            Ok(runs.map(|k| survey(data, &found, k)).collect())
+        })?;
+        let standing = standing(data, &found, &surveys);
+        log(rounds, &found.line, &standing);
+        let mut knots = found.line.knots.clone();
+        knots.extend(surveys.iter().filter_map(|survey| survey.candidate));
+        knots.sort_unstable();
+        let has_grown = knots.len() > found.line.knots.len();
+        let next = has_grown.then(|| improve(data, &found, knots, watch)).transpose()?;
+        match next.filter(|next| next.line.knots != found.line.knots) {
+            Some(next) if rounds < most_rounds => found = next,
+            next => return Ok(Outcome { found, rounds, settled: next.is_none(), standing }),
+        }
     }
     unreachable!("the rounds are limited")
 }
 
-fn conclude(
-    data: &Data,
-    line: BrokenLine,
-    surveys: &[Survey],
-    rounds: usize,
-    settled: bool,
-) -> Outcome {
-    let mut objective: f64 = surveys.iter().map(|survey| survey.objective).sum();
-    let mut imbalance = 0.0;
-    for (k, &knot) in line.knots.iter().enumerate() {
-        let residual = data.y[knot] - line.heights[k];
-        objective += 0.5 * data.weights[knot] * residual * residual;
-        imbalance +=
-            (data.weights[knot] * residual + surveys[k].pulls[1] + surveys[k + 1].pulls[0]).powi(2);
+fn standing(data: &Data, found: &Evaluated, surveys: &[Survey]) -> Standing {
+    let mut standing = Standing::default();
+    let points = |k: usize| data.run(&found.line.knots, k).len() as f64;
+    for (k, survey) in surveys.iter().enumerate() {
+        standing.objective += survey.objective;
+        standing.gain += survey.gain;
+        standing.unmet += survey.unmet * survey.unmet / (1.0 + points(k) / 3.0);
     }
-    let gain = if data.tails[0] < data.tails[1] {
-        surveys.iter().map(|survey| survey.gain).sum()
-    } else {
-        0.0
-    };
-    Outcome {
-        line,
-        rounds,
-        settled,
-        gap: gain / (1.0 + objective),
-        dual_residual: (imbalance / (1.0 + 2.0 * objective)).sqrt(),
+    for (k, &knot) in found.line.knots.iter().enumerate() {
+        let own = data.weights[knot] * found.residuals[knot];
+        let pull = own + surveys[k].pulls[1] + surveys[k + 1].pulls[0];
+        standing.objective += 0.5 * own * found.residuals[knot];
+        standing.imbalance += (pull * data.unit_at(found.values[knot])).powi(2)
+            / (1.0 + (points(k) + points(k + 1)) / 3.0);
     }
-}
-
-fn job_size(knots: &[usize]) -> usize {
-    knots.len().div_ceil(16)
-}
-
-fn all_moments(data: &Data, knots: &[usize], watch: &Watch) -> Result<Vec<Moments>> {
-    parallel::gather(knots.len() + 1, job_size(knots), watch, |runs| {
-        Ok(runs.map(|k| data.moments(data.run(knots, k))).collect())
-    })
+    standing
 }
 
 /// Finds the point of a run whose multiplier is most negative. The multipliers are double cumulative
 /// sums of the residuals; taken within one run, they keep their accuracy at any size.
-fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
+fn survey(data: &Data, found: &Evaluated, k: usize) -> Survey {
+    let Evaluated { line: BrokenLine { knots, .. }, values, residuals } = found;
     let run = data.run(knots, k);
     let (left, right) =
         (k.checked_sub(1).map(|k| data.x[knots[k]]), knots.get(k).map(|&knot| data.x[knot]));
@@ -125,7 +142,7 @@ fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
     let (mut sum, mut mass) = (0.0, 0.0);
     for i in run.clone().rev() {
         after.push([sum, mass]);
-        let (residual, lever) = (data.y[i] - values[i], data.weights[i] * fall(data.x[i]));
+        let (residual, lever) = (residuals[i], data.weights[i] * fall(data.x[i]));
         (sum, mass) = (sum + lever * residual, mass + lever * fall(data.x[i]));
         survey.objective += 0.5 * data.weights[i] * residual * residual;
     }
@@ -133,16 +150,15 @@ fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
     let (mut sum, mut mass, mut best) = (0.0, 0.0, 0.0);
     for (i, [sum_after, mass_after]) in run.zip(after.into_iter().rev()) {
         let (up, down) = (rise(data.x[i]), fall(data.x[i]));
-        (sum, mass) = (
-            sum + data.weights[i] * up * (data.y[i] - values[i]),
-            mass + data.weights[i] * up * up,
-        );
+        (sum, mass) = (sum + data.weights[i] * up * residuals[i], mass + data.weights[i] * up * up);
         let multiplier = -(sum * down + sum_after * up);
-        if multiplier > 0.0 {
-            let pull = multiplier / (up * down);
+        // Equal tails leave one slope, and nothing to choose.
+        if multiplier > 0.0 && data.tails[0] < data.tails[1] {
+            let (pull, unit) = (multiplier / (up * down), data.unit_at(values[i]));
             let hat_weight = mass / (up * up) + mass_after / (down * down);
             survey.gain = survey.gain.max(0.5 * pull * pull / hat_weight);
-            if multiplier > best && pull > SIGNIFICANT * hat_weight {
+            survey.unmet = survey.unmet.max(pull * unit);
+            if multiplier > best && pull > SIGNIFICANT * hat_weight * unit {
                 (best, survey.candidate) = (multiplier, Some(i));
             }
         }
@@ -154,31 +170,19 @@ fn survey(data: &Data, knots: &[usize], values: &[f64], k: usize) -> Survey {
 /// A better convex line on some of `knots`, which include the current line's.
 fn improve(
     data: &Data,
-    current: &BrokenLine,
-    values: &[f64],
+    current: &Evaluated,
     knots: Vec<usize>,
     watch: &Watch,
-) -> Result<BrokenLine> {
-    let mut runs = all_moments(data, &knots, watch)?;
+) -> Result<Evaluated> {
+    let mut runs = data.runs(&knots, watch)?;
     let mut line = BrokenLine::best(data, knots, &runs);
-    let bold = drop_all_concave(data, line.clone(), runs.clone(), watch)?;
-    let loss_change = |((new, old), (y, weight)): ((&f64, &f64), (&f64, &f64))| {
-        weight * (new - old) * (new + old - 2.0 * y)
-    };
-    if bold
-        .values(data)
-        .iter()
-        .zip(values)
-        .zip(data.y.iter().zip(&data.weights))
-        .map(loss_change)
-        .sum::<f64>()
-        < 0.0
-    {
+    let bold = Evaluated::new(data, drop_all_concave(data, line.clone(), runs.clone(), watch)?);
+    if bold.is_better_than(current, data) {
         return Ok(bold);
     }
     // Otherwise walk from the current line toward the best one, and drop each knot as it flattens.
     let mut kinks = vec![0.0; line.knots.len()];
-    for (knot, kink) in current.knots.iter().zip(current.kinks(data)) {
+    for (knot, kink) in current.line.knots.iter().zip(current.line.kinks(data)) {
         kinks[line.knots.partition_point(|other| other < knot)] = kink;
     }
     loop {
@@ -189,7 +193,7 @@ fn improve(
         };
         let length = (0..kinks.len()).map(reach).fold(f64::INFINITY, f64::min);
         if length.is_infinite() {
-            return Ok(line);
+            return Ok(Evaluated::new(data, line));
         }
         let keep: Vec<bool> = (0..kinks.len()).map(|k| reach(k) > length).collect();
         let moved = |k: usize| {
@@ -208,12 +212,13 @@ fn improve(
 fn drop_all_concave(
     data: &Data,
     mut line: BrokenLine,
-    mut runs: Vec<Moments>,
+    mut runs: Runs,
     watch: &Watch,
 ) -> Result<BrokenLine> {
     loop {
         watch.check()?;
-        let keep: Vec<bool> = line.kinks(data).iter().map(|&kink| kink >= 0.0).collect();
+        let keep: Vec<bool> =
+            line.kinks(data).iter().map(|kink| kink.is_nan() || *kink >= 0.0).collect();
         if !keep.contains(&false) {
             return Ok(line);
         }
@@ -222,17 +227,19 @@ fn drop_all_concave(
 }
 
 /// The best line on the knots to keep. `runs` is merged to match.
-fn refit(data: &Data, knots: &[usize], runs: &mut Vec<Moments>, keep: &[bool]) -> BrokenLine {
-    let (mut kept, mut merged, mut open) = (Vec::new(), Vec::new(), runs[0]);
-    for ((&knot, &keep), &after) in knots.iter().zip(keep).zip(&runs[1..]) {
-        if keep {
-            kept.push(knot);
-            merged.push(std::mem::replace(&mut open, after));
-        } else {
-            open = data.merge(data.merge(open, data.moments(knot..knot + 1)), after);
+fn refit(data: &Data, knots: &[usize], runs: &mut Runs, keep: &[bool]) -> BrokenLine {
+    for (column, runs) in data.columns().zip(runs.iter_mut()) {
+        let (mut merged, mut open) = (Vec::new(), runs[0]);
+        for ((&knot, &keep), &after) in knots.iter().zip(keep).zip(&runs[1..]) {
+            if keep {
+                merged.push(std::mem::replace(&mut open, after));
+            } else {
+                open = data.merge(data.merge(open, data.moments(column, knot..knot + 1)), after);
+            }
         }
+        merged.push(open);
+        *runs = merged;
     }
-    merged.push(open);
-    *runs = merged;
+    let kept = knots.iter().zip(keep).filter(|pair| *pair.1).map(|pair| *pair.0).collect();
     BrokenLine::best(data, kept, runs)
 }

@@ -2,75 +2,112 @@
 //!
 //! The fit is a broken line. An active-set method chooses its knots: each round costs one pass over
 //! the data, and adds the most promising knot of every segment. A monotone direction or a Lipschitz
-//! bound fixes the slopes of the two tails, outside the first and the last knot.
+//! bound fixes the slopes of the two tails, outside the first and the last knot. Other losses and
+//! errors are a sequence of such fits: see `reweighting`.
 
 mod broken_line;
+mod data;
 mod knots;
+mod reweighting;
+mod rows;
 
-use broken_line::{BrokenLine, Data};
+use broken_line::BrokenLine;
+use data::Data;
+use knots::Standing;
+use rows::Rows;
 
-use super::{Certificate, Fit, Planes, Problem, Settings};
-use crate::numeric::points::{Points, ascending};
-use crate::numeric::vector::{centre_and_spread, mean, positive_or_one};
+use super::log::{self, Line};
+use super::{Certificate, Fit, Loss, Planes, Problem, Settings};
+use crate::numeric::points::Points;
 use crate::{Result, Status, Watch};
+
+/// Lines under this slope, in standard units, round too little to matter anywhere.
+const STEEP: f64 = 1e4;
 
 /// Rows of zero weight are left for the caller to predict.
 pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
-    let Problem { x, y, weights, shape, .. } = problem;
-    watch.reserve(120.0 * y.len() as f64)?;
-    let mut order = ascending((0..y.len()).map(|i| x[(i, 0)]));
-    order.retain(|&i| weights[i] > 0.0);
-    let responses = y.iter().zip(*weights).filter(|row| *row.1 > 0.0).map(|row| *row.0);
-    let (level, unit) = centre_and_spread(responses);
-    let factor = shape.curvature.sign() * unit;
-    let weight_unit = mean(weights.iter().copied().filter(|&weight| weight > 0.0));
-
-    // Scaling by a power of two keeps nearly equal predictors apart.
-    let span = x[(order[order.len() - 1], 0)] - x[(order[0], 0)];
-    let x_unit = positive_or_one(span).log2().round().exp2();
-    let (limit, sign) = (shape.lipschitz * x_unit / unit, shape.slope_sign(0));
-    let mut data = Data::with_capacity(
-        order.len(),
-        [if sign > 0.0 { 0.0 } else { -limit }, if sign < 0.0 { 0.0 } else { limit }],
-    );
-    let mut point_of_row = vec![0; y.len()];
-    for &i in &order {
-        point_of_row[i] =
-            data.push(x[(i, 0)] / x_unit, (y[i] - level) / factor, weights[i] / weight_unit);
-    }
-
-    let outcome = knots::search(&data, settings.max_iterations, watch)?;
-    let heights = outcome.line.values(&data);
-    let (lines, line_of_point) = supporting_lines(&outcome.line, &data);
-    let centre = data.x[data.x.len() / 2];
-    let planes = Planes {
-        curvature: shape.curvature,
-        centre: vec![centre * x_unit],
-        heights: lines
-            .iter()
-            .map(|&(point, slope)| {
-                level + factor * (heights[point] + slope * (centre - data.x[point]))
-            })
-            .collect(),
-        slopes: Points::from_fn(lines.len(), 1, |j, _| lines[j].1 * (factor / x_unit) + 0.0),
+    let (count, terms) = problem.linear.shape();
+    let is_plain = problem.loss == Loss::Squared && terms == 0 && !problem.multiplicative;
+    watch.reserve(count as f64 * if is_plain { 140.0 } else { 200.0 + 16.0 * terms as f64 })?;
+    let (rows, mut data) = Rows::new(problem);
+    let (line, mut certificate) = if is_plain {
+        rows.pool(&mut data);
+        least_squares(&data, settings, watch)?
+    } else {
+        reweighting::solve(&rows, &mut data, settings, watch)?
     };
-    let violation = outcome.line.violation(&data);
-    let is_close = violation.max(outcome.gap) <= settings.tolerance;
-    let status = match (outcome.settled, is_close) {
+
+    let heights = line.values(&data);
+    let (lines, line_of_point) = supporting_lines(&line, &data);
+    let (level, factor, linear) = rows.user_units(&line.linear);
+    let centre = centre(&lines, &data);
+    let at_centre =
+        |&(point, slope): &(usize, f64)| heights[point] + slope * (centre - data.x[point]);
+    let planes = Planes {
+        curvature: problem.shape.curvature,
+        centre: vec![centre * rows.x_unit],
+        heights: lines.iter().map(|line| level + factor * at_centre(line)).collect(),
+        slopes: Points::from_fn(lines.len(), 1, |j, _| lines[j].1 * (factor / rows.x_unit) + 0.0),
+    };
+    // A steep line far from the centre rounds, and then misses its own points.
+    let rounding = |&(point, slope): &(usize, f64)| {
+        f64::EPSILON * (slope * (centre - data.x[point])).abs()
+            / data.unit_at(heights[point]).max(1.0)
+    };
+    certificate.violation = lines.iter().map(rounding).fold(line.violation(&data), f64::max);
+    if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
+        certificate.status = Status::Stalled;
+    }
+    let (mut values, mut plane_of_row) = (vec![0.0; count], vec![0; count]);
+    for (point, tied) in rows.points().enumerate() {
+        for &row in &rows.order[tied] {
+            values[row] = level + factor * heights[point];
+            plane_of_row[row] = line_of_point[point] as usize;
+        }
+    }
+    let resolution = if is_plain { 0.0 } else { Fit::ITERATIVE_RESOLUTION };
+    Ok(Fit { values, planes, plane_of_row, linear, certificate, resolution })
+}
+
+fn least_squares(
+    data: &Data,
+    settings: Settings,
+    watch: &Watch,
+) -> Result<(BrokenLine, Certificate)> {
+    let measures = |standing: &Standing| {
+        let Standing { objective, gain, imbalance, .. } = standing;
+        (gain / (1.0 + objective), (imbalance / (1.0 + 2.0 * objective)).sqrt())
+    };
+    watch.log(|| log::heading("knots"));
+    let log_round = |iteration: usize, line: &BrokenLine, standing: &Standing| {
+        let ((gap, dual_residual), size) = (measures(standing), line.knots.len());
+        let objective = standing.objective;
+        watch.log(|| {
+            Line { iteration, objective, gap, violation: 0.0, dual_residual, size }.to_string()
+        });
+    };
+    let outcome =
+        knots::search(data, knots::ends(data), settings.max_iterations, watch, log_round)?;
+    let (gap, dual_residual) = measures(&outcome.standing);
+    let status = match (outcome.settled, gap <= settings.tolerance) {
         (true, true) => Status::Optimal,
         (true, false) => Status::Stalled,
         (false, _) => Status::IterationLimit,
     };
-    let certificate = Certificate {
-        status,
-        iterations: outcome.rounds,
-        violation,
-        gap: outcome.gap,
-        dual_residual: outcome.dual_residual,
-    };
-    let values = point_of_row.iter().map(|&point| level + factor * heights[point]).collect();
-    let plane_of_row = point_of_row.iter().map(|&point| line_of_point[point] as usize).collect();
-    Ok(Fit { values, planes, plane_of_row, linear: Vec::new(), certificate, resolution: 0.0 })
+    let iterations = outcome.rounds;
+    Ok((outcome.found.line, Certificate { status, iterations, violation: 0.0, gap, dual_residual }))
+}
+
+/// The place to hold the lines about. The steepest are at the ends, and it lies nearer the steeper,
+/// so that both round alike.
+fn centre(lines: &[(usize, f64)], data: &Data) -> f64 {
+    let [(first, left), (last, right)] = [lines[0], lines[lines.len() - 1]];
+    let (left, right) = (left.abs(), right.abs());
+    let middle = data.x[data.x.len() / 2];
+    if left.max(right) < STEEP {
+        return middle;
+    }
+    data.x[first] + right / (left + right) * (data.x[last] - data.x[first])
 }
 
 /// The distinct least-norm supporting lines, as a point and a slope, and the line of each point.
