@@ -3,24 +3,45 @@
 use extendr_api::prelude::*;
 use shapefit_core::Points;
 use shapefit_core::convex::{
-    self, Certificate, Curvature, Fit, Loss, Planes, Problem, Prox, Settings, Shape, admm,
-    penalised,
+    self, Certificate, Curvature, Fit, Known, Loss, Planes, Problem, Prox, Returns, Sense,
+    Settings, Shape, SlopePenalty, SlopeRow, admm, penalised,
 };
 
 use crate::host::run;
-use crate::values::{Fields, indices, matrix, rows, status};
+use crate::values::{Fields, indices, matrix, numbers, rows, status};
 
 fn curvature(fields: &Fields) -> Curvature {
     if fields.text("shape") == "concave" { Curvature::Concave } else { Curvature::Convex }
 }
 
 fn shape(fields: &Fields) -> Shape {
-    Shape {
-        curvature: curvature(fields),
-        directions: fields.directions("monotone"),
-        lipschitz: fields.number("lipschitz"),
-        constant_returns: fields.text("returns") == "constant",
+    let mut shape = Shape::new(curvature(fields), fields.directions("monotone"));
+    shape.lipschitz = fields.number("lipschitz");
+    shape.scales =
+        fields.optional("scales").map_or(shape.scales, |scales| numbers(scales).to_vec());
+    shape.returns = match fields.text("returns") {
+        "constant" => Returns::Constant,
+        "nonincreasing" => Returns::NonIncreasing,
+        "nondecreasing" => Returns::NonDecreasing,
+        _ => Returns::Variable,
+    };
+    // A directional distance changes by 1 along its direction.
+    shape.slope_rows.extend(fields.optional("unit_step").map(|step| SlopeRow {
+        normal: numbers(step).to_vec(),
+        sense: Sense::Equal,
+        bound: 1.0,
+    }));
+    if fields.optional("undesirable").is_some() {
+        shape.undesirable = fields.indices("undesirable").collect();
     }
+    shape
+}
+
+/// A fit's values, as the tools that interpolate them take it.
+pub fn known(fields: &Fields) -> Known<'_> {
+    let values = fields.numbers("values");
+    let weights = fields.optional("weights").map_or(&[][..], numbers);
+    Known { x: fields.matrix("x"), values, weights, shape: shape(fields) }
 }
 
 fn least_squares(fields: &Fields) -> Problem<'_> {
@@ -79,6 +100,10 @@ fn rust_convex_fit(problem: List, host: List) -> List {
         "expectile" => Loss::Expectile(fields.number("tau")),
         _ => Loss::Squared,
     };
+    let strength = |name: &str| fields.optional(name).map_or(0.0, |_| fields.number(name));
+    problem.penalty = SlopePenalty { ridge: strength("ridge"), lasso: strength("lasso") };
+    problem.lower = fields.optional("lower").map_or(problem.lower, numbers);
+    problem.upper = fields.optional("upper").map_or(problem.upper, numbers);
     let settings = Settings {
         tolerance: fields.number("tolerance"),
         max_iterations: fields.count("max_iter"),
@@ -165,13 +190,12 @@ fn rust_convex_smooth(request: List, host: List) -> List {
 #[extendr]
 fn rust_convex_envelope(request: List, host: List) -> List {
     let fields = Fields::new(&request);
-    let (x, values, shape, new) =
-        (fields.matrix("x"), fields.numbers("values"), shape(&fields), fields.matrix("new"));
+    let (known, new) = (known(&fields), fields.matrix("new"));
     let tau = fields.optional("tau").and_then(Robj::as_real);
     run(
         &host,
-        new.nrows() * values.len() > 20_000,
-        |watch| convex::envelope(x, values, &shape, tau, new, watch),
+        new.nrows() * known.values.len() > 20_000,
+        |watch| convex::envelope(&known, tau, new, watch),
         |found| list!(jet = rows(&found)),
     )
 }

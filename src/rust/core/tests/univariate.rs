@@ -1,6 +1,5 @@
 //! Every model in one predictor against Clarabel, and against its own optimality conditions.
 
-#[expect(dead_code, reason = "the other tests use the rest")]
 mod common;
 
 use clarabel::solver::SupportedConeT::ZeroConeT;
@@ -115,7 +114,7 @@ fn assert_optimal(problem: &Problem) {
 }
 
 fn shape(curvature: Curvature, direction: Direction, lipschitz: f64) -> Shape {
-    Shape { curvature, directions: vec![direction], lipschitz, constant_returns: false }
+    Shape { lipschitz, ..Shape::new(curvature, vec![direction]) }
 }
 
 proptest! {

@@ -3,12 +3,13 @@
 //! Both are solved in the dual: the highest plane at a point that stays under all fitted values.
 //! With a prox term that is a projection, and the linear program is a few such projections in a row.
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
-use super::Shape;
+use super::disposal::ground_points;
+use super::{Sense, Shape, SlopeRow};
 use crate::numeric::points::Points;
 use crate::numeric::vector::{
-    add_scaled, dot, mean, norm, positive_or_one, root_mean_square, scale,
+    add_scaled, dot, largest_magnitude, mean, norm, positive_or_one, root_mean_square, scale,
 };
 use crate::qp::{Constraints, Halfspaces, Projection};
 use crate::runtime::parallel;
@@ -35,46 +36,66 @@ impl Lift {
             .collect()
     }
 
-    /// The planes of the given shape that stay under `height` at every point.
-    fn planes_under(
-        &self,
-        x: MatRef<f64>,
-        shape: &Shape,
-        height: impl Fn(usize) -> f64,
-    ) -> Halfspaces {
-        let mut planes = Halfspaces::new(x.ncols() + 1, 0);
-        for i in 0..x.nrows() {
-            planes.push(self.of(x, i).into_iter().map(|entry| -entry), -height(i));
+    /// The planes of the given shape that stay under the values, which are `level + factor` times
+    /// a plane's. With an infinite `factor`, the directions in which such planes can move for ever.
+    fn planes_under(&self, known: &Known, ground: &Points, level: f64, factor: f64) -> Halfspaces {
+        let Known { x, values, shape, .. } = known;
+        let at = |x: MatRef<f64>, i: usize, sense: Sense, value: f64| SlopeRow {
+            normal: self.of(x, i),
+            sense,
+            bound: (value - level) / factor,
+        };
+        let mut rows: Vec<SlopeRow> =
+            (0..x.nrows()).map(|i| at(*x, i, Sense::AtMost, values[i])).collect();
+        rows.extend((0..ground.count()).map(|i| at(ground.as_matrix(), i, Sense::AtMost, 0.0)));
+        if let Some(sense) = shape.returns.sense().filter(|_| !shape.constant_returns()) {
+            rows.push(at(Mat::zeros(1, x.ncols()).as_ref(), 0, sense, 0.0));
         }
         for k in (0..x.ncols()).filter(|&k| shape.slope_sign(k) != 0.0) {
-            planes.push(
-                (0..=x.ncols()).map(|j| if j == k + 1 { shape.slope_sign(k) } else { 0.0 }),
-                0.0,
-            );
+            let normal = (0..=x.ncols()).map(|j| f64::from(j == k + 1) * shape.slope_sign(k));
+            rows.push(SlopeRow { normal: normal.collect(), sense: Sense::AtLeast, bound: 0.0 });
         }
-        planes
+        for row in &shape.slope_rows {
+            let normal = row.normal.iter().zip(&self.spread).map(|(n, s)| factor.signum() * n / s);
+            let normal = std::iter::once(0.0).chain(normal).collect();
+            rows.push(SlopeRow { normal, sense: row.sense, bound: row.bound / factor.abs() });
+        }
+        SlopeRow::halfspaces(&rows, &vec![1.0; x.ncols() + 1])
     }
 }
 
-/// The value and then a gradient at each row of `new`, or NaN outside the hull of `x`. Monotone
-/// directions extend the hull. With `tau`, the smoothed form, which is stated in the user's units.
+/// A fit's values at the rows that took part in it.
+#[derive(Debug, Clone)]
+pub struct Known<'a> {
+    /// The predictors, with a row for each value.
+    pub x: MatRef<'a, f64>,
+    /// The convex or concave function there.
+    pub values: &'a [f64],
+    /// Zero for a row that is only a bound.
+    pub weights: &'a [f64],
+    /// The functions that the fit was chosen from.
+    pub shape: Shape,
+}
+
+/// The value and then a gradient at each row of `new`, or NaN outside the hull of `x`. The
+/// shape's other constraints extend the hull. With `tau`, the smoothed form, which is stated in the user's units.
 pub fn envelope(
-    x: MatRef<f64>,
-    values: &[f64],
-    shape: &Shape,
+    known: &Known,
     tau: Option<f64>,
     new: MatRef<f64>,
     watch: &Watch,
 ) -> Result<Points> {
+    let Known { x, values, weights, shape } = known;
+    let ground = ground_points(*x, weights, shape, watch)?;
     let (dim, sign, constant) =
-        (x.ncols(), shape.curvature.sign(), f64::from(!shape.constant_returns));
+        (x.ncols(), shape.curvature.sign(), f64::from(!shape.constant_returns()));
     let column = |k: usize| (0..x.nrows()).map(move |i| x[(i, k)]);
     let centre: Vec<f64> = (0..dim).map(|k| constant * mean(column(k))).collect();
     let spread = (0..dim)
         .map(|k| positive_or_one(root_mean_square(column(k).map(|x| x - centre[k]))))
         .collect();
     let standard = Lift { centre, spread, constant };
-    let recession = standard.planes_under(x, shape, |_| 0.0);
+    let recession = standard.planes_under(known, &ground, 0.0, sign * f64::INFINITY);
     let user = Lift { centre: vec![0.0; dim], spread: vec![1.0; dim], constant };
     let level = if tau.is_some() { 0.0 } else { constant * mean(values.iter().copied()) };
     let (lift, factor) = match tau {
@@ -84,7 +105,7 @@ pub fn envelope(
             sign * positive_or_one(root_mean_square(values.iter().map(|value| value - level))),
         ),
     };
-    let under = lift.planes_under(x, shape, |i| (values[i] - level) / factor);
+    let under = lift.planes_under(known, &ground, level, factor);
 
     let rows = parallel::gather(new.nrows(), 16, watch, |rows| {
         watch.report(rows.start as f64 / new.nrows() as f64);
@@ -100,7 +121,7 @@ pub fn envelope(
             let query = lift.of(new, i);
             let plane = tau.map_or_else(
                 || highest_plane(&under, &query, watch),
-                |tau| smoothest_plane(&under, &query, tau, shape.lipschitz, watch),
+                |tau| smoothest_plane(&under, &query, tau, shape, watch),
             )?;
             answers.push(
                 level
@@ -142,24 +163,27 @@ fn smoothest_plane(
     under: &Halfspaces,
     query: &[f64],
     tau: f64,
-    lipschitz: f64,
+    shape: &Shape,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
+    let Shape { lipschitz, scales, .. } = shape;
+    let scaled = |slope: &[f64]| slope.iter().zip(scales).map(|(a, b)| a * b).collect::<Vec<f64>>();
     let mut constraints = WithCuts { under, cuts: Halfspaces::new(query.len(), 0) };
     let mut projection = Projection::new(query.iter().map(|entry| entry / tau).collect());
     for _ in 0..MOST_CUTS {
         projection.solve(&constraints, watch)?;
-        let slope = &projection.point()[1..];
-        if norm(slope) <= lipschitz * (1.0 + 1e-12) + 1e-13 * norm(query) / tau {
+        let slope = &scaled(&projection.point()[1..]);
+        let rounding = 1e-13 * largest_magnitude(scales) * norm(query) / tau;
+        if norm(slope) <= lipschitz * (1.0 + 1e-12) + rounding {
             break;
         }
         constraints.cuts.push(
-            std::iter::once(0.0).chain(slope.iter().map(|entry| -entry)),
+            std::iter::once(0.0).chain(scaled(slope).iter().map(|entry| -entry)),
             -lipschitz * norm(slope),
         );
     }
     let mut plane = projection.point().to_vec();
-    let shrink = (lipschitz / norm(&plane[1..])).min(1.0);
+    let shrink = (lipschitz / norm(&scaled(&plane[1..]))).min(1.0);
     scale(&mut plane[1..], shrink);
     Ok(plane)
 }
@@ -175,7 +199,7 @@ impl Constraints for WithCuts<'_> {
     }
 
     fn equalities(&self) -> usize {
-        0
+        self.under.equalities()
     }
 
     fn slacks(&self, point: &[f64], slacks: &mut [f64]) {

@@ -6,6 +6,7 @@
 
 pub mod admm;
 mod bends;
+mod disposal;
 mod engine;
 mod envelope;
 mod frame;
@@ -20,10 +21,14 @@ mod slopes;
 mod smooth;
 mod standardise;
 mod univariate;
+mod unobserved;
 
 pub use bends::bends;
-pub use envelope::envelope;
+pub use envelope::{Known, envelope};
 pub use planes::Planes;
-pub use problem::{Certificate, Curvature, Fit, Loss, Problem, Settings, Shape};
+pub use problem::{
+    Certificate, Curvature, Fit, Loss, Problem, Returns, Sense, Settings, Shape, SlopePenalty,
+    SlopeRow,
+};
 pub use regression::{fit, fit_by_pairs, has_univariate_path};
 pub use smooth::{Prox, smooth};

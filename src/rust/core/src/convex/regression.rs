@@ -13,7 +13,7 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     let mut responses =
         problem.y.iter().zip(problem.weights).filter(|row| *row.1 > 0.0).map(|row| *row.0);
     let first = responses.next().unwrap_or(0.0);
-    if !problem.shape.constant_returns && responses.all(|y| y == first) {
+    if problem.is_basic() && !problem.shape.constant_returns() && responses.all(|y| y == first) {
         Ok(constant_fit(problem, first))
     } else if has_univariate_path(problem) {
         let mut fit = univariate::fit(problem, settings, watch)?;
@@ -27,7 +27,7 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
 /// Whether the fit is a broken line that needs no pairs. Under constant returns the engine has only
 /// three planes to fit.
 pub fn has_univariate_path(problem: &Problem) -> bool {
-    problem.x.ncols() == 1 && !problem.shape.constant_returns
+    problem.x.ncols() == 1 && problem.is_basic() && !problem.shape.constant_returns()
 }
 
 fn constant_fit(problem: &Problem, level: f64) -> Fit {
@@ -70,13 +70,14 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
         standard.frame.metric(&problem.shape),
         0.005 * allowed,
     );
-    let merged = subgradients.merge(&subgradients.least_norm(watch)?, 0.5 * allowed);
+    let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * allowed, watch)?;
     certificate.violation = reach * subgradients.violation(&merged, watch)?;
     if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
         certificate.status = Status::Stalled;
     }
 
-    if problem.loss == Loss::Squared && !problem.multiplicative && !problem.shape.constant_returns {
+    let has_free_level = problem.shape.has_free_level() && !problem.is_bounded();
+    if problem.loss == Loss::Squared && !problem.multiplicative && has_free_level {
         // The level is free, so the residuals can be given a mean of exactly zero.
         standard.level += standard.mean_residual(&solution.values);
     }

@@ -2,9 +2,10 @@
 
 use sprs::CsMat;
 
-use super::Problem;
-use super::engine::{Model, Observations};
+use super::disposal::ground_points;
+use super::engine::{Bound, Model, Observations, Origin, SlopeCost};
 use super::frame::Frame;
+use super::{Loss, Problem, Sense};
 use crate::numeric::kd_tree::KdTree;
 use crate::numeric::points::{Points, ranks};
 use crate::numeric::vector::{
@@ -12,6 +13,9 @@ use crate::numeric::vector::{
 };
 use crate::qp::multiply;
 use crate::{Result, Watch};
+
+/// A bound with this much room, in standard units, is none. Its slack's square could overflow.
+const OUT_OF_REACH: f64 = 1e30;
 
 /// A row's plane, and the multiple of that plane's point that the row stands at. The multiple is 1
 /// unless returns are constant.
@@ -22,6 +26,7 @@ pub struct Standardised {
     pub frame: Frame,
     /// The rows of positive weight.
     pub rows: Vec<usize>,
+    /// For those rows, then for the other rows with bounds, then for the points on the ground.
     pub placement: Vec<Place>,
     /// The function is `level + factor · (the engine's convex function)`.
     pub level: f64,
@@ -36,18 +41,29 @@ pub fn spatial_order(points: &Points) -> Vec<usize> {
     KdTree::new(points, 4).order
 }
 
+/// The frame in which the first `observed` points set the units.
+fn frame_of(x: &Points, observed: usize, problem: &Problem, watch: &Watch) -> Result<Frame> {
+    let first = x.distinct().first;
+    let seen: Vec<usize> = first.iter().copied().filter(|&point| point < observed).collect();
+    let needs_origin = problem.shape.returns.sense().is_some_and(|sense| sense != Sense::Equal);
+    let all = Points::from_fn(first.len() + usize::from(needs_origin), x.dim(), |i, k| {
+        first.get(i).map_or(0.0, |&point| x.at(point)[k])
+    });
+    Frame::covering(&x.select(&seen), &all, &problem.shape, problem.penalty, watch)
+}
+
 /// Rows with equal predictors share a plane. Under constant returns, so do rows on one ray.
-fn place(x: &Points, problem: &Problem, watch: &Watch) -> Result<(Frame, Points, Vec<Place>)> {
-    let mut distinct = x.distinct();
-    let frame = Frame::new(&x.select(&distinct.first), &problem.shape, watch)?;
-    if problem.shape.constant_returns {
+fn place(x: &Points, frame: &Frame, constant_returns: bool) -> (Points, Vec<Place>) {
+    let mut distinct = if constant_returns {
         let sizes: Vec<f64> =
             (0..x.count()).map(|i| positive_or_one(largest_magnitude(x.at(i)))).collect();
-        distinct = Points::from_fn(x.count(), x.dim(), |i, k| x.at(i)[k] / sizes[i]).distinct();
-    }
+        Points::from_fn(x.count(), x.dim(), |i, k| x.at(i)[k] / sizes[i]).distinct()
+    } else {
+        x.distinct()
+    };
     let mut standard = frame.standardise(x);
     let mut multiples = vec![1.0; x.count()];
-    if problem.shape.constant_returns {
+    if constant_returns {
         for (i, multiple) in multiples.iter_mut().enumerate() {
             *multiple = positive_or_one(norm(standard.at(i)));
             scale(standard.at_mut(i), 1.0 / *multiple);
@@ -65,7 +81,7 @@ fn place(x: &Points, problem: &Problem, watch: &Watch) -> Result<(Frame, Points,
         .zip(multiples)
         .map(|(&point, multiple)| (rank[point], multiple))
         .collect();
-    Ok((frame, points.select(&order), placement))
+    (points.select(&order), placement)
 }
 
 /// The middle of the weights on a logarithmic scale, so that a few extreme ones do not set the unit.
@@ -73,23 +89,84 @@ fn typical(weights: impl Iterator<Item = f64>) -> f64 {
     mean(weights.map(f64::ln)).exp()
 }
 
+/// The level and the unit of an additive model's values. Bounds and rows on the slope can force the
+/// fit far from the response, and then they set the unit.
+fn additive_units(problem: &Problem, rows: &[usize], frame: &Frame) -> (f64, f64) {
+    let responses = rows.iter().map(|&i| problem.y[i]);
+    let level = if problem.shape.constant_returns() { 0.0 } else { mean(responses.clone()) };
+    let by_bound = |i: usize| {
+        let (lower, upper) = problem.bounds(i);
+        (lower - level).max(level - upper).max(0.0)
+    };
+    let by_row = problem.shape.slope_rows.iter().map(|row| {
+        let row = frame.standard_row(row, 1.0);
+        row.sense.violation(-row.bound)
+    });
+    let spread = root_mean_square(responses.map(|y| y - level))
+        .max(root_mean_square((0..problem.y.len()).map(by_bound)));
+    (level, positive_or_one(by_row.fold(spread, f64::max)))
+}
+
+/// A fitted value's bounds in standard units: one equality, or up to two inequalities.
+fn bounds_between(lower: f64, upper: f64, terms: &[(usize, f64)]) -> impl Iterator<Item = Bound> {
+    let sides = if lower == upper {
+        vec![(Sense::Equal, lower)]
+    } else {
+        vec![(Sense::AtLeast, lower), (Sense::AtMost, upper)]
+    };
+    sides
+        .into_iter()
+        .filter(|&(sense, level)| sense.violation(-level) > -OUT_OF_REACH)
+        .map(|(sense, level)| Bound { terms: terms.to_vec(), sense, level })
+}
+
+/// The penalties in the units of the engine's objective, given the slopes' `sizes`.
+fn slope_cost(problem: &Problem, model: &Model, sizes: &[f64], unit: f64) -> SlopeCost {
+    let residual_unit = if problem.multiplicative { 1.0 } else { unit };
+    // The user's loss is this times the engine's, which halves squares.
+    let (first, second) = match problem.loss {
+        Loss::Squared => (residual_unit, 2.0 * residual_unit),
+        Loss::Expectile(_) => (residual_unit, residual_unit),
+        Loss::Quantile(_) => (residual_unit, 1.0),
+    };
+    let mut linear = vec![0.0; sizes.len()];
+    for &(k, sign) in &model.signs {
+        linear[k] = sign * problem.penalty.lasso / second * (sizes[k] / first);
+    }
+    let quadratic = |size: &f64| 2.0 * problem.penalty.ridge * (size / first) * (size / second);
+    let Observations { design, weights, .. } = &model.observations;
+    let mut shares = vec![0.0; model.planes()];
+    for (row, weight) in design.outer_iterator().zip(weights) {
+        shares[row.indices()[0]] += weight;
+    }
+    SlopeCost { linear, quadratic: sizes.iter().map(quadratic).collect(), shares }
+}
+
 impl Standardised {
     pub fn new(problem: &Problem, watch: &Watch) -> Result<Self> {
         let Problem { x, y, weights, linear, shape, multiplicative, .. } = problem;
-        let rows: Vec<usize> = (0..y.len()).filter(|&i| weights[i] > 0.0).collect();
-        let (frame, points, placement) =
-            place(&Points::from_fn(rows.len(), x.ncols(), |i, k| x[(rows[i], k)]), problem, watch)?;
+        let (rows, mut others): (Vec<usize>, Vec<usize>) =
+            (0..y.len()).partition(|&i| weights[i] > 0.0);
+        others.retain(|&i| problem.bounds(i) != (f64::NEG_INFINITY, f64::INFINITY));
+        let (placed, ground) =
+            ([&rows[..], &others].concat(), ground_points(*x, weights, shape, watch)?);
+        let all = Points::from_fn(placed.len() + ground.count(), x.ncols(), |i, k| {
+            placed.get(i).map_or_else(|| ground.at(i - placed.len())[k], |&row| x[(row, k)])
+        });
+        let frame = frame_of(&all, rows.len(), problem, watch)?;
+        let (points, placement) = place(&all, &frame, shape.constant_returns());
         let responses = rows.iter().map(|&i| y[i]);
-        let has_level = !shape.constant_returns && !multiplicative;
-        let level = if has_level { mean(responses.clone()) } else { 0.0 };
-        let unit = match multiplicative {
-            true => typical(responses.clone().zip(&placement).map(|(y, place)| y / place.1)),
-            false => positive_or_one(root_mean_square(responses.clone().map(|y| y - level))),
+        let (level, unit) = match multiplicative {
+            true => (0.0, typical(responses.clone().zip(&placement).map(|(y, place)| y / place.1))),
+            false => additive_units(problem, &rows, &frame),
         };
 
         // A centred linear term's mean goes into the function's level, or its scale. Either is
         // impossible where that is fixed.
-        let may_centre = if *multiplicative { shape.lipschitz.is_infinite() } else { has_level };
+        let has_free_scale = shape.lipschitz.is_infinite()
+            && shape.slope_rows.is_empty()
+            && problem.penalty.is_none();
+        let may_centre = if *multiplicative { has_free_scale } else { shape.has_free_level() };
         let term = |k: usize| rows.iter().map(move |&i| linear[(i, k)]);
         let linear_centres: Vec<f64> =
             (0..linear.ncols()).map(|k| if may_centre { mean(term(k)) } else { 0.0 }).collect();
@@ -100,38 +177,60 @@ impl Standardised {
 
         let (planes, sign) = (points.count(), shape.curvature.sign());
         let mut start = vec![0.0; planes + 1 + linear.ncols()];
-        let (mut columns, mut entries) = (Vec::new(), Vec::new());
-        for (&i, &(plane, multiple)) in rows.iter().zip(&placement) {
-            columns.extend(std::iter::once(plane).chain(planes + 1..start.len()));
-            entries.push(sign * multiple);
-            entries.extend(
-                (0..linear.ncols()).map(|k| (linear[(i, k)] - linear_centres[k]) / spreads[k]),
+        let (mut columns, mut entries, mut bounds) = (Vec::new(), Vec::new(), Vec::new());
+        let (standard, mut terms) = (|value: f64| (value - level) / unit, Vec::new());
+        for (&i, &(plane, multiple)) in placed.iter().zip(&placement) {
+            let term =
+                |k: usize| (planes + 1 + k, (linear[(i, k)] - linear_centres[k]) / spreads[k]);
+            terms.clear();
+            terms.extend(
+                std::iter::once((plane, sign * multiple)).chain((0..linear.ncols()).map(term)),
             );
-            if *multiplicative {
-                start[plane] = sign * y[i] / (unit * multiple);
+            let (lower, upper) = problem.bounds(i);
+            bounds.extend(bounds_between(standard(lower), standard(upper), &terms));
+            if weights[i] > 0.0 {
+                columns.extend(terms.iter().map(|term| term.0));
+                entries.extend(terms.iter().map(|term| term.1));
+                if *multiplicative {
+                    start[plane] = sign * y[i] / (unit * multiple);
+                }
             }
+        }
+        // A point on the ground is a bounded value, so the scan finds the planes that need it.
+        let ground_height = sign * standard(0.0);
+        for &place in &placement[placed.len()..] {
+            bounds.push(Bound { terms: vec![place], sense: Sense::AtMost, level: ground_height });
         }
         let starts = (0..=rows.len()).map(|i| i * (1 + linear.ncols())).collect();
         let weight_unit = typical(rows.iter().map(|&i| weights[i]));
         let observations = Observations {
             design: CsMat::new((rows.len(), start.len()), starts, columns, entries),
             response: responses
-                .map(|y| if *multiplicative { (y / unit).ln() } else { (y - level) / unit })
+                .map(|y| if *multiplicative { (y / unit).ln() } else { standard(y) })
                 .collect(),
             weights: rows.iter().map(|&i| weights[i] / weight_unit).collect(),
             loss: problem.loss,
             logarithmic: *multiplicative,
         };
-        let (signs, ball) = (frame.signs(shape), frame.ball(shape, unit));
-        let model = Model {
-            points,
-            signs,
-            ball,
-            through_origin: shape.constant_returns,
-            penalty: None,
-            observations,
-            start,
+        let origin = shape.returns.sense().map(|sense| Origin {
+            point: frame.standardise(&Points::from_fn(1, x.ncols(), |_, _| 0.0)).at(0).to_vec(),
+            sense,
+            height: ground_height,
+        });
+        let mut model = Model {
+            slope_rows: shape
+                .slope_rows
+                .iter()
+                .map(|row| frame.standard_row(row, sign * unit))
+                .collect(),
+            ball: frame.ball(shape, unit),
+            origin,
+            bounds,
+            ..Model::new(points, frame.signs(shape), observations, start)
         };
+        if !problem.penalty.is_none() {
+            model.cost = Some(slope_cost(problem, &model, &frame.sizes(shape, unit), unit));
+        }
         let linear_factors = spreads
             .iter()
             .map(|spread| if *multiplicative { 1.0 } else { unit } / spread)

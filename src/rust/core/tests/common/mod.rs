@@ -1,5 +1,10 @@
 //! Seeded data, and Clarabel as an independent solver of whole problems.
 
+// Each test file uses only some of this.
+#![allow(dead_code)]
+
+pub mod convex;
+
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 use proptest::test_runner::{Config, RngSeed};
@@ -61,6 +66,10 @@ impl Oracle {
     }
 
     pub fn minimum(self) -> f64 {
+        self.minimum_if_feasible().expect("the constraints can be met")
+    }
+
+    pub fn minimum_if_feasible(self) -> Option<f64> {
         let size = self.linear.len();
         let hessian =
             CscMatrix::new(size, size, (0..=size).collect(), (0..size).collect(), self.quadratic);
@@ -85,11 +94,14 @@ impl Oracle {
             DefaultSolver::new(&hessian, &self.linear, &matrix, &constants, &self.cones, settings)
                 .unwrap();
         solver.solve();
+        if solver.solution.status == SolverStatus::PrimalInfeasible {
+            return None;
+        }
         assert!(
             matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved),
             "{:?}",
             solver.solution.status
         );
-        solver.solution.obj_val
+        Some(solver.solution.obj_val)
     }
 }

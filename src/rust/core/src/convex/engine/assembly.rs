@@ -57,11 +57,13 @@ impl Cliques {
             own_basis.clear();
             own_basis.extend(panels.clone().map(|panel| {
                 let mut sum = [0.0; 4];
-                panel[model.signs.len()..].iter().for_each(|quad| add_scaled(&mut sum, -1.0, quad));
+                panel[model.rows_on_slope()..]
+                    .iter()
+                    .for_each(|quad| add_scaled(&mut sum, -1.0, quad));
                 sum
             }));
             let load: f64 =
-                elimination.stiffness[rows.start + model.signs.len()..rows.end].iter().sum();
+                elimination.stiffness[rows.start + model.rows_on_slope()..rows.end].iter().sum();
             cliques.add_to_diagonal(plane, load, squared(&own_basis));
             let pairs = block.pairs_of(model, local);
             let own_place = pairs.start

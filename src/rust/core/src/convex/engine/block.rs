@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::ball::Ball;
 use super::model::Model;
 use super::orthant::Pairs;
+use crate::convex::Sense;
 use crate::numeric::points::Points;
-use crate::numeric::vector::{dot, norm};
+use crate::numeric::vector::{add_scaled, dot, norm};
 
 /// The ridge on a slope, as a share of the mean product. Slopes on the hull are otherwise unbounded.
 const RIDGE: f64 = 0.01;
@@ -19,7 +20,7 @@ pub struct Block {
     /// Where each plane's rows start, and where the last ends.
     pub starts: Vec<usize>,
     /// The value that each row bounds its plane by. After the fixed rows, a plane's supports are in
-    /// ascending order. A sign row names the plane's own value, which cancels.
+    /// ascending order. A row on the slope alone names the plane's own value, which cancels.
     pub supports: Vec<u32>,
     pub rows: Pairs,
     pub balls: Vec<Ball>,
@@ -36,7 +37,7 @@ pub struct Block {
 #[derive(Default)]
 pub struct Standing {
     pub violation: f64,
-    /// The cost of the soft rows.
+    /// The cost of the soft rows and of the slopes.
     pub penalty: f64,
     /// The part of the duality gap that comes from residuals and from the ridge.
     pub slippage: f64,
@@ -57,13 +58,16 @@ impl Block {
         let zeros = Points::from_fn(planes.len(), model.dim(), |_, _| 0.0);
         let (mut supports, mut rows) = (Vec::new(), Pairs::default());
         for plane in planes.clone() {
-            for _ in &model.signs {
-                supports.push(plane as u32);
-                rows.push(1.0, multiplier);
+            supports.extend(std::iter::repeat_n(plane as u32, model.rows_on_slope()));
+            supports.extend(model.origin.iter().map(|_| model.ground() as u32));
+            for &(k, _) in &model.signs {
+                // At a slope of zero, the sign's multiplier bears the whole linear cost.
+                let borne = multiplier + model.slope_cost(plane, k).0.abs();
+                rows.push(multiplier / borne, borne);
             }
-            if model.through_origin {
-                supports.push(model.ground() as u32);
-                rows.push(0.0, 0.0);
+            for sense in model.fixed_senses() {
+                let open = f64::from(sense != Sense::Equal);
+                rows.push(open, open * multiplier);
             }
         }
         let ball_count = if model.ball.is_some() { planes.len() } else { 0 };
@@ -93,7 +97,8 @@ impl Block {
 
     /// The sum of the products of slack and multiplier, and how many there are.
     pub fn products(&self, model: &Model) -> (f64, usize) {
-        let equalities = usize::from(model.through_origin) * self.planes.len();
+        let equalities =
+            model.fixed_senses().filter(|&sense| sense == Sense::Equal).count() * self.planes.len();
         let sum = self.rows.products() + self.balls.iter().map(Ball::products).sum::<f64>();
         (sum, self.supports.len() - equalities + self.balls.len())
     }
@@ -136,7 +141,6 @@ impl Block {
     pub fn measure(&mut self, model: &Model, values: &[f64], gradient: &mut [f64]) -> Standing {
         let mut standing = Standing::default();
         self.residual.resize(self.supports.len(), 0.0);
-        let origin = vec![0.0; model.dim()];
         for (local, plane) in self.planes.clone().enumerate() {
             let (rows, own) = (self.rows_of(local), model.points.at(plane));
             let (slope, pull) = (self.slopes.at(local), self.slope_residual.at_mut(local));
@@ -147,11 +151,27 @@ impl Block {
                 pull[k] -= sign * self.rows.multiplier[r];
             }
             let (mut load, mut slippage) = (0.0, 0.0);
-            for r in rows.skip(model.signs.len()) {
+            // Records a fixed row's excess, and returns its multiplier as a pull on that excess.
+            let mut settle = |place: usize, sense: Sense, excess: f64| {
+                let r = rows.start + place;
+                self.residual[r] = self.rows.slack[r] - sense.sign() * excess;
+                standing.violation = standing.violation.max(sense.violation(excess));
+                slippage += self.rows.multiplier[r] * self.residual[r];
+                -sense.sign() * self.rows.multiplier[r]
+            };
+            for (place, row) in (model.signs.len()..).zip(&model.slope_rows) {
+                add_scaled(pull, settle(place, row.sense, row.excess(slope)), &row.normal);
+            }
+            if let Some(origin) = &model.origin {
+                let excess = origin.excess(own, values[plane], slope);
+                load = settle(model.rows_on_slope(), origin.sense, excess);
+                for ((pull, point), own) in pull.iter_mut().zip(&origin.point).zip(own) {
+                    *pull += (point - own) * load;
+                }
+            }
+            for r in rows.start + model.fixed_rows()..rows.end {
                 let (support, multiplier) = (self.supports[r] as usize, self.rows.multiplier[r]);
-                let is_origin = support == model.ground();
-                let point =
-                    if is_origin { &origin } else { model.points.at(model.point_of(support)) };
+                let point = model.points.at(model.point_of(support));
                 let give = model.softness(plane, support) * multiplier;
                 let mut slack = values[support] - values[plane] + give;
                 for (((point, own), slope), pull) in
@@ -161,8 +181,7 @@ impl Block {
                     *pull += (point - own) * multiplier;
                 }
                 self.residual[r] = self.rows.slack[r] - slack;
-                standing.violation =
-                    standing.violation.max(if is_origin { slack.abs() } else { -slack });
+                standing.violation = standing.violation.max(-slack);
                 standing.penalty += 0.5 * give * multiplier;
                 slippage += multiplier * self.residual[r];
                 gradient[support] -= multiplier;
@@ -175,9 +194,16 @@ impl Block {
                 let excess = 1.0 - 1.0 / squared.sqrt();
                 standing.violation = standing.violation.max(excess * norm(slope));
             }
+            for (k, (pull, slope)) in pull.iter_mut().zip(slope).enumerate() {
+                let (linear, quadratic) = model.slope_cost(plane, k);
+                *pull += linear + quadratic * slope;
+                standing.penalty += (linear * slope).abs() + 0.5 * quadratic * slope * slope;
+                // A costly coordinate's residual rounds in proportion, as a heavy value's does.
+                standing.squared_dual_residual +=
+                    *pull * *pull / (linear * linear + quadratic).max(1.0);
+            }
             standing.slippage += slippage.abs() + dot(pull, slope).abs();
             self.ridge[local] = RIDGE / (norm(slope) / STEEP).max(1.0);
-            standing.squared_dual_residual += dot(pull, pull);
         }
         standing
     }

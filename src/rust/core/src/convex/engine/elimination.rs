@@ -4,10 +4,14 @@
 //! `√D (x_j − x_i)`. Its thin QR is used, not its Gram matrix, because `D` spans some 20 orders of
 //! magnitude. With `U = √D Q`, a change `e` in the rows' slacks then changes their multipliers by
 //! `(D − U U') e`.
+//!
+//! The origin's row enters as a pair's would. Where it has the opposite sense, its right-hand side
+//! is negated on the way in, and its multiplier's step on the way out.
 
 use super::block::Block;
 use super::model::Model;
-use super::orthant::{Aim, Pairs};
+use super::orthant::{Aim, LEAST_COMPLIANCE, Pairs};
+use crate::convex::Sense;
 use crate::numeric::vector::{
     add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised,
 };
@@ -15,9 +19,6 @@ use crate::numeric::vector::{
 /// Four columns of one row of `U`: one SIMD register.
 pub type Quad = [f64; 4];
 
-/// Caps `D`, so that cancellation in `D − U U'` stays far below the weights. It damps the step and
-/// does not move the solution.
-const LEAST_COMPLIANCE: f64 = 1e-11;
 /// Keeps a slope's step finite in directions that no row sees.
 const LEAST_RIDGE: f64 = 1e-18;
 /// A plane goes at most this many times as far as its own rows allow, whatever the others do.
@@ -92,7 +93,7 @@ impl Elimination {
         roots: &mut Vec<f64>,
     ) {
         let (plane, rows, dim) = (block.planes.start + local, block.rows_of(local), model.dim());
-        let (count, own) = (rows.len(), model.points.at(plane));
+        let (count, own, fixed) = (rows.len(), model.points.at(plane), model.fixed_rows());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
         let height = (count + ball_rows + dim).next_multiple_of(4);
         columns.clear();
@@ -100,22 +101,25 @@ impl Elimination {
         roots.clear();
         for (i, r) in rows.clone().enumerate() {
             let (support, slack) = (block.supports[r] as usize, block.rows.slack[r]);
-            let sign = model.signs.get(i);
-            let softness = if sign.is_some() { 0.0 } else { model.softness(plane, support) };
+            let is_pair = i >= fixed;
+            let softness = if is_pair { model.softness(plane, support) } else { 0.0 };
             let compliance = if slack > 0.0 { slack / block.rows.multiplier[r] } else { 0.0 };
             self.stiffness[r] = 1.0 / (compliance + softness + LEAST_COMPLIANCE);
             let root = self.stiffness[r].sqrt();
             roots.push(root);
-            if let Some(&(k, sign)) = sign {
-                columns[k * height + i] = root * sign;
-            } else if support == model.ground() {
-                (0..dim).for_each(|k| columns[k * height + i] = root * own[k]);
-            } else {
+            if is_pair {
                 let point = model.points.at(model.point_of(support));
                 (0..dim).for_each(|k| columns[k * height + i] = root * (own[k] - point[k]));
+            } else if let Some(&(k, sign)) = model.signs.get(i) {
+                columns[k * height + i] = root * sign;
+            } else if let Some(row) = model.slope_rows.get(i - model.signs.len()) {
+                let root = root * row.sense.sign();
+                (0..dim).for_each(|k| columns[k * height + i] = root * row.normal[k]);
+            } else if let Some(origin) = &model.origin {
+                (0..dim).for_each(|k| columns[k * height + i] = root * (own[k] - origin.point[k]));
             }
         }
-        let ridge_root = (block.ridge[local] * self.product + LEAST_RIDGE).sqrt();
+        let ridge = block.ridge[local] * self.product + LEAST_RIDGE;
         let triangle = &mut self.triangles[local * dim * dim..][..dim * dim];
         triangle.fill(0.0);
         for k in 0..dim {
@@ -124,7 +128,7 @@ impl Elimination {
             if let Some(radii) = &model.ball {
                 block.balls[local].column(radii, k, &mut column[count..][..ball_rows]);
             }
-            column[count + ball_rows + k] = ridge_root;
+            column[count + ball_rows + k] = (ridge + model.slope_cost(plane, k).1).sqrt();
             // Gram-Schmidt, repeated while a pass cancels most of the column.
             let mut length = norm(column);
             for _ in 0..if k == 0 { 0 } else { 3 } {
@@ -176,6 +180,7 @@ impl Elimination {
                 }
             },
         );
+        turn_origin_rows(model, block, &mut self.side);
         let dim = model.dim();
         match aim {
             Aim::Predict => self.product = 0.0,
@@ -289,6 +294,7 @@ impl Elimination {
                         limit = block.balls[local].complete(radii, slope_step, &scaled, limit);
                     }
                 }
+                turn_origin_rows(model, block, &mut trial.rows.multiplier);
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&self.change);
                 for ((ds, dm), ((&slack, multiplier), change)) in
                     trial.rows.slack.iter_mut().zip(&trial.rows.multiplier).zip(rows)
@@ -324,6 +330,15 @@ impl Elimination {
             block.rows.advance(&self.step.rows, rows, own, floor);
             block.balls.get_mut(local).into_iter().for_each(|ball| ball.advance(own));
             add_scaled(block.slopes.at_mut(local), own, &self.step.slopes[local * dim..]);
+        }
+    }
+}
+
+/// Negates the entries of the origin's rows, if their sense is opposite to a pair's.
+fn turn_origin_rows(model: &Model, block: &Block, entries: &mut [f64]) {
+    if model.origin.as_ref().is_some_and(|origin| origin.sense == Sense::AtLeast) {
+        for start in &block.starts[..block.planes.len()] {
+            entries[start + model.rows_on_slope()] *= -1.0;
         }
     }
 }

@@ -69,7 +69,7 @@ impl<'a> Iterate<'a> {
             watch,
             search,
             parts,
-            objective: Objective::new(&model.observations, &model.start, product),
+            objective: Objective::new(model, product),
             values: model.start.clone(),
             dual_residual: Vec::new(),
             step: vec![0.0; model.values()],
@@ -80,10 +80,8 @@ impl<'a> Iterate<'a> {
 
     /// The sum of all products of slack and multiplier, and their mean.
     pub fn products(&self) -> (f64, f64) {
-        let parts = &self.objective.parts;
         let blocks = self.parts.iter().map(|(block, _)| block.products(self.model));
-        let (sum, count) =
-            blocks.fold((parts.products(), parts.slack.len()), |a, b| (a.0 + b.0, a.1 + b.1));
+        let (sum, count) = blocks.fold(self.objective.products(), |a, b| (a.0 + b.0, a.1 + b.1));
         (sum, sum / count.max(1) as f64)
     }
 
@@ -165,7 +163,7 @@ impl<'a> Iterate<'a> {
             + standings.iter().map(|block| block.squared_dual_residual).sum::<f64>();
         Measures {
             objective: loss.objective + standings.iter().map(|block| block.penalty).sum::<f64>(),
-            violation: standings.iter().map(|block| block.violation).fold(0.0, f64::max),
+            violation: standings.iter().map(|block| block.violation).fold(loss.violation, f64::max),
             gap: products
                 + loss.slippage
                 + standings.iter().map(|block| block.slippage).sum::<f64>(),

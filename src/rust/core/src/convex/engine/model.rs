@@ -5,10 +5,13 @@
 //! height for each point; the *ground*, which stays 0; and the linear coefficients. A pair's row is
 //!
 //! `slack = value[support of i] − θ_j − (x_i − x_j) · ξ_j + softness · multiplier ≥ 0`.
+//!
+//! Every plane also has the same fixed rows: on its slope alone, and one to the ground at the origin.
 
 use sprs::CsMat;
 
-use crate::convex::Loss;
+use super::bounds::Bound;
+use crate::convex::{Loss, Sense, SlopeRow};
 use crate::numeric::points::Points;
 
 pub struct Model {
@@ -16,13 +19,42 @@ pub struct Model {
     pub points: Points,
     /// The coordinates of the slope that have a sign, and their signs.
     pub signs: Vec<(usize, f64)>,
+    /// With normals of unit length.
+    pub slope_rows: Vec<SlopeRow>,
     /// If present, `Σ (ball[k] ξ_k)² ≤ 1` for every slope.
     pub ball: Option<Vec<f64>>,
-    pub through_origin: bool,
+    pub origin: Option<Origin>,
+    pub cost: Option<SlopeCost>,
     pub penalty: Option<Penalty>,
     pub observations: Observations,
+    /// A plane may have these in place of observations.
+    pub bounds: Vec<Bound>,
     /// The values to start from.
     pub start: Vec<f64>,
+}
+
+/// A row to the ground: how every plane's value at `point` compares with `height`.
+#[derive(Clone)]
+pub struct Origin {
+    pub point: Vec<f64>,
+    pub sense: Sense,
+    pub height: f64,
+}
+
+impl Origin {
+    /// For the plane with this slope that has the value `level` at `own`.
+    pub fn excess(&self, own: &[f64], level: f64, slope: &[f64]) -> f64 {
+        let rise = self.point.iter().zip(own).zip(slope).map(|((to, from), s)| (to - from) * s);
+        level + rise.sum::<f64>() - self.height
+    }
+}
+
+/// Plane `j` costs `shares[j] · Σ (linear[k] ξ_k + quadratic[k] ξ_k² / 2)`. A coordinate with a
+/// linear cost has the sign of that cost.
+pub struct SlopeCost {
+    pub linear: Vec<f64>,
+    pub quadratic: Vec<f64>,
+    pub shares: Vec<f64>,
 }
 
 /// Keshvari's relaxation: a violation `v` costs `v² / (2 softness)`, except in the pairs that
@@ -45,6 +77,27 @@ pub struct Observations {
 }
 
 impl Model {
+    /// With no constraint on the slopes but their signs, and none on the values.
+    pub fn new(
+        points: Points,
+        signs: Vec<(usize, f64)>,
+        observations: Observations,
+        start: Vec<f64>,
+    ) -> Self {
+        Self {
+            points,
+            signs,
+            slope_rows: Vec::new(),
+            ball: None,
+            origin: None,
+            cost: None,
+            penalty: None,
+            observations,
+            bounds: Vec::new(),
+            start,
+        }
+    }
+
     pub fn planes(&self) -> usize {
         self.points.count()
     }
@@ -90,9 +143,30 @@ impl Model {
         if self.penalty.is_some() { self.planes() } else { self.observations.response.len() }
     }
 
-    /// How many rows open each plane's list and never leave it: the signs, then the origin.
+    /// How many rows open each plane's list and never leave it: the signs, the other rows on the
+    /// slope, and then the origin.
+    #[inline(always)]
     pub fn fixed_rows(&self) -> usize {
-        self.signs.len() + usize::from(self.through_origin)
+        self.rows_on_slope() + usize::from(self.origin.is_some())
+    }
+
+    /// How many of the fixed rows have no part in the values.
+    #[inline(always)]
+    pub fn rows_on_slope(&self) -> usize {
+        self.signs.len() + self.slope_rows.len()
+    }
+
+    /// The senses of the fixed rows that follow the signs.
+    pub fn fixed_senses(&self) -> impl Iterator<Item = Sense> {
+        self.slope_rows.iter().map(|row| row.sense).chain(self.origin.iter().map(|row| row.sense))
+    }
+
+    /// The linear and the quadratic cost of one coordinate of a plane's slope.
+    #[inline(always)]
+    pub fn slope_cost(&self, plane: usize, k: usize) -> (f64, f64) {
+        self.cost.as_ref().map_or((0.0, 0.0), |cost| {
+            (cost.shares[plane] * cost.linear[k], cost.shares[plane] * cost.quadratic[k])
+        })
     }
 
     /// The bytes that the engine needs with this many rows in its working set.

@@ -3,12 +3,16 @@
 //! A quantile or expectile residual is split as `above − below`, both positive, with the cost
 //! `linear · part + quadratic · part² / 2` on each. Eliminating the parts leaves a weight.
 //! A logarithmic residual is linearised afresh in every iteration, as in Gauss-Newton.
+//!
+//! A bound on a fitted value enters as one more observation, whose pull is its multiplier and whose
+//! weight is `multiplier / slack`.
 
-use sprs::CsMat;
+use sprs::{CsMat, CsVecView};
 
-use super::model::Observations;
-use super::orthant::{Aim, Pairs};
-use crate::convex::Loss;
+use super::bounds::Bound;
+use super::model::{Model, Observations};
+use super::orthant::{Aim, LEAST_COMPLIANCE, Pairs};
+use crate::convex::{Loss, Sense};
 use crate::numeric::vector::add_scaled;
 
 /// A logarithm's argument keeps at least this share of its size in one step.
@@ -17,20 +21,25 @@ const SIDES: [f64; 2] = [1.0, -1.0];
 
 pub struct Objective<'a> {
     data: &'a Observations,
+    bounds: &'a [Bound],
     /// The linear and quadratic cost of the parts above and below, or none for least squares.
     costs: Option<[(f64, f64); 2]>,
-    /// The derivative of the fitted values.
+    /// The derivative of the fitted values, and then of the bounds' slacks.
     pub jacobian: CsMat<f64>,
-    /// The Newton system's weight on each observation.
+    /// The Newton system's weight on each of those rows.
     pub weight: Vec<f64>,
+    /// Whether Gauss-Newton alone would overshoot. The quantile loss has no curvature of its own to
+    /// hold the step back, and a cost or a bound can keep the fit far under the response.
+    needs_curvature: bool,
     /// Curvature of the logarithm that the system adds to each value.
     pub diagonal: Vec<f64>,
     /// The weight on each value, or 1 if that is more. A heavy value's residual rounds in proportion.
     heft: Vec<f64>,
+    /// For a bound, its slack less its definition.
     residual: Vec<f64>,
     /// The derivative of the loss in each residual.
     pull: Vec<f64>,
-    /// The two parts of each residual, side by side, and their multipliers.
+    /// The two parts of each residual, side by side, then the bounds' slacks; and their multipliers.
     pub parts: Pairs,
     change: Vec<f64>,
     pub step: Pairs,
@@ -43,6 +52,7 @@ pub struct Objective<'a> {
 #[derive(Default)]
 pub struct Standing {
     pub objective: f64,
+    pub violation: f64,
     /// How far the parts are from their definitions, in units of the objective.
     pub slippage: f64,
     pub squared_dual_residual: f64,
@@ -50,7 +60,8 @@ pub struct Standing {
 }
 
 impl<'a> Objective<'a> {
-    pub fn new(data: &'a Observations, start: &[f64], product: f64) -> Self {
+    pub fn new(model: &'a Model, product: f64) -> Self {
+        let Model { observations: data, bounds, start, .. } = model;
         let count = data.response.len();
         let costs = match data.loss {
             Loss::Squared => None,
@@ -59,12 +70,17 @@ impl<'a> Objective<'a> {
         };
         let mut objective = Self {
             data,
+            bounds,
             costs,
-            jacobian: data.design.clone(),
-            weight: data.weights.clone(),
+            jacobian: with_rows_for(bounds, &data.design),
+            weight: [data.weights.clone(), vec![0.0; bounds.len()]].concat(),
+            needs_curvature: data.logarithmic
+                && (matches!(data.loss, Loss::Quantile(_))
+                    || model.cost.is_some()
+                    || !bounds.is_empty()),
             diagonal: vec![0.0; start.len()],
             heft: vec![1.0; start.len()],
-            residual: vec![0.0; count],
+            residual: vec![0.0; count + bounds.len()],
             pull: vec![0.0; count],
             parts: Pairs::default(),
             change: vec![],
@@ -84,11 +100,27 @@ impl<'a> Objective<'a> {
                     objective.parts.push(part, (product / part).max(0.1 * weight));
                 }
             }
-            objective.change.resize(2 * count, 0.0);
-            objective.step.resize(2 * count);
-            objective.trial.resize(2 * count);
         }
+        for bound in bounds {
+            let slack = bound.violation(start, data.logarithmic).abs().max(1.0);
+            let open = f64::from(bound.sense != Sense::Equal);
+            objective.parts.push(open * slack, open * product / slack);
+        }
+        let parts = objective.parts.slack.len();
+        objective.change.resize(parts, 0.0);
+        objective.step.resize(parts);
+        objective.trial.resize(parts);
         objective
+    }
+
+    /// The sum of the products of slack and multiplier, and how many there are.
+    pub fn products(&self) -> (f64, usize) {
+        (self.parts.products(), self.parts.slack.iter().filter(|&&slack| slack > 0.0).count())
+    }
+
+    /// Where the slack of a bound is among the parts, given its row.
+    fn part_of_bound(&self, row: usize) -> usize {
+        self.parts.slack.len() + row - self.weight.len()
     }
 
     fn linearise(&mut self, values: &[f64]) {
@@ -135,12 +167,35 @@ impl<'a> Objective<'a> {
             }
             let first = row.data()[0];
             standing.squared_pull += (first * pull).powi(2) / self.heft[row.indices()[0]];
-            if self.data.logarithmic && matches!(self.data.loss, Loss::Quantile(_)) {
-                // The quantile loss has no curvature of its own to hold the step back.
+            if self.needs_curvature {
                 self.diagonal[row.indices()[0]] += pull.max(0.0) * first * first;
             }
         }
+        self.measure_bounds(values, gradient, &mut standing);
         standing
+    }
+
+    fn measure_bounds(&mut self, values: &[f64], gradient: &mut [f64], standing: &mut Standing) {
+        for (i, bound) in (self.pull.len()..).zip(self.bounds) {
+            let (excess, factor) = bound.excess(values, self.data.logarithmic);
+            let (part, sign) = (self.part_of_bound(i), bound.sense.sign());
+            let (slack, multiplier) = (self.parts.slack[part], self.parts.multiplier[part]);
+            let compliance = if slack > 0.0 { slack / multiplier } else { 0.0 };
+            self.weight[i] = 1.0 / (compliance + LEAST_COMPLIANCE);
+            self.residual[i] = slack - sign * excess;
+            standing.violation = standing.violation.max(bound.sense.violation(excess));
+            standing.slippage += (multiplier * self.residual[i]).abs();
+            let entries = self.jacobian.indptr().outer_inds_sz(i);
+            for (place, &(k, entry)) in entries.clone().zip(&bound.terms) {
+                let is_first = place == entries.start;
+                let derivative = sign * entry * if is_first { 1.0 } else { factor };
+                self.jacobian.data_mut()[place] = derivative;
+                gradient[k] -= derivative * multiplier;
+                if self.data.logarithmic && !is_first {
+                    self.diagonal[k] += (multiplier * derivative * entry).max(0.0);
+                }
+            }
+        }
     }
 
     /// The squared norm of a dual residual in the values.
@@ -171,10 +226,24 @@ impl<'a> Objective<'a> {
 
     /// The change in the residual that the aim asks for when the pull stays as it is.
     fn drift(&self, i: usize) -> f64 {
+        if i >= self.pull.len() {
+            let part = self.part_of_bound(i);
+            let is_open = self.parts.slack[part] > 0.0;
+            let centring =
+                if is_open { self.change[part] / self.parts.multiplier[part] } else { 0.0 };
+            return -self.residual[i] - centring;
+        }
         self.costs.map_or(0.0, |costs| {
             self.split_error(i) + self.part_step(costs, i, 0, 0.0)
                 - self.part_step(costs, i, 1, 0.0)
         })
+    }
+
+    /// What a step in the values does to the pull of row `i` of the Jacobian.
+    #[inline(always)]
+    fn pull_change(&self, i: usize, row: CsVecView<f64>, step: &[f64], aimed: bool) -> f64 {
+        let moved: f64 = row.iter().map(|(k, entry)| entry * step[k]).sum();
+        -self.weight[i] * (moved + if aimed { self.drift(i) } else { 0.0 })
     }
 
     pub fn take_aim(&mut self, aim: Aim) {
@@ -185,8 +254,7 @@ impl<'a> Objective<'a> {
     /// Unless `aimed`, only the part that is linear in the step counts.
     pub fn add_force(&self, step: &[f64], aimed: bool, force: &mut [f64]) {
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
-            let moved: f64 = row.iter().map(|(k, entry)| entry * step[k]).sum();
-            let pull_change = -self.weight[i] * (moved + if aimed { self.drift(i) } else { 0.0 });
+            let pull_change = self.pull_change(i, row, step, aimed);
             for (k, entry) in row.iter() {
                 force[k] += entry * pull_change;
             }
@@ -201,6 +269,14 @@ impl<'a> Objective<'a> {
     pub fn complete(&mut self, step: &[f64], exits: &mut Vec<f64>) -> f64 {
         let mut limit = 1.0;
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
+            if i >= self.pull.len() {
+                let (k, pulled) = (self.part_of_bound(i), self.pull_change(i, row, step, true));
+                let (slack, multiplier) = (self.parts.slack[k], self.parts.multiplier[k]);
+                self.trial.multiplier[k] = pulled;
+                self.trial.slack[k] =
+                    if slack > 0.0 { (self.change[k] - slack * pulled) / multiplier } else { 0.0 };
+                continue;
+            }
             if self.data.logarithmic {
                 let relative = row.data()[0] * step[row.indices()[0]];
                 if relative * limit < LEAST_SHRINK - 1.0 {
@@ -208,8 +284,7 @@ impl<'a> Objective<'a> {
                 }
             }
             let Some(costs) = self.costs else { continue };
-            let moved: f64 = row.iter().map(|(k, entry)| entry * step[k]).sum();
-            self.pull_trial[i] = -self.weight[i] * (moved + self.drift(i));
+            self.pull_trial[i] = self.pull_change(i, row, step, true);
             for side in 0..2 {
                 let (k, part_step) =
                     (2 * i + side, self.part_step(costs, i, side, self.pull_trial[i]));
@@ -231,4 +306,15 @@ impl<'a> Objective<'a> {
         self.parts.advance(&self.step, 0..self.change.len(), length, floor);
         add_scaled(&mut self.pull, length, &self.pull_step);
     }
+}
+
+/// The design, and under it a row with the pattern of each bound.
+fn with_rows_for(bounds: &[Bound], design: &CsMat<f64>) -> CsMat<f64> {
+    let (mut starts, mut columns, mut entries) = design.clone().into_raw_storage();
+    for bound in bounds {
+        columns.extend(bound.terms.iter().map(|term| term.0));
+        starts.push(columns.len());
+    }
+    entries.resize(columns.len(), 0.0);
+    CsMat::new((starts.len() - 1, design.cols()), starts, columns, entries)
 }

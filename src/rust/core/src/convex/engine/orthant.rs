@@ -6,6 +6,9 @@ use std::ops::Range;
 
 use crate::numeric::vector::dot;
 
+/// Caps the stiffness `multiplier / slack`, so that cancellation among stiff rows stays far below the
+/// weights. It damps the step and does not move the solution.
+pub const LEAST_COMPLIANCE: f64 = 1e-11;
 /// A side that is held up keeps at least this share of its size.
 const LEAST_KEPT: f64 = 0.25;
 

@@ -53,13 +53,13 @@ pub fn solve(
         logarithmic: false,
     };
     let model = Model {
-        points: points.select(&order),
-        signs: frame.signs(&problem.shape),
-        ball: None,
-        through_origin: false,
         penalty: Some(Penalty { first: rank[0], softness: 1.0 / weight }),
-        observations,
-        start: vec![0.0; 2 * count + 1],
+        ..Model::new(
+            points.select(&order),
+            frame.signs(&problem.shape),
+            observations,
+            vec![0.0; 2 * count + 1],
+        )
     };
     let (solution, certificate) = engine::solve(&model, settings, settings.tolerance, watch)?;
     let slopes = Subgradients::new(

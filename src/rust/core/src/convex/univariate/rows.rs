@@ -72,7 +72,8 @@ impl Rows {
         let is_start = |&i: &usize| i == 0 || i == x.len() || x[i] != x[i - 1];
         let starts = (0..=x.len()).filter(is_start).collect();
         x.dedup();
-        let (limit, direction) = (shape.lipschitz * x_unit / unit, shape.slope_sign(0));
+        let (limit, direction) =
+            (shape.lipschitz / shape.scales[0] * x_unit / unit, shape.slope_sign(0));
         let tails =
             [if direction > 0.0 { 0.0 } else { -limit }, if direction < 0.0 { 0.0 } else { limit }];
         let rows = Self {

@@ -1,0 +1,56 @@
+//! Tells bounds that no function meets from a run that merely failed.
+//!
+//! The least total violation of the bounds is itself a quantile fit, to the bounded points alone.
+
+use sprs::CsMat;
+
+use super::model::{Model, Observations};
+use crate::convex::{Certificate, Loss, Sense};
+use crate::qp::multiply;
+
+/// What room to spare costs, against 1 for a violation. It keeps the values finite.
+const SPARE: f64 = 1e-7;
+
+/// The model whose positive residuals are the violations. Bounds that are not linear are taken to
+/// first order at `values`.
+pub fn least_violation(model: &Model, values: &[f64]) -> Model {
+    let mut planes: Vec<usize> = model.bounds.iter().map(|bound| bound.terms[0].0).collect();
+    planes.sort_unstable();
+    planes.dedup();
+    let dropped = model.planes() - planes.len();
+    let place = |value: usize| planes.binary_search(&value).unwrap_or_else(|_| value - dropped);
+    let (mut starts, mut columns, mut entries, mut response) = (vec![0], vec![], vec![], vec![]);
+    for bound in &model.bounds {
+        let bound = bound.tangent(values, model.observations.logarithmic);
+        let sides = [bound.sense.sign(), -bound.sense.sign()];
+        for side in &sides[..1 + usize::from(bound.sense == Sense::Equal)] {
+            columns.extend(bound.terms.iter().map(|term| place(term.0)));
+            entries.extend(bound.terms.iter().map(|term| side * term.1));
+            starts.push(columns.len());
+            response.push(side * bound.level);
+        }
+    }
+    let start = vec![0.0; model.values() - dropped];
+    let observations = Observations {
+        design: CsMat::new((response.len(), start.len()), starts, columns, entries),
+        weights: vec![1.0; response.len()],
+        response,
+        loss: Loss::Quantile(1.0 - SPARE),
+        logarithmic: false,
+    };
+    Model {
+        slope_rows: model.slope_rows.clone(),
+        ball: model.ball.clone(),
+        origin: model.origin.clone(),
+        ..Model::new(model.points.select(&planes), model.signs.clone(), observations, start)
+    }
+}
+
+/// Whether a solution of that model leaves violations well beyond its own error.
+pub fn is_proven(model: &Model, values: &[f64], certificate: &Certificate, goal: f64) -> bool {
+    let Observations { design, response, .. } = &model.observations;
+    let fitted = multiply(design, values);
+    let total: f64 = response.iter().zip(fitted).map(|(bound, fit)| (bound - fit).max(0.0)).sum();
+    let error = certificate.gap * (1.0 + total) + certificate.violation;
+    total > 4.0 * (goal + error) && certificate.dual_residual < 1e-3
+}
