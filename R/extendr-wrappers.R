@@ -13,5 +13,6 @@ rust_decompose_residuals <- function(request) .Call(wrap__rust_decompose_residua
 rust_available_threads <- function() .Call(wrap__rust_available_threads)
 rust_isotonic_exact <- function(problem, host) .Call(wrap__rust_isotonic_exact, problem, host)
 rust_isotonic_gpav <- function(problem, host) .Call(wrap__rust_isotonic_gpav, problem, host)
+rust_isotonic_outline <- function(problem, host) .Call(wrap__rust_isotonic_outline, problem, host)
 rust_isotonic_predict <- function(request, host) .Call(wrap__rust_isotonic_predict, request, host)
 rust_multivariate <- function(problem, host) .Call(wrap__rust_multivariate, problem, host)

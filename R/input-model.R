@@ -36,7 +36,7 @@ as_model <- function(x, y, weights = NULL, linear = NULL, accepts = NULL) {
     named = has_usable_names(predictors$x),
     prototypes = if (is.data.frame(x)) lapply(x, prototype_of) else list(prototype_of(x))
   )
-  row_names <- names(y) %||% rownames(predictors$x)
+  row_names <- response_names(y) %||% rownames(predictors$x)
   if (!is.null(linear)) {
     frame <- as_linear_frame(linear)
     check_count(nrow(frame), "linear", nrow(predictors$x), "row", "as `x` has")

@@ -23,6 +23,9 @@ outcome_coding <- function(y, name) {
   }
 }
 
+# `names()` of a data frame would be those of its columns.
+response_names <- function(y) if (NCOL(y) == 2) rownames(as.matrix(y)) else names(sole_column(y))
+
 # Returns `y`, and for counts the `trials` of each row.
 encode_response <- function(y, blueprint) {
   name <- blueprint$response

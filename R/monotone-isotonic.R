@@ -1,18 +1,54 @@
 #' Monotone regression on a partial order
 #'
-#' Finds the values nearest the response, in weighted least squares, that never fall along an
-#' order. `isotonic()` gives the exact optimum. `gpav()` is the generalised pool-adjacent-violators
-#' heuristic of Burdakov, Grimvall and Sysoev: its values keep the order, but usually fit a little
-#' worse.
+#' Finds the values nearest the response that never fall along an order. `isotonic()` gives the
+#' exact optimum, for means, quantiles or expectiles. `gpav()` is the generalised
+#' pool-adjacent-violators (GPAV) heuristic of Burdakov, Grimvall and Sysoev for least squares: its
+#' values keep the order, but usually fit a little worse.
+#'
+#' The fitted values \eqn{u} minimise
+#' \deqn{\sum_i w_i \, \rho(y_i - u_i)}{sum_i w_i rho(y_i - u_i)}
+#' with \eqn{u_i \le u_j}{u_i <= u_j} wherever observation \eqn{i} is below observation \eqn{j},
+#' and with each between its `lower` and `upper`.
+#'
+#' | `loss` | \eqn{\rho(r)}{rho(r)} for a positive residual | for a negative one |
+#' | --- | --- | --- |
+#' | `"squared"` | \eqn{r^2} | \eqn{r^2} |
+#' | `"quantile"` | \eqn{\tau r}{tau r} | \eqn{(\tau - 1) r}{(tau - 1) r} |
+#' | `"expectile"` | \eqn{\tau r^2}{tau r^2} | \eqn{(1 - \tau) r^2}{(1 - tau) r^2} |
 #'
 #' With predictors, one observation is below another if it is at or below it in every predictor.
-#' Rows with equal predictors share one value. Rows of zero weight get their predictions, or in a
-#' graph some value that keeps the order.
+#' Only that order matters, so a predictor may be infinite, as `log(0)` is. Rows with equal
+#' predictors share one value. A row of zero weight gets the largest fitted value below it, or the
+#' least of all if there is none, as far as the bounds allow. (In `gpav()` on a graph, it gets some
+#' value that keeps the order.)
 #'
-#' `isotonic()` pools adjacent violators on a total order. Otherwise it splits the data again and
-#' again, by a sweep for two predictors and by a minimum cut for more, or for a graph. With three or
-#' more predictors, and in `gpav()`, the graph of the order is built; one that would not fit the
-#' memory limit is refused.
+#' `isotonic()` pools adjacent violators on a total order, or for other losses and varying bounds
+#' uses dynamic programming. Otherwise it splits the data again and again: by a sweep for two
+#' predictors, and by a minimum cut for more or for a graph. Its memory grows in proportion to the
+#' data. `gpav()` builds the graph of the order, which with five or more predictors can be very
+#' large; one that would not fit the memory limit is refused.
+#'
+#' @section Quantiles:
+#' A quantile fit is often not unique. `isotonic()` returns the least one: no optimal fit is lower
+#' at any observation of positive weight. For a single group that is `quantile(y, tau, type = 1)`,
+#' so the median of an even number of values is the lower of the middle two. Fits at several `tau`
+#' never cross, and nor do their predictions.
+#'
+#' @section Outcomes:
+#' The response can be a factor with two levels, of which the second is a success, or
+#' `cbind(successes, failures)`. Counts are fitted as shares of successes, with the weights
+#' multiplied by the numbers of trials. The fitted values are then probabilities.
+#'
+#' No `family` is needed: the least-squares fit is also the binomial maximum likelihood fit, and
+#' for a response of counts the Poisson one (Robertson, Wright and Dykstra 1988). For Poisson rates,
+#' fit `count / exposure` with `weights = exposure`.
+#'
+#' @section One peak:
+#' With one predictor, `monotone = "unimodal"` gives the best fit that rises to a mode and then
+#' falls, over all modes. Either side may be empty. Least squares takes linear time after sorting.
+#' The mode is the best for the given loss and bounds; for outcomes, another mode can have a higher
+#' likelihood. Each `tau` has its own mode, unless the fits would then cross. In that case all start
+#' to fall at the one place with the least total loss.
 #'
 #' @section The orders of `gpav()`:
 #' | `order` | Observations are treated by |
@@ -28,48 +64,71 @@
 #' @inheritParams cvxreg
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical,
 #'   ordered factors or factors with two levels. For `tidy()`, a fit.
+#' @param y The response: numbers, a factor with two levels, or two columns that count successes
+#'   and failures.
 #' @param monotone `"increasing"` or `"decreasing"`: one value, one for each predictor, or named by
-#'   predictor. With `edges`, one value.
+#'   predictor. With `edges`, one value. `isotonic()` also takes `"unimodal"` for one predictor.
 #' @param edges The order as a graph, in place of `x`. It can be a two-column matrix whose rows run
 #'   from a lower observation to a higher one, a dense or sparse adjacency matrix with those entries
 #'   nonzero, or a directed igraph object. Redundant edges, and loops on one node, are allowed.
 #'   Nodes are matched by name if their names are those of `y`, or the numbers from 1 up, and
 #'   otherwise by position.
 #' @param order The name of a topological sort, or a permutation of the observations.
-#' @param object A fit.
-#' @param method `"step"` predicts the largest fitted value among the observations below a point, or
-#'   the least of all if there is none. `"linear"` interpolates, for one predictor. Both are
-#'   monotone.
-#' @param type Only `"response"`.
-#' @inheritParams predict.cvxreg
-#' @returns A list of class `isotonic`, with [plot()][plot.shapefit] and the
-#'   [usual methods][shapefit-methods]. `coef()` gives the distinct fitted values, and `tidy()` adds
-#'   their counts and weights.
+#' @param tau One or more increasing levels of the quantile or expectile, strictly between 0 and 1.
+#' @param lower,upper Bounds on the fitted values, in the response's units: one number, or one for
+#'   each observation. The formula method looks for them in `data`, as it does for `weights`. Bounds
+#'   that contradict the order are an error of class `shapefit_error_infeasible`, whose `rows` are
+#'   two observations in conflict.
+#' @returns A list of class `isotonic`, with [predict()][predict.isotonic], [plot()][plot.shapefit]
+#'   and the [usual methods][shapefit-methods]. `coef()` gives the distinct fitted values, and
+#'   `tidy()` adds their counts and weights. With several `tau`, `fitted()` and `residuals()` have a
+#'   column for each, and `coef()` is a list. The field `response_type` is `"counts"`, `"binary"`
+#'   if the response is all 0 and 1, or `"numeric"`.
+#'
 #'   A `gpav()` fit also has class `gpav`, each observation's block in `blocks`, the
 #'   permutation that was used in `order`, and the `status` `"heuristic"`.
 #' @references
 #' Burdakov, O., Grimvall, A. and Sysoev, O. (2006). Data preordering in generalized PAV algorithm
 #' for monotonic regression. *Journal of Computational Mathematics*, 24, 771-790.
+#'
+#' Robertson, T., Wright, F. T. and Dykstra, R. L. (1988). *Order Restricted Statistical
+#' Inference*. Wiley.
 #' @examples
 #' fit <- isotonic(Ozone ~ Temp + Wind, data = airquality, monotone = c(Wind = "decreasing"))
 #' fit
 #' predict(fit, data.frame(Temp = 85, Wind = 7))
 #'
+#' plot(isotonic(dist ~ speed, data = cars, loss = "quantile", tau = c(0.1, 0.5, 0.9)))
+#' plot(isotonic(Temp ~ Month, data = airquality, monotone = "unimodal"))
+#' tidy(isotonic(cbind(ncases, ncontrols) ~ alcgp, data = esoph))
+#'
 #' # The paper's example (2.4), where the order of treatment matters.
 #' star <- rbind(c(1, 2), c(1, 3))
 #' fitted(gpav(y = c(8, 7, 0), edges = star, order = 1:3))
 #' fitted(isotonic(y = c(8, 7, 0), edges = star))
+#' @order 1
 #' @export
 isotonic <- function(x, ...) UseMethod("isotonic", dispatch_object(x, ...))
 
 #' @rdname isotonic
+#' @order 2
 #' @export
-isotonic.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), "ordered")
+isotonic.formula <- function(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  lower = -Inf,
+  upper = Inf
+) {
+  model <- formula_model(formula, data, match.call(), parent.frame(), c(monotone_input, "bounds"))
   with_call(isotonic.default(model, NULL, ...), match.call(), "isotonic")
 }
 
 #' @rdname isotonic
+#' @order 3
 #' @export
 isotonic.default <- function(
   x = NULL,
@@ -77,211 +136,124 @@ isotonic.default <- function(
   monotone = "increasing",
   weights = NULL,
   edges = NULL,
-  ...
+  ...,
+  loss = c("squared", "quantile", "expectile"),
+  tau = 0.5,
+  lower = -Inf,
+  upper = Inf
 ) {
   check_no_dots(...)
-  model <- ordered_model(x, y, monotone, weights, edges)
-  result <- solve_ordered(rust_isotonic_exact, model)
-  with_call(
-    new_fit("isotonic", model[c("monotone", "edge_count")], model, result$values),
-    match.call(),
-    "isotonic"
-  )
+  model <- with_bounds(ordered_model(x, y, monotone, weights, edges, "unimodal"), lower, upper)
+  loss <- check_choice(loss, "loss", c("squared", "quantile", "expectile"))
+  tau <- check_tau(tau, loss, several = TRUE)
+  with_call(fit_isotonic(model, loss, tau), match.call(), "isotonic")
 }
 
-#' @rdname isotonic
-#' @export
-gpav <- function(x, ...) UseMethod("gpav", dispatch_object(x, ...))
+monotone_input <- c("ordered", "infinite", "outcomes")
 
-#' @rdname isotonic
-#' @export
-gpav.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), "ordered")
-  with_call(gpav.default(model, NULL, ...), match.call(), "gpav")
-}
-
-#' @rdname isotonic
-#' @export
-gpav.default <- function(
-  x = NULL,
-  y,
-  monotone = "increasing",
-  weights = NULL,
-  edges = NULL,
-  order = "MinVal",
-  ...
-) {
-  check_no_dots(...)
-  model <- ordered_model(x, y, monotone, weights, edges)
-  order <- check_order(order, model)
-  result <- solve_ordered(rust_isotonic_gpav, model, order)
-  fields <- c(
-    result[c("blocks", "order")],
-    list(sort = if (is.character(order)) order else "given"),
-    model[c("monotone", "edge_count")]
-  )
-  fit <- new_fit(c("gpav", "isotonic"), fields, model, result$values)
-  fit$status <- "heuristic"
-  fit$blocks <- stats::naresid(fit$na.action, fit$blocks)
-  with_call(fit, match.call(), "gpav")
-}
-
-ordered_model <- function(x, y, monotone, weights, edges) {
+# `shapes` are the choices of `monotone` besides the two directions.
+ordered_model <- function(x, y, monotone, weights, edges, shapes = NULL) {
   if (is.null(x) == is.null(edges) || missing(y)) {
     abort_as("argument", "Give `y`, and its order by exactly one of `x` and `edges`.")
   }
   model <- if (is.null(edges)) {
-    as_model(x, y, weights, accepts = "ordered")
+    as_model(x, y, weights, accepts = monotone_input)
   } else {
-    new_model(NULL, y, weights, NULL, list(response = "y"), names(y))
+    blueprint <- list(response = "y")
+    new_model(NULL, y, weights, NULL, blueprint, response_names(y), accepts = monotone_input)
   }
   model$monotone <- check_monotone(
     monotone,
     model$blueprint$columns %||% "edges",
-    c("increasing", "decreasing")
+    c("increasing", "decreasing", shapes)
   )
+  if (is_unimodal(model)) {
+    require_one_predictor(model, "`monotone = \"unimodal\"`")
+  }
   model$graph <- if (!is.null(edges)) edge_list(edges, length(model$y), model$row_names)
-  model$edge_count <- length(model$graph$from)
   model
 }
 
-# A fit that falls along the edges is the negative of one that rises.
-solve_ordered <- function(binding, model, order = NULL) {
-  is_falling <- !is.null(model$graph) && model$monotone == "decreasing"
-  problem <- list(
-    x = model$x,
-    y = if (is_falling) -model$y else model$y,
-    weights = model$weights,
-    monotone = model$monotone,
-    order = order
-  )
-  result <- call_core(binding, c(problem, model$graph), "Fitting", explain_graph)
-  if (is_falling) {
-    result$values <- 0 - result$values
+is_unimodal <- function(model) any(model$monotone == "unimodal")
+
+falls_along_edges <- function(model) is.null(model$x) && model$monotone == "decreasing"
+
+require_one_predictor <- function(model, what) {
+  if (!identical(ncol(model$x), 1L)) {
+    found <- ncol(model$x) %||% "`edges`"
+    abort_as("unsupported", paste0(what, " needs a fit with one predictor, not ", found, "."))
   }
-  result
 }
 
-check_order <- function(order, model) {
-  if (is.numeric(order)) {
-    if (length(order) != length(model$y) || !setequal(order, seq_along(model$y))) {
-      abort_must("argument", "order", paste("a permutation of 1 to", length(model$y)), order)
+ordered_problem <- function(model, y = model$y) {
+  list(x = model$x, y = y, weights = model$weights, monotone = model$monotone)
+}
+
+fit_isotonic <- function(model, loss, tau) {
+  # Turning the edges, and not the response, keeps the least quantile fit the least.
+  is_turned <- falls_along_edges(model)
+  problem <- c(
+    ordered_problem(model),
+    if (is_turned) list(from = model$graph$to, to = model$graph$from) else model$graph,
+    list(loss = loss, tau = tau, lower = model$lower %||% -Inf, upper = model$upper %||% Inf)
+  )
+  explain <- function(failure) {
+    if (failure$failure == "crossed_bounds") {
+      abort_crossed_bounds(model, failure$nodes)
     }
-    return(as.integer(order))
+    if (is_turned) {
+      failure$nodes <- rev(failure$nodes)
+    }
+    explain_graph(failure)
   }
-  by_predictors <- c("1stComp", "SumOrd", "SumComp")
-  order <- check_choice(
-    order,
-    "order",
-    c("MinVal", "Hasse1", "Hasse2", "NumPred", "NumSucc", by_predictors)
-  )
-  if (is.null(model$x) && order %in% by_predictors) {
-    abort_as(
-      "unsupported",
-      paste0("`order = ", quoted(order), "` needs predictors, but the order is given by `edges`.")
-    )
-  }
-  order
+  fits <- call_core(rust_isotonic_exact, problem, "Fitting", explain)$fits
+  outlines <- lapply(fits, function(fit) located(fit$outline, model$x, fit$values))
+  values <- by_tau(lapply(fits, `[[`, "values"), tau)
+  new_fit("isotonic", monotone_fields(model, outlines, loss, tau), model, values)
 }
 
-#' @rdname isotonic
-#' @export
-predict.isotonic <- function(
-  object,
-  newdata = NULL,
-  method = c("step", "linear"),
-  ...,
-  type = "response",
-  se.fit = FALSE,
-  interval = "none",
-  level = 0.95
-) {
-  check_format(object)
-  check_no_dots(...)
-  check_choice(type, "type", "response")
-  uncertainty <- check_uncertainty(se.fit, interval, level)
-  method <- check_choice(method, "method", c("step", "linear"))
-  with_uncertainty(predict_monotone(object, newdata, method), uncertainty, object, newdata)
-}
-
-predict_monotone <- function(object, newdata, method) {
-  if (is.null(newdata)) {
-    return(fitted(object))
+# The one vector, or a matrix with a column for each `tau`.
+by_tau <- function(columns, tau) {
+  if (length(columns) == 1) {
+    return(columns[[1]])
   }
-  if (is.null(object$x)) {
-    abort_as(
-      "unsupported",
-      "A fit made from `edges` has no predictors, so it cannot predict at `newdata`."
-    )
-  }
-  if (method == "linear" && ncol(object$x) > 1) {
-    abort_as(
-      "unsupported",
-      paste0("`method = \"linear\"` needs a fit with one predictor, not ", ncol(object$x), ".")
-    )
-  }
-  predict_rows(object, newdata, NULL, function(x, z) {
-    if (method == "step") fit_surface(object, x) else interpolate(object, x)
-  })
+  do.call(cbind, stats::setNames(columns, tau_labels(tau)))
 }
 
-interpolate <- function(fit, x) {
-  used <- which(model_weights(fit) > 0)
-  used <- used[!duplicated(fit$x[used, 1])]
-  if (length(used) == 1) {
-    return(fit_surface(fit, x))
-  }
-  stats::approx(fit$x[used, 1], fit$fitted.values[used], x[, 1], rule = 2)$y
-}
-
-#' @export
-fit_surface.isotonic <- function(fit, x) {
-  request <- list(x = fit$x, values = fit$fitted.values, monotone = fit$monotone, new = x)
-  call_core(rust_isotonic_predict, request, "Predicting")$values
-}
-
-#' @export
-coef.isotonic <- function(object, ...) sort(unique(unname(object$fitted.values)))
-
-#' @rdname isotonic
-#' @export
-tidy.isotonic <- function(x, ...) {
-  levels <- coef(x)
-  level <- match(x$fitted.values, levels)
-  data.frame(
-    level = seq_along(levels),
-    estimate = levels,
-    n = tabulate(level),
-    weight = unname(rowsum(model_weights(x), level)[, 1])
-  )
-}
-
-#' @export
-fit_measures.isotonic <- function(fit) list(levels = length(unique(fit$fitted.values)))
-
-#' @export
-fit_tables.isotonic <- function(fit) {
-  list(`Fitted values` = five_numbers(fit$fitted.values, "")[1, ])
-}
-
-#' @export
-describe_fit.isotonic <- function(fit) {
-  order <- paste0(
-    describe_directions(fit$monotone),
-    if (is.null(fit$x)) paste(" along", count_of(fit$edge_count, "edge"))
-  )
-  outcome <- if (inherits(fit, "gpav")) {
-    paste0(
-      "GPAV heuristic in the ",
-      fit$sort,
-      " order, with ",
-      count_of(max(fit$blocks, na.rm = TRUE), "block")
-    )
-  } else {
-    paste("Exact optimum, with", count_of(fit_measures(fit)$levels, "level"))
-  }
+monotone_fields <- function(model, outlines, loss = "squared", tau = 0.5) {
+  y <- model$y
+  is_binary <- y[1] %in% 0:1 && all(y == 0 | y == 1)
   list(
-    title = paste0("Monotone regression (", order, ")"),
-    details = c(describe_data(fit), outcome)
+    monotone = model$monotone,
+    edge_count = length(model$graph$from),
+    loss = loss,
+    tau = tau,
+    response_type = if (!is.null(model$trials)) {
+      "counts"
+    } else if (is_binary) {
+      "binary"
+    } else {
+      "numeric"
+    },
+    outlines = if (!is.null(model$x)) outlines
   )
+}
+
+# The first row's lower bound exceeds the second's upper bound.
+abort_crossed_bounds <- function(model, rows) {
+  labels <- paste("row", model$row_names[rows] %||% rows)
+  bounds <- vapply(c(model$lower[rows[1]], model$upper[rows[2]]), format, "", digits = 15)
+  reason <- if (rows[1] == rows[2]) {
+    "No value lies between them."
+  } else if (is_unimodal(model) && model$x[rows[1]] != model$x[rows[2]]) {
+    "A row beyond the second has too high a `lower` as well, so the fit would need two peaks."
+  } else {
+    paste0("The order needs the fit at ", labels[1], " to be at most that at ", labels[2], ".")
+  }
+  message <- paste0(
+    "The bounds cannot be met: `lower` is ",
+    paste(bounds, "in", labels, collapse = ", but `upper` is "),
+    "."
+  )
+  abort_as("infeasible", message, reason, rows = rows)
 }

@@ -53,3 +53,40 @@ sort_by_the_paper <- function(name, x, y, below) {
     Hasse2 = rev(peel(t(below), -y, Inf))
   )
 }
+
+# The least optimum for any loss, by the min-max formula over all upper and lower sets. `centre`
+# gives the best value for a set of rows. Weights must be positive, and there can be few rows.
+isotonic_by_sets <- function(below, centre) {
+  subsets <- as.matrix(expand.grid(rep(list(c(FALSE, TRUE)), nrow(below))))
+  uppers <- subsets[rowSums((subsets %*% below > 0) & !subsets) == 0, , drop = FALSE]
+  keys <- drop(uppers %*% 2^(seq_len(nrow(below)) - 1))
+  cells <- outer(keys, keys, function(upper, other) bitwAnd(upper, bitwNot(other)))
+  used <- setdiff(cells, 0)
+  centres <- vapply(used, function(key) centre(subsets[key + 1, ]), 0)
+  centres <- matrix(centres[match(cells, used)], length(keys))
+  vapply(
+    seq_len(nrow(below)),
+    function(i) max(apply(centres[uppers[, i], !uppers[, i], drop = FALSE], 1, min)),
+    0
+  )
+}
+
+# Returns a function of some rows, for `isotonic_by_sets()`.
+centre_of <- function(y, w, loss, tau) {
+  function(rows) {
+    sorted <- which(rows)[order(y[rows])]
+    y <- y[sorted]
+    w <- w[sorted]
+    if (loss == "quantile") {
+      return(y[cumsum(w) >= tau * sum(w) * (1 - 1e-14)][1])
+    }
+    # Of the means with each split into under and over, the expectile is the most extreme.
+    tilted <- w * ifelse(outer(seq_along(y), seq_along(y), ">"), tau, 1 - tau)
+    y[1] + (if (tau > 0.5) max else min)(colSums(tilted * (y - y[1])) / colSums(tilted))
+  }
+}
+
+# The order of a unimodal fit whose mode is at `x == mode`.
+peaked <- function(x, mode) {
+  outer(x, x, function(a, b) a <= b & b <= mode | a >= b & b >= mode)
+}

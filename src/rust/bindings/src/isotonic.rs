@@ -1,7 +1,9 @@
 //! Monotone regression on a partial order.
 
 use extendr_api::prelude::*;
-use shapefit_core::isotonic::{self, Graph, Order, Predictors, Sort};
+use shapefit_core::isotonic::{
+    self, Block, Fit, Graph, Loss, Order, Outline, Predictors, Problem, Sort,
+};
 use shapefit_core::{Result, Watch};
 
 use crate::host::run;
@@ -36,9 +38,55 @@ fn on_order<T: Send>(
     )
 }
 
+fn outline(outline: Outline) -> List {
+    match outline {
+        Outline::None => list!(),
+        Outline::Corners(rows) => list!(rows = indices(&rows)),
+        Outline::Blocks(blocks) => {
+            let column = |field: fn(&Block) -> f64| blocks.iter().map(field).collect_robj();
+            list!(
+                from = column(|block| block.from),
+                to = column(|block| block.to),
+                first = column(|block| block.first),
+                last = column(|block| block.last),
+                centre = column(|block| block.centre),
+                weight = column(|block| block.weight),
+                value = column(|block| block.value)
+            )
+        }
+    }
+}
+
 #[extendr]
 fn rust_isotonic_exact(problem: List, host: List) -> List {
-    on_order(&Fields::new(&problem), &host, isotonic::exact, |values| list!(values = values))
+    let fields = Fields::new(&problem);
+    let taus = || fields.numbers("tau").iter().copied();
+    let losses = &match fields.text("loss") {
+        "quantile" => taus().map(Loss::Quantile).collect(),
+        "expectile" => taus().map(Loss::Expectile).collect(),
+        _ => vec![Loss::Squared],
+    };
+    let (lower, upper) = (fields.numbers("lower"), fields.numbers("upper"));
+    let is_unimodal = fields.get("monotone").as_str() == Some("unimodal");
+    let work = |order: Order, y: &[f64], weights: Option<&[f64]>, watch: &Watch| {
+        let problem = Problem { y, weights, losses, lower, upper };
+        match order {
+            Order::Predictors(Predictors { x, .. }) if is_unimodal => {
+                isotonic::one_peak(x, &problem, watch)
+            }
+            _ => isotonic::exact(order, &problem, watch),
+        }
+    };
+    on_order(&fields, &host, work, |fits| {
+        let present = |fit: Fit| list!(values = fit.values, outline = outline(fit.outline));
+        list!(fits = List::from_values(fits.into_iter().map(present)))
+    })
+}
+
+/// `y` holds fitted values.
+#[extendr]
+fn rust_isotonic_outline(problem: List, host: List) -> List {
+    on_order(&Fields::new(&problem), &host, isotonic::outline, outline)
 }
 
 #[extendr]
@@ -76,7 +124,7 @@ fn rust_isotonic_predict(request: List, host: List) -> List {
     let (values, new) = (fields.numbers("values"), fields.matrix("new"));
     run(
         &host,
-        values.len() + new.nrows() > 5000,
+        new.nrows() > isotonic::FEW_POINTS && values.len() + new.nrows() > 5000,
         |watch| isotonic::predict(known, values, new, watch),
         |values| list!(values = values),
     )
@@ -86,5 +134,6 @@ extendr_module! {
     mod isotonic;
     fn rust_isotonic_exact;
     fn rust_isotonic_gpav;
+    fn rust_isotonic_outline;
     fn rust_isotonic_predict;
 }

@@ -1,8 +1,5 @@
 //! Monotone regression on a total order: pool adjacent violators, in linear time.
 
-use super::Predictors;
-use crate::numeric::points::ascending;
-
 /// Entries that are thinned together, within the first-level cache.
 const BATCH: usize = 512;
 
@@ -102,8 +99,8 @@ fn push_thinned(pools: &mut Pools, batch: &[Pool]) {
 }
 
 /// The increasing fit to a run of pools. One of zero weight takes the value before it, if any.
-fn fit_pools(entries: impl Iterator<Item = Pool>, count: usize) -> Vec<f64> {
-    let (mut pools, mut leading) = (Pools::default(), 0);
+pub fn fit(entries: impl ExactSizeIterator<Item = Pool>) -> Vec<f64> {
+    let (mut pools, mut leading, count) = (Pools::default(), 0, entries.len());
     let mut batch: Vec<Pool> = Vec::with_capacity(BATCH);
     for pool in entries {
         if pool.weight == 0.0 {
@@ -122,28 +119,5 @@ fn fit_pools(entries: impl Iterator<Item = Pool>, count: usize) -> Vec<f64> {
     for pool in pools.stack {
         values.resize(values.len() + pool.length, pool.value);
     }
-    values
-}
-
-/// The increasing fit to responses and weights in order.
-pub fn fit(entries: impl ExactSizeIterator<Item = (f64, f64)>) -> Vec<f64> {
-    let count = entries.len();
-    fit_pools(entries.map(|(y, weight)| Pool::new(y, weight)), count)
-}
-
-pub fn fit_one_predictor(predictors: Predictors, y: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
-    let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
-    let sign = predictors.directions[0].sign();
-    let x = |row: usize| sign * predictors.x[(row, 0)];
-    if (1..y.len()).all(|row| x(row - 1) < x(row)) {
-        return fit(y.iter().enumerate().map(|(row, &y)| (y, weight(row))));
-    }
-    let order = ascending((0..y.len()).map(x));
-    let pool = |&row: &usize| Pool::new(y[row], weight(row));
-    let ties = order
-        .chunk_by(|&a, &b| x(a) == x(b))
-        .filter_map(|tied| tied.iter().map(pool).reduce(Pool::joined));
-    let mut values = vec![0.0; y.len()];
-    order.iter().zip(fit_pools(ties, y.len())).for_each(|(&row, value)| values[row] = value);
     values
 }

@@ -1,10 +1,10 @@
-//! The order that predictors give, as a graph without redundant edges.
+//! The order that predictors give, as ranks, and as a graph without redundant edges.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Graph;
 use crate::numeric::kd_tree::KdTree;
-use crate::numeric::points::Points;
+use crate::numeric::points::{Points, ascending, ranks};
 use crate::numeric::vector::vectorised;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
@@ -18,15 +18,27 @@ pub fn is_below(a: &[f64], b: &[f64]) -> bool {
     a.iter().zip(b).fold(true, |below, (a, b)| below & (a <= b))
 }
 
+/// Each point's rank in each predictor. The points must be distinct and in lexicographic order,
+/// which breaks ties. One is then below another exactly if all its ranks are lower.
+pub fn untied_ranks(points: &Points) -> Points {
+    let columns = parallel::map(0..points.dim(), |k| ranks(&ascending(points.column(k))));
+    Points::from_fn(points.count(), points.dim(), |i, k| columns[k][i] as f64)
+}
+
+/// A tree on untied ranks. With each leaf in lexicographic order, the tree's order is topological.
+pub fn topological_tree(ranks: &Points) -> KdTree {
+    let mut tree = KdTree::new(ranks, LEAF);
+    tree.order.chunks_mut(LEAF).for_each(<[usize]>::sort_unstable);
+    tree
+}
+
 /// Joins each node to the highest ones below it. `ranks` must have no ties in any column, and
 /// ascend in the first.
 pub fn covers(ranks: &Points, watch: &Watch) -> Result<Graph> {
     if ranks.dim() <= 2 {
         return covers_in_a_plane(ranks, watch);
     }
-    let mut tree = KdTree::new(ranks, LEAF);
-    // With each leaf in lexicographic order, the tree's order is topological.
-    tree.order.chunks_mut(LEAF).for_each(<[usize]>::sort_unstable);
+    let tree = topological_tree(ranks);
     let arranged = ranks.select(&tree.order);
     // A sample foretells the graph's size, so that one far too large is refused at once.
     let (mut skyline, stride) = (Skyline::default(), ranks.count().div_ceil(SAMPLE).max(16));

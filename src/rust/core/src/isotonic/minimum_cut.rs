@@ -1,42 +1,51 @@
-//! The best upper set of any order, as a minimum cut found by push-relabel.
+//! The best upper set of a graph, as a minimum cut found by push-relabel.
 //!
 //! Positive mass flows up the edges, without limit, to cancel negative mass. The nodes that can
 //! still reach uncancelled negative mass at the end are the lower side.
 
 use super::Graph;
-use super::partition::{Member, Subset, split_members};
+use super::partition::{Subset, places};
 use crate::numeric::points::ranks;
 use crate::{Result, Watch};
 
 const NONE: u32 = u32::MAX;
 
+#[derive(Clone)]
 pub struct Network {
-    /// In topological order.
-    members: Vec<Member>,
-    /// Edges between positions in `members`, in order of their lower end.
+    /// Edges between positions in a topological order, sorted by their lower end.
     edges: Vec<(u32, u32)>,
 }
 
 impl Network {
-    pub fn new(graph: &Graph, order: &[usize], y: &[f64], weights: &[f64]) -> Self {
+    pub fn new(graph: &Graph, order: &[usize]) -> Self {
         let rank = &ranks(order);
-        let members =
-            order.iter().map(|&i| Member { y: y[i], weight: weights[i], node: i as u32 }).collect();
         let edges = order
             .iter()
             .flat_map(|&node| {
                 graph.above.of(node).map(move |above| (rank[node] as u32, rank[above] as u32))
             })
             .collect();
-        Self { members, edges }
+        Self { edges }
+    }
+
+    pub fn reversed(&self, count: usize) -> Self {
+        let last = count as u32 - 1;
+        let mut edges: Vec<_> =
+            self.edges.iter().map(|(from, to)| (last - to, last - from)).collect();
+        edges.sort_unstable();
+        Self { edges }
+    }
+
+    pub fn highest_below(&self, values: &[f64]) -> Vec<f64> {
+        let mut highest = vec![f64::NEG_INFINITY; values.len()];
+        for (from, to) in self.edges.iter().map(|&(from, to)| (from as usize, to as usize)) {
+            highest[to] = highest[to].max(highest[from]).max(values[from]);
+        }
+        highest
     }
 }
 
 impl Subset for Network {
-    fn members(&self) -> &[Member] {
-        &self.members
-    }
-
     fn best_upper_set(&self, masses: Vec<f64>, watch: &Watch) -> Result<Vec<bool>> {
         let mut flow = Flow::new(&self.edges, masses);
         while flow.relabel_all() {
@@ -47,8 +56,8 @@ impl Subset for Network {
     }
 
     fn split(self, upper: &[bool]) -> [Self; 2] {
-        let (places, members) = split_members(&self.members, upper);
-        let mut sides = members.map(|members| Self { members, edges: Vec::new() });
+        let places = places(upper);
+        let mut sides = [Vec::new(), Vec::new()].map(|edges| Self { edges });
         for (from, to) in self.edges.into_iter().map(|(from, to)| (from as usize, to as usize)) {
             if upper[from] == upper[to] {
                 sides[usize::from(upper[from])].edges.push((places[from], places[to]));

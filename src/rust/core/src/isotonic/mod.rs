@@ -1,14 +1,31 @@
-//! Monotone regression on a partial order: minimise `Σ w_i (u_i − y_i)²` with `u_i ≤ u_j` wherever
+//! Monotone regression on a partial order: minimise `Σ w_i loss(y_i − u_i)` with `u_i ≤ u_j` wherever
 //! `i` is below `j`. The order comes from predictors, compared one by one, or from a graph's edges.
+//!
+//! | Order | Exact method |
+//! | --- | --- |
+//! | total | `chain` for least squares, `breakpoints` for other losses and for varying bounds |
+//! | two predictors | `partition`, with upper sets from `sweep` |
+//! | more predictors | `partition`, with `pseudoflow` |
+//! | a graph | `partition`, with `minimum_cut` |
 
+mod arrangement;
+mod breakpoints;
 mod chain;
+mod cloud;
 mod dominance;
+mod exact;
 mod gpav;
 mod graph;
+mod loss;
 mod minimum_cut;
 mod nodes;
+mod one_peak;
+mod orthants;
+mod outline;
 mod partition;
 mod predict;
+mod problem;
+mod pseudoflow;
 mod rank_set;
 mod sorts;
 mod sweep;
@@ -17,33 +34,19 @@ mod unimodal;
 use std::borrow::Cow;
 
 pub(crate) use chain::{Pool, Pools};
-use faer::MatRef;
+pub use exact::exact;
 pub use graph::Graph;
+pub use loss::Loss;
 use nodes::Nodes;
-pub use predict::predict;
+pub use one_peak::one_peak;
+pub use outline::{Block, Fit, Outline, outline};
+pub use predict::{FEW_POINTS, predict};
+pub use problem::{Order, Predictors, Problem};
 pub use sorts::Sort;
 pub(crate) use unimodal::Unimodal;
 
 use crate::numeric::points::ranks;
-use crate::{Direction, Result, Watch};
-
-/// Predictors with a direction each, which is never `Free`.
-#[derive(Clone, Copy)]
-pub struct Predictors<'a> {
-    /// A row for each observation.
-    pub x: MatRef<'a, f64>,
-    /// One for each predictor.
-    pub directions: &'a [Direction],
-}
-
-/// What puts one observation below another.
-#[derive(Clone, Copy)]
-pub enum Order<'a> {
-    /// It is at or below the other in every predictor.
-    Predictors(Predictors<'a>),
-    /// A path leads from it to the other.
-    Edges(&'a Graph),
-}
+use crate::{Result, Watch};
 
 /// A fit by GPAV.
 pub struct Heuristic {
@@ -55,40 +58,6 @@ pub struct Heuristic {
     pub order: Vec<usize>,
 }
 
-fn or_ones(weights: Option<&[f64]>, count: usize) -> Cow<'_, [f64]> {
-    weights.map_or_else(|| vec![1.0; count].into(), Cow::Borrowed)
-}
-
-/// The exact fit. Some weight must be positive, and the default is 1 for all.
-pub fn exact(order: Order, y: &[f64], weights: Option<&[f64]>, watch: &Watch) -> Result<Vec<f64>> {
-    let predictors = match order {
-        Order::Edges(graph) => return exact_on_graph(graph, y, &or_ones(weights, y.len()), watch),
-        Order::Predictors(predictors) => predictors,
-    };
-    if predictors.directions.len() == 1 {
-        watch.reserve(64.0 * y.len() as f64)?;
-        return Ok(chain::fit_one_predictor(predictors, y, weights));
-    }
-    let weights = &or_ones(weights, y.len());
-    let nodes = Nodes::new(predictors, y, weights, watch)?;
-    let values = if predictors.directions.len() == 2 {
-        partition::solve(sweep::Staircase::new(&nodes), nodes.y.len(), watch)?
-    } else {
-        exact_on_graph(&dominance::covers(&nodes.ranks(), watch)?, &nodes.y, &nodes.weights, watch)?
-    };
-    nodes.spread(predictors, &values, watch)
-}
-
-fn exact_on_graph(graph: &Graph, y: &[f64], weights: &[f64], watch: &Watch) -> Result<Vec<f64>> {
-    watch.reserve(graph.memory())?;
-    let order = graph.topological_order()?;
-    if graph.is_chain(&order) {
-        let values = chain::fit(order.iter().map(|&i| (y[i], weights[i])));
-        return Ok(ranks(&order).into_iter().map(|rank| values[rank]).collect());
-    }
-    partition::solve(minimum_cut::Network::new(graph, &order, y, weights), y.len(), watch)
-}
-
 /// The generalised pool-adjacent-violators heuristic of Burdakov, Grimvall and Sysoev.
 pub fn gpav(
     order: Order,
@@ -97,7 +66,7 @@ pub fn gpav(
     sort: &Sort,
     watch: &Watch,
 ) -> Result<Heuristic> {
-    let weights = &or_ones(weights, y.len());
+    let weights = &weights.map_or_else(|| vec![1.0; y.len()].into(), Cow::Borrowed);
     let predictors = match order {
         Order::Predictors(predictors) => predictors,
         Order::Edges(graph) => {
@@ -108,7 +77,7 @@ pub fn gpav(
         }
     };
     let nodes = Nodes::new(predictors, y, weights, watch)?;
-    let node_ranks = nodes.ranks();
+    let node_ranks = dominance::untied_ranks(&nodes.points);
     let graph = dominance::covers(&node_ranks, watch)?;
     let order = sorts::on_predictors(&nodes, &node_ranks, &graph, sort, watch)?;
     let (values, blocks) = gpav::pool(&graph, &order, &nodes.y, &nodes.weights, watch)?;

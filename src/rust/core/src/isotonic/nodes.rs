@@ -1,10 +1,11 @@
-//! The distinct points of a set of predictors, turned so that every direction is increasing.
+//! The distinct points that GPAV treats, turned so that every direction is increasing.
 
 use faer::Mat;
 
-use super::{Pool, Predictors, predict};
-use crate::numeric::points::{Points, ascending, ranks};
-use crate::runtime::parallel;
+use super::chain::Pool;
+use super::predict::predict;
+use super::problem::Predictors;
+use crate::numeric::points::{Points, ascending};
 use crate::{Result, Watch};
 
 /// In lexicographic order, which is a topological one. Rows with equal predictors are one node with
@@ -16,14 +17,6 @@ pub struct Nodes {
     pub of_row: Vec<Option<usize>>,
     /// The first row of each node.
     pub rows: Vec<usize>,
-}
-
-impl Predictors<'_> {
-    pub(super) fn increasing_points(&self, rows: &[usize]) -> Points {
-        Points::from_fn(rows.len(), self.directions.len(), |i, k| {
-            self.directions[k].sign() * self.x[(rows[i], k)]
-        })
-    }
 }
 
 impl Nodes {
@@ -49,14 +42,6 @@ impl Nodes {
         })
     }
 
-    /// Each node's rank in each predictor, with ties broken lexicographically. One node is then
-    /// below another exactly if all its ranks are lower.
-    pub fn ranks(&self) -> Points {
-        let columns =
-            parallel::map(0..self.points.dim(), |k| ranks(&ascending(self.points.column(k))));
-        Points::from_fn(self.y.len(), self.points.dim(), |i, k| columns[k][i] as f64)
-    }
-
     /// The value of each row: its node's, or the prediction if it has no weight.
     pub fn spread(
         &self,
@@ -72,10 +57,13 @@ impl Nodes {
             let pick = |rows: &[usize]| {
                 Mat::from_fn(rows.len(), predictors.x.ncols(), |i, k| predictors.x[(rows[i], k)])
             };
-            let known = pick(&self.rows);
+            let by_value = ascending(values.iter().copied()).into_iter();
+            let (rows, values): (Vec<usize>, Vec<f64>) =
+                by_value.map(|node| (self.rows[node], values[node])).unzip();
+            let known = pick(&rows);
             let predictions = predict(
                 Predictors { x: known.as_ref(), ..predictors },
-                values,
+                &values,
                 pick(&unweighted).as_ref(),
                 watch,
             )?;

@@ -2,34 +2,32 @@
 
 use faer::MatRef;
 
-use super::Predictors;
 use super::dominance::is_below;
+use super::problem::Predictors;
 use crate::numeric::kd_tree::KdTree;
-use crate::numeric::points::{Points, ascending};
+use crate::numeric::points::Points;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-/// The largest fitted value among the points below each new one, or the least of all if there is none.
+/// Up to this many new points, scanning the known ones costs less than building a tree on them.
+pub const FEW_POINTS: usize = 100;
+
+/// The largest fitted value among the points below each new one, or the least of all if there is
+/// none. `values` must ascend. The corners of the level sets are enough.
 pub fn predict(
     known: Predictors,
     values: &[f64],
     new: MatRef<f64>,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
-    let all_rows = |x: MatRef<f64>| {
-        Predictors { x, ..known }.increasing_points(&(0..x.nrows()).collect::<Vec<_>>())
-    };
-    let (points, queries) = (all_rows(known.x), all_rows(new));
-    if points.dim() == 1 {
-        let order = ascending(points.column(0));
-        let sorted: Vec<f64> = order.iter().map(|&i| points.at(i)[0]).collect();
-        return Ok(queries
-            .column(0)
-            .map(|x| values[order[sorted.partition_point(|&other| other <= x).max(1) - 1]])
+    let (queries, least) = (Predictors { x: new, ..known }.all_increasing_points(), values[0]);
+    if queries.count() <= FEW_POINTS {
+        return Ok((0..queries.count())
+            .map(|i| values[last_below(known, queries.at(i)).unwrap_or(0)])
             .collect());
     }
-    let search = Search::new(&points, values);
-    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    watch.reserve(((values.len() + new.nrows()) * (32 + 24 * new.ncols())) as f64)?;
+    let search = Search::new(&known.all_increasing_points(), values);
     // Neighbouring queries open the same boxes, which then stay in the cache.
     let order = KdTree::new(&queries, 64).order;
     let found = parallel::gather(order.len(), 1024, watch, |positions| {
@@ -41,6 +39,21 @@ pub fn predict(
     let mut predictions = vec![0.0; order.len()];
     order.into_iter().zip(found).for_each(|(row, value)| predictions[row] = value);
     Ok(predictions)
+}
+
+/// The last row below the query. Rows are tested a batch at a time, column by column and without
+/// branches.
+fn last_below(known: Predictors, query: &[f64]) -> Option<usize> {
+    const BATCH: usize = 256;
+    (0..known.x.nrows()).step_by(BATCH).rev().find_map(|start| {
+        let count = BATCH.min(known.x.nrows() - start);
+        let below = &mut [true; BATCH][..count];
+        for (k, &limit) in query.iter().enumerate() {
+            let (sign, column) = (known.directions[k].sign(), known.x.col(k).subrows(start, count));
+            below.iter_mut().zip(column.iter()).for_each(|(below, x)| *below &= sign * x <= limit);
+        }
+        below.iter().rposition(|&below| below).map(|row| start + row)
+    })
 }
 
 struct Search {

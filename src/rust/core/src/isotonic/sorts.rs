@@ -115,7 +115,10 @@ pub fn on_predictors(
         Sort::FirstComponent => (0..rows.len()).collect(),
         // Rounding can tie the sums of ordered points. The nodes' own order then keeps them apart.
         Sort::SumOfComponents => {
-            ascending((0..rows.len()).map(|node| points.at(node).iter().sum()))
+            // Infinities of both signs would have no sum.
+            let limit = f64::MAX / (2 * points.dim()) as f64;
+            let sum = |node: usize| points.at(node).iter().map(|x| x.clamp(-limit, limit)).sum();
+            ascending((0..rows.len()).map(sum))
         }
         Sort::SumOfOrdinals => {
             let mut sums = vec![0; rows.len()];

@@ -4,39 +4,50 @@
 //! The best total for each threshold falls as the threshold rises, and the sweep holds its drops as
 //! masses. A positive point adds one. A negative point cancels those just below it.
 
-use super::nodes::Nodes;
-use super::partition::{Member, Subset, split_members};
+use super::partition::Subset;
 use super::rank_set::RankSet;
-use crate::numeric::points::{ascending, ranks};
+use crate::numeric::points::{Points, ascending, ranks};
 use crate::{Result, Watch};
 
+#[derive(Clone)]
 pub struct Staircase {
-    /// In lexicographic order.
-    members: Vec<Member>,
-    /// Each member's rank in the second predictor, with ties broken by the first.
+    /// In lexicographic order, each node's rank in the second predictor, with ties broken by the first.
     ranks: Vec<u32>,
 }
 
 impl Staircase {
-    pub fn new(nodes: &Nodes) -> Self {
-        let members = (0..nodes.y.len())
-            .map(|i| Member { y: nodes.y[i], weight: nodes.weights[i], node: i as u32 })
-            .collect();
-        Self {
-            members,
-            ranks: ranks(&ascending(nodes.points.column(1)))
-                .into_iter()
-                .map(|rank| rank as u32)
-                .collect(),
-        }
+    /// The points must be distinct and in lexicographic order.
+    pub fn new(points: &Points) -> Self {
+        let ranks = ranks(&ascending(points.column(1)));
+        Self { ranks: ranks.into_iter().map(|rank| rank as u32).collect() }
+    }
+
+    pub fn reversed(&self) -> Self {
+        let last = self.ranks.len() as u32 - 1;
+        Self { ranks: self.ranks.iter().rev().map(|rank| last - rank).collect() }
+    }
+
+    /// One sweep, with a Fenwick tree of the highest value so far under each rank.
+    pub fn highest_below(&self, values: &[f64]) -> Vec<f64> {
+        let count = values.len();
+        let mut tree = vec![f64::NEG_INFINITY; count + 1];
+        let visit = |(&rank, &value): (&u32, &f64)| {
+            let (mut highest, mut entry) = (f64::NEG_INFINITY, rank as usize);
+            while entry > 0 {
+                (highest, entry) = (highest.max(tree[entry]), entry & (entry - 1));
+            }
+            entry = rank as usize + 1;
+            while value > highest && entry <= count && tree[entry] < value {
+                tree[entry] = value;
+                entry += 1 << entry.trailing_zeros();
+            }
+            highest
+        };
+        self.ranks.iter().zip(values).map(visit).collect()
     }
 }
 
 impl Subset for Staircase {
-    fn members(&self) -> &[Member] {
-        &self.members
-    }
-
     fn best_upper_set(&self, masses: Vec<f64>, _: &Watch) -> Result<Vec<bool>> {
         let count = masses.len();
         let (mut present, mut held) = (RankSet::new(count), vec![0.0; count]);
@@ -83,9 +94,9 @@ impl Subset for Staircase {
             .iter()
             .scan(0, |sum, word| Some(std::mem::replace(sum, *sum + word.count_ones())))
             .collect();
-        let mut sides = split_members(&self.members, upper)
-            .1
-            .map(|members| Self { ranks: Vec::with_capacity(members.len()), members });
+        let above = marked.iter().map(|word| word.count_ones() as usize).sum();
+        let mut sides =
+            [upper.len() - above, above].map(|count| Self { ranks: Vec::with_capacity(count) });
         for (&rank, &upper) in self.ranks.iter().zip(upper) {
             let word = rank as usize / 64;
             let marked_below =

@@ -89,7 +89,8 @@ impl Unimodal {
         // An offset would swamp the differences between gains.
         let may_shift = !self.nonnegative && entries.iter().all(|entry| entry.weight.is_finite());
         let offset = if may_shift { mean(entries.iter().map(|entry| entry.value)) } else { 0.0 };
-        let entry = |i: usize| Pool::new(entries[i].value - offset, entries[i].weight);
+        let unit = binary_unit(entries.iter().map(|entry| entry.value - offset));
+        let entry = |i: usize| Pool::new((entries[i].value - offset) / unit, entries[i].weight);
         let (count, ends) = (entries.len(), usize::from(self.periodic));
         let left = Side::new(self, (ends..splits.end - 1).map(entry));
         let right = Side::new(self, (splits.start..count - ends).rev().map(entry));
@@ -119,6 +120,13 @@ impl Unimodal {
         }
         best.1
     }
+}
+
+/// A power of two near the largest magnitude. In that unit, squares neither overflow nor vanish.
+pub fn binary_unit(values: impl Iterator<Item = f64>) -> f64 {
+    const EXPONENT: u64 = 0x7FF << 52;
+    let exponent = values.map(|value| value.to_bits() & EXPONENT).max().unwrap_or(0);
+    f64::from_bits(exponent).max(f64::MIN_POSITIVE)
 }
 
 impl Side {

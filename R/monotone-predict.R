@@ -1,0 +1,209 @@
+# A monotone fit predicts from its `outlines`, one for each `tau`. With one predictor, an outline
+# lists the blocks in ascending order of the predictor: their `value`, their ends `from` and `to`,
+# and the `first`, `last`, `centre` and `weight` of their finite points. With more, it has the
+# lowest corners `x` of every level set, in ascending order of `value`.
+
+#' Predictions and steps of a monotone fit
+#'
+#' A fit keeps the corners of its level sets, so the cost of a prediction depends on those and not
+#' on the number of observations. A block is a run of observations that share one fitted value.
+#'
+#' | `method` | Prediction |
+#' | --- | --- |
+#' | `"step"` | the largest fitted value below the point, or the least of all if there is none |
+#' | `"linear"` | a line from each observation's fitted value to the next |
+#' | `"centred"` | a line from each block's weighted centre to the next (Oron and Flournoy 2017) |
+#'
+#' All keep the fit's shape, and are constant beyond its ends. Between two observations, the step
+#' of a unimodal fit takes the lower of their values.
+#'
+#' The last two methods need one predictor, and depend on its scale. `"centred"` is strictly
+#' monotone between the centres of the end blocks. So it keeps a classifier's ranking, and gives
+#' one dose for each response in that range. It need not equal the fit at the data, or meet bounds
+#' that vary. Where its lines for several `tau` would cross, that of the lower `tau` is held down.
+#' The lines and centres use only finite predictors, and an infinite one gets its step.
+#'
+#' @inheritParams predict.cvxreg
+#' @inheritParams shapefit-intervals
+#' @param object,x,Fn A fit by [isotonic()] or [gpav()].
+#' @param method `"step"`, `"linear"` or `"centred"`.
+#' @param type Only `"response"`.
+#' @param ... Must be empty.
+#' @returns `predict()` gives a vector, or a matrix with a column for each `tau`.
+#'
+#'   For one predictor, `as.stepfun()` gives the `"step"` prediction as a [stepfun()], and `knots()`
+#'   the places where it jumps. Both are on the scale of the formula's term, such as `log(dose)`.
+#'   With several `tau`, they give a list.
+#' @references
+#' Oron, A. P. and Flournoy, N. (2017). Centered isotonic regression: point and interval estimation
+#' for dose-response studies. *Statistics in Biopharmaceutical Research*, 9, 258-267.
+#' @examples
+#' trial <- data.frame(dose = 1:5, toxic = c(0, 2, 1, 3, 5), safe = c(6, 7, 8, 3, 1))
+#' fit <- isotonic(cbind(toxic, safe) ~ dose, data = trial)
+#' predict(fit)
+#' predict(fit, method = "centred")
+#'
+#' # The dose at which 30% of patients have a toxic response.
+#' excess <- function(dose) predict(fit, data.frame(dose), method = "centred") - 0.3
+#' uniroot(excess, c(1, 5))$root
+#'
+#' knots(fit)
+#' as.stepfun(fit)(2.5)
+#' @export
+predict.isotonic <- function(
+  object,
+  newdata = NULL,
+  method = c("step", "linear", "centred"),
+  ...,
+  type = "response",
+  se.fit = FALSE,
+  interval = "none",
+  level = 0.95
+) {
+  check_format(object)
+  check_no_dots(...)
+  check_choice(type, "type", "response")
+  uncertainty <- check_uncertainty(se.fit, interval, level)
+  method <- check_choice(method, "method", c("step", "linear", "centred"))
+  with_uncertainty(predict_monotone(object, newdata, method), uncertainty, object, newdata)
+}
+
+predict_monotone <- function(object, newdata, method) {
+  if (is.null(newdata) && method != "centred") {
+    return(fitted(object))
+  }
+  if (is.null(object$x) && !is.null(newdata)) {
+    abort_as(
+      "unsupported",
+      "A fit made from `edges` has no predictors, so it cannot predict at `newdata`."
+    )
+  }
+  if (method != "step") {
+    require_one_predictor(object, paste0("`method = ", quoted(method), "`"))
+  }
+  predict_rows(object, newdata, NULL, function(x, z) {
+    if (method == "step") fit_surface(object, x) else interpolate(object, x[, 1], method)
+  })
+}
+
+#' @export
+fit_surface.isotonic <- function(fit, x) {
+  at_corners <- function(corners) {
+    request <- list(x = corners$x, values = corners$value, monotone = fit$monotone, new = x)
+    call_core(rust_isotonic_predict, request, "Predicting")$values
+  }
+  step <- if (ncol(x) == 1) function(blocks) step_at(blocks, x[, 1]) else at_corners
+  by_tau(lapply(outlines(fit), step), fit$tau)
+}
+
+# Format 1 kept none.
+outlines <- function(fit) fit[["outlines"]] %||% list(outline_of(fit, fit$fitted.values))
+
+outline_of <- function(model, values) {
+  if (!is.null(model$x)) {
+    outline <- call_core(rust_isotonic_outline, ordered_problem(model, values), "Finding corners")
+    located(outline, model$x, values)
+  }
+}
+
+# The core gives corners by their rows.
+located <- function(outline, x, values) {
+  rows <- outline$rows
+  if (is.null(rows)) {
+    return(outline)
+  }
+  list(x = unname(x[rows, , drop = FALSE]), value = unname(values[rows]))
+}
+
+# Between two blocks, the lower value is that of the block below, whichever way the fit runs.
+step_at <- function(blocks, x) {
+  before <- pmax.int(findInterval(x, blocks$from), 1L)
+  after <- pmin.int(findInterval(x, blocks$to, left.open = TRUE) + 1L, length(blocks$to))
+  pmin.int(blocks$value[before], blocks$value[after])
+}
+
+interpolate <- function(fit, x, method) {
+  line <- function(blocks) {
+    points <- if (method == "centred") block_centres(blocks) else block_ends(blocks)
+    values <- if (length(points$x) > 1) {
+      stats::approx(points$x, points$y, x, rule = 2, ties = "ordered")$y
+    } else if (length(points$x) == 1) {
+      rep(points$y, length(x))
+    } else {
+      step_at(blocks, x)
+    }
+    replace(values, is.infinite(x), step_at(blocks, x[is.infinite(x)]))
+  }
+  # The least of two curves has their shape, whether they are monotone or unimodal.
+  columns <- lapply(outlines(fit), line)
+  for (k in rev(seq_along(columns))[-1]) {
+    columns[[k]] <- pmin(columns[[k]], columns[[k + 1]])
+  }
+  by_tau(columns, fit$tau)
+}
+
+block_ends <- function(blocks) {
+  x <- c(rbind(blocks$first, blocks$last))
+  kept <- which(is.finite(x) & !duplicated(x))
+  list(x = x[kept], y = rep(blocks$value, each = 2)[kept])
+}
+
+# Values that differ only by rounding are one block, or the line would be flat between them.
+block_centres <- function(blocks) {
+  blocks <- lapply(blocks, `[`, blocks$weight > 0)
+  value <- blocks$value
+  is_new <- abs(diff(c(Inf, value))) > 4 * .Machine$double.eps * abs(value)
+  if (all(is_new)) {
+    return(list(x = blocks$centre, y = value))
+  }
+  sums <- rowsum(blocks$weight * cbind(blocks$centre, 1), cumsum(is_new))
+  list(x = sums[, 1] / sums[, 2], y = value[is_new])
+}
+
+#' @rdname predict.isotonic
+#' @importFrom stats as.stepfun
+#' @export
+as.stepfun.isotonic <- function(x, ...) {
+  check_no_dots(...)
+  call <- match.call()
+  call[[1]] <- quote(as.stepfun)
+  with_blocks(x, "`as.stepfun()`", function(blocks) `attr<-`(step_function(blocks), "call", call))
+}
+
+#' @rdname predict.isotonic
+#' @export
+knots.isotonic <- function(Fn, ...) {
+  with_blocks(Fn, "`knots()`", function(blocks) unique(jumps(blocks)))
+}
+
+with_blocks <- function(fit, what, use) {
+  check_format(fit)
+  require_one_predictor(fit, what)
+  listed_by_tau(lapply(outlines(fit), use), fit$tau)
+}
+
+# The one result, or a list named by `tau`.
+listed_by_tau <- function(results, tau) {
+  if (length(results) == 1) results[[1]] else stats::setNames(results, tau_labels(tau))
+}
+
+# A jump is at the nearer end of the higher block.
+jumps <- function(blocks) {
+  is_rising <- diff(blocks$value) > 0
+  replace(utils::head(blocks$to, -1), is_rising, blocks$from[-1][is_rising])
+}
+
+step_function <- function(blocks) {
+  if (length(blocks$value) == 1) {
+    # A step function needs a knot.
+    return(stats::stepfun(blocks$from, rep(blocks$value, 2)))
+  }
+  places <- jumps(blocks)
+  is_falling <- diff(blocks$value) < 0
+  if (!all(is_falling)) {
+    # Its steps are all closed on one side, so a fall comes at the very next number.
+    falls <- pmax(places[is_falling], -.Machine$double.xmax)
+    places[is_falling] <- falls + pmax(abs(falls) * 0.6 * .Machine$double.eps, 2^-1074)
+  }
+  stats::stepfun(places, blocks$value, right = all(is_falling))
+}
