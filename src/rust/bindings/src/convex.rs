@@ -10,7 +10,7 @@ use shapefit_core::convex::{
 use crate::host::run;
 use crate::values::{Fields, indices, matrix, numbers, rows, status};
 
-fn curvature(fields: &Fields) -> Curvature {
+pub fn curvature(fields: &Fields) -> Curvature {
     if fields.text("shape") == "concave" { Curvature::Concave } else { Curvature::Convex }
 }
 
@@ -44,7 +44,7 @@ pub fn known(fields: &Fields) -> Known<'_> {
     Known { x: fields.matrix("x"), values, weights, shape: shape(fields) }
 }
 
-fn least_squares(fields: &Fields) -> Problem<'_> {
+pub fn least_squares(fields: &Fields) -> Problem<'_> {
     Problem::least_squares(
         fields.matrix("x"),
         fields.numbers("y"),
@@ -53,7 +53,7 @@ fn least_squares(fields: &Fields) -> Problem<'_> {
     )
 }
 
-fn planes(fields: &Fields) -> Planes {
+pub fn planes(fields: &Fields) -> Planes {
     let stored = Fields::nested(fields.get("planes"));
     Planes {
         curvature: curvature(fields),

@@ -6,6 +6,7 @@ mod cone;
 mod convex;
 mod frontier;
 mod host;
+mod inference;
 mod isotonic;
 mod multivariate;
 mod values;
@@ -18,6 +19,7 @@ extendr_module! {
     use convex;
     use frontier;
     use host;
+    use inference;
     use isotonic;
     use multivariate;
 }

@@ -7,6 +7,7 @@
 pub mod cone;
 pub mod convex;
 pub mod frontier;
+pub mod inference;
 pub mod isotonic;
 pub mod multivariate;
 mod numeric;

@@ -186,6 +186,15 @@ impl Factor {
         outcome
     }
 
+    /// The logarithm of the factored matrix's determinant.
+    pub fn log_determinant(&self) -> f64 {
+        let pivots = self.panels.iter().flat_map(|panel| {
+            let width = panel.columns.len();
+            (0..width).map(move |k| self.values[panel.offset + k * width + k])
+        });
+        2.0 * pivots.map(f64::ln).sum::<f64>()
+    }
+
     fn finish_level(
         &self,
         level: &[Panel],

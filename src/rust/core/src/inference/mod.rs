@@ -1,0 +1,17 @@
+//! The numerics behind standard errors, intervals and tests.
+
+mod band;
+mod cross_conformal;
+mod face;
+mod kernel_test;
+mod random;
+mod resample;
+mod subspace;
+
+pub use band::{Window, band};
+pub use cross_conformal::prediction_limits;
+pub use face::{Face, Pieces};
+pub use kernel_test::KernelTest;
+pub use random::uniforms;
+pub use resample::{convex_losses, for_each_response, monotone_losses};
+pub use subspace::{Projector, Subspace};
