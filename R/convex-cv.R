@@ -131,24 +131,11 @@ default_bounds <- function(fit) {
   c(signif(exp(seq(log(ends[1]), log(ends[2]), length.out = 10)), 3), Inf)
 }
 
-# A linear term such as a rare level may be unidentified on one fold, and is then left out there.
-fit_fold <- function(model, options) {
-  drop_terms <- function(error) {
-    kept <- setdiff(colnames(model$z), error$unidentified %||% stop(error))
-    model["z"] <- list(if (length(kept)) model$z[, kept, drop = FALSE])
-    fit_fold(model, options)
-  }
-  tryCatch(
-    do.call(cvxreg.default, c(list(quote(model), NULL), options)),
-    shapefit_error_value = drop_terms
-  )
-}
-
 held_out_error <- function(task, shared) {
   is_held_out <- shared$foldid == task$fold
   train <- model_rows(shared$model, !is_held_out)
   test <- model_rows(shared$model, is_held_out)
-  fit <- fit_fold(train, c(list(lipschitz = task$lipschitz), shared$options))
+  fit <- fit_part(cvxreg.default, train, c(list(lipschitz = task$lipschitz), shared$options))
   test$z <- if (!is.null(fit$z)) test$z[, colnames(fit$z), drop = FALSE]
   predicted <- with_linear_terms(fit, on_planes(fit, test$x)$values, test$z)
   stats::weighted.mean(loss_of(fit, residuals_from(fit, test$y, predicted)), model_weights(test))
@@ -237,8 +224,23 @@ weights.cv_cvxreg <- function(object, ...) stats::weights(object$fit)
 deviance.cv_cvxreg <- function(object, ...) stats::deviance(object$fit)
 
 #' @export
+sigma.cv_cvxreg <- function(object, ...) stats::sigma(object$fit)
+
+#' @export
+df.residual.cv_cvxreg <- function(object, ...) stats::df.residual(object$fit)
+
+#' @export
+logLik.cv_cvxreg <- function(object, ...) stats::logLik(object$fit)
+
+#' @export
+vcov.cv_cvxreg <- function(object, ...) stats::vcov(object$fit, ...)
+
+#' @export
+confint.cv_cvxreg <- function(object, ...) stats::confint(object$fit, ...)
+
+#' @export
 summary.cv_cvxreg <- function(object, ...) {
-  summary <- summary(object$fit)
+  summary <- summary(object$fit, ...)
   summary$call <- object$call
   summary$tables$`Cross-validation` <- object$results
   summary

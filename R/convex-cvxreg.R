@@ -26,7 +26,8 @@
 #' but is only known to be a local optimum.
 #'
 #' A linear term that is constant, or a linear function of the predictors, cannot be told from the
-#' shaped part, and is refused.
+#' shaped part, and is refused. In a least-squares fit, one that the data do not fix for another
+#' reason gets a warning. See [vcov()][vcov.shapefit] for their standard errors.
 #'
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
 #'   factors with two levels, which are coded 0 and 1. Dates, times and durations count in days.
@@ -99,6 +100,7 @@ cvxreg.default <- function(
   if (!fit$converged) {
     warn_short_of(fit, problem$tolerance)
   }
+  warn_if_unidentified(fit)
   with_call(fit, match.call(), "cvxreg")
 }
 

@@ -10,7 +10,7 @@
 #'   (or the least concave one): equation (18) of Mazumder et al. The envelope is `NA`, with a
 #'   warning, outside the convex hull of the data. Monotone directions extend that hull.
 #' @param linear The new values of the linear terms, for a fit that was not made by formula.
-#' @param ... Not used.
+#' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
 #' @inheritParams shapefit-intervals
 #' @returns
 #' * `predict()`: a vector, or a matrix of gradients. Where planes tie, the gradient is the slope of
@@ -18,7 +18,7 @@
 #' * `coef()`: a matrix with each observation's intercept and slopes, or the linear coefficients.
 #' * `knots()`: the values of a single predictor at which the fit bends.
 #' * `tidy()`: a data frame of `observation`, `term` and `estimate`. Linear terms have no
-#'   observation.
+#'   observation, and add `std.error`, `statistic` and `p.value`.
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)
 #' knots(fit)
@@ -36,11 +36,12 @@ predict.cvxreg <- function(
   ...,
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 ) {
   check_format(object)
   check_no_dots(...)
-  uncertainty <- check_uncertainty(se.fit, interval, level)
+  uncertainty <- check_uncertainty(se.fit, interval, level, cl)
   type <- check_choice(type, "type", c("response", "gradient"))
   method <- check_choice(method, "method", c("planes", "envelope"))
   prediction <- if (is.null(newdata) && type == "response" && method == "planes") {
@@ -155,11 +156,12 @@ plane_table <- function(planes) {
 tidy.cvxreg <- function(x, ...) {
   table <- plane_table(x$planes)[x$plane, , drop = FALSE]
   linear <- x$linear_coefficients
-  data.frame(
+  estimates <- data.frame(
     observation = c(rep(observation_rows(x), each = ncol(table)), rep(NA, length(linear))),
     term = c(rep(c("(Intercept)", x$blueprint$columns), nrow(table)), names(linear)),
     estimate = c(t(table), unname(linear))
   )
+  with_linear_errors(estimates, x, ...)
 }
 
 #' @export
@@ -202,9 +204,7 @@ describe_fit.cvxreg <- function(fit) {
 
 #' @export
 fit_tables.cvxreg <- function(fit) {
-  slopes <- five_numbers(fit$planes$slopes[fit$plane, , drop = FALSE], fit$blueprint$columns)
-  linear <- fit$linear_coefficients
-  c(list(Slopes = slopes), if (length(linear)) list(`Linear terms` = cbind(Estimate = linear)))
+  list(Slopes = five_numbers(fit$planes$slopes[fit$plane, , drop = FALSE], fit$blueprint$columns))
 }
 
 #' @export

@@ -176,11 +176,12 @@ predict.cvxreg_smooth <- function(
   ...,
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 ) {
   check_format(object)
   check_no_dots(...)
-  uncertainty <- check_uncertainty(se.fit, interval, level)
+  uncertainty <- check_uncertainty(se.fit, interval, level, cl)
   type <- check_choice(type, "type", c("response", "gradient"))
   prediction <- predict_rows(object, newdata, linear, function(x, z) {
     finish_prediction(object$fit, on_smooth(object, x), z, type)

@@ -1,26 +1,143 @@
-#' Intervals for predictions
+#' Intervals for a fitted function, and for new responses
+#'
+#' `predict()` gives three kinds of interval, and `plot()` shades them for one predictor.
+#' `vignette("uncertainty")` has their measured coverage.
+#'
+#' # Confidence intervals
+#' These are for the function at a point, from a least-squares fit of [isotonic()] or [cvxreg()] in
+#' one predictor, within the range of the data. They are `c * sigma / sqrt(m)` to each side, where
+#' `m` is the weight of the flat or straight piece that holds the point. The noise level `sigma`
+#' comes from the `n^(2/3)` nearest rows, so it may vary along the curve. The constant `c` is 2.13
+#' at 95%, and is known for levels from 0.8 to 0.99. With `type = "gradient"` the interval is for a
+#' convex fit's slope. For outcomes, Wilson's interval is used with the same constant.
+#'
+#' **For a convex fit they cover too little** in the outer tenth of the data at each end, at a kink,
+#' and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to scale
+#' are refused. With more predictors no known interval holds its level.
+#'
+#' `se.fit` is the standard error that would give the same 95% interval under normal theory.
+#'
+#' # Bands
+#' A band holds the whole of an increasing or decreasing function at once, and so is wider. It joins
+#' simultaneous intervals for the means of runs of neighbouring rows. For outcomes, or a response of
+#' zeros and ones, these are Clopper and Pearson's exact limits. Where no run lies to one side of a
+#' point, the band is open on that side.
+#'
+#' # Prediction intervals
+#' These are for a new response, from any fit with predictors, a numeric response and one `tau`.
+#' They come from ten more fits, each without a tenth of the rows (the method CV+). They assume only
+#' that new rows are drawn as the old ones were. Their level holds on average over such rows, not at
+#' each point, and their width takes no account of a row's weight. With too few rows for the level,
+#' the limits are infinite.
 #'
 #' @param se.fit Whether to return standard errors too.
-#' @param interval The kind of interval.
+#' @param interval `"none"`, or a `"confidence"` interval, a `"band"` or a `"prediction"` interval.
+#'   See [shapefit-intervals].
 #' @param level The interval's level.
+#' @param cl A cluster from [parallel::makeCluster()] to spread the refits over.
+#' @returns As for [predict.lm()]: a matrix with the columns `fit`, `lwr` and `upr`. With `se.fit`,
+#'   a list of `fit` and `se.fit`.
+#' @references
+#' Barber, R. F., Candes, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' the jackknife+. *Annals of Statistics*, 49, 486-507.
+#'
+#' Deng, H., Han, Q. and Zhang, C.-H. (2021). Confidence intervals for multiple isotonic regression
+#' and other monotone models. *Annals of Statistics*, 49, 2021-2052.
+#'
+#' Deng, H., Han, Q. and Sen, B. (2023). Inference for local parameters in convexity constrained
+#' models. *Journal of the American Statistical Association*, 118, 2721-2735.
+#' @examples
+#' fit <- isotonic(dist ~ speed, data = cars)
+#' predict(fit, data.frame(speed = 15), interval = "confidence")
+#' predict(fit, data.frame(speed = 15), interval = "prediction", level = 0.9)
+#' plot(fit, interval = "confidence")
 #' @name shapefit-intervals
-#' @keywords internal
 NULL
 
 # NULL if the prediction alone is wanted.
-check_uncertainty <- function(se.fit, interval, level) {
+check_uncertainty <- function(se.fit, interval, level, cl = NULL) {
+  if (isFALSE(se.fit) && identical(interval, "none")) {
+    return(NULL)
+  }
+  check_cluster(cl)
   request <- list(
     se.fit = check_flag(se.fit, "se.fit"),
     interval = check_choice(interval, "interval", c("none", "confidence", "band", "prediction")),
-    level = check_number(level, "level", "a number strictly between 0 and 1", is_proportion)
+    level = check_level(level),
+    cl = cl
   )
   if (request$se.fit || request$interval != "none") request
 }
 
 # Every predict() method ends here.
 with_uncertainty <- function(prediction, request, fit, newdata, linear = NULL, type = "response") {
-  if (!is.null(request)) {
-    abort_as("unsupported", "This fit has no standard errors or intervals.")
+  if (is.null(request)) {
+    return(prediction)
   }
-  prediction
+  at_rows <- function(request) {
+    # The prediction has already warned about the new data.
+    suppressWarnings(
+      limits_at_newdata(fit, newdata, linear, request, type),
+      "shapefit_warning_type"
+    )
+  }
+  result <- list(fit = prediction)
+  if (request$interval != "none") {
+    limits <- at_rows(request)
+    result$fit <- cbind(fit = c(prediction), lwr = limits[, 1], upr = limits[, 2])
+    rownames(result$fit) <- rownames(limits)
+  }
+  if (!request$se.fit) {
+    return(result$fit)
+  }
+  if (request$interval != "confidence" || request$level != 0.95) {
+    limits <- at_rows(list(interval = "confidence", level = 0.95))
+  }
+  c(result, list(se.fit = (limits[, 2] - limits[, 1]) / (2 * stats::qnorm(0.975))))
+}
+
+limits_at_newdata <- function(fit, newdata, linear, request, type) UseMethod("limits_at_newdata")
+
+#' @export
+limits_at_newdata.default <- function(fit, newdata, linear, request, type) {
+  predict_rows(fit, newdata, linear, function(x, z) {
+    limits_at(fit, list(x = x, z = z), request, type)
+  })
+}
+
+# Lower and upper limits at coded rows.
+limits_at <- function(fit, new, request, type = "response") {
+  what <- paste0("interval = ", quoted(request$interval))
+  if (request$interval == "prediction") {
+    check_predictable(fit, what, type)
+    return(prediction_limits(fit, new, request$level, request$cl))
+  }
+  check_curve(fit, what, type)
+  if (request$interval == "band") {
+    band_limits(fit, new$x[, 1], request$level)
+  } else {
+    confidence_limits(fit, new, request$level, type)
+  }
+}
+
+check_curve <- function(fit, what, type) {
+  check_least_squares(fit, what)
+  refuse <- function(needs) {
+    hint <- "`interval = \"prediction\"` works, for new responses."
+    abort_as("unsupported", paste0(code(what), " and `se.fit` need ", needs, "."), hint)
+  }
+  if (!inherits(fit, c("cvxreg", "isotonic")) || NCOL(fit$x) != 1 || is.null(fit$x)) {
+    refuse("a fit of `cvxreg()` or `isotonic()` with one predictor")
+  }
+  is_plain <- if (inherits(fit, "cvxreg")) {
+    lies_on_face(fit) && fit$returns == "variable"
+  } else {
+    is.null(c(fit[["lower"]], fit[["upper"]]))
+  }
+  if (!is_plain) {
+    refuse("a fit with no Lipschitz bound, penalty, bounds or limit on its returns")
+  }
+  if (!type %in% c("response", "gradient")) {
+    refuse("the response or its gradient")
+  }
 }

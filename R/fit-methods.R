@@ -56,12 +56,14 @@ print_heading <- function(description, call) {
 #' @param x,object A fit.
 #' @param data The data to add columns to. The default is the fit's own variables.
 #' @param newdata New data to add predictions to, in place of `data`.
-#' @param ... `augment()` passes these on to `predict()`.
+#' @param ... `augment()` passes these on to `predict()`, and `summary()` to
+#'   [vcov()][vcov.shapefit].
 #' @returns
 #' * `fitted()` and `residuals()`: vectors in the order of the input, padded as `na.action` asks.
 #' * `nobs()`: the number of observations of positive weight.
 #' * `summary()`: a list with `ssr`, `r.squared`, the `residuals`' quartiles and some `tables`.
-#' * `glance()`: a data frame of one row.
+#' * `glance()`: a data frame of one row, or one for each `tau`. Its `df` is described with
+#'   [sigma()][sigma.shapefit].
 #' * `augment()`: the data, with the columns `.fitted` and `.resid`. New data get `.resid` if they
 #'   hold the response. A tibble stays a tibble.
 #'
@@ -92,9 +94,12 @@ summary.shapefit <- function(object, ...) {
     description = describe_fit(object),
     call = object$call,
     residuals = residual_quartiles(object),
-    tables = fit_tables(object)
+    tables = c(
+      fit_tables(object),
+      if (has_linear_terms(object)) list(`Linear terms` = linear_table(object, ...))
+    )
   )
-  structure(c(parts, as.list(glance(object))), class = c(paste0("summary.", class(object))))
+  structure(c(parts, as.list(quick_measures(object))), class = c(paste0("summary.", class(object))))
 }
 
 residual_quartiles <- function(fit) UseMethod("residual_quartiles")
@@ -110,7 +115,11 @@ print.summary.shapefit <- function(x, digits = max(3, getOption("digits") - 3), 
   tables <- c(list(Residuals = zapsmall(x$residuals, digits + 1)), x$tables)
   for (name in names(tables)) {
     cat("\n", name, ":\n", sep = "")
-    print(tables[[name]], digits = digits)
+    if ("Std. Error" %in% colnames(tables[[name]])) {
+      stats::printCoefmat(tables[[name]], digits = digits, signif.stars = FALSE)
+    } else {
+      print(tables[[name]], digits = digits)
+    }
   }
   invisible(x)
 }

@@ -16,14 +16,19 @@ plot_colours <- c(data = "grey45", fit = "#0B6FA4", other = "#C8501E")
 #' @param x A fit.
 #' @param ... Graphical parameters for [plot.default()], such as `main`, `xlab`, or
 #'   `log = "xy"` for data that span orders of magnitude.
+#' @param interval,level An [interval][shapefit-intervals] to shade, for one predictor.
 #' @returns `x`, invisibly.
 #' @examples
 #' plot(cvxreg(dist ~ speed, data = cars))
 #' plot(cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing"))
 #' plot(isotonic(mpg ~ wt + hp + disp, data = mtcars, monotone = "decreasing"))
 #' @export
-plot.shapefit <- function(x, ...) {
+plot.shapefit <- function(x, ..., interval = "none", level = 0.95) {
   check_format(x)
+  shading <- check_uncertainty(FALSE, interval, level)
+  if (!is.null(shading) && !identical(ncol(x$x), 1L)) {
+    abort_as("unsupported", "`plot()` can shade an `interval` only for a fit with one predictor.")
+  }
   if (is.null(x$x)) {
     observed <- rep(x$y, NCOL(x$fitted.values))
     draw_points(observed, c(x$fitted.values), list(xlab = "Observed", ylab = "Fitted"), ...)
@@ -31,7 +36,7 @@ plot.shapefit <- function(x, ...) {
   } else if (ncol(x$x) == 2 && NCOL(x$fitted.values) == 1) {
     plot_contours(x, ...)
   } else {
-    plot_slices(x, ...)
+    plot_slices(x, ..., shading = shading)
   }
   invisible(x)
 }
@@ -79,7 +84,7 @@ fitted_points <- function(fit) {
   fit$x[model_weights(fit) > 0 & is.finite(rowSums(fit$x)), , drop = FALSE]
 }
 
-plot_slices <- function(fit, ...) {
+plot_slices <- function(fit, ..., shading = NULL) {
   columns <- fit$blueprint$columns
   if (length(columns) > 1) {
     panels <- grDevices::n2mfrow(min(length(columns), 9))
@@ -99,11 +104,19 @@ plot_slices <- function(fit, ...) {
     slice <- as.matrix(fit_surface(fit, along(fit$x[, k])))[, middle]
     residuals <- as.matrix(fit$residuals)[, middle]
     partial <- if (is_multiplicative(fit)) slice * exp(residuals) else slice + residuals
-    shown <- c(partial, curves, fit$y[!any(is.finite(curves))])
+    z <- if (!is.null(fit$z)) 0 * fit$z[rep(1, length(grid)), , drop = FALSE]
+    limits <- if (!is.null(shading)) limits_at(fit, list(x = along(grid), z = z), shading)
+    shown <- c(
+      partial,
+      curves,
+      fit$y[!any(is.finite(curves))],
+      limits[round(length(grid) * 1:9 / 10), ]
+    )
     labels <- list(
       xlab = columns[k],
       ylab = fit$blueprint$response,
-      ylim = range(grid_over(shown, 2, is_logarithmic("y", ...)))
+      ylim = range(grid_over(shown, 2, is_logarithmic("y", ...))),
+      panel.first = if (!is.null(limits)) as.call(list(function() shade_between(grid, limits)))
     )
     draw_points(fit$x[, k], partial, labels, ...)
     draw_curves(grid, curves, line_in_hull(fitted_points(fit), along(grid)))
@@ -119,6 +132,20 @@ plot_slices <- function(fit, ...) {
       )
     }
   }
+}
+
+# Open limits run to the edge of the plot.
+shade_between <- function(grid, limits) {
+  edges <- range(graphics::grconvertY(0:1, "npc"))
+  is_known <- stats::complete.cases(limits)
+  limits <- pmin(pmax(limits[is_known, , drop = FALSE], edges[1]), edges[2])
+  grid <- grid[is_known]
+  graphics::polygon(
+    c(grid, rev(grid)),
+    c(limits[, 1], rev(limits[, 2])),
+    col = "#D5E8F4",
+    border = NA
+  )
 }
 
 curve_colours <- function(count) {

@@ -3,9 +3,19 @@
 #' @rdname shapefit-methods
 #' @export
 glance.shapefit <- function(x, ...) {
-  outcome <- x[c("converged", "status", "iterations")]
-  levels <- if (length(x[["tau"]]) > 1) x["tau"]
-  as.data.frame(c(levels, list(nobs = nobs(x)), goodness_of_fit(x), fit_measures(x), outcome))
+  measures <- quick_measures(x)
+  measures$df <- fit_df(x)
+  measures
+}
+
+# All but the degrees of freedom, which can take refits.
+quick_measures <- function(fit) UseMethod("quick_measures")
+
+#' @export
+quick_measures.default <- function(fit) {
+  outcome <- fit[c("converged", "status", "iterations")]
+  levels <- if (length(fit[["tau"]]) > 1) fit["tau"]
+  as.data.frame(c(levels, list(nobs = nobs(fit)), goodness_of_fit(fit), fit_measures(fit), outcome))
 }
 
 #' @rdname shapefit-methods

@@ -168,11 +168,12 @@ predict.stoned <- function(
   method = c("planes", "envelope"),
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 ) {
   check_format(object)
   check_no_dots(...)
-  uncertainty <- check_uncertainty(se.fit, interval, level)
+  uncertainty <- check_uncertainty(se.fit, interval, level, cl)
   type <- check_choice(type, "type", c("response", "gradient"))
   prediction <- predict(object$fit, newdata, type, method, linear)
   prediction <- to_frontier(object, prediction, type == "gradient")
@@ -247,11 +248,11 @@ augment.stoned <- function(x, data = NULL, newdata = NULL, ...) {
 }
 
 #' @export
-glance.stoned <- function(x, ...) {
+quick_measures.stoned <- function(fit) {
   data.frame(
-    fit_measures(x),
-    glance(x$fit)[c("nobs", "ssr", "r.squared", "converged")],
-    mean_efficiency = mean_efficiency(x)
+    fit_measures(fit),
+    quick_measures(fit$fit)[c("nobs", "ssr", "r.squared", "converged")],
+    mean_efficiency = mean_efficiency(fit)
   )
 }
 

@@ -58,12 +58,13 @@ predict.isotonic <- function(
   type = "response",
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 ) {
   check_format(object)
   check_no_dots(...)
   check_choice(type, "type", "response")
-  uncertainty <- check_uncertainty(se.fit, interval, level)
+  uncertainty <- check_uncertainty(se.fit, interval, level, cl)
   method <- check_choice(method, "method", c("step", "linear", "centred"))
   with_uncertainty(predict_monotone(object, newdata, method), uncertainty, object, newdata)
 }

@@ -18,7 +18,7 @@
 #' * `shapefit.progress`: whether long work shows a progress bar. The default is `interactive()`.
 #'
 #' Long work stops on Ctrl-C. Fits are safe under [parallel::mclapply()], and none uses R's random
-#' numbers; only [cv.cmls()] does, to draw its folds.
+#' numbers; only [shape_test()] and [cv.cmls()] do.
 #'
 #' @section Conditions:
 #' Errors have class `shapefit_error` and warnings `shapefit_warning`, each with a subclass.
@@ -39,6 +39,8 @@
 #' | `shapefit_warning_convergence` | a stop short of the tolerance; the best fit is returned |
 #' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
 #' | `shapefit_warning_type` | new data of another type than the fit's, which R cannot convert |
+#' | `shapefit_warning_unidentified` | a coefficient or term that the data do not fix |
+#' | `shapefit_warning_flexible` | a fit too close to the data to tell the noise level |
 #' | `shapefit_warning_approximate` | see [cvxreg_smooth()] |
 #' | `shapefit_warning_skewness`, `shapefit_warning_variance` | see [stoned()] |
 #' | `shapefit_warning_argument` | an option that was changed to one that works, or looks wrong |
@@ -50,7 +52,7 @@
 #'
 #' @useDynLib shapefit, .registration = TRUE
 #' @importFrom stats coef deviance fitted formula knots model.frame nobs predict residuals terms
-#' @importFrom stats update weights
+#' @importFrom stats confint df.residual logLik sigma update vcov weights
 #' @keywords internal
 "_PACKAGE"
 

@@ -98,7 +98,8 @@ response must be positive, \code{fitted()} is on its scale, and \code{residuals(
 but is only known to be a local optimum.
 
 A linear term that is constant, or a linear function of the predictors, cannot be told from the
-shaped part, and is refused.
+shaped part, and is refused. In a least-squares fit, one that the data do not fix for another
+reason gets a warning. See \link[=vcov.shapefit]{vcov()} for their standard errors.
 }
 
 \examples{

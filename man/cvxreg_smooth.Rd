@@ -23,7 +23,8 @@ cvxreg_smooth(
   ...,
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 )
 
 \method{tidy}{cvxreg_smooth}(x, ...)
@@ -51,13 +52,16 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 
 \item{linear}{The new values of the linear terms, for a fit that was not made by formula.}
 
-\item{...}{Not used.}
+\item{...}{\code{tidy()} passes these on to \link[=vcov.shapefit]{vcov()}.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
-\item{interval}{The kind of interval.}
+\item{interval}{\code{"none"}, or a \code{"confidence"} interval, a \code{"band"} or a \code{"prediction"} interval.
+See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
+
+\item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
 }
 \value{
 A list of class \code{cvxreg_smooth}, with \link[=plot.shapefit]{plot()} and the

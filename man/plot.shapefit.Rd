@@ -4,13 +4,15 @@
 \alias{plot.shapefit}
 \title{Plot a fit}
 \usage{
-\method{plot}{shapefit}(x, ...)
+\method{plot}{shapefit}(x, ..., interval = "none", level = 0.95)
 }
 \arguments{
 \item{x}{A fit.}
 
 \item{...}{Graphical parameters for \code{\link[=plot.default]{plot.default()}}, such as \code{main}, \code{xlab}, or
 \code{log = "xy"} for data that span orders of magnitude.}
+
+\item{interval, level}{An \link[=shapefit-intervals]{interval} to shade, for one predictor.}
 }
 \value{
 \code{x}, invisibly.

@@ -18,7 +18,8 @@
   ...,
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 )
 
 \method{coef}{cvxreg}(object, type = c("planes", "linear"), ...)
@@ -26,7 +27,7 @@
 \method{tidy}{cvxreg}(x, ...)
 }
 \arguments{
-\item{...}{Not used.}
+\item{...}{\code{tidy()} passes these on to \link[=vcov.shapefit]{vcov()}.}
 
 \item{object, x, Fn}{A fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cvxreg_admm]{cvxreg_admm()}} or \code{\link[=pmcls]{pmcls()}}.}
 
@@ -45,9 +46,12 @@ warning, outside the convex hull of the data. Monotone directions extend that hu
 
 \item{se.fit}{Whether to return standard errors too.}
 
-\item{interval}{The kind of interval.}
+\item{interval}{\code{"none"}, or a \code{"confidence"} interval, a \code{"band"} or a \code{"prediction"} interval.
+See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
+
+\item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
 }
 \value{
 \itemize{
@@ -56,7 +60,7 @@ least norm, so at an observation it is that of \code{coef()}.
 \item \code{coef()}: a matrix with each observation's intercept and slopes, or the linear coefficients.
 \item \code{knots()}: the values of a single predictor at which the fit bends.
 \item \code{tidy()}: a data frame of \code{observation}, \code{term} and \code{estimate}. Linear terms have no
-observation.
+observation, and add \code{std.error}, \code{statistic} and \code{p.value}.
 }
 }
 \description{

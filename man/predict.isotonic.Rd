@@ -14,7 +14,8 @@
   type = "response",
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 )
 
 \method{as.stepfun}{isotonic}(x, ...)
@@ -35,9 +36,12 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 
 \item{se.fit}{Whether to return standard errors too.}
 
-\item{interval}{The kind of interval.}
+\item{interval}{\code{"none"}, or a \code{"confidence"} interval, a \code{"band"} or a \code{"prediction"} interval.
+See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
+
+\item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
 }
 \value{
 \code{predict()} gives a vector, or a matrix with a column for each \code{tau}.

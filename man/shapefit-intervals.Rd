@@ -2,15 +2,68 @@
 % Please edit documentation in R/fit-intervals.R
 \name{shapefit-intervals}
 \alias{shapefit-intervals}
-\title{Intervals for predictions}
+\title{Intervals for a fitted function, and for new responses}
 \arguments{
 \item{se.fit}{Whether to return standard errors too.}
 
-\item{interval}{The kind of interval.}
+\item{interval}{\code{"none"}, or a \code{"confidence"} interval, a \code{"band"} or a \code{"prediction"} interval.
+See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
+
+\item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
+}
+\value{
+As for \code{\link[=predict.lm]{predict.lm()}}: a matrix with the columns \code{fit}, \code{lwr} and \code{upr}. With \code{se.fit},
+a list of \code{fit} and \code{se.fit}.
 }
 \description{
-Intervals for predictions
+\code{predict()} gives three kinds of interval, and \code{plot()} shades them for one predictor.
+\code{vignette("uncertainty")} has their measured coverage.
 }
-\keyword{internal}
+\section{Confidence intervals}{
+These are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or \code{\link[=cvxreg]{cvxreg()}} in
+one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)} to each side, where
+\code{m} is the weight of the flat or straight piece that holds the point. The noise level \code{sigma}
+comes from the \code{n^(2/3)} nearest rows, so it may vary along the curve. The constant \code{c} is 2.13
+at 95\%, and is known for levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is for a
+convex fit's slope. For outcomes, Wilson's interval is used with the same constant.
+
+\strong{For a convex fit they cover too little} in the outer tenth of the data at each end, at a kink,
+and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to scale
+are refused. With more predictors no known interval holds its level.
+
+\code{se.fit} is the standard error that would give the same 95\% interval under normal theory.
+}
+
+\section{Bands}{
+A band holds the whole of an increasing or decreasing function at once, and so is wider. It joins
+simultaneous intervals for the means of runs of neighbouring rows. For outcomes, or a response of
+zeros and ones, these are Clopper and Pearson's exact limits. Where no run lies to one side of a
+point, the band is open on that side.
+}
+
+\section{Prediction intervals}{
+These are for a new response, from any fit with predictors, a numeric response and one \code{tau}.
+They come from ten more fits, each without a tenth of the rows (the method CV+). They assume only
+that new rows are drawn as the old ones were. Their level holds on average over such rows, not at
+each point, and their width takes no account of a row's weight. With too few rows for the level,
+the limits are infinite.
+}
+
+\examples{
+fit <- isotonic(dist ~ speed, data = cars)
+predict(fit, data.frame(speed = 15), interval = "confidence")
+predict(fit, data.frame(speed = 15), interval = "prediction", level = 0.9)
+plot(fit, interval = "confidence")
+}
+\references{
+Barber, R. F., Candes, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+the jackknife+. \emph{Annals of Statistics}, 49, 486-507.
+
+Deng, H., Han, Q. and Zhang, C.-H. (2021). Confidence intervals for multiple isotonic regression
+and other monotone models. \emph{Annals of Statistics}, 49, 2021-2052.
+
+Deng, H., Han, Q. and Sen, B. (2023). Inference for local parameters in convexity constrained
+models. \emph{Journal of the American Statistical Association}, 118, 2721-2735.
+}

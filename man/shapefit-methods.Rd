@@ -28,7 +28,8 @@
 \arguments{
 \item{x, object}{A fit.}
 
-\item{...}{\code{augment()} passes these on to \code{predict()}.}
+\item{...}{\code{augment()} passes these on to \code{predict()}, and \code{summary()} to
+\link[=vcov.shapefit]{vcov()}.}
 
 \item{data}{The data to add columns to. The default is the fit's own variables.}
 
@@ -39,7 +40,8 @@
 \item \code{fitted()} and \code{residuals()}: vectors in the order of the input, padded as \code{na.action} asks.
 \item \code{nobs()}: the number of observations of positive weight.
 \item \code{summary()}: a list with \code{ssr}, \code{r.squared}, the \code{residuals}' quartiles and some \code{tables}.
-\item \code{glance()}: a data frame of one row.
+\item \code{glance()}: a data frame of one row, or one for each \code{tau}. Its \code{df} is described with
+\link[=sigma.shapefit]{sigma()}.
 \item \code{augment()}: the data, with the columns \code{.fitted} and \code{.resid}. New data get \code{.resid} if they
 hold the response. A tibble stays a tibble.
 }

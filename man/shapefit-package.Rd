@@ -28,7 +28,7 @@ On Linux the default is 80\% of the machine's or the container's memory, or of w
 }
 
 Long work stops on Ctrl-C. Fits are safe under \code{\link[parallel:mclapply]{parallel::mclapply()}}, and none uses R's random
-numbers; only \code{\link[=cv.cmls]{cv.cmls()}} does, to draw its folds.
+numbers; only \code{\link[=shape_test]{shape_test()}} and \code{\link[=cv.cmls]{cv.cmls()}} do.
 }
 
 \section{Conditions}{
@@ -49,6 +49,8 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_warning_convergence} \tab a stop short of the tolerance; the best fit is returned \cr
    \code{shapefit_warning_outside} \tab points outside the data's hull or a spline's range \cr
    \code{shapefit_warning_type} \tab new data of another type than the fit's, which R cannot convert \cr
+   \code{shapefit_warning_unidentified} \tab a coefficient or term that the data do not fix \cr
+   \code{shapefit_warning_flexible} \tab a fit too close to the data to tell the noise level \cr
    \code{shapefit_warning_approximate} \tab see \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
    \code{shapefit_warning_skewness}, \code{shapefit_warning_variance} \tab see \code{\link[=stoned]{stoned()}} \cr
    \code{shapefit_warning_argument} \tab an option that was changed to one that works, or looks wrong \cr

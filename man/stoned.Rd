@@ -23,7 +23,8 @@ stoned(
   method = c("planes", "envelope"),
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 )
 
 \method{plot}{stoned}(x, which = c("frontier", "adjustments"), ...)
@@ -54,9 +55,12 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 
 \item{se.fit}{Whether to return standard errors too.}
 
-\item{interval}{The kind of interval.}
+\item{interval}{\code{"none"}, or a \code{"confidence"} interval, a \code{"band"} or a \code{"prediction"} interval.
+See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
+
+\item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
 
 \item{which}{Whether to plot the \code{"frontier"}, or a histogram of the \code{"adjustments"}: each
 response less its frontier, in logs for a multiplicative error.}

@@ -1,0 +1,139 @@
+#' Degrees of freedom, the noise level and the likelihood
+#'
+#' A shaped fit has no fixed number of parameters. Its degrees of freedom `D` are how much the
+#' fitted values move with the response: the sum over `i` of `d fitted[i] / d y[i]`. They are worked
+#' out when asked for, by these methods and as `glance(fit)$df`.
+#'
+#' | Fit | `D` |
+#' | --- | --- |
+#' | [isotonic()], [gpav()] | the number of distinct fitted values that no bound fixes |
+#' | [cvxreg()] | the number of ways to move the fit that keep its flat pieces flat, plus the linear terms |
+#' | the same with a Lipschitz bound, a penalty, bounds or one-sided returns | a finite difference, from 20 to 100 refits in fixed directions |
+#' | [shapegam()] | the number of its knots, levels and linear coefficients |
+#' | [conlm()], [cone_project()] | the number of coefficients less that of the binding constraints |
+#'
+#' The residual degrees of freedom are `nu = n * (1 - D / n)^1.4`, and `sigma()` is
+#' `sqrt(RSS / nu)`. **This rule rests on simulation, not on theory**; `vignette("uncertainty")` has
+#' the evidence. The usual `n - D`, which [conlm()] keeps, gives too small a `sigma` here. Where `D`
+#' is over 0.8 `n` the fit nearly interpolates, and there is a warning.
+#'
+#' `logLik()` assumes normal errors, on the log scale for a multiplicative error, and counts `D + 1`
+#' parameters, so [AIC()] works. Outcomes, and the families of [shapegam()], have their own
+#' likelihood. Weights are inverse variances, as in [lm()].
+#'
+#' Quantile and expectile fits, the approximate methods, and smoothed and StoNED fits have none of
+#' these, and their `df` is `NA`.
+#'
+#' @param object A least-squares fit, or one from [shapegam()].
+#' @param ... Not used.
+#' @returns A number. That of `logLik()` has the class `logLik`.
+#' @references
+#' Meyer, M. and Woodroofe, M. (2000). On the degrees of freedom in shape-restricted regression.
+#' *Annals of Statistics*, 28, 1083-1104.
+#' @examples
+#' fit <- cvxreg(dist ~ speed, data = cars)
+#' glance(fit)$df
+#' sigma(fit)
+#' AIC(fit, lm(dist ~ speed, data = cars))
+#' @export
+sigma.shapefit <- function(object, ...) {
+  df <- required_df(object, "sigma()")
+  warn_if_interpolating(object, df)
+  sqrt(unname(stats::deviance(object)) / residual_df(nobs(object), df))
+}
+
+#' @rdname sigma.shapefit
+#' @export
+df.residual.shapefit <- function(object, ...) {
+  residual_df(nobs(object), required_df(object, "df.residual()"))
+}
+
+#' @rdname sigma.shapefit
+#' @export
+logLik.shapefit <- function(object, ...) {
+  df <- required_df(object, "logLik()")
+  used <- model_weights(object) > 0
+  count <- sum(used)
+  trials <- outcome_trials(object)
+  value <- if (is.null(trials) || is.null(object$blueprint$outcomes)) {
+    warn_if_interpolating(object, df)
+    spread <- 2 * pi * unname(stats::deviance(object)) / count
+    jacobian <- if (is_multiplicative(object)) sum(log(object$y[used])) else 0
+    df <- df + 1
+    (sum(log(model_weights(object)[used])) - count * (log(spread) + 1)) / 2 - jacobian
+  } else {
+    successes <- round(object$y * trials)
+    sum(stats::dbinom(successes, trials, object$fitted.values, log = TRUE)[used])
+  }
+  structure(value, nobs = count, df = df, class = "logLik")
+}
+
+# Each row's number of trials, if the response is a share of successes and has no other weights.
+outcome_trials <- function(fit) {
+  trials <- fit$trials %||% rep(1, length(fit$y))
+  weights <- model_weights(fit)
+  is_share <- if (is.null(fit$trials)) all(fit$y %in% 0:1) else all(trials == round(trials))
+  if (is_share && all(weights == trials | weights == 0)) trials
+}
+
+# The divergence of the fit, or NA where it is not defined.
+fit_df <- function(fit) UseMethod("fit_df")
+
+#' @export
+fit_df.default <- function(fit) NA_real_
+
+#' @export
+fit_df.cone_projection <- function(fit) as.double(fit$dimension)
+
+#' @export
+fit_df.isotonic <- function(fit) {
+  if (loss_name(fit) != "squared") {
+    return(NA_real_)
+  }
+  values <- fit$fitted.values
+  is_fixed <- values <= (fit[["lower"]] %||% -Inf) | values >= (fit[["upper"]] %||% Inf)
+  as.double(length(setdiff(values[model_weights(fit) > 0], values[is_fixed])))
+}
+
+residual_df <- function(count, df) count * max(1 - df / count, 0)^1.4
+
+required_df <- function(fit, what) {
+  check_least_squares(fit, what)
+  fit_df(fit)
+}
+
+# Refuses the fits to which the theory of least squares does not apply, and says what works.
+check_least_squares <- function(fit, what) {
+  check_format(fit)
+  refuse <- function(kind, hint) {
+    abort_as("unsupported", paste0(code(what), " is not available for ", kind, "."), hint)
+  }
+  if (loss_name(fit) != "squared") {
+    refuse(
+      paste("the", fit$loss, "loss"),
+      "It needs the squared loss. For one `tau`, `predict(interval = \"prediction\")` works."
+    )
+  } else if (inherits(fit, "stoned")) {
+    refuse("a StoNED fit, whose residuals are overfitted", "Use it on the regression, `$fit`.")
+  } else if (inherits(fit, "cvxreg_smooth")) {
+    refuse("a smoothed fit", "Use it on `$fit`. `predict(interval = \"prediction\")` works.")
+  } else if (is_approximate(fit)) {
+    refuse("an approximate fit", "Use `cvxreg()`. `predict(interval = \"prediction\")` works.")
+  }
+}
+
+warn_if_interpolating <- function(fit, df) {
+  if (df > 0.8 * nobs(fit)) {
+    warn_as(
+      "flexible",
+      paste0(
+        "The fit has ",
+        figure(df),
+        " degrees of freedom for ",
+        count_of(nobs(fit), "observation"),
+        ", so its residuals say little about the noise."
+      ),
+      "Use fewer predictors, a `ridge` or `lipschitz` in `cvxreg()`, or `shapegam()`."
+    )
+  }
+}

@@ -1,0 +1,208 @@
+#' Standard errors for linear terms
+#'
+#' These are for the linear terms of [cvxreg()] and [shapegam()]. They allow for the shaped part
+#' having been fitted too, which a second regression of the residuals on the terms does not.
+#' `summary()` and `tidy()` show them, and take the same `type` and `cluster`.
+#'
+#' Let `W` be what is left of the terms `Z` once the shaped part has followed them as far as it can.
+#' To first order, the estimates' error is `A'e`, where `A = W (W'Z)^-1` and `e` are the errors. The
+#' three types differ in what stands for each error's variance:
+#'
+#' | `type` | Variance of error `i` | Assumes |
+#' | --- | --- | --- |
+#' | `"HC1"` | its squared residual, times `n / df.residual()` | independence |
+#' | `"HC3"` | its squared residual, over `(1 - leverage)^2` | independence |
+#' | `"const"` | `sigma()^2`, over its weight | equal variances too |
+#'
+#' With `cluster`, only the clusters need be independent. Intervals use Student's t on
+#' [df.residual()] degrees of freedom, or on one less than the number of clusters.
+#'
+#' **The estimates can be biased** when a term's mean is a curved function of the shaped predictors,
+#' since the shaped part can bend one way only. The bias need not shrink against the standard error
+#' as the data grow. See `vignette("uncertainty")`.
+#'
+#' A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
+#' gets a warning and a standard error of `NA`.
+#'
+#' @param object A least-squares fit with linear terms.
+#' @param type `"HC1"` or `"HC3"`, which are heteroscedasticity-consistent, or `"const"`.
+#' @param cluster Each observation's group, or a formula such as `~ firm` that names it in the data.
+#' @param parm The names or numbers of the coefficients. The default is all.
+#' @param level The intervals' level.
+#' @param ... `confint()` passes `type` and `cluster` on to `vcov()`.
+#' @returns A covariance matrix, or a matrix of lower and upper limits.
+#' @examples
+#' fit <- cvxreg(mpg ~ wt | am + qsec, data = mtcars)
+#' summary(fit)
+#' confint(fit, cluster = ~carb)
+#' @export
+vcov.shapefit <- function(object, type = c("HC1", "HC3", "const"), cluster = NULL, ...) {
+  linear_inference(object, type, cluster)$covariance
+}
+
+#' @rdname vcov.shapefit
+#' @export
+confint.shapefit <- function(object, parm, level = 0.95, ...) {
+  level <- check_level(level)
+  found <- linear_inference(object, ...)
+  tails <- c(1 - level, 1 + level) / 2
+  limits <- found$estimates + outer(sqrt(diag(found$covariance)), stats::qt(tails, found$df))
+  colnames(limits) <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
+  if (missing(parm)) {
+    return(limits)
+  }
+  if (!all(parm %in% c(rownames(limits), seq_len(nrow(limits))))) {
+    abort_must("argument", "parm", paste("among", enumerate(code(rownames(limits)))), parm)
+  }
+  limits[parm, , drop = FALSE]
+}
+
+check_level <- function(level) {
+  check_number(level, "level", "a number strictly between 0 and 1", is_proportion)
+}
+
+# For the rows of positive weight: the terms `z`, what the shaped part leaves `free` of them, the
+# `weights` and `residuals`, and if asked the shaped part's `leverages`. A share of a term's sum of
+# squares under `precision` is rounding. A known `dispersion` replaces the estimated one.
+linear_system <- function(fit, leverages = FALSE) UseMethod("linear_system")
+
+has_linear_terms <- function(fit) length(fit[["linear_coefficients"]]) > 0
+
+linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
+  check_no_dots(...)
+  check_least_squares(fit, "vcov()")
+  if (!has_linear_terms(fit)) {
+    abort_as(
+      "unsupported",
+      "Only linear terms have standard errors, and this fit has none.",
+      "For the fitted function, see `interval` in `predict()`."
+    )
+  }
+  type <- check_choice(type, "type", c("HC1", "HC3", "const"))
+  if (!is.null(cluster) && type != "HC1") {
+    abort_as("unsupported", paste0("`cluster` needs `type = \"HC1\"`, not ", quoted(type), "."))
+  }
+  groups <- if (!is.null(cluster)) cluster_groups(fit, cluster)
+  system <- linear_system(fit, type == "HC3")
+  information <- invert_information(system)
+  warn_unidentified(names(system$estimates)[information$is_unfixed])
+  influence <- (system$weights * system$free) %*% information$inverse
+  df <- stats::df.residual(fit)
+  covariance <- crossprod(linear_scores(system, influence, df, type, groups))
+  covariance[information$is_unfixed, ] <- covariance[, information$is_unfixed] <- NA
+  dimnames(covariance) <- rep(list(names(system$estimates)), 2)
+  if (!is.null(groups)) {
+    df <- max(groups) - 1
+  } else if (type == "const" && !is.null(system$dispersion)) {
+    df <- Inf
+  }
+  list(estimates = system$estimates, covariance = covariance, df = if (df > 0) df else NA)
+}
+
+# Rows whose cross-product is the covariance.
+linear_scores <- function(system, influence, df, type, groups) {
+  errors <- system$residuals
+  if (type == "const") {
+    dispersion <- system$dispersion %||% (sum(system$weights * errors^2) / df)
+    return(influence * sqrt(dispersion / system$weights))
+  }
+  if (type == "HC3") {
+    room <- 1 - system$leverages - rowSums(influence * system$free)
+    return(influence * ifelse(room > 1e-6, errors / room, 0))
+  }
+  scores <- influence * errors * sqrt(length(errors) / df)
+  if (is.null(groups)) scores else rowsum(scores, groups) * sqrt(max(groups) / (max(groups) - 1))
+}
+
+# The inverse of W'Z in the directions that the data fix, and the terms that have a part in others.
+invert_information <- function(system) {
+  sizes <- sqrt(colSums(system$weights * system$z^2))
+  sizes <- outer(sizes, sizes)
+  information <- crossprod(system$free, system$weights * system$z) / pmax(sizes, 1e-300)
+  parts <- eigen((information + t(information)) / 2, symmetric = TRUE)
+  is_null <- parts$values < system$precision
+  kept <- parts$vectors[, !is_null, drop = FALSE]
+  list(
+    inverse = kept %*% (t(kept) / parts$values[!is_null]) / pmax(sizes, 1e-300),
+    is_unfixed = rowSums(parts$vectors[, is_null, drop = FALSE]^2) > 1e-6
+  )
+}
+
+warn_unidentified <- function(names) {
+  if (length(names)) {
+    warn_as(
+      "unidentified",
+      paste0(
+        "The data do not fix the coefficient of ",
+        enumerate(code(names)),
+        ": other values fit just as well."
+      ),
+      paste(
+        "The shaped part can make up for a change, as it does for a unit on the edge of the data.",
+        "Drop the term or merge levels, or restrain the shaped part."
+      )
+    )
+  }
+}
+
+# Groups numbered from 1, for the rows of positive weight.
+cluster_groups <- function(fit, cluster) {
+  if (inherits(cluster, "formula")) {
+    cluster <- cluster_from_data(fit, cluster)
+  }
+  cluster <- sole_column(cluster)
+  if (length(fit$na.action) && length(cluster) == length(fit$y) + length(fit$na.action)) {
+    cluster <- cluster[-fit$na.action]
+  }
+  if (!is.atomic(cluster)) {
+    abort_must("argument", "cluster", "a vector, or a formula with one variable", cluster)
+  }
+  check_count(length(cluster), "cluster", length(fit$y), "value", "one for each observation")
+  cluster <- cluster[model_weights(fit) > 0]
+  if (anyNA(cluster) || length(unique(cluster)) < 2) {
+    abort_must("value", "cluster", "at least two groups, with no missing value", cluster)
+  }
+  match(cluster, unique(cluster))
+}
+
+cluster_from_data <- function(fit, cluster) {
+  if (all(all.vars(cluster) %in% names(fit[["model"]]))) {
+    return(stats::model.frame(cluster, as.list(fit$model), na.action = stats::na.pass))
+  }
+  find <- function() {
+    data <- eval(fit$call$data, environment(stats::formula(fit)))
+    stats::model.frame(cluster, data, na.action = stats::na.pass)
+  }
+  frame <- with_data_errors(find(), "data")
+  if (is.null(fit[["model"]])) {
+    frame
+  } else {
+    frame[match(row.names(fit$model), row.names(frame)), , drop = FALSE]
+  }
+}
+
+# Estimates, with standard errors and tests where the fit has them.
+linear_table <- function(fit, ...) {
+  if (loss_name(fit) != "squared") {
+    return(cbind(Estimate = fit$linear_coefficients))
+  }
+  found <- suppressWarnings(linear_inference(fit, ...), "shapefit_warning_unidentified")
+  errors <- sqrt(diag(found$covariance))
+  ratios <- found$estimates / errors
+  cbind(
+    Estimate = found$estimates,
+    `Std. Error` = errors,
+    `t value` = ratios,
+    `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df)
+  )
+}
+
+# Adds broom's columns to a table whose last rows are the linear terms.
+with_linear_errors <- function(table, fit, ...) {
+  if (has_linear_terms(fit) && loss_name(fit) == "squared") {
+    found <- linear_table(fit, ...)[, -1, drop = FALSE]
+    padded <- rbind(matrix(NA_real_, nrow(table) - nrow(found), 3), unname(found))
+    table[c("std.error", "statistic", "p.value")] <- as.data.frame(padded)
+  }
+  table
+}

@@ -1,0 +1,196 @@
+# The level of every interval and test, by simulation: 95% intervals and 5% tests, in percent.
+# Usage: Rscript coverage.R [REPLICATIONS [PATTERN]], where the pattern picks rows by name.
+
+library(shapefit)
+arguments <- commandArgs(trailingOnly = TRUE)
+replications <- as.integer(c(arguments, 1000)[1])
+pattern <- c(arguments[-1], "")[1]
+
+# Each gives the errors for predictors in [0, 1], and the weights to fit with.
+noises <- list(
+  equal = function(x) list(e = rnorm(length(x))),
+  unequal = function(x) list(e = rnorm(length(x), sd = 0.25 + 1.5 * x)),
+  skewed = function(x) list(e = rexp(length(x)) - 1),
+  weighted = function(x) {
+    w <- exp(rnorm(length(x), sd = 0.7))
+    list(e = rnorm(length(x)) / sqrt(w), w = w)
+  }
+)
+
+# `trial` returns what is counted in one data set. Costly rows take a `share` of the replications.
+measure <- function(name, trial, share = 1, kinds = names(noises)) {
+  if (!grepl(pattern, name)) {
+    return(invisible())
+  }
+  count <- ceiling(share * replications)
+  rate <- function(kind) {
+    set.seed(1)
+    outcomes <- replicate(count, mean(suppressWarnings(trial(noises[[kind]])), na.rm = TRUE))
+    sprintf("%.1f", 100 * mean(outcomes, na.rm = TRUE))
+  }
+  rates <- vapply(names(noises), function(kind) if (kind %in% kinds) rate(kind) else "", "")
+  cat("|", paste(c(name, count, rates), collapse = " | "), "|\n")
+}
+
+draw <- function(noise, n, d, f, sd = 0.3) {
+  x <- matrix(runif(n * d), n)
+  errors <- noise(x[, 1])
+  list(x = x, y = f(x) + sd * errors$e, w = errors$w, e = sd * errors$e)
+}
+bowl <- function(x) rowSums((2 * x - 1)^2)
+rising <- function(x) exp(2 * x[, 1]) / 2
+flat <- function(x) 0 * x[, 1]
+covers <- function(limits, truth) {
+  limits <- limits[, ncol(limits) - 1:0, drop = FALSE]
+  limits[, 1] <= truth & truth <= limits[, 2]
+}
+
+cat("| Case | Replications |", paste(names(noises), collapse = " | "), "|\n")
+
+sigma_ratio <- function(fitter, d, f, noise) {
+  data <- draw(noise, 150, d, f)
+  truth <- sqrt(mean(data$e^2 * if (is.null(data$w)) 1 else data$w))
+  sigma(fitter(data$x, data$y, weights = data$w)) / truth
+}
+for (d in c(1, 2, 4)) {
+  measure(
+    paste("sigma: convex, 150 x", d),
+    function(noise) sigma_ratio(cvxreg, d, bowl, noise),
+    0.1
+  )
+}
+measure("sigma: isotonic, 150 x 2", function(noise) sigma_ratio(isotonic, 2, rowSums, noise), 0.1)
+
+# The term is correlated with the first predictor, through a straight line unless `mean_of` curves.
+linear_term <- function(noise, n, d, ..., mean_of = identity, type = "HC1", cluster = NULL) {
+  data <- draw(noise, n, d, function(x) 1 + bowl(x))
+  shared <- function() if (is.null(cluster)) 0 else rnorm(max(cluster), sd = 0.3)[cluster]
+  z <- mean_of(2 * data$x[, 1] - 1) + rnorm(n, sd = 0.6) + shared()
+  y <- data$y + z + shared()
+  if (identical(list(...)$error, "multiplicative")) {
+    y <- (data$y - data$e) * exp(z + data$e)
+  }
+  fit <- cvxreg(data$x, y, weights = data$w, linear = z, ...)
+  covers(confint(fit, type = type, cluster = cluster), 1)
+}
+measure("linear term: 100 x 1", function(noise) linear_term(noise, 100, 1))
+for (type in c("HC1", "HC3", "const")) {
+  measure(
+    paste("linear term: 100 x 2,", type),
+    function(noise) linear_term(noise, 100, 2, type = type),
+    0.3
+  )
+}
+measure("linear term: 100 x 2, 20 clusters", share = 0.3, function(noise) {
+  linear_term(noise, 100, 2, cluster = rep(1:20, 5))
+})
+measure("linear term: 100 x 2, multiplicative", share = 0.3, function(noise) {
+  linear_term(noise, 100, 2, error = "multiplicative")
+})
+measure("linear term: 100 x 1, Lipschitz bound", share = 0.2, function(noise) {
+  linear_term(noise, 100, 1, lipschitz = 4)
+})
+measure("linear term: 100 x 2, curved in the predictors", share = 0.3, function(noise) {
+  linear_term(noise, 100, 2, mean_of = function(x) 2 * x^2)
+})
+
+curve <- function(noise, fitter, f, at, n = 200, interval = "confidence") {
+  data <- draw(noise, n, 1, f)
+  fit <- fitter(data$x, data$y, weights = data$w)
+  covers(predict(fit, cbind(at), interval = interval), f(cbind(at)))
+}
+inner <- 1:9 / 10
+ends <- c(0.03, 0.97)
+measure("isotonic: 200", function(noise) curve(noise, isotonic, rising, inner))
+measure("isotonic: 50", function(noise) curve(noise, isotonic, rising, inner, 50))
+measure("isotonic: 200, at the ends", function(noise) curve(noise, isotonic, rising, ends))
+measure("isotonic: 200, flat", function(noise) curve(noise, isotonic, flat, inner))
+measure("convex: 200", function(noise) curve(noise, cvxreg, bowl, inner))
+measure("convex: 50", function(noise) curve(noise, cvxreg, bowl, inner, 50))
+measure("convex: 200, at the ends", function(noise) curve(noise, cvxreg, bowl, ends))
+measure("convex: 200, straight", function(noise) curve(noise, cvxreg, flat, inner))
+measure("convex: 200, at a kink", function(noise) {
+  curve(noise, cvxreg, function(x) abs(4 * x[, 1] - 2), 0.5)
+})
+measure("convex: 200, slope", function(noise) {
+  data <- draw(noise, 200, 1, bowl)
+  fit <- cvxreg(data$x, data$y, weights = data$w)
+  covers(predict(fit, inner, type = "gradient", interval = "confidence"), 8 * inner - 4)
+})
+measure("convex: 200, multiplicative with a linear term", function(noise) {
+  data <- draw(noise, 200, 1, function(x) log(1 + bowl(x)), 0.15)
+  z <- data$x[, 1] + rnorm(200)
+  fit <- cvxreg(data$x, exp(data$y + z), weights = data$w, error = "multiplicative", linear = z)
+  limits <- predict(fit, inner, linear = rep(2, 9), interval = "confidence")
+  covers(limits, (1 + bowl(cbind(inner))) * exp(2))
+})
+
+everywhere <- 1:49 / 50
+for (name in c("rising", "flat")) {
+  measure(paste("band: 200,", name), function(noise) {
+    all(curve(noise, isotonic, get(name), everywhere, interval = "band"), na.rm = TRUE)
+  })
+}
+outcomes <- function(interval, at) {
+  x <- runif(200)
+  fit <- isotonic(x, rbinom(200, 1, plogis(5 * x - 3)))
+  covers(predict(fit, at, interval = interval), plogis(5 * at - 3))
+}
+measure("isotonic: 200, outcomes", function(noise) outcomes("confidence", inner), kinds = "equal")
+measure("band: 200, outcomes", function(noise) all(outcomes("band", everywhere)), kinds = "equal")
+
+new_responses <- function(noise, fitter, d, f) {
+  data <- draw(noise, 400, d, f)
+  fit <- fitter(data$x[1:100, , drop = FALSE], data$y[1:100], weights = data$w[1:100])
+  covers(predict(fit, data$x[-(1:100), , drop = FALSE], interval = "prediction"), data$y[-(1:100)])
+}
+measure("prediction: convex, 100 x 3", function(noise) new_responses(noise, cvxreg, 3, bowl), 0.03)
+measure(
+  "prediction: isotonic, 100 x 2",
+  function(noise) new_responses(noise, isotonic, 2, rowSums),
+  0.1
+)
+
+rejects <- function(noise, fitter, d, f, null = "linear", n = 100, nsim = 99) {
+  data <- draw(noise, n, d, f)
+  shape_test(fitter(data$x, data$y, weights = data$w), null, nsim)$p.value <= 0.05
+}
+bump <- function(x) bowl(x) + 0.7 * exp(-12 * (2 * x[, 1] - 1)^2)
+measure("size: straight, 100 x 1", function(noise) rejects(noise, cvxreg, 1, rowSums))
+measure(
+  "size: straight, 50 x 2",
+  function(noise) rejects(noise, cvxreg, 2, rowSums, n = 50, nsim = 19),
+  0.3
+)
+measure("size: flat, 100 x 1", function(noise) rejects(noise, isotonic, 1, flat))
+measure("size: flat, 100 x 2", function(noise) rejects(noise, isotonic, 2, flat), 0.5)
+measure("size: convex shape, 200", function(noise) rejects(noise, cvxreg, 1, rowSums, "shape", 200))
+measure("size: increasing shape, 200", function(noise) {
+  rejects(noise, isotonic, 1, flat, "shape", 200)
+})
+measure(
+  "power: straight, 100 x 1",
+  function(noise) rejects(noise, cvxreg, 1, function(x) bowl(x) / 3),
+  0.2
+)
+measure(
+  "power: flat, 100 x 1",
+  function(noise) rejects(noise, isotonic, 1, function(x) x[, 1] / 3),
+  0.2
+)
+measure(
+  "power: convex shape, 200",
+  function(noise) rejects(noise, cvxreg, 1, bump, "shape", 200),
+  0.2
+)
+
+if (grepl(pattern, "time")) {
+  data <- draw(noises$equal, 1000, 1, bowl)
+  for (fitter in c("cvxreg", "isotonic")) {
+    for (null in c("linear", "shape")) {
+      fit <- get(fitter)(data$x, data$y)
+      seconds <- system.time(shape_test(fit, null))[["elapsed"]]
+      cat(sprintf("shape_test(), 999 resamples of 1,000: %s, %s %.2f s\n", fitter, null, seconds))
+    }
+  }
+}
