@@ -1,13 +1,21 @@
-#' Choose the Lipschitz bound by cross-validation
+#' Choose the Lipschitz bound or the ridge by cross-validation
 #'
 #' A convex fit overfits near the edge of the data, where its slopes are free to grow. This chooses
-#' a bound on them by k-fold cross-validation and the one-standard-error rule: the least bound whose
-#' error is within one standard error of the best.
+#' a bound on them, a ridge penalty, or both, by k-fold cross-validation. Both depend on the
+#' predictors' units, unless `standardise = TRUE` is passed on to [cvxreg()].
+#'
+#' Rows of zero weight are never held out, so their bounds hold in every fit. A choice under which
+#' no function meets `lower` and `upper` has an infinite error.
 #'
 #' @inheritParams cvxreg
 #' @param x The predictors, as in [cvxreg()]. For the methods, a result of `cv_cvxreg()`.
 #' @param lipschitz The bounds to try. By default, ten from a fifth of the unbounded fit's median
-#'   slope norm to its 98th percentile, and `Inf`.
+#'   slope norm to its 98th percentile, and `Inf`; or `Inf` alone if `ridge` is given.
+#' @param ridge The ridge penalties to try, each with every bound. `TRUE` tries 0 and nine that suit
+#'   the data's units.
+#' @param rule `"min"` takes the least error. `"1se"` takes the greatest ridge, and then the least
+#'   bound, whose error is within one standard error of that. It gives a flatter fit, which usually
+#'   predicts a little worse.
 #' @param nfolds The number of folds. Rows are dealt to them by a fixed scrambled order, with no
 #'   random numbers.
 #' @param foldid Each observation's fold, in place of `nfolds`. With a formula, give one for each
@@ -15,12 +23,14 @@
 #' @param cl A cluster from [parallel::makeCluster()] to spread the fits over. Its workers need
 #'   shapefit installed.
 #' @param object A result of `cv_cvxreg()`.
-#' @param ... Further arguments to [cvxreg()], such as `shape`. The error is measured by its loss.
+#' @param ... Further arguments to [cvxreg()], such as `shape`. The error is measured by its loss,
+#'   added up over `tau`.
 #' @returns A list of class `cv_cvxreg`:
-#' * `lipschitz_min` and `lipschitz_1se`: the best bound, and the one that the rule chooses.
-#' * `fit`: the [cvxreg()] fit to all the data at `lipschitz_1se`. `predict()`, `coef()` and the
-#'   [usual methods][shapefit-methods] use it, but `update()` repeats the cross-validation.
-#' * `results`: each bound's mean `error` and its `std.error`, which `tidy()` returns and `plot()`
+#' * `lipschitz_min` and `lipschitz_1se`: the bound that each rule chooses. If `ridge` is given,
+#'   also `ridge_min` and `ridge_1se`.
+#' * `fit`: the [cvxreg()] fit to all the data at the choice of `rule`. `predict()`, `coef()` and
+#'   the [usual methods][shapefit-methods] use it, but `update()` repeats the cross-validation.
+#' * `results`: each choice's mean `error` and its `std.error`, which `tidy()` returns and `plot()`
 #'   draws.
 #' * `foldid`.
 #' @inherit cvxreg_admm references
@@ -28,13 +38,23 @@
 #' cv <- cv_cvxreg(Volume ~ Girth + Height, data = trees, nfolds = 5)
 #' cv
 #' plot(cv)
+#' cv_cvxreg(Volume ~ Girth + Height, data = trees, ridge = TRUE, standardise = TRUE, rule = "min")
 #' @export
 cv_cvxreg <- function(x, ...) UseMethod("cv_cvxreg", dispatch_object(x, ...))
 
 #' @rdname cv_cvxreg
 #' @export
-cv_cvxreg.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), "linear")
+cv_cvxreg.formula <- function(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  lower = -Inf,
+  upper = Inf
+) {
+  model <- formula_model(formula, data, match.call(), parent.frame(), c("linear", "bounds"))
   with_chosen_call(with_call(cv_cvxreg.default(model, NULL, ...), match.call(), "cv_cvxreg"))
 }
 
@@ -49,20 +69,64 @@ cv_cvxreg.default <- function(
   cl = NULL,
   weights = NULL,
   linear = NULL,
-  ...
+  ...,
+  ridge = NULL,
+  rule = c("1se", "min"),
+  lower = -Inf,
+  upper = Inf
 ) {
-  model <- as_model(x, y, weights, linear)
+  model <- with_bounds(as_model(x, y, weights, linear), lower, upper)
+  rule <- check_choice(rule, "rule", c("1se", "min"))
   check_cluster(cl)
   dropped <- attr(model$frame, "na.action")
   if (length(dropped) && length(foldid) == length(model$y) + length(dropped)) {
     foldid <- foldid[-dropped]
   }
   foldid <- check_folds(foldid %||% scrambled_folds(model_weights(model), nfolds), length(model$y))
-  lipschitz <- lipschitz %||% default_bounds(cvxreg.default(model, NULL, ...))
-  if (!is.numeric(lipschitz) || length(lipschitz) == 0 || !isTRUE(all(lipschitz >= 0))) {
-    abort_must("argument", "lipschitz", "non-negative numbers", lipschitz)
+  grid <- tuning_grid(model, lipschitz, ridge, list(...))
+  results <- cross_validate(model, grid, foldid, list(...), cl)
+  choices <- choose_from(results)
+  chosen <- function(rule) {
+    stats::setNames(as.list(grid[choices[[rule]], , drop = FALSE]), paste0(names(grid), "_", rule))
   }
-  lipschitz <- sort(unique(as.double(lipschitz)))
+  cv <- c(
+    c(chosen("min"), chosen("1se"))[order(rep(seq_along(grid), 2))],
+    list(
+      fit = fit_with(model, c(grid[choices[[rule]], , drop = FALSE], list(...))),
+      results = results,
+      rule = rule,
+      foldid = stats::naresid(dropped, foldid),
+      format_version = format_version
+    )
+  )
+  with_chosen_call(with_call(structure(cv, class = "cv_cvxreg"), match.call(), "cv_cvxreg"))
+}
+
+fit_with <- function(model, options) do.call(cvxreg.default, c(list(quote(model), NULL), options))
+
+# A row for each choice. It has a column `ridge` only if that is tuned.
+tuning_grid <- function(model, lipschitz, ridge, options) {
+  check_values <- function(values, name, wanted, is_valid) {
+    if (!is.numeric(values) || length(values) == 0 || !isTRUE(all(is_valid(values)))) {
+      abort_must("argument", name, wanted, values)
+    }
+    sort(unique(as_doubles(values)))
+  }
+  if (isTRUE(ridge)) {
+    ridge <- default_ridges(fit_with(model, options))
+  }
+  lipschitz <- lipschitz %||% if (is.null(ridge)) default_bounds(fit_with(model, options)) else Inf
+  values <- list(
+    lipschitz = check_values(lipschitz, "lipschitz", "non-negative numbers", function(v) v >= 0)
+  )
+  if (!is.null(ridge)) {
+    wanted <- "TRUE or non-negative, finite numbers"
+    values$ridge <- check_values(ridge, "ridge", wanted, function(v) v >= 0 & v < Inf)
+  }
+  expand.grid(values, KEEP.OUT.ATTRS = FALSE)
+}
+
+cross_validate <- function(model, grid, foldid, options, cl) {
   fold_weights <- c(tapply(model_weights(model), foldid, sum))
   folds <- which(fold_weights > 0)
   if (length(folds) < 2) {
@@ -71,42 +135,43 @@ cv_cvxreg.default <- function(
       "`foldid` must give positive weight to at least two folds, but gives it to one."
     )
   }
-  tasks <- apply(expand.grid(lipschitz = lipschitz, fold = folds), 1, as.list)
-  shared <- list(model = model_rows(model, seq_along(foldid)), foldid = foldid, options = list(...))
+  tasks <- apply(expand.grid(choice = seq_len(nrow(grid)), fold = folds), 1, as.list)
+  shared <- list(
+    model = model_rows(model, seq_along(foldid)),
+    grid = grid,
+    foldid = foldid,
+    options = options
+  )
   shared$model$blueprint <- model$blueprint[c("response", "columns")]
   errors <- matrix(
     unlist(map_tasks(tasks, held_out_error, shared, cl, "Cross-validating")),
-    length(lipschitz)
+    nrow(grid)
   )
-
   share <- fold_weights[folds] / sum(fold_weights)
   error <- drop(errors %*% share)
-  results <- data.frame(
-    lipschitz,
+  data.frame(
+    grid,
     error,
     std.error = sqrt(drop((errors - error)^2 %*% share) / (length(folds) - 1))
   )
-  best <- which.min(error)
-  chosen <- min(best, which(error <= error[best] + results$std.error[best]))
-  fit <- cvxreg.default(model, NULL, lipschitz = lipschitz[chosen], ...)
-  cv <- list(
-    lipschitz_min = lipschitz[best],
-    lipschitz_1se = lipschitz[chosen],
-    fit = fit,
-    results = results,
-    foldid = stats::naresid(dropped, foldid),
-    format_version = format_version
-  )
-  with_chosen_call(with_call(structure(cv, class = "cv_cvxreg"), match.call(), "cv_cvxreg"))
+}
+
+# The row that each rule chooses.
+choose_from <- function(results) {
+  best <- which.min(results$error)
+  ridge <- results$ridge %||% numeric(nrow(results))
+  close <- union(best, which(results$error <= results$error[best] + results$std.error[best]))
+  list(min = best, `1se` = close[order(-ridge[close], results$lipschitz[close])[1]])
 }
 
 # The chosen fit gets the call of `cvxreg()` that would make it.
 with_chosen_call <- function(cv) {
-  call <- cv$call[!names(cv$call) %in% c("nfolds", "foldid", "cl")]
+  tuned <- intersect(c("lipschitz", "ridge"), names(cv$results))
+  call <- cv$call[!names(cv$call) %in% c("nfolds", "foldid", "cl", "rule", "ridge")]
   call[[1]] <- quote(cvxreg)
-  call$lipschitz <- cv$fit$lipschitz
+  call[tuned] <- cv$fit[tuned]
   cv$fit$call <- call
-  cv$fit$call_options <- cv$call_options[names(cv$call_options) != "lipschitz"]
+  cv$fit$call_options <- cv$call_options[!names(cv$call_options) %in% tuned]
   cv
 }
 
@@ -121,8 +186,28 @@ scrambled_folds <- function(weights, nfolds) {
   replace(rep(1, length(weights)), used, ceiling(place * nfolds / length(used)))
 }
 
+# The norm of each observation's slope, at each `tau`, as the bound and the ridge measure it.
+slope_norms <- function(fit) {
+  norms <- function(level) {
+    sqrt(colSums((t(level$planes$slopes) * fit$scales %||% 1)^2))[level$plane]
+  }
+  unlist(lapply(fit$by_tau %||% list(fit), norms))
+}
+
+# Multiples of the ridge under which a slope of one standard deviation in the response for each in a
+# predictor costs as much as the loss of a constant fit.
+default_ridges <- function(fit) {
+  y <- fit$y[model_weights(fit) > 0]
+  if (all(y == y[1])) {
+    return(0)
+  }
+  loss <- mean(loss_of(fit, matrix(residuals_from(fit, y, mean(y)), length(y), length(fit$tau))))
+  spread <- exp(mean(log(predictor_spreads(fit) / fit$scales %||% 1)))
+  c(0, signif(loss * (spread / stats::sd(y))^2 * 10^seq(-4, 0, by = 0.5), 3))
+}
+
 default_bounds <- function(fit) {
-  norms <- sqrt(rowSums(fit$planes$slopes^2))[fit$plane]
+  norms <- slope_norms(fit)
   norms <- norms[norms > 1e-8 * max(norms)]
   if (length(norms) == 0) {
     return(c(0, Inf))
@@ -132,22 +217,38 @@ default_bounds <- function(fit) {
 }
 
 held_out_error <- function(task, shared) {
-  is_held_out <- shared$foldid == task$fold
+  is_held_out <- shared$foldid == task$fold & model_weights(shared$model) > 0
   train <- model_rows(shared$model, !is_held_out)
   test <- model_rows(shared$model, is_held_out)
-  fit <- fit_part(cvxreg.default, train, c(list(lipschitz = task$lipschitz), shared$options))
+  fit <- tryCatch(
+    fit_part(cvxreg.default, train, c(shared$grid[task$choice, , drop = FALSE], shared$options)),
+    shapefit_error_infeasible = function(error) NULL
+  )
+  if (is.null(fit)) {
+    return(Inf)
+  }
   test$z <- if (!is.null(fit$z)) test$z[, colnames(fit$z), drop = FALSE]
-  predicted <- with_linear_terms(fit, on_planes(fit, test$x)$values, test$z)
-  stats::weighted.mean(loss_of(fit, residuals_from(fit, test$y, predicted)), model_weights(test))
+  losses <- loss_of(fit, residuals_from(fit, test$y, evaluate_convex(fit, test$x, test$z)$values))
+  stats::weighted.mean(rowSums(as.matrix(losses)), model_weights(test))
 }
+
+tunes_ridge <- function(cv) !is.null(cv$results$ridge)
 
 #' @export
 print.cv_cvxreg <- function(x, ...) {
   check_format(x)
+  choice <- function(rule) {
+    bound <- x[[paste0("lipschitz_", rule)]]
+    parts <- c(
+      if (tunes_ridge(x)) paste("a ridge of", figure(x[[paste0("ridge_", rule)]])),
+      if (!tunes_ridge(x) || any(is.finite(x$results$lipschitz))) paste("a bound of", figure(bound))
+    )
+    paste0(paste(parts, collapse = " and "), if (rule == x$rule %||% "1se") " (chosen)")
+  }
   details <- c(
-    paste0(max(x$foldid, na.rm = TRUE), " folds, ", count_of(nrow(x$results), "bound")),
-    paste("Least error at a bound of", figure(x$lipschitz_min)),
-    paste("Least bound within one standard error:", figure(x$lipschitz_1se))
+    paste0(max(x$foldid, na.rm = TRUE), " folds, ", count_of(nrow(x$results), "choice")),
+    paste("Least error at", choice("min")),
+    paste("Flattest within one standard error:", choice("1se"))
   )
   print_heading(
     list(title = paste("Cross-validated", describe_shape(x$fit)), details = details),
@@ -160,23 +261,30 @@ print.cv_cvxreg <- function(x, ...) {
 #' @export
 plot.cv_cvxreg <- function(x, ...) {
   results <- x$results
-  # Bounds are placed by rank, so that 0 and Inf have a place.
-  place <- seq_len(nrow(results))
+  tuned <- if (tunes_ridge(x)) "ridge" else "lipschitz"
+  # Values are placed by rank, so that 0 and Inf have a place. A ridge's bounds stand side by side.
+  values <- unique(results[[tuned]])
+  bounds <- nrow(results) / length(values)
+  place <- match(results[[tuned]], values) + 0.7 * (seq_len(bounds) - (bounds + 1) / 2) / bounds
   low <- results$error - results$std.error
   high <- results$error + results$std.error
   frame <- list(
     xaxt = "n",
     ylim = range(low, high, finite = TRUE),
-    xlab = "Lipschitz bound",
+    xlab = if (tunes_ridge(x)) {
+      paste0("Ridge", if (bounds > 1) ", with each Lipschitz bound in turn")
+    } else {
+      "Lipschitz bound"
+    },
     ylab = "Cross-validated error",
     col = plot_colours[["fit"]],
     cex = 1.1
   )
   draw_points(place, results$error, frame, ...)
-  graphics::axis(1, place, signif(results$lipschitz, 3))
+  graphics::axis(1, seq_along(values), signif(values, 3))
   graphics::segments(place, low, place, high, col = plot_colours[["data"]])
   graphics::abline(
-    v = match(c(x$lipschitz_min, x$lipschitz_1se), results$lipschitz),
+    v = place[unlist(choose_from(results))],
     lty = 3:2,
     col = plot_colours[["other"]]
   )
@@ -251,7 +359,7 @@ tidy.cv_cvxreg <- function(x, ...) x$results
 
 #' @export
 glance.cv_cvxreg <- function(x, ...) {
-  data.frame(x[c("lipschitz_min", "lipschitz_1se")], glance(x$fit))
+  data.frame(x[grep("_(min|1se)$", names(x))], glance(x$fit))
 }
 
 #' @export

@@ -1,24 +1,60 @@
 #' Convex and concave regression
 #'
-#' Finds the convex or concave function that fits the data best, exactly. The function is made of
-#' one plane for each observation, and can also be monotone, Lipschitz or homogeneous.
+#' Finds the convex or concave function `f` that fits the data best, exactly:
+#' \deqn{\min_f \sum_i w_i \left[ L(y_i - f(x_i) - z_i' \lambda)
+#'   + \mathrm{ridge} \sum_k \beta_{ik}^2 + \mathrm{lasso} \sum_k |\beta_{ik}| \right].}{
+#'   minimise sum_i w_i [L(y_i - f(x_i) - z_i' lambda) + ridge |beta_i|^2 + lasso |beta_i|_1].}
+#' Here \eqn{L} is the loss, \eqn{w} are the weights and \eqn{z} the linear terms. The function is
+#' made of one plane for each observation, with the slope \eqn{\beta_i}.
 #'
 #' With one predictor, least squares uses an active set on the knots, in linear memory. All else
 #' uses an interior-point method on a growing set of pairs of observations. See
 #' `vignette("methods")`.
 #'
 #' The fitted values of a least-squares fit are unique, but its slopes are not. Each observation
-#' gets the slope of least norm: in standardised units, or in the data's own when `lipschitz` is
-#' finite. Predictions therefore do not depend on the order of the rows. A quantile fit need not be
-#' unique even in its fitted values.
+#' gets the slope of least norm: in standardised units, or in those of `lipschitz` and `ridge` if
+#' either is set. Predictions therefore do not depend on the order of the rows. [slope_range()]
+#' gives the other slopes. A quantile fit need not be unique even in its fitted values.
 #'
-#' Rows of zero weight take no part, and get predictions as their fitted values. Predictors with no
-#' direction that are collinear to within 1e-7 count as collinear, as in [lm()]. Rows on the edge of
-#' the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread, can call for slopes
-#' too steep to compute. The fit then warns; round the predictors, or set `lipschitz`.
+#' Rows of zero weight and no bound take no part, and get predictions as their fitted values.
+#'
+#' Predictors with no direction that are collinear to within 1e-7 count as collinear, as in [lm()].
+#' Rows on the edge of the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread,
+#' can call for slopes too steep to compute. The fit then warns; round the predictors, or set
+#' `lipschitz`.
+#'
+#' @section Overfitting:
+#' Slopes are free to grow at the edge of the data, and with several predictors the fit predicts
+#' badly there. `lipschitz`, `ridge` and `lasso` hold them back, and [cv_cvxreg()] tunes the first
+#' two. All three depend on the predictors' units, unless `standardise = TRUE`. `lipschitz` also
+#' depends on the response's, and so do the penalties, except `ridge` with an additive squared or
+#' expectile loss and `lasso` with an additive quantile loss.
+#'
+#' @section Bounds:
+#' `lower` and `upper` bound the fitted values, linear terms included. They hold at the observations
+#' only: predictions elsewhere can pass them. Equal bounds fix a value. To bound the function at
+#' another point, add a row there with zero weight and any response. `lower = y` with a concave,
+#' increasing shape is data envelopment analysis (DEA). Bounds that no function of the shape meets
+#' are an error of class `shapefit_error_infeasible`.
+#'
+#' @section Several quantiles or expectiles:
+#' With several `tau`, each is fitted alone and the fits are then put in order, so that they cross
+#' nowhere. A concave fit is lowered to the next one up wherever it was above it, and a convex fit
+#' is raised to the next one down. That keeps the shape, and costs a little loss. `fitted()`,
+#' `residuals()` and `predict()` have a column for each `tau`, and tables such as `coef()` have a
+#' layer for each.
 #'
 #' @section Frontier models:
-#' `loss`, `returns`, `error`, the linear terms, `monotone` and `lipschitz` can all be combined.
+#' All the options can be combined. For several outputs, see [directional_distance()].
+#'
+#' `returns` restricts the planes' intercepts. Under `"constant"` returns to scale they are 0. Under
+#' `"nonincreasing"` returns they are at least 0 for a concave (production) function, and at most 0
+#' for a convex (cost) function. `"nondecreasing"` is the reverse.
+#'
+#' `undesirable` names the predictors of a concave fit that are by-products, such as emissions. They
+#' are weakly disposable: any unit could shrink them to 0 along with its output, so the function is
+#' at least 0 at every unit's inputs with no by-products. Whether they have a direction is up to
+#' `monotone`.
 #'
 #' With `error = "multiplicative"` the model is `y = f(x) * exp(linear terms + error)`. The
 #' response must be positive, `fitted()` is on its scale, and `residuals()` are
@@ -41,18 +77,31 @@
 #'   named by predictor.
 #' @param lipschitz A bound on the Euclidean norm of every slope, in the data's units.
 #' @param loss `"squared"`, or the `"quantile"` or `"expectile"` loss at level `tau`.
-#' @param tau The level of the quantile or expectile, strictly between 0 and 1.
-#' @param returns `"constant"` makes every plane pass through the origin.
+#' @param tau The level of the quantile or expectile, strictly between 0 and 1, or several in
+#'   increasing order.
+#' @param returns Returns to scale: `"variable"`, `"constant"`, `"nonincreasing"` or
+#'   `"nondecreasing"`.
 #' @param error `"additive"` or `"multiplicative"`.
 #' @param linear Terms that enter linearly: a vector, a matrix or a data frame. Factors are coded as
 #'   in [lm()].
 #' @param control The result of [cvxreg_control()].
 #' @param ... The formula method passes these on to the default method.
+#' @param ridge,lasso The penalties on the slopes' squares and absolute values.
+#' @param standardise Whether `lipschitz`, `ridge` and `lasso` apply to the slopes of predictors
+#'   that are divided by their standard deviations. Results are in the data's units either way.
+#' @param lower,upper Bounds on the fitted values: one number, or one for each observation. With a
+#'   formula they are found in `data`, as `weights` are.
+#' @param undesirable The names of the predictors that are weakly disposable.
 #' @returns A list of class `cvxreg`, with [predict()][predict.cvxreg], [coef()][coef.cvxreg],
 #'   [plot()][plot.shapefit] and the [usual methods][shapefit-methods]. Its fields include:
 #' * `converged`, `status` and `iterations`. A fit that stops short of the tolerance warns.
 #' * `violation`, `gap` and `dual_residual`: the three measures of [cvxreg_control()].
-#' @seealso [cv_cvxreg()] to choose `lipschitz`, [stoned()] for efficiency, [cvxreg_smooth()].
+#' @seealso [stoned()] for efficiency, [cvxreg_smooth()], and `vignette("frontiers")`.
+#' @references
+#' The frontier models are those of the package pyStoNED:
+#'
+#' Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex
+#' regression and frontier estimation. *Journal of Statistical Software*, 111, 1-43.
 #' @examples
 #' fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing")
 #' fit
@@ -61,13 +110,25 @@
 #' # An upper quantile, with a linear term.
 #' cvxreg(mpg ~ wt + hp | factor(am), data = mtcars, monotone = "decreasing",
 #'        loss = "quantile", tau = 0.9)
+#'
+#' # Three quantiles, which do not cross and are not negative.
+#' plot(cvxreg(dist ~ speed, data = cars, loss = "quantile", tau = c(0.1, 0.5, 0.9), lower = 0))
 #' @export
 cvxreg <- function(x, ...) UseMethod("cvxreg", dispatch_object(x, ...))
 
 #' @rdname cvxreg
 #' @export
-cvxreg.formula <- function(formula, data, subset, weights, na.action, ...) {
-  model <- formula_model(formula, data, match.call(), parent.frame(), "linear")
+cvxreg.formula <- function(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  lower = -Inf,
+  upper = Inf
+) {
+  model <- formula_model(formula, data, match.call(), parent.frame(), c("linear", "bounds"))
   with_call(cvxreg.default(model, NULL, ...), match.call(), "cvxreg")
 }
 
@@ -82,134 +143,58 @@ cvxreg.default <- function(
   weights = NULL,
   loss = c("squared", "quantile", "expectile"),
   tau = 0.5,
-  returns = c("variable", "constant"),
+  returns = c("variable", "constant", "nonincreasing", "nondecreasing"),
   error = c("additive", "multiplicative"),
   linear = NULL,
   control = cvxreg_control(),
-  ...
+  ...,
+  ridge = 0,
+  lasso = 0,
+  standardise = FALSE,
+  lower = -Inf,
+  upper = Inf,
+  undesirable = NULL
 ) {
   check_no_dots(...)
-  model <- as_model(x, y, weights, linear)
-  spec <- convex_spec(model, shape, monotone, lipschitz, loss, tau, returns, error)
+  model <- with_bounds(as_model(x, y, weights, linear), lower, upper)
+  spec <- c(
+    convex_spec(model, shape, monotone, lipschitz, loss, tau, returns, error),
+    penalty_spec(model, ridge, lasso, standardise)
+  )
+  spec$undesirable <- check_undesirable(undesirable, model, spec)
+  fit <- solve_convex(model, spec, control)
+  with_call(fit, match.call(), "cvxreg")
+}
+
+# Fits a checked model, at each level of `tau`.
+solve_convex <- function(model, spec, control = cvxreg_control()) {
   check_combination(model, spec)
   if (!is.list(control)) {
     abort_must("argument", "control", "the result of `cvxreg_control()`", control)
   }
-  problem <- c(convex_problem(model, spec), do.call(cvxreg_control, control))
-  fit <- new_cvxreg(model, spec, call_core(rust_convex_fit, problem, "Fitting"))
+  control <- do.call(cvxreg_control, control)
+  fit_at <- function(tau) {
+    spec$tau <- tau
+    problem <- c(convex_problem(model, spec), control)
+    new_cvxreg(model, spec, call_core(rust_convex_fit, problem, "Fitting", explain_bounds))
+  }
+  fits <- lapply(spec$tau, fit_at)
+  fit <- if (length(fits) == 1) fits[[1]] else new_cvxreg_levels(model, spec, fits)
   if (!fit$converged) {
-    warn_short_of(fit, problem$tolerance)
+    warn_short_of(fit, control$tolerance)
   }
   warn_if_unidentified(fit)
-  with_call(fit, match.call(), "cvxreg")
+  fit
 }
 
-# The checked options that say which function is wanted.
-convex_spec <- function(
-  model,
-  shape,
-  monotone,
-  lipschitz = Inf,
-  loss = "squared",
-  tau = 0.5,
-  returns = "variable",
-  error = "additive"
-) {
-  loss <- check_choice(loss, "loss", c("squared", "quantile", "expectile"))
-  list(
-    shape = check_choice(shape, "shape", c("convex", "concave")),
-    monotone = check_monotone(monotone, model$blueprint$columns),
-    lipschitz = check_nonnegative(lipschitz, "lipschitz"),
-    loss = loss,
-    tau = check_tau(tau, loss),
-    returns = check_choice(returns, "returns", c("variable", "constant")),
-    error = check_choice(error, "error", c("additive", "multiplicative"))
-  )
-}
-
-convex_problem <- function(model, spec) {
-  c(list(x = model$x, y = model$y, weights = model_weights(model), linear = model$z), spec)
-}
-
-check_combination <- function(model, spec) {
-  if (spec$error == "multiplicative") {
-    check_multiplicative(model, spec)
-  }
-  if (!is.null(model$z)) {
-    check_identified(model, spec)
-  }
-}
-
-check_multiplicative <- function(model, spec) {
-  if (min(model$y) <= 0) {
-    first <- which(model$y <= 0)[1]
-    message <- paste0(
-      "The response ",
-      code(model$blueprint$response),
-      " must be positive for a multiplicative error, but row ",
-      first,
-      " is ",
-      model$y[first],
-      "."
+explain_bounds <- function(failure) {
+  if (failure$failure == "infeasible") {
+    abort_as(
+      "infeasible",
+      "No function of this shape has its fitted values between `lower` and `upper`.",
+      "Widen the bounds, or relax `shape`, `monotone`, `lipschitz` or `returns`."
     )
-    abort_as("value", message)
   }
-  if (spec$returns == "constant") {
-    signs <- c(none = 0, increasing = 1, decreasing = -1)[spec$monotone]
-    can_add <- t(model$x) * signs > 0 | t(model$x) != 0 & signs == 0
-    stuck <- which((colSums(can_add) == 0 | spec$lipschitz == 0) & model_weights(model) > 0)
-    if (length(stuck)) {
-      abort_as(
-        "unsupported",
-        paste0(
-          "A multiplicative error needs a positive fit, which constant returns rule out at row ",
-          stuck[1],
-          "."
-        ),
-        "Its predictors are all zero, or `monotone` or `lipschitz` keeps the fit from rising."
-      )
-    }
-  }
-}
-
-# The shaped part can absorb a level, unless returns are constant, or a scale. With an additive
-# error it can also absorb any plane.
-check_identified <- function(model, spec) {
-  used <- model_weights(model) > 0
-  is_additive <- spec$error == "additive"
-  columns <- cbind(if (is_additive) model$x, model$z)[used, , drop = FALSE]
-  if (!is_additive || spec$returns == "variable") {
-    columns <- sweep(columns, 2, columns[1, ])
-  }
-  factors <- qr(columns, tol = 1e-9)
-  shaped <- ncol(columns) - ncol(model$z)
-  dependent <- factors$pivot[seq_along(factors$pivot) > factors$rank & factors$pivot > shaped]
-  if (length(dependent) == 0) {
-    return(invisible())
-  }
-  labels <- c(model$blueprint$columns[seq_len(shaped)], colnames(model$z))
-  sizes <- sqrt(colSums(columns^2))
-  shares <- abs(qr.coef(factors, columns[, dependent[1]])) * sizes
-  partners <- which(shares > 1e-7 * sizes[dependent[1]])
-  if (length(partners) == 0) {
-    abort_unidentified(labels[dependent])
-  }
-  is_absorbed <- any(partners <= shaped)
-  abort_unidentified(
-    labels[dependent],
-    paste("collinear with", enumerate(code(labels[partners]))),
-    paste(
-      if (is_absorbed) "The shaped part already holds any straight line in the predictors.",
-      if (is_absorbed && grepl(":", labels[dependent[1]], fixed = TRUE)) {
-        paste(
-          "An interaction such as `g:x` has a slope for every level, and these add up to `x`.",
-          "Leave one level out, as in `I((g == \"b\") * x)`."
-        )
-      } else {
-        "Remove the term."
-      }
-    )
-  )
 }
 
 # `result` is the core's fit. `first` are fields that must open the list.
@@ -223,6 +208,10 @@ new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
     certificate[c("violation", "gap", "dual_residual")]
   )
   fitted <- with_linear_terms(fields, result$values, model$z)
+  if (certificate$status == "optimal" && !is.null(model$lower %||% model$upper)) {
+    # The solver meets a bound only to its tolerance.
+    fitted <- pmin(pmax(fitted, model$lower %||% -Inf), model$upper %||% Inf)
+  }
   residuals <- residuals_from(spec, model$y, fitted)
   new_fit(
     c(class, "cvxreg"),
@@ -239,6 +228,14 @@ with_linear_terms <- function(fit, values, z) {
   if (is.null(z)) {
     return(values)
   }
-  effect <- drop(z %*% fit$linear_coefficients)
-  if (is_multiplicative(fit)) values * exp(effect) else values + effect
+  with_effects(fit, values, drop(z %*% fit$linear_coefficients))
+}
+
+with_effects <- function(fit, values, effects) {
+  if (is_multiplicative(fit)) values * exp(effects) else values + effects
+}
+
+# The rows that a fit depends on: those with a weight or a bound.
+takes_part <- function(fit) {
+  model_weights(fit) > 0 | is.finite(fit[["lower"]] %||% NA) | is.finite(fit[["upper"]] %||% NA)
 }

@@ -69,11 +69,15 @@ fit_df.cvxreg <- function(fit) {
   if (lies_on_face(fit)) {
     return(min(on_face(fit, "dimension")$dimension + length(fit$linear_coefficients), nobs(fit)))
   }
-  # Neighbours take turns over the probes, with fixed signs. A probe for each row is exact.
+  probed_df(fit, max(20, ceiling(10000 / nobs(fit))))
+}
+
+# Neighbours take turns over `count` probes, with fixed signs. A probe for each row is exact.
+probed_df <- function(fit, count) {
   weights <- model_weights(fit)
   used <- which(weights > 0)
   used <- used[order(fit$x[used, 1], fit$y[used])]
-  count <- min(length(used), max(20, ceiling(10000 / length(used))))
+  count <- min(length(used), count)
   probes <- matrix(0, length(weights), count)
   probes[cbind(used, rep_len(seq_len(count), length(used)))] <-
     sign(seeded_uniforms(0, length(used)) - 0.5) * sqrt(min(weights[used]) / weights[used])
@@ -85,7 +89,9 @@ fit_df.cvxreg <- function(fit) {
 fit_derivatives <- function(fit, model, directions) {
   scale <- if (is_multiplicative(fit)) log else identity
   response <- scale(model$y)
-  spread <- stats::sd(response[model_weights(model) > 0])
+  # The response of a directional distance is 0.
+  used <- model_weights(model) > 0
+  spread <- max(stats::sd(response[used]), stats::sd(fit$residuals[used]))
   step <- 1e-3 * if (isTRUE(spread > 0)) spread else 1
   model <- model_rows(model, TRUE)
   shared <- list(fit = fit, model = model, response = response, steps = cbind(0, step * directions))

@@ -1,24 +1,31 @@
 #' Predictions, planes and knots of a convex or concave fit
 #'
-#' @param object,x,Fn A fit from [cvxreg()], [cvxreg_admm()] or [pmcls()].
+#' @param object,x,Fn A fit from [cvxreg()], [cvxreg_admm()], [pmcls()] or
+#'   [directional_distance()].
 #' @param newdata A data frame, a matrix or a vector. Columns are matched by name, or by position
 #'   where there are no names. Rows with missing values get `NA`. The default is the fit's own data.
-#' @param type For `predict()`, the `"response"` or its `"gradient"` in the predictors. For
-#'   `coef()`, the `"planes"` or the `"linear"` terms.
+#' @param type For `predict()`, the `"response"`, its `"gradient"` in the predictors, or its
+#'   `"elasticity"`: the gradient times the predictor over the response. Elasticities add up to the
+#'   scale elasticity. For `coef()`, the `"planes"` or the `"linear"` terms.
 #' @param method `"planes"` takes the highest of a convex fit's planes, or the lowest of a concave
 #'   fit's. `"envelope"` interpolates the fitted values by the largest convex function through them
 #'   (or the least concave one): equation (18) of Mazumder et al. The envelope is `NA`, with a
-#'   warning, outside the convex hull of the data. Monotone directions extend that hull.
+#'   warning, outside the convex hull of the data. Monotone directions, `returns` and
+#'   `undesirable` extend that hull.
 #' @param linear The new values of the linear terms, for a fit that was not made by formula.
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
 #' @inheritParams shapefit-intervals
 #' @returns
-#' * `predict()`: a vector, or a matrix of gradients. Where planes tie, the gradient is the slope of
-#'   least norm, so at an observation it is that of `coef()`.
+#' * `predict()`: a vector, or a matrix of gradients or elasticities. Where planes tie, the gradient
+#'   is the slope of least norm, so at an observation it is that of `coef()`. [slope_range()] shows
+#'   how far it could differ.
 #' * `coef()`: a matrix with each observation's intercept and slopes, or the linear coefficients.
 #' * `knots()`: the values of a single predictor at which the fit bends.
 #' * `tidy()`: a data frame of `observation`, `term` and `estimate`. Linear terms have no
 #'   observation, and add `std.error`, `statistic` and `p.value`.
+#'
+#' Several `tau` give each of these one more dimension: a column, a layer or a list element for
+#' each, or in `tidy()` a column `tau`.
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)
 #' knots(fit)
@@ -30,7 +37,7 @@
 predict.cvxreg <- function(
   object,
   newdata = NULL,
-  type = c("response", "gradient"),
+  type = c("response", "gradient", "elasticity"),
   method = c("planes", "envelope"),
   linear = NULL,
   ...,
@@ -42,20 +49,41 @@ predict.cvxreg <- function(
   check_format(object)
   check_no_dots(...)
   uncertainty <- check_uncertainty(se.fit, interval, level, cl)
-  type <- check_choice(type, "type", c("response", "gradient"))
+  type <- check_choice(type, "type", c("response", "gradient", "elasticity"))
   method <- check_choice(method, "method", c("planes", "envelope"))
   prediction <- if (is.null(newdata) && type == "response" && method == "planes") {
     fitted(object)
   } else {
     predict_rows(object, newdata, linear, function(x, z) {
-      found <- if (method == "planes") on_planes(object, x, type) else on_envelope(object, x)
-      finish_prediction(object, found, z, type)
+      found <- evaluate_convex(object, x, z, method, type != "response")
+      finish_prediction(object, found, x, type)
     })
   }
+  prediction <- if (type == "response") prediction else in_layers(object, prediction)
   with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
 
-on_planes <- function(fit, x, type = "response") {
+# The `values`, and if asked the `gradient`, at coded predictors and linear terms. With several
+# `tau`, the values have a column for each, and the gradients stand side by side.
+evaluate_convex <- function(fit, x, z, method = "planes", with_gradient = FALSE) {
+  UseMethod("evaluate_convex")
+}
+
+#' @export
+evaluate_convex.cvxreg <- function(fit, x, z, method = "planes", with_gradient = FALSE) {
+  found <- if (method == "planes") on_planes(fit, x, with_gradient) else on_envelope(fit, x)
+  add_linear_terms(fit, found, z)
+}
+
+add_linear_terms <- function(fit, found, z) {
+  found$values <- with_linear_terms(fit, found$values, z)
+  if (is_multiplicative(fit) && !is.null(found$gradient)) {
+    found$gradient <- with_linear_terms(fit, found$gradient, z)
+  }
+  found
+}
+
+on_planes <- function(fit, x, with_gradient = FALSE) {
   found <- call_core(
     rust_convex_predict,
     list(shape = fit$shape, planes = fit$planes, new = x),
@@ -63,7 +91,7 @@ on_planes <- function(fit, x, type = "response") {
   )
   list(
     values = found$values,
-    gradient = if (type != "response") fit$planes$slopes[flattest_planes(fit, x), , drop = FALSE]
+    gradient = if (with_gradient) fit$planes$slopes[flattest_planes(fit, x), , drop = FALSE]
   )
 }
 
@@ -77,12 +105,14 @@ flattest_planes <- function(fit, x) {
   planes <- if (is_approximate(fit)) rep(NA, nrow(x)) else fit$plane[used[match_rows(x, known)]]
   if (anyNA(planes)) {
     spread <- function(values) sqrt(mean((values - mean(values))^2))
-    y <- fit$y[used]
+    # A distance has no response to give it a scale.
+    y <- if (is.null(fit$unit_step)) fit$y[used] else fit$values[used]
+    has_own_norm <- is.finite(fit$lipschitz) || isTRUE(fit$ridge > 0)
     request <- list(
       shape = fit$shape,
       planes = fit$planes,
       new = x[is.na(planes), , drop = FALSE],
-      metric = if (is.finite(fit$lipschitz)) rep(1, ncol(x)) else apply(known, 2, spread),
+      metric = if (has_own_norm) fit$scales %||% rep(1, ncol(x)) else apply(known, 2, spread),
       tie = 1e-8 * if (is_multiplicative(fit)) min(spread(y), exp(mean(log(y)))) else spread(y)
     )
     planes[is.na(planes)] <- call_core(rust_convex_flattest, request, "Predicting")$plane
@@ -103,10 +133,21 @@ match_rows <- function(x, table) {
   in_x
 }
 
+# The fitted values and the shape, for the tools that interpolate them.
+known_values <- function(fit, values = fit$values) {
+  used <- takes_part(fit)
+  c(
+    list(
+      x = fit$x[used, , drop = FALSE],
+      values = values[used],
+      weights = model_weights(fit)[used]
+    ),
+    shape_request(fit, fit$blueprint$columns)
+  )
+}
+
 on_envelope <- function(fit, x, tau = NULL) {
-  used <- model_weights(fit) > 0
-  known <- list(x = fit$x[used, , drop = FALSE], values = fit$values[used], new = x, tau = tau)
-  request <- c(known, fit[c("shape", "monotone", "lipschitz", "returns")])
+  request <- c(known_values(fit), list(new = x, tau = tau))
   split_jet(call_core(rust_convex_envelope, request, "Predicting")$jet)
 }
 
@@ -116,20 +157,36 @@ split_jet <- function(jet) {
   list(values = jet[, 1], gradient = jet[, -1, drop = FALSE])
 }
 
-finish_prediction <- function(fit, found, z, type) {
-  if (anyNA(found$values)) {
+finish_prediction <- function(fit, found, x, type) {
+  outside <- sum(!stats::complete.cases(found$values))
+  if (outside > 0) {
     message <- paste0(
       "The envelope is NA at ",
-      count_of(sum(is.na(found$values)), "point"),
+      count_of(outside, "point"),
       " outside the convex hull of the data."
     )
     warn_as("outside", message, "`method = \"planes\"` predicts everywhere.")
   }
   if (type == "response") {
-    return(with_linear_terms(fit, found$values, z))
+    return(found$values)
   }
-  colnames(found$gradient) <- fit$blueprint$columns
-  if (is_multiplicative(fit)) with_linear_terms(fit, found$gradient, z) else found$gradient
+  levels <- rep(seq_len(NCOL(found$values)), each = ncol(x))
+  slopes <- found$gradient
+  if (type == "elasticity") {
+    check_has_elasticity(fit)
+    slopes <- slopes * c(x) / as.matrix(found$values)[, levels, drop = FALSE]
+  }
+  `colnames<-`(slopes, rep_len(fit$blueprint$columns, length(levels)))
+}
+
+check_has_elasticity <- function(fit) {
+  if (!is.null(fit$unit_step)) {
+    abort_as(
+      "unsupported",
+      "A directional distance is near 0, and has no `\"elasticity\"`.",
+      "`coef()` gives its shadow prices."
+    )
+  }
 }
 
 #' @rdname predict.cvxreg
@@ -139,12 +196,24 @@ coef.cvxreg <- function(object, type = c("planes", "linear"), ...) {
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
     return(object$linear_coefficients)
   }
-  label_planes(object, plane_table(object$planes)[object$plane, , drop = FALSE])
+  label_planes(object, own_planes(object))
 }
 
-label_planes <- function(fit, table) {
-  dimnames(table) <- list(observation_names(fit), c("(Intercept)", fit$blueprint$columns))
-  stats::napredict(fit$na.action, table)
+# Each observation's intercept and slopes. With several `tau`, these tables stand side by side.
+own_planes <- function(fit) UseMethod("own_planes")
+
+#' @export
+own_planes.cvxreg <- function(fit) plane_table(fit$planes)[fit$plane, , drop = FALSE]
+
+# An output's shadow price is the negative of its slope. Adding zero removes a negative zero.
+as_prices <- function(fit, table, terms) {
+  table * rep(ifelse(terms %in% fit$blueprint$outputs, -1, 1), each = nrow(table)) + 0
+}
+
+# A table as users see it: with prices for slopes, and with the data's rows.
+label_planes <- function(fit, table, terms = c("(Intercept)", fit$blueprint$columns)) {
+  dimnames(table) <- list(observation_names(fit), rep_len(terms, ncol(table)))
+  in_layers(fit, stats::napredict(fit$na.action, as_prices(fit, table, terms)))
 }
 
 plane_table <- function(planes) {
@@ -154,32 +223,49 @@ plane_table <- function(planes) {
 #' @rdname predict.cvxreg
 #' @export
 tidy.cvxreg <- function(x, ...) {
-  table <- plane_table(x$planes)[x$plane, , drop = FALSE]
-  linear <- x$linear_coefficients
-  estimates <- data.frame(
-    observation = c(rep(observation_rows(x), each = ncol(table)), rep(NA, length(linear))),
-    term = c(rep(c("(Intercept)", x$blueprint$columns), nrow(table)), names(linear)),
-    estimate = c(t(table), unname(linear))
+  terms <- c("(Intercept)", x$blueprint$columns)
+  tables <- split_layers(as_prices(x, own_planes(x), terms), length(x$tau))
+  linear <- as.matrix(x$linear_coefficients)
+  rows <- data.frame(
+    observation = c(rep(observation_rows(x), each = length(terms)), rep(NA, nrow(linear))),
+    term = c(rep(terms, length(x$y)), colnames(x$z))
   )
-  with_linear_errors(estimates, x, ...)
+  estimates <- unlist(lapply(seq_along(tables), function(k) c(t(tables[[k]]), unname(linear[, k]))))
+  tau <- if (length(tables) > 1) list(tau = rep(x$tau, each = nrow(rows)))
+  with_linear_errors(data.frame(c(tau, rows, list(estimate = estimates))), x, ...)
 }
 
 #' @export
-fit_surface.cvxreg <- function(fit, x) on_planes(fit, x)$values
+fit_surface.cvxreg <- function(fit, x) evaluate_convex(fit, x, NULL)$values
 
 describe_shape <- function(fit) {
+  is_distance <- !is.null(fit$unit_step)
   traits <- c(
-    describe_directions(fit$monotone),
+    if (is_distance) describe_direction(fit) else describe_directions(fit$monotone),
     if (is.finite(fit$lipschitz)) paste("Lipschitz bound", figure(fit$lipschitz)),
-    if (fit$returns == "constant") "constant returns",
+    if (isTRUE(fit$ridge > 0)) paste("ridge", figure(fit$ridge)),
+    if (isTRUE(fit$lasso > 0)) paste("lasso", figure(fit$lasso)),
+    if (isTRUE(fit$standardise)) "standardised",
+    if (fit$returns != "variable") paste(sub("^non", "non-", fit$returns), "returns"),
+    if (!is.null(fit$undesirable)) paste("weakly disposable", enumerate(fit$undesirable)),
+    if (!is.null(fit[["lower"]] %||% fit[["upper"]])) "bounded",
     if (is_multiplicative(fit)) "multiplicative error",
-    if (fit$loss != "squared") paste(fit$loss, "at", fit$tau)
+    if (fit$loss != "squared") paste(fit$loss, "at", enumerate(fit$tau))
   )
   paste0(
-    fit$shape,
-    " regression",
+    if (is_distance) "directional distance" else paste(fit$shape, "regression"),
     if (length(traits)) paste0(" (", paste(traits, collapse = ", "), ")")
   )
+}
+
+describe_direction <- function(fit) {
+  moves <- fit$unit_step != 0
+  steps <- -fit$unit_step[moves]
+  enumerate(paste0(
+    fit$blueprint$columns[moves],
+    ifelse(steps > 0, " +", " "),
+    vapply(steps, figure, "")
+  ))
 }
 
 describe_outcome <- function(fit) {
@@ -194,17 +280,24 @@ describe_fit.cvxreg <- function(fit) {
   linear <- fit$linear_coefficients
   details <- c(
     describe_data(fit),
-    if (length(linear)) {
+    if (length(linear) && !is.matrix(linear)) {
       paste("Linear terms:", enumerate(paste(names(linear), vapply(linear, figure, "")), 4))
     },
     paste0(describe_outcome(fit), ". ", describe_accuracy(fit))
   )
-  list(title = sub("^c", "C", describe_shape(fit)), details = details)
+  list(title = sub("^(.)", "\\U\\1", describe_shape(fit), perl = TRUE), details = details)
 }
 
 #' @export
 fit_tables.cvxreg <- function(fit) {
-  list(Slopes = five_numbers(fit$planes$slopes[fit$plane, , drop = FALSE], fit$blueprint$columns))
+  terms <- c("(Intercept)", fit$blueprint$columns)
+  tables <- split_layers(as_prices(fit, own_planes(fit), terms), length(fit$tau))
+  tables <- lapply(tables, function(table) five_numbers(table[, -1, drop = FALSE], terms[-1]))
+  title <- if (is.null(fit$blueprint$outputs)) "Slopes" else "Shadow prices"
+  stats::setNames(
+    tables,
+    if (length(tables) > 1) paste(title, "at", tau_labels(fit$tau)) else title
+  )
 }
 
 #' @export
@@ -212,7 +305,7 @@ fit_measures.cvxreg <- function(fit) {
   list(
     shape = fit$shape,
     loss = unname(total_loss(fit)),
-    planes = length(fit$planes$heights),
+    planes = vapply(fit$by_tau %||% list(fit), function(level) length(level$planes$heights), 0L),
     violation = fit$violation,
     gap = fit$gap
   )

@@ -16,7 +16,8 @@
 #' The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
 #' for that, with a warning if it is the larger part.
 #'
-#' Smoothing shifts the planes, so a fit with constant returns does not keep them.
+#' Smoothing shifts the planes, so a fit does not keep its returns to scale, its weak disposability
+#' or its bounds.
 #'
 #' @param fit A fit from [cvxreg()], [cvxreg_admm()] or [pmcls()].
 #' @param tau How much to smooth, in the response's units.
@@ -26,7 +27,7 @@
 #' @param epsilon An error budget, in place of `tau`: the most that the smooth function may differ
 #'   from the fit, before bias correction.
 #' @param object,x A smoothed fit.
-#' @param type The `"response"`, or its `"gradient"` in the predictors.
+#' @param type The `"response"`, its `"gradient"` in the predictors, or its `"elasticity"`.
 #' @inheritParams predict.cvxreg
 #' @returns A list of class `cvxreg_smooth`, with [plot()][plot.shapefit] and the
 #'   [usual methods][shapefit-methods]. It holds `tau`, the `bias` that was added, and the bounds of
@@ -49,12 +50,15 @@ cvxreg_smooth <- function(
   epsilon = NULL
 ) {
   check_convex_fit(fit)
+  if (length(fit$tau) > 1) {
+    abort_as("unsupported", "`cvxreg_smooth()` needs a fit with one `tau`, but `fit` has several.")
+  }
   method <- check_choice(method, "method", c("planes", "envelope"))
   if (method == "envelope" && identical(prox, "entropy")) {
     warn_as("argument", "The envelope has no entropy smoother, so `prox = \"quadratic\"` is used.")
   }
   prox <- check_choice(prox, "prox", c("entropy", "quadratic"))
-  counts <- as.double(tabulate(fit$plane[model_weights(fit) > 0], length(fit$planes$heights)))
+  counts <- as.double(tabulate(fit$plane[takes_part(fit)], length(fit$planes$heights)))
   reach <- if (method == "envelope") {
     NA_real_
   } else if (prox == "entropy") {
@@ -171,7 +175,7 @@ on_smooth <- function(smooth, x) {
 predict.cvxreg_smooth <- function(
   object,
   newdata = NULL,
-  type = c("response", "gradient"),
+  type = c("response", "gradient", "elasticity"),
   linear = NULL,
   ...,
   se.fit = FALSE,
@@ -182,9 +186,9 @@ predict.cvxreg_smooth <- function(
   check_format(object)
   check_no_dots(...)
   uncertainty <- check_uncertainty(se.fit, interval, level, cl)
-  type <- check_choice(type, "type", c("response", "gradient"))
+  type <- check_choice(type, "type", c("response", "gradient", "elasticity"))
   prediction <- predict_rows(object, newdata, linear, function(x, z) {
-    finish_prediction(object$fit, on_smooth(object, x), z, type)
+    finish_prediction(object$fit, add_linear_terms(object$fit, on_smooth(object, x), z), x, type)
   })
   with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
@@ -197,7 +201,7 @@ coef.cvxreg_smooth <- function(object, type = c("planes", "linear"), ...) {
   }
   tangent <- on_smooth(object, object$x)
   label_planes(
-    object,
+    object$fit,
     cbind(tangent$values - rowSums(object$x * tangent$gradient), tangent$gradient)
   )
 }

@@ -10,6 +10,7 @@ rust_convex_envelope <- function(request, host) .Call(wrap__rust_convex_envelope
 rust_convex_knots <- function(request) .Call(wrap__rust_convex_knots, request)
 rust_convex_penalised <- function(problem, host) .Call(wrap__rust_convex_penalised, problem, host)
 rust_decompose_residuals <- function(request) .Call(wrap__rust_decompose_residuals, request)
+rust_slope_range <- function(request, host) .Call(wrap__rust_slope_range, request, host)
 rust_available_threads <- function() .Call(wrap__rust_available_threads)
 rust_convex_face <- function(request, host) .Call(wrap__rust_convex_face, request, host)
 rust_uniforms <- function(request) .Call(wrap__rust_uniforms, request)

@@ -99,12 +99,12 @@ line_limits <- function(fit, new, points, noise, level, type) {
     sums[ends[piece + 1] + 1] - sums[ends[piece]]
   }
   weight <- piece_total(points$weight)
-  found <- on_planes(fit, new$x, type)
-  value <- with_linear_terms(fit, found$values, new$z)
+  found <- evaluate_convex(fit, new$x, new$z, with_gradient = type == "gradient")
+  value <- found$values
   if (type == "gradient") {
     reach <- critical_value("slope", level, points$df) * sqrt(noise / weight) / lengths[piece]
     reach <- reach * if (is_multiplicative(fit)) value else 1
-    slope <- c(finish_prediction(fit, found, new$z, type))
+    slope <- c(found$gradient)
     allowed <- switch(fit$monotone, increasing = c(0, Inf), decreasing = c(-Inf, 0), c(-Inf, Inf))
     return(cbind(pmax(slope - reach, allowed[1]), pmin(slope + reach, allowed[2])))
   }

@@ -49,7 +49,6 @@ describe_loss <- function(fit) {
     "Residual sum of squares ",
     if (is_multiplicative(fit)) "in logs ",
     figure(goodness$ssr),
-    ", R-squared ",
-    figure(goodness$r.squared)
+    if (!is.na(goodness$r.squared)) paste(", R-squared", figure(goodness$r.squared))
   )
 }

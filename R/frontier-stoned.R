@@ -1,6 +1,7 @@
 #' Frontiers and efficiency by StoNED
 #'
-#' Splits a fit's residuals into normal noise and half-normal inefficiency, and shifts the fit to
+#' Stochastic nonparametric envelopment of data (StoNED) splits a fit's residuals into normal noise
+#' and half-normal inefficiency. It then shifts the fit to
 #' the frontier: up by the expected inefficiency for production, and down for cost. With a
 #' multiplicative error the shift is a factor.
 #'
@@ -10,10 +11,16 @@
 #' half-normal variable, the moments give a negative noise variance; `sigma_v` is then 0 and there
 #' is a warning. Skewness is fragile in small samples, so look at `plot(which = "adjustments")`.
 #'
-#' @param fit A least-squares fit from [cvxreg()] or [pmcls()]. Its weights count as frequencies.
+#' A flexible fit follows the noise, and its residuals then understate both parts. There is a
+#' warning if the fit has more than 0.4 degrees of freedom for each observation, where they
+#' understate by about 30%. Use fewer predictors, or hold the slopes back with `ridge` or
+#' `lipschitz`.
+#'
+#' @param fit A least-squares fit from [cvxreg()], [directional_distance()], [pmcls()] or
+#'   [isotonic()]. Its weights count as frequencies.
 #' @param frontier `"production"` or `"cost"`. Left out for a convex, increasing fit, it warns.
-#' @param method The method of `"moments"`, or `"quasi-likelihood"`. For `predict()`, as in
-#'   [predict.cvxreg()].
+#' @param method The method of `"moments"`, or `"quasi-likelihood"`. For `predict()`, one of
+#'   the methods that `fit` predicts by.
 #' @param object,x A result of `stoned()`.
 #' @param which Whether to plot the `"frontier"`, or a histogram of the `"adjustments"`: each
 #'   response less its frontier, in logs for a multiplicative error.
@@ -30,6 +37,10 @@
 #' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error. For an additive one
 #'   it is `1 - u / frontier` for production and `frontier / (frontier + u)` for cost, or `NA`
 #'   where the frontier is not positive.
+#'
+#' For a directional distance, `fitted()` and `predict()` give the distance to the frontier, and `u`
+#' is in units of `direction`. Efficiency is the unit's ratio of outputs to inputs, at its own
+#' shadow prices, as a share of that ratio after a move of `u`.
 #' @inherit pmcls references
 #' @examples
 #' set.seed(1)
@@ -45,12 +56,8 @@ stoned <- function(
   frontier = c("production", "cost"),
   method = c("moments", "quasi-likelihood")
 ) {
-  check_convex_fit(fit)
-  if (fit$loss != "squared") {
-    message <- paste0("`stoned()` needs a fit with the squared loss, not the ", fit$loss, " loss.")
-    abort_as("unsupported", message, "A fit at a high or low `tau` is already a frontier.")
-  }
-  if (missing(frontier) && fit$shape == "convex" && all(fit$monotone == "increasing")) {
+  check_decomposable(fit)
+  if (missing(frontier) && identical(fit$shape, "convex") && all(fit$monotone == "increasing")) {
     warn_as(
       "argument",
       "`fit` is convex and increasing, so it looks like a cost function.",
@@ -58,6 +65,13 @@ stoned <- function(
     )
   }
   frontier <- check_choice(frontier, "frontier", c("production", "cost"))
+  if (frontier == "cost" && inherits(fit, "directional_distance")) {
+    abort_as(
+      "unsupported",
+      "`frontier = \"cost\"` has no meaning for a directional distance.",
+      "Its `direction` already says which way is efficient."
+    )
+  }
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
   residuals <- check_finite(unname(fit$residuals), "residuals(fit)")
   parts <- rust_decompose_residuals(list(
@@ -67,6 +81,7 @@ stoned <- function(
     method = method
   ))
   warn_about_moments(parts, frontier)
+  warn_if_flexible(fit)
   if (!fit$converged) {
     warn_as(
       "convergence",
@@ -80,15 +95,20 @@ stoned <- function(
     mu = parts$mu,
     lambda = if (parts$sigma_u > 0) parts$sigma_u / sigma_v else 0,
     frontier = frontier,
-    error = fit$error
+    error = fit[["error"]] %||% "additive"
   )
   at_data <- to_frontier(result, fit$fitted.values)
   inefficiency <- stats::setNames(parts$inefficiency, names(fit$residuals))
+  efficiency <- if (inherits(fit, "directional_distance")) {
+    efficiency_at_own_prices(fit, inefficiency)
+  } else {
+    efficiency_of(result, inefficiency, at_data)
+  }
   result <- c(
     result,
     list(
       inefficiency = stats::naresid(fit$na.action, inefficiency),
-      efficiency = stats::naresid(fit$na.action, efficiency_of(result, inefficiency, at_data)),
+      efficiency = stats::naresid(fit$na.action, efficiency),
       skewness = parts$skewness,
       method = method,
       fit = fit
@@ -104,6 +124,49 @@ stoned <- function(
     fit$iterations
   )
   with_call(result, match.call(), "stoned")
+}
+
+check_decomposable <- function(fit) {
+  check_given(fit, "fit")
+  if (!inherits(fit, c("cvxreg", "isotonic"))) {
+    wanted <- "a fit from `cvxreg()`, `directional_distance()`, `pmcls()` or `isotonic()`"
+    abort_must("type", "fit", wanted, fit)
+  }
+  check_format(fit)
+  if (loss_name(fit) != "squared") {
+    message <- paste0("`stoned()` needs a fit with the squared loss, not the ", fit$loss, " loss.")
+    abort_as("unsupported", message, "A fit at a high or low `tau` is already a frontier.")
+  }
+  for (name in c("lower", "upper")) {
+    if (identical(unname(fit[[name]]), unname(fit$y))) {
+      abort_as(
+        "unsupported",
+        paste("`stoned()` needs residuals of both signs, but", code(name), "rules that out."),
+        "A fit that envelops the data is already a frontier."
+      )
+    }
+  }
+}
+
+warn_if_flexible <- function(fit) {
+  # Where the degrees of freedom take refits, a rough figure will do.
+  needs_refits <- inherits(fit, "cvxreg") && !is_approximate(fit) && !lies_on_face(fit)
+  df <- if (needs_refits) probed_df(fit, ceiling(600 / nobs(fit))) else fit_df(fit)
+  if (isTRUE(df > 0.4 * nobs(fit))) {
+    warn_as(
+      "flexible",
+      paste0(
+        "`fit` is so flexible that its residuals understate the noise, perhaps by ",
+        round(100 * (1 - sqrt(residual_df(nobs(fit), df) / nobs(fit)))),
+        "%: it has ",
+        round(df),
+        " degrees of freedom for ",
+        count_of(nobs(fit), "observation"),
+        "."
+      ),
+      "`sigma_v` and `sigma_u` may be far too small. Use fewer predictors, or a `ridge`."
+    )
+  }
 }
 
 warn_about_moments <- function(parts, frontier) {
@@ -157,6 +220,18 @@ efficiency_of <- function(result, inefficiency, frontier) {
   if (result$frontier == "production") pmax(1 - share, 0) else 1 / (1 + share)
 }
 
+efficiency_at_own_prices <- function(fit, inefficiency) {
+  slopes <- abs(own_planes(fit)[, -1, drop = FALSE])
+  # How much the priced columns of one side change, as a share of their value.
+  change <- function(columns) {
+    value <- rowSums((slopes * fit$x)[, columns, drop = FALSE])
+    move <- inefficiency * drop(slopes[, columns, drop = FALSE] %*% fit$direction[columns])
+    ifelse(move == 0, 0, move / replace(value, value <= 0, NA))
+  }
+  is_output <- fit$blueprint$columns %in% fit$blueprint$outputs
+  pmax(1 - change(!is_output), 0) / (1 + change(is_output))
+}
+
 #' @rdname stoned
 #' @export
 predict.stoned <- function(
@@ -164,8 +239,8 @@ predict.stoned <- function(
   newdata = NULL,
   linear = NULL,
   ...,
-  type = c("response", "gradient"),
-  method = c("planes", "envelope"),
+  type = c("response", "gradient", "elasticity"),
+  method = NULL,
   se.fit = FALSE,
   interval = "none",
   level = 0.95,
@@ -174,14 +249,24 @@ predict.stoned <- function(
   check_format(object)
   check_no_dots(...)
   uncertainty <- check_uncertainty(se.fit, interval, level, cl)
-  type <- check_choice(type, "type", c("response", "gradient"))
-  prediction <- predict(object$fit, newdata, type, method, linear)
-  prediction <- to_frontier(object, prediction, type == "gradient")
+  type <- check_choice(type, "type", c("response", "gradient", "elasticity"))
+  options <- Filter(Negate(is.null), list(method = method, linear = linear))
+  of_fit <- function(type) rlang::inject(predict(object$fit, newdata, type = type, !!!options))
+  prediction <- of_fit(type)
+  if (type != "elasticity") {
+    prediction <- to_frontier(object, prediction, type == "gradient")
+  } else {
+    average <- of_fit("response")
+    prediction <- prediction * average / to_frontier(object, average)
+  }
   with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
 
 #' @export
 coef.stoned <- function(object, type = c("planes", "linear"), ...) {
+  if (inherits(object$fit, "isotonic")) {
+    return(to_frontier(object, coef(object$fit)))
+  }
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
     return(coef(object$fit, "linear"))
   }
@@ -190,15 +275,27 @@ coef.stoned <- function(object, type = c("planes", "linear"), ...) {
 }
 
 #' @export
+formula.stoned <- function(x, ...) stats::formula(x$fit)
+
+#' @export
+model.frame.stoned <- function(formula, ...) stats::model.frame(formula$fit)
+
+#' @export
 deviance.stoned <- function(object, ...) stats::deviance(object$fit)
 
 #' @rdname stoned
 #' @export
 plot.stoned <- function(x, which = c("frontier", "adjustments"), ...) {
+  unit_step <- x$fit$unit_step
   if (check_choice(which, "which", c("frontier", "adjustments")) == "frontier") {
-    return(plot.shapefit(x, ...))
+    if (is.null(unit_step)) {
+      plot.shapefit(x, ...)
+    } else {
+      plot_targets(x, unit_step, ...)
+    }
+    return(invisible(x))
   }
-  response <- x$blueprint$response
+  response <- if (is.null(unit_step)) x$blueprint$response else "Position along the direction,"
   if (is_multiplicative(x)) {
     response <- paste0("log(", response, ")")
   }
@@ -291,8 +388,10 @@ describe_fit.stoned <- function(fit) {
     if (fit$sigma_u == 0) "The residuals have the wrong skewness, and show no inefficiency",
     paste("Mean efficiency", figure(mean_efficiency(fit)))
   )
-  list(
-    title = paste("StoNED", fit$frontier, "frontier from a", describe_shape(fit$fit)),
-    details = details
-  )
+  source <- if (inherits(fit$fit, "isotonic")) {
+    sub("^(.)", "\\L\\1", describe_fit(fit$fit)$title, perl = TRUE)
+  } else {
+    describe_shape(fit$fit)
+  }
+  list(title = paste("StoNED", fit$frontier, "frontier from a", source), details = details)
 }

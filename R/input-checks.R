@@ -49,7 +49,8 @@ check_flag <- function(value, name) {
 
 # As match.arg(): the first choice is the default, and a unique prefix will do.
 check_choice <- function(value, name, choices) {
-  if (identical(value, choices)) {
+  # A caller may pass on the default of an earlier release, which had fewer choices.
+  if (length(value) > 1 && identical(value, choices[seq_along(value)])) {
     return(choices[1])
   }
   is_word <- (is.character(value) || is.factor(value)) && length(value) == 1

@@ -6,11 +6,20 @@
 \alias{cv_cvxreg.default}
 \alias{plot.cv_cvxreg}
 \alias{predict.cv_cvxreg}
-\title{Choose the Lipschitz bound by cross-validation}
+\title{Choose the Lipschitz bound or the ridge by cross-validation}
 \usage{
 cv_cvxreg(x, ...)
 
-\method{cv_cvxreg}{formula}(formula, data, subset, weights, na.action, ...)
+\method{cv_cvxreg}{formula}(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  lower = -Inf,
+  upper = Inf
+)
 
 \method{cv_cvxreg}{default}(
   x,
@@ -21,7 +30,11 @@ cv_cvxreg(x, ...)
   cl = NULL,
   weights = NULL,
   linear = NULL,
-  ...
+  ...,
+  ridge = NULL,
+  rule = c("1se", "min"),
+  lower = -Inf,
+  upper = Inf
 )
 
 \method{plot}{cv_cvxreg}(x, ...)
@@ -31,7 +44,8 @@ cv_cvxreg(x, ...)
 \arguments{
 \item{x}{The predictors, as in \code{\link[=cvxreg]{cvxreg()}}. For the methods, a result of \code{cv_cvxreg()}.}
 
-\item{...}{Further arguments to \code{\link[=cvxreg]{cvxreg()}}, such as \code{shape}. The error is measured by its loss.}
+\item{...}{Further arguments to \code{\link[=cvxreg]{cvxreg()}}, such as \code{shape}. The error is measured by its loss,
+added up over \code{tau}.}
 
 \item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
 a bar enter linearly: \code{y ~ x1 + x2 | z}.}
@@ -40,10 +54,13 @@ a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{weights}{Non-negative weights, one for each observation.}
 
+\item{lower, upper}{Bounds on the fitted values: one number, or one for each observation. With a
+formula they are found in \code{data}, as \code{weights} are.}
+
 \item{y}{The response, which keeps its own units.}
 
 \item{lipschitz}{The bounds to try. By default, ten from a fifth of the unbounded fit's median
-slope norm to its 98th percentile, and \code{Inf}.}
+slope norm to its 98th percentile, and \code{Inf}; or \code{Inf} alone if \code{ridge} is given.}
 
 \item{nfolds}{The number of folds. Rows are dealt to them by a fixed scrambled order, with no
 random numbers.}
@@ -57,28 +74,41 @@ shapefit installed.}
 \item{linear}{Terms that enter linearly: a vector, a matrix or a data frame. Factors are coded as
 in \code{\link[=lm]{lm()}}.}
 
+\item{ridge}{The ridge penalties to try, each with every bound. \code{TRUE} tries 0 and nine that suit
+the data's units.}
+
+\item{rule}{\code{"min"} takes the least error. \code{"1se"} takes the greatest ridge, and then the least
+bound, whose error is within one standard error of that. It gives a flatter fit, which usually
+predicts a little worse.}
+
 \item{object}{A result of \code{cv_cvxreg()}.}
 }
 \value{
 A list of class \code{cv_cvxreg}:
 \itemize{
-\item \code{lipschitz_min} and \code{lipschitz_1se}: the best bound, and the one that the rule chooses.
-\item \code{fit}: the \code{\link[=cvxreg]{cvxreg()}} fit to all the data at \code{lipschitz_1se}. \code{predict()}, \code{coef()} and the
-\link[=shapefit-methods]{usual methods} use it, but \code{update()} repeats the cross-validation.
-\item \code{results}: each bound's mean \code{error} and its \code{std.error}, which \code{tidy()} returns and \code{plot()}
+\item \code{lipschitz_min} and \code{lipschitz_1se}: the bound that each rule chooses. If \code{ridge} is given,
+also \code{ridge_min} and \code{ridge_1se}.
+\item \code{fit}: the \code{\link[=cvxreg]{cvxreg()}} fit to all the data at the choice of \code{rule}. \code{predict()}, \code{coef()} and
+the \link[=shapefit-methods]{usual methods} use it, but \code{update()} repeats the cross-validation.
+\item \code{results}: each choice's mean \code{error} and its \code{std.error}, which \code{tidy()} returns and \code{plot()}
 draws.
 \item \code{foldid}.
 }
 }
 \description{
 A convex fit overfits near the edge of the data, where its slopes are free to grow. This chooses
-a bound on them by k-fold cross-validation and the one-standard-error rule: the least bound whose
-error is within one standard error of the best.
+a bound on them, a ridge penalty, or both, by k-fold cross-validation. Both depend on the
+predictors' units, unless \code{standardise = TRUE} is passed on to \code{\link[=cvxreg]{cvxreg()}}.
+}
+\details{
+Rows of zero weight are never held out, so their bounds hold in every fit. A choice under which
+no function meets \code{lower} and \code{upper} has an infinite error.
 }
 \examples{
 cv <- cv_cvxreg(Volume ~ Girth + Height, data = trees, nfolds = 5)
 cv
 plot(cv)
+cv_cvxreg(Volume ~ Girth + Height, data = trees, ridge = TRUE, standardise = TRUE, rule = "min")
 }
 \references{
 Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for

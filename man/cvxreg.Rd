@@ -8,7 +8,16 @@
 \usage{
 cvxreg(x, ...)
 
-\method{cvxreg}{formula}(formula, data, subset, weights, na.action, ...)
+\method{cvxreg}{formula}(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  lower = -Inf,
+  upper = Inf
+)
 
 \method{cvxreg}{default}(
   x,
@@ -19,11 +28,17 @@ cvxreg(x, ...)
   weights = NULL,
   loss = c("squared", "quantile", "expectile"),
   tau = 0.5,
-  returns = c("variable", "constant"),
+  returns = c("variable", "constant", "nonincreasing", "nondecreasing"),
   error = c("additive", "multiplicative"),
   linear = NULL,
   control = cvxreg_control(),
-  ...
+  ...,
+  ridge = 0,
+  lasso = 0,
+  standardise = FALSE,
+  lower = -Inf,
+  upper = Inf,
+  undesirable = NULL
 )
 }
 \arguments{
@@ -39,6 +54,9 @@ a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{weights}{Non-negative weights, one for each observation.}
 
+\item{lower, upper}{Bounds on the fitted values: one number, or one for each observation. With a
+formula they are found in \code{data}, as \code{weights} are.}
+
 \item{y}{The response, which keeps its own units.}
 
 \item{shape}{\code{"convex"} or \code{"concave"}.}
@@ -50,9 +68,11 @@ named by predictor.}
 
 \item{loss}{\code{"squared"}, or the \code{"quantile"} or \code{"expectile"} loss at level \code{tau}.}
 
-\item{tau}{The level of the quantile or expectile, strictly between 0 and 1.}
+\item{tau}{The level of the quantile or expectile, strictly between 0 and 1, or several in
+increasing order.}
 
-\item{returns}{\code{"constant"} makes every plane pass through the origin.}
+\item{returns}{Returns to scale: \code{"variable"}, \code{"constant"}, \code{"nonincreasing"} or
+\code{"nondecreasing"}.}
 
 \item{error}{\code{"additive"} or \code{"multiplicative"}.}
 
@@ -60,6 +80,13 @@ named by predictor.}
 in \code{\link[=lm]{lm()}}.}
 
 \item{control}{The result of \code{\link[=cvxreg_control]{cvxreg_control()}}.}
+
+\item{ridge, lasso}{The penalties on the slopes' squares and absolute values.}
+
+\item{standardise}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of predictors
+that are divided by their standard deviations. Results are in the data's units either way.}
+
+\item{undesirable}{The names of the predictors that are weakly disposable.}
 }
 \value{
 A list of class \code{cvxreg}, with \link[=predict.cvxreg]{predict()}, \link[=coef.cvxreg]{coef()},
@@ -70,8 +97,12 @@ A list of class \code{cvxreg}, with \link[=predict.cvxreg]{predict()}, \link[=co
 }
 }
 \description{
-Finds the convex or concave function that fits the data best, exactly. The function is made of
-one plane for each observation, and can also be monotone, Lipschitz or homogeneous.
+Finds the convex or concave function \code{f} that fits the data best, exactly:
+\deqn{\min_f \sum_i w_i \left[ L(y_i - f(x_i) - z_i' \lambda)
+  + \mathrm{ridge} \sum_k \beta_{ik}^2 + \mathrm{lasso} \sum_k |\beta_{ik}| \right].}{
+  minimise sum_i w_i [L(y_i - f(x_i) - z_i' lambda) + ridge |beta_i|^2 + lasso |beta_i|_1].}
+Here \eqn{L} is the loss, \eqn{w} are the weights and \eqn{z} the linear terms. The function is
+made of one plane for each observation, with the slope \eqn{\beta_i}.
 }
 \details{
 With one predictor, least squares uses an active set on the knots, in linear memory. All else
@@ -79,18 +110,56 @@ uses an interior-point method on a growing set of pairs of observations. See
 \code{vignette("methods")}.
 
 The fitted values of a least-squares fit are unique, but its slopes are not. Each observation
-gets the slope of least norm: in standardised units, or in the data's own when \code{lipschitz} is
-finite. Predictions therefore do not depend on the order of the rows. A quantile fit need not be
-unique even in its fitted values.
+gets the slope of least norm: in standardised units, or in those of \code{lipschitz} and \code{ridge} if
+either is set. Predictions therefore do not depend on the order of the rows. \code{\link[=slope_range]{slope_range()}}
+gives the other slopes. A quantile fit need not be unique even in its fitted values.
 
-Rows of zero weight take no part, and get predictions as their fitted values. Predictors with no
-direction that are collinear to within 1e-7 count as collinear, as in \code{\link[=lm]{lm()}}. Rows on the edge of
-the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread, can call for slopes
-too steep to compute. The fit then warns; round the predictors, or set \code{lipschitz}.
+Rows of zero weight and no bound take no part, and get predictions as their fitted values.
+
+Predictors with no direction that are collinear to within 1e-7 count as collinear, as in \code{\link[=lm]{lm()}}.
+Rows on the edge of the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread,
+can call for slopes too steep to compute. The fit then warns; round the predictors, or set
+\code{lipschitz}.
 }
+\section{Overfitting}{
+
+Slopes are free to grow at the edge of the data, and with several predictors the fit predicts
+badly there. \code{lipschitz}, \code{ridge} and \code{lasso} hold them back, and \code{\link[=cv_cvxreg]{cv_cvxreg()}} tunes the first
+two. All three depend on the predictors' units, unless \code{standardise = TRUE}. \code{lipschitz} also
+depends on the response's, and so do the penalties, except \code{ridge} with an additive squared or
+expectile loss and \code{lasso} with an additive quantile loss.
+}
+
+\section{Bounds}{
+
+\code{lower} and \code{upper} bound the fitted values, linear terms included. They hold at the observations
+only: predictions elsewhere can pass them. Equal bounds fix a value. To bound the function at
+another point, add a row there with zero weight and any response. \code{lower = y} with a concave,
+increasing shape is data envelopment analysis (DEA). Bounds that no function of the shape meets
+are an error of class \code{shapefit_error_infeasible}.
+}
+
+\section{Several quantiles or expectiles}{
+
+With several \code{tau}, each is fitted alone and the fits are then put in order, so that they cross
+nowhere. A concave fit is lowered to the next one up wherever it was above it, and a convex fit
+is raised to the next one down. That keeps the shape, and costs a little loss. \code{fitted()},
+\code{residuals()} and \code{predict()} have a column for each \code{tau}, and tables such as \code{coef()} have a
+layer for each.
+}
+
 \section{Frontier models}{
 
-\code{loss}, \code{returns}, \code{error}, the linear terms, \code{monotone} and \code{lipschitz} can all be combined.
+All the options can be combined. For several outputs, see \code{\link[=directional_distance]{directional_distance()}}.
+
+\code{returns} restricts the planes' intercepts. Under \code{"constant"} returns to scale they are 0. Under
+\code{"nonincreasing"} returns they are at least 0 for a concave (production) function, and at most 0
+for a convex (cost) function. \code{"nondecreasing"} is the reverse.
+
+\code{undesirable} names the predictors of a concave fit that are by-products, such as emissions. They
+are weakly disposable: any unit could shrink them to 0 along with its output, so the function is
+at least 0 at every unit's inputs with no by-products. Whether they have a direction is up to
+\code{monotone}.
 
 With \code{error = "multiplicative"} the model is \verb{y = f(x) * exp(linear terms + error)}. The
 response must be positive, \code{fitted()} is on its scale, and \code{residuals()} are
@@ -110,7 +179,16 @@ predict(fit, data.frame(Girth = 15, Height = 80))
 # An upper quantile, with a linear term.
 cvxreg(mpg ~ wt + hp | factor(am), data = mtcars, monotone = "decreasing",
        loss = "quantile", tau = 0.9)
+
+# Three quantiles, which do not cross and are not negative.
+plot(cvxreg(dist ~ speed, data = cars, loss = "quantile", tau = c(0.1, 0.5, 0.9), lower = 0))
+}
+\references{
+The frontier models are those of the package pyStoNED:
+
+Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex
+regression and frontier estimation. \emph{Journal of Statistical Software}, 111, 1-43.
 }
 \seealso{
-\code{\link[=cv_cvxreg]{cv_cvxreg()}} to choose \code{lipschitz}, \code{\link[=stoned]{stoned()}} for efficiency, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}}.
+\code{\link[=stoned]{stoned()}} for efficiency, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}}, and \code{vignette("frontiers")}.
 }

@@ -18,7 +18,7 @@ cvxreg_smooth(
 \method{predict}{cvxreg_smooth}(
   object,
   newdata = NULL,
-  type = c("response", "gradient"),
+  type = c("response", "gradient", "elasticity"),
   linear = NULL,
   ...,
   se.fit = FALSE,
@@ -48,7 +48,7 @@ from the fit, before bias correction.}
 \item{newdata}{A data frame, a matrix or a vector. Columns are matched by name, or by position
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
-\item{type}{The \code{"response"}, or its \code{"gradient"} in the predictors.}
+\item{type}{The \code{"response"}, its \code{"gradient"} in the predictors, or its \code{"elasticity"}.}
 
 \item{linear}{The new values of the linear terms, for a fit that was not made by formula.}
 
@@ -87,7 +87,8 @@ and is \code{NA} outside the data's hull.
 The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
 for that, with a warning if it is the larger part.
 
-Smoothing shifts the planes, so a fit with constant returns does not keep them.
+Smoothing shifts the planes, so a fit does not keep its returns to scale, its weak disposability
+or its bounds.
 }
 \examples{
 fit <- cvxreg(dist ~ speed, data = cars)

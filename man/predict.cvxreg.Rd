@@ -12,7 +12,7 @@
 \method{predict}{cvxreg}(
   object,
   newdata = NULL,
-  type = c("response", "gradient"),
+  type = c("response", "gradient", "elasticity"),
   method = c("planes", "envelope"),
   linear = NULL,
   ...,
@@ -29,18 +29,21 @@
 \arguments{
 \item{...}{\code{tidy()} passes these on to \link[=vcov.shapefit]{vcov()}.}
 
-\item{object, x, Fn}{A fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cvxreg_admm]{cvxreg_admm()}} or \code{\link[=pmcls]{pmcls()}}.}
+\item{object, x, Fn}{A fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}} or
+\code{\link[=directional_distance]{directional_distance()}}.}
 
 \item{newdata}{A data frame, a matrix or a vector. Columns are matched by name, or by position
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
-\item{type}{For \code{predict()}, the \code{"response"} or its \code{"gradient"} in the predictors. For
-\code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
+\item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} in the predictors, or its
+\code{"elasticity"}: the gradient times the predictor over the response. Elasticities add up to the
+scale elasticity. For \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{method}{\code{"planes"} takes the highest of a convex fit's planes, or the lowest of a concave
 fit's. \code{"envelope"} interpolates the fitted values by the largest convex function through them
 (or the least concave one): equation (18) of Mazumder et al. The envelope is \code{NA}, with a
-warning, outside the convex hull of the data. Monotone directions extend that hull.}
+warning, outside the convex hull of the data. Monotone directions, \code{returns} and
+\code{undesirable} extend that hull.}
 
 \item{linear}{The new values of the linear terms, for a fit that was not made by formula.}
 
@@ -55,13 +58,17 @@ See \link{shapefit-intervals}.}
 }
 \value{
 \itemize{
-\item \code{predict()}: a vector, or a matrix of gradients. Where planes tie, the gradient is the slope of
-least norm, so at an observation it is that of \code{coef()}.
+\item \code{predict()}: a vector, or a matrix of gradients or elasticities. Where planes tie, the gradient
+is the slope of least norm, so at an observation it is that of \code{coef()}. \code{\link[=slope_range]{slope_range()}} shows
+how far it could differ.
 \item \code{coef()}: a matrix with each observation's intercept and slopes, or the linear coefficients.
 \item \code{knots()}: the values of a single predictor at which the fit bends.
 \item \code{tidy()}: a data frame of \code{observation}, \code{term} and \code{estimate}. Linear terms have no
 observation, and add \code{std.error}, \code{statistic} and \code{p.value}.
 }
+
+Several \code{tau} give each of these one more dimension: a column, a layer or a list element for
+each, or in \code{tidy()} a column \code{tau}.
 }
 \description{
 Predictions, planes and knots of a convex or concave fit

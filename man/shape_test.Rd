@@ -39,8 +39,8 @@ The statistic is \code{T = 1 - RSS / RSS0}, the share of the null model's residu
 the shape removes. Linear terms, and the other terms of \code{\link[=shapegam]{shapegam()}}, are in both models. A convex
 fit's \code{monotone}, \code{lipschitz} and penalties are left out of both.
 
-Its distribution comes from the wild bootstrap, which multiplies each of the null model's
-residuals by a random number of mean 0 and variance 1. So the errors must be independent, but need
+Its distribution comes from the wild bootstrap, which gives each of the null model's
+residuals a random sign. So the errors must be independent, but need
 not be normal or have equal variances. For the binomial and Poisson families of \code{\link[=shapegam]{shapegam()}}, the
 deviance replaces \code{RSS}, and responses are drawn from the null model.
 }

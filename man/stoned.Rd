@@ -19,8 +19,8 @@ stoned(
   newdata = NULL,
   linear = NULL,
   ...,
-  type = c("response", "gradient"),
-  method = c("planes", "envelope"),
+  type = c("response", "gradient", "elasticity"),
+  method = NULL,
   se.fit = FALSE,
   interval = "none",
   level = 0.95,
@@ -34,12 +34,13 @@ stoned(
 \method{augment}{stoned}(x, data = NULL, newdata = NULL, ...)
 }
 \arguments{
-\item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}} or \code{\link[=pmcls]{pmcls()}}. Its weights count as frequencies.}
+\item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=pmcls]{pmcls()}} or
+\code{\link[=isotonic]{isotonic()}}. Its weights count as frequencies.}
 
 \item{frontier}{\code{"production"} or \code{"cost"}. Left out for a convex, increasing fit, it warns.}
 
-\item{method}{The method of \code{"moments"}, or \code{"quasi-likelihood"}. For \code{predict()}, as in
-\code{\link[=predict.cvxreg]{predict.cvxreg()}}.}
+\item{method}{The method of \code{"moments"}, or \code{"quasi-likelihood"}. For \code{predict()}, one of
+the methods that \code{fit} predicts by.}
 
 \item{object, x}{A result of \code{stoned()}.}
 
@@ -50,8 +51,9 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 
 \item{...}{For \code{plot()}, graphical parameters.}
 
-\item{type}{For \code{predict()}, the \code{"response"} or its \code{"gradient"} in the predictors. For
-\code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
+\item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} in the predictors, or its
+\code{"elasticity"}: the gradient times the predictor over the response. Elasticities add up to the
+scale elasticity. For \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
@@ -80,9 +82,14 @@ fields:
 it is \code{1 - u / frontier} for production and \code{frontier / (frontier + u)} for cost, or \code{NA}
 where the frontier is not positive.
 }
+
+For a directional distance, \code{fitted()} and \code{predict()} give the distance to the frontier, and \code{u}
+is in units of \code{direction}. Efficiency is the unit's ratio of outputs to inputs, at its own
+shadow prices, as a share of that ratio after a move of \code{u}.
 }
 \description{
-Splits a fit's residuals into normal noise and half-normal inefficiency, and shifts the fit to
+Stochastic nonparametric envelopment of data (StoNED) splits a fit's residuals into normal noise
+and half-normal inefficiency. It then shifts the fit to
 the frontier: up by the expected inefficiency for production, and down for cost. With a
 multiplicative error the shift is a factor.
 }
@@ -92,6 +99,11 @@ skewed the other way there is a warning, and \code{sigma_u} is 0 unless the quas
 higher maximum elsewhere. If they are more skewed than a
 half-normal variable, the moments give a negative noise variance; \code{sigma_v} is then 0 and there
 is a warning. Skewness is fragile in small samples, so look at \code{plot(which = "adjustments")}.
+
+A flexible fit follows the noise, and its residuals then understate both parts. There is a
+warning if the fit has more than 0.4 degrees of freedom for each observation, where they
+understate by about 30\%. Use fewer predictors, or hold the slopes back with \code{ridge} or
+\code{lipschitz}.
 }
 \examples{
 set.seed(1)

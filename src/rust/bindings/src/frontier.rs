@@ -1,9 +1,12 @@
 //! Efficiency analysis on a fitted frontier.
 
 use extendr_api::prelude::*;
+use shapefit_core::convex::{self, Tangents};
 use shapefit_core::frontier::stoned::{self, Estimator, Frontier};
 
-use crate::values::Fields;
+use crate::convex::known;
+use crate::host::run;
+use crate::values::{Fields, rows};
 
 #[extendr]
 fn rust_decompose_residuals(request: List) -> List {
@@ -30,7 +33,22 @@ fn rust_decompose_residuals(request: List) -> List {
     )
 }
 
+#[extendr]
+fn rust_slope_range(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let (known, at) = (known(&fields), Fields::nested(fields.get("tangents")));
+    let tangents =
+        Tangents { x: at.matrix("x"), values: at.numbers("values"), slopes: at.matrix("slopes") };
+    run(
+        &host,
+        tangents.values.len() > 50,
+        |watch| convex::slope_range(&known, tangents, watch),
+        |ends| list!(ends = rows(&ends)),
+    )
+}
+
 extendr_module! {
     mod frontier;
     fn rust_decompose_residuals;
+    fn rust_slope_range;
 }

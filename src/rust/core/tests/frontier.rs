@@ -3,12 +3,15 @@
 
 mod common;
 
-use common::convex::{Data, assert_feasible, full_optimum, loss_of, losses, shapes};
-use common::{Random, seeded};
+use common::convex::{
+    Data, assert_feasible, compare, full_optimum, ground, loss_of, losses, require_of_slope,
+    shapes, turn,
+};
+use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::convex::{
     self, Curvature, Fit, Known, Loss, Problem, Returns, Sense, Settings, Shape, SlopePenalty,
-    SlopeRow,
+    SlopeRow, Tangents,
 };
 use shapefit_core::{Direction, Error, Mat, Result, Status, Watch};
 
@@ -59,6 +62,32 @@ fn random_bounds(data: &Data, share: f64, random: &mut Random) -> (Vec<f64>, Vec
         }
     };
     data.y.iter().map(bounds).unzip()
+}
+
+const CAP: f64 = 50.0;
+
+/// The most that `side` times slope `k` can be at row `j`, up to the cap.
+fn furthest_slope(problem: &Problem, values: &[f64], j: usize, k: usize, side: f64) -> f64 {
+    let (Problem { x, shape, .. }, mut oracle) = (problem, Oracle::default());
+    let slope: Vec<usize> =
+        (0..x.ncols()).map(|l| oracle.variable(0.0, -side * f64::from(l == k))).collect();
+    let rows =
+        (0..x.nrows()).map(|i| (x.row(i).iter().copied().collect(), Sense::AtMost, values[i]));
+    for (point, sense, value) in
+        rows.chain(ground(problem).into_iter().map(|(point, sense)| (point, sense, 0.0)))
+    {
+        let rise: Vec<_> =
+            slope.iter().map(|&l| (l, turn(shape) * (point[l] - x[(j, l)]))).collect();
+        // The values hold only to the solver's tolerance.
+        for (side, room) in [(Sense::AtMost, 2e-8), (Sense::AtLeast, -2e-8)] {
+            if sense == side || sense == Sense::Equal {
+                compare(&mut oracle, rise.clone(), side, turn(shape) * (value - values[j]) + room);
+            }
+        }
+    }
+    require_of_slope(&mut oracle, shape, &slope);
+    compare(&mut oracle, vec![(k, side)], Sense::AtMost, CAP);
+    -oracle.minimum()
 }
 
 fn production(dim: usize) -> Shape {
@@ -144,6 +173,32 @@ proptest! {
     }
 
     #[test]
+    fn the_range_of_a_slope_is_that_of_its_linear_programs(
+        seed: u64, count in 2_usize..12, tied: bool, mut shape in frontier_shapes(), has_row: bool,
+    ) {
+        let dim = shape.directions.len();
+        if has_row {
+            shape.slope_rows = vec![SlopeRow { normal: vec![1.0; dim], sense: Sense::AtMost, bound: 0.2 }];
+        }
+        let mut data = Data::new(seed, count, dim, 0, tied);
+        data.weights.fill(1.0);
+        let problem = data.problem(shape.clone(), Loss::Squared);
+        let fit = solve(&problem).unwrap();
+        let slopes = fit.planes.slopes.select(&fit.plane_of_row);
+        let (x, values) = (data.x.as_ref(), &fit.values[..]);
+        let known = Known { x, values, weights: &data.weights, shape };
+        let tangents = Tangents { x, values, slopes: slopes.as_matrix() };
+        let ends = convex::slope_range(&known, tangents, &Watch::default()).unwrap();
+        for j in 0..2 {
+            for (place, &end) in ends.at(j).iter().enumerate() {
+                let side = if place < dim { -1.0 } else { 1.0 };
+                let furthest = furthest_slope(&problem, values, j, place % dim, side);
+                prop_assert!(((side * end).min(CAP) - furthest).abs() < 1e-3, "{end} against {furthest}");
+            }
+        }
+    }
+
+    #[test]
     fn the_envelope_is_the_most_that_a_new_point_can_be_given(
         seed: u64, count in 3_usize..12, mut shape in frontier_shapes(), has_row: bool,
     ) {
@@ -160,7 +215,7 @@ proptest! {
         let found = convex::envelope(&known, None, data.x.subrows(count, 1), &Watch::default()).unwrap().at(0)[0];
 
         // With the other values fixed, the new one can be just short of the envelope, and not beyond.
-        let outward = common::convex::turn(&known.shape);
+        let outward = turn(&known.shape);
         let is_possible = |value: f64| {
             let fixed = [&fit.values[..count], &[value]].concat();
             let [lower, upper] = [-1e-7, 1e-7].map(|room| fixed.iter().map(|v| v + room).collect::<Vec<_>>());

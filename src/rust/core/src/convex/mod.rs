@@ -17,6 +17,7 @@ pub mod penalised;
 mod planes;
 mod problem;
 mod regression;
+mod slope_range;
 mod slopes;
 mod smooth;
 mod standardise;
@@ -31,4 +32,5 @@ pub use problem::{
     SlopeRow,
 };
 pub use regression::{fit, fit_by_pairs, has_univariate_path};
+pub use slope_range::{Tangents, slope_range};
 pub use smooth::{Prox, smooth};

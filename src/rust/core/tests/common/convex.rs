@@ -63,7 +63,7 @@ fn rows_of(problem: &Problem) -> Vec<usize> {
 }
 
 /// The points at which a convex function's planes must compare with 0, and how.
-fn ground(problem: &Problem) -> Vec<(Vec<f64>, Sense)> {
+pub fn ground(problem: &Problem) -> Vec<(Vec<f64>, Sense)> {
     let Problem { x, weights, shape, .. } = problem;
     let disposed = |i: usize| {
         let entry = |k: usize| if shape.undesirable.contains(&k) { 0.0 } else { x[(i, k)] };
@@ -79,11 +79,29 @@ fn ground(problem: &Problem) -> Vec<(Vec<f64>, Sense)> {
     units.map(disposed).chain(sense.map(|sense| (vec![0.0; x.ncols()], sense))).collect()
 }
 
-fn compare(oracle: &mut Oracle, terms: Vec<(usize, f64)>, sense: Sense, bound: f64) {
+pub fn compare(oracle: &mut Oracle, terms: Vec<(usize, f64)>, sense: Sense, bound: f64) {
     let sign = if sense == Sense::AtMost { -1.0 } else { 1.0 };
     let terms = terms.into_iter().map(|(k, entry)| (k, sign * entry)).collect();
     let cone = if sense == Sense::Equal { ZeroConeT(1) } else { NonnegativeConeT(1) };
     oracle.require(cone, vec![(terms, -sign * bound)]);
+}
+
+/// The directions, the rows on a slope and the Lipschitz bound.
+pub fn require_of_slope(oracle: &mut Oracle, shape: &Shape, slope: &[usize]) {
+    for (&slope, &direction) in slope.iter().zip(&shape.directions) {
+        if direction != Direction::Free {
+            oracle.nonnegative(vec![(slope, sign_of(direction))]);
+        }
+    }
+    for row in &shape.slope_rows {
+        let terms = slope.iter().copied().zip(row.normal.iter().copied()).collect();
+        compare(oracle, terms, row.sense, row.bound);
+    }
+    if shape.lipschitz.is_finite() {
+        let sizes = slope.iter().zip(&shape.scales).map(|(&k, &scale)| (vec![(k, scale)], 0.0));
+        let rows = std::iter::once((vec![], shape.lipschitz)).chain(sizes);
+        oracle.require(SecondOrderConeT(slope.len() + 1), rows.collect());
+    }
 }
 
 /// The least loss and penalty of an additive model, with a constraint for every pair.
@@ -124,24 +142,13 @@ pub fn full_optimum(problem: &Problem) -> Option<f64> {
             compare(&mut oracle, plane_at(&point), sense, 0.0);
         }
         for (k, &slope) in slope.iter().enumerate() {
-            if shape.directions[k] != Direction::Free {
-                oracle.nonnegative(vec![(slope, sign_of(shape.directions[k]))]);
-            }
             if weight * penalty.lasso > 0.0 {
                 let size = oracle.variable(0.0, weight * penalty.lasso * shape.scales[k]);
                 oracle.nonnegative(vec![(size, 1.0), (slope, 1.0)]);
                 oracle.nonnegative(vec![(size, 1.0), (slope, -1.0)]);
             }
         }
-        for row in &shape.slope_rows {
-            let terms = slope.iter().copied().zip(row.normal.iter().copied()).collect();
-            compare(&mut oracle, terms, row.sense, row.bound);
-        }
-        if shape.lipschitz.is_finite() {
-            let sizes = slope.iter().zip(&shape.scales).map(|(&k, &scale)| (vec![(k, scale)], 0.0));
-            let rows = std::iter::once((vec![], shape.lipschitz)).chain(sizes);
-            oracle.require(SecondOrderConeT(slope.len() + 1), rows.collect());
-        }
+        require_of_slope(&mut oracle, shape, &slope);
     }
     oracle.minimum_if_feasible()
 }

@@ -1,0 +1,87 @@
+# The data of a directional distance as a model. Its predictors are the inputs and then the
+# `outputs`, and its response is 0, so that its fitted values are the distances.
+
+distance_model <- function(x, y, weights, linear) {
+  if (missing(x) || missing(y) || inherits(x, "shapefit_model")) {
+    return(as_model(x, y, weights, linear))
+  }
+  inputs <- as_named_frame(x, "x")
+  outputs <- as_named_frame(y, "y")
+  check_count(nrow(outputs), "y", nrow(inputs), "row", "as `x` has")
+  check_roles(names(inputs), names(outputs))
+  model <- as_model(cbind(inputs, outputs), numeric(nrow(inputs)), weights, linear)
+  as_distance_model(model, names(outputs))
+}
+
+as_named_frame <- function(table, name) {
+  table <- check_table(table, name)
+  frame <- if (is.null(dim(table))) list2DF(list(table)) else as.data.frame(table)
+  if (ncol(frame) == 0) {
+    abort_must("size", name, "a table with at least one column", table)
+  }
+  if (!has_usable_names(table)) {
+    names(frame) <- numbered(name, ncol(frame))
+  }
+  frame
+}
+
+check_roles <- function(inputs, outputs) {
+  twice <- c(intersect(inputs, outputs), outputs[duplicated(outputs)])
+  if (length(twice)) {
+    message <- paste("A column can be one input or one output, but", code(twice[1]), "comes twice.")
+    abort_as("argument", message)
+  }
+}
+
+as_distance_model <- function(model, outputs) {
+  model$blueprint$outputs <- outputs
+  model$blueprint$response <- "distance"
+  # New data have no response to read.
+  model$blueprint$response_variables <- character()
+  model
+}
+
+distance_formula_model <- function(formula, data, call, env) {
+  check_formula(formula)
+  data <- formula_data(data)
+  parts <- split_formula(formula, data, TRUE)
+  inputs <- attr(parts$shaped, "term.labels")
+  if (length(inputs) == 0 || any(attr(parts$shaped, "order") > 1)) {
+    abort_as("unsupported", "`formula` needs at least one input, and cannot have interactions.")
+  }
+  outputs <- if (rlang::is_call(formula[[2]], "cbind")) {
+    as.list(formula[[2]])[-1]
+  } else {
+    list(formula[[2]])
+  }
+  outputs <- lapply(outputs, as_term)
+  check_roles(inputs, vapply(outputs, deparse1, "", backtick = TRUE))
+  with_linear <- function(side) {
+    if (is.null(parts$linear)) side else call("|", side, parts$linear[[2]])
+  }
+  formula[[3]] <- with_linear(parts$shaped[[2]])
+
+  whole <- formula
+  whole[[2]] <- bquote(base::numeric(base::NROW(.(outputs[[1]]))))
+  whole[[3]] <- with_linear(Reduce(function(a, b) call("+", a, b), outputs, parts$shaped[[2]]))
+  model <- formula_model(whole, data, call, env, c("linear", "bounds"))
+  model$blueprint$given_formula <- formula
+
+  widths <- vapply(model$frame[1 + length(inputs) + seq_along(outputs)], NCOL, 0)
+  places <- ncol(model$x) - sum(widths) + seq_len(sum(widths))
+  # As in cbind(), a name that is given to a single column is kept.
+  given <- rep(ifelse(widths == 1, rlang::names2(outputs), ""), widths)
+  model$blueprint$columns[places[nzchar(given)]] <- given[nzchar(given)]
+  columns <- colnames(model$x) <- model$blueprint$columns
+  check_roles(columns[-places], columns[places])
+  as_distance_model(model, columns[places])
+}
+
+# Arithmetic means something else on the right of a formula.
+as_term <- function(expression) {
+  if (rlang::is_call(expression, c("+", "-", "*", "/", "^", ":", "(", "%in%"))) {
+    call("I", expression)
+  } else {
+    expression
+  }
+}
