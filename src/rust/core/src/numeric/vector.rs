@@ -1,5 +1,7 @@
 //! Operations on plain slices, for vectors too short or too scattered to repay a faer call.
 
+use pulp::as_arrays;
+
 /// Runs `kernel` compiled for the widest vector instructions of this processor.
 /// Mark the closure, and all it calls, `#[inline(always)]`.
 #[inline(always)]
@@ -12,7 +14,7 @@ pub fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let ((a_fours, a_rest), (b_fours, b_rest)) =
-        (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+        (as_arrays::<4, _>(&a[..length]), as_arrays::<4, _>(&b[..length]));
     let mut sums = [0.0; 4];
     for (a, b) in a_fours.iter().zip(b_fours) {
         for lane in 0..4 {
@@ -28,7 +30,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let ((a_runs, a_rest), (b_runs, b_rest)) =
-        (a[..length].as_chunks::<16>(), b[..length].as_chunks::<16>());
+        (as_arrays::<16, _>(&a[..length]), as_arrays::<16, _>(&b[..length]));
     if a_runs.is_empty() {
         return dot(a_rest, b_rest);
     }

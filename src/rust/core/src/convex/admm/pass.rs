@@ -208,7 +208,7 @@ impl Job<'_> {
         for (k, moment) in moments[1..].iter_mut().enumerate() {
             // Four partial sums hide the latency of the additions.
             let ((fours, rest), (x_fours, x_rest)) =
-                (buffer.as_chunks::<4>(), column(k).as_chunks::<4>());
+                (pulp::as_arrays::<4, _>(buffer), pulp::as_arrays::<4, _>(column(k)));
             let mut sums = [zero; 4];
             for (targets, x) in fours.iter().zip(x_fours) {
                 for lane in 0..4 {
