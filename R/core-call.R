@@ -1,48 +1,22 @@
 # The one way into the Rust core: threads, the memory limit, progress, interrupts and failures.
 
-machine <- new.env(parent = emptyenv())
-
-.onLoad <- function(libname, pkgname) {
-  is_checking <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  machine$threads <- min(rust_available_threads(), if (is_checking) 2)
-  machine$memory_limit <- default_memory_limit()
-}
-
-default_memory_limit <- function() {
-  first_number <- function(file, pattern = "") {
-    lines <- if (file.access(file, 4) == 0) {
-      grep(pattern, readLines(file, warn = FALSE), value = TRUE)
-    }
-    c(as.numeric(regmatches(lines, regexpr("[0-9]+", lines))), Inf)[1]
-  }
-  in_use <- 1024 * first_number("/proc/self/status", "^VmSize")
-  limit <- min(
-    1024 * first_number("/proc/meminfo", "^MemTotal"),
-    first_number("/sys/fs/cgroup/memory.max"),
-    first_number("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
-    if (is.finite(in_use)) first_number("/proc/self/limits", "^Max address space") - in_use
-  )
-  if (is.finite(limit)) 0.8 * limit else 8e9
-}
-
-thread_count <- function() {
+# NULL leaves the choice to the core, which looks at the machine only when the work is large.
+thread_option <- function() {
   threads <- getOption("shapefit.threads")
-  if (is.null(threads)) {
-    machine$threads
-  } else {
-    check_whole(threads, "options(shapefit.threads)", 1, 1024)
+  if (!is.null(threads)) check_whole(threads, "options(shapefit.threads)", 1, 1024)
+}
+
+thread_count <- function() thread_option() %||% rust_available_threads()
+
+memory_option <- function() {
+  limit <- getOption("shapefit.memory_limit")
+  if (!is.null(limit)) {
+    name <- "options(shapefit.memory_limit)"
+    check_number(limit, name, "a positive number of bytes", function(v) v > 0)
   }
 }
 
-memory_limit <- function() {
-  limit <- getOption("shapefit.memory_limit")
-  if (is.null(limit)) {
-    return(machine$memory_limit)
-  }
-  check_number(limit, "options(shapefit.memory_limit)", "a positive number of bytes", function(v) {
-    v > 0
-  })
-}
+memory_limit <- function() memory_option() %||% rust_available_memory()
 
 # Returns the bar's id, or NULL if progress is not wanted.
 start_progress <- function(label, total) {
@@ -71,6 +45,8 @@ call_core <- function(binding, problem, label, explain = NULL) {
         if (!is.null(bar)) {
           cli::cli_progress_update(set = floor(100 * share_done), id = bar)
         }
+        # Windows looks for Ctrl-C in the first of these, and other systems in the second.
+        utils::process.events()
         Sys.sleep(0)
       }),
       interrupt = identity,
@@ -79,7 +55,7 @@ call_core <- function(binding, problem, label, explain = NULL) {
     !is.null(stopped_by)
   }
   force(problem)
-  host <- list(threads = thread_count(), memory_limit = memory_limit(), poll = poll)
+  host <- list(threads = thread_option(), memory_limit = memory_option(), poll = poll)
   result <- suspendInterrupts(binding(problem, host))
   if (!is.null(bar)) {
     cli::cli_progress_done(id = bar)
@@ -134,7 +110,10 @@ abort_memory <- function(needed, limit, advice = "Use less data.") {
       size(limit),
       "."
     ),
-    paste(advice, "The limit is `options(shapefit.memory_limit)`, in bytes."),
+    paste(
+      advice,
+      "The limit follows the free memory, unless `options(shapefit.memory_limit)` sets it."
+    ),
     needed = needed,
     limit = limit
   )

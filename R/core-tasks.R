@@ -18,14 +18,8 @@ map_tasks <- function(tasks, work, shared, cl, label, progress = TRUE) {
       if (is.null(cl)) {
         lapply(batch, run_task, work, shared)
       } else {
-        parallel::clusterApply(
-          cl,
-          batch,
-          run_task,
-          work,
-          shared,
-          max(1, thread_count() %/% length(cl))
-        )
+        threads <- max(1, thread_count() %/% length(cl))
+        parallel::clusterApply(cl, batch, run_task, work, shared, threads, memory_option())
       }
     )
     lapply(outcomes, function(outcome) if (inherits(outcome$value, "error")) stop(outcome$value))
@@ -36,9 +30,11 @@ map_tasks <- function(tasks, work, shared, cl, label, progress = TRUE) {
   unname(lapply(outcomes, `[[`, "value"))
 }
 
-run_task <- function(task, work, shared, threads = NULL) {
+# A worker's own options win over those that it is sent.
+run_task <- function(task, work, shared, threads = NULL, memory_limit = NULL) {
   before <- options(
     shapefit.threads = getOption("shapefit.threads", threads),
+    shapefit.memory_limit = getOption("shapefit.memory_limit", memory_limit),
     shapefit.progress = FALSE
   )
   on.exit(options(before))

@@ -12,6 +12,7 @@ rust_convex_penalised <- function(problem, host) .Call(wrap__rust_convex_penalis
 rust_decompose_residuals <- function(request) .Call(wrap__rust_decompose_residuals, request)
 rust_slope_range <- function(request, host) .Call(wrap__rust_slope_range, request, host)
 rust_available_threads <- function() .Call(wrap__rust_available_threads)
+rust_available_memory <- function() .Call(wrap__rust_available_memory)
 rust_convex_face <- function(request, host) .Call(wrap__rust_convex_face, request, host)
 rust_uniforms <- function(request) .Call(wrap__rust_uniforms, request)
 rust_band <- function(request, host) .Call(wrap__rust_band, request, host)

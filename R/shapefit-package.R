@@ -10,11 +10,13 @@
 #' | The CMLS interface | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
 #'
 #' @section Options:
-#' * `shapefit.threads`: the number of threads. The default is all cores, but at most 2 under
-#'   `R CMD check`. Results do not depend on it.
-#' * `shapefit.memory_limit`: the bytes that one call may use. Work that would need more is refused.
-#'   On Linux the default is 80% of the machine's or the container's memory, or of what
-#'   `ulimit -v` leaves if that is less. Elsewhere it is 8 GB.
+#' * `shapefit.threads`: the number of threads. The default is all cores, or fewer if one of the
+#'   environment variables `OMP_NUM_THREADS`, `OMP_THREAD_LIMIT` and `RAYON_NUM_THREADS` asks for
+#'   that, and at most 2 under `R CMD check`. Results do not depend on it.
+#' * `shapefit.memory_limit`: the bytes that one call may use, here or on a cluster's worker. Work
+#'   that would need more is refused. On Linux the default is 80% of what is free at the time of the
+#'   call: on the machine, in the job's or container's control group, and under `ulimit`. Elsewhere
+#'   it is 8 GB.
 #' * `shapefit.progress`: whether long work shows a progress bar. The default is `interactive()`.
 #'
 #' Long work stops on Ctrl-C. Fits are safe under [parallel::mclapply()], and none uses R's random

@@ -111,3 +111,44 @@ test_that("a time limit strikes only inside the poll's handler, where Rust can u
   }
   expect_error(shapefit:::call_core(busy_core, NULL, "Waiting"), "time limit")
 })
+
+test_that("the default threads follow the usual variables", {
+  skip_on_os("windows")
+  withr::local_options(shapefit.threads = NULL)
+  for (name in c("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "RAYON_NUM_THREADS")) {
+    expect_identical(withr::with_envvar(setNames("1", name), thread_count()), 1L)
+    expect_identical(withr::with_envvar(setNames("none", name), thread_count()), thread_count())
+  }
+})
+
+test_that("workers keep to the memory limit", {
+  skip_on_cran()
+  cl <- parallel::makeCluster(1)
+  withr::defer(parallel::stopCluster(cl))
+  withr::local_options(shapefit.memory_limit = 1e5)
+  expect_refused(cv_cvxreg(data$x[few, ], data$y[few], 1, 2, cl = cl), "memory", "100 kB")
+})
+
+test_that("under a cap, memory taken after loading counts, and R stays alive", {
+  skip_on_cran()
+  skip_on_os(c("windows", "mac", "solaris"))
+  script <- withr::local_tempfile(
+    lines = deparse(quote({
+      library(shapefit)
+      fit <- function() {
+        tryCatch(
+          class(suppressWarnings(cvxreg_admm(1:7000, sin(1:7000), max_iter = 1)))[1],
+          shapefit_error_memory = function(error) "refused"
+        )
+      }
+      before <- fit()
+      status <- readLines("/proc/self/status")
+      in_use <- 1024 * as.numeric(gsub("[^0-9]", "", grep("^VmSize", status, value = TRUE)))
+      held <- raw(2^31 - in_use - 3e8)
+      cat(before, fit())
+    }))
+  )
+  command <- paste("ulimit -v 2097152 &&", shQuote(file.path(R.home("bin"), "Rscript")), script)
+  withr::local_envvar(OMP_NUM_THREADS = "2", OPENBLAS_NUM_THREADS = "1")
+  expect_identical(system(command, intern = TRUE), "cvxreg_admm refused")
+})

@@ -15,6 +15,8 @@ test_that("a convex fit's degrees of freedom are its divergence", {
     list(linear = rnorm(n)),
     list(returns = "constant"),
     list(lipschitz = 1.5),
+    list(ridge = 0.02),
+    list(lower = 2.5),
     list(error = "multiplicative")
   )
   for (d in 1:3) {

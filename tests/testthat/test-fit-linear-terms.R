@@ -7,7 +7,7 @@ test_that("the covariance is the sandwich of each estimate's derivative in the r
     list(d = 1),
     list(d = 2),
     list(d = 2, lipschitz = 1),
-    list(d = 1, lipschitz = 1)
+    list(d = 1, ridge = 0.01)
   )) {
     data <- bowl(n, model$d, 0.5)
     z <- cbind(a = data$x[, 1] + rnorm(n), b = rnorm(n))

@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use extendr_api::prelude::*;
-use shapefit_core::{Error, Watch};
+use shapefit_core::{Error, Watch, available_memory, available_threads};
 
 use crate::values::{Fields, indices};
 
@@ -23,7 +23,8 @@ fn poll(share_done: f64) -> bool {
     })
 }
 
-/// `host` holds `threads`, `memory_limit` and `poll`. Small work stays on R's thread.
+/// `host` holds `poll`, and the user's `threads` and `memory_limit` if they are
+/// set. Small work stays on R's thread.
 pub fn run<T: Send>(
     host: &List,
     is_large: bool,
@@ -31,9 +32,13 @@ pub fn run<T: Send>(
     present: impl FnOnce(T) -> List,
 ) -> List {
     let host = Fields::new(host);
+    let setting = |name: &str| host.optional(name).map(|_| host.number(name));
     let outer = POLL.replace(host.get("poll").as_function());
-    let watch = Watch::new(&poll, host.number("memory_limit"));
-    let threads = if is_large { host.count("threads") } else { 0 };
+    let watch = Watch::new(&poll, setting("memory_limit"));
+    let threads = match is_large {
+        true => setting("threads").map_or_else(default_threads, |count| count as usize),
+        false => 0,
+    };
     let outcome = catch_unwind(AssertUnwindSafe(|| watch.run(threads, || work(&watch))));
     POLL.set(outer);
     match outcome {
@@ -69,13 +74,28 @@ fn failure(error: Error) -> List {
     }
 }
 
-/// The processors that this process may use.
+/// CRAN allows two threads while it checks a package.
+fn default_threads() -> usize {
+    let is_set = |name: &str| {
+        std::env::var(name)
+            .is_ok_and(|value| !["", "false"].contains(&value.to_lowercase().as_str()))
+    };
+    let is_checking = is_set("_R_CHECK_LIMIT_CORES_") || is_set("_R_CHECK_PACKAGE_NAME_");
+    available_threads().min(if is_checking { 2 } else { usize::MAX })
+}
+
 #[extendr]
 fn rust_available_threads() -> i32 {
-    std::thread::available_parallelism().map_or(1, |count| count.get() as i32)
+    default_threads() as i32
+}
+
+#[extendr]
+fn rust_available_memory() -> f64 {
+    available_memory()
 }
 
 extendr_module! {
     mod host;
     fn rust_available_threads;
+    fn rust_available_memory;
 }

@@ -18,5 +18,6 @@ pub use faer::{Mat, MatRef};
 pub use numeric::direction::Direction;
 pub use numeric::points::Points;
 pub use runtime::error::{Error, Result};
+pub use runtime::machine::{available_memory, available_threads};
 pub use runtime::status::Status;
 pub use runtime::watch::Watch;

@@ -2,13 +2,16 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
+use super::machine;
 use crate::{Error, Result};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// Work of fewer bytes than this takes less time than measuring the free memory would.
+const SMALL_WORK: f64 = 1e6;
 
 /// Hears the share of the work that is done, and answers whether to stop.
 pub type Listener<'a> = &'a (dyn Fn(f64) -> bool + Sync);
@@ -26,7 +29,7 @@ pub struct Watch<'a> {
     last_poll: Mutex<Instant>,
     stopped: Arc<AtomicBool>,
     share_done: AtomicU64,
-    memory_limit: f64,
+    memory_limit: OnceLock<f64>,
 }
 
 impl Default for Watch<'_> {
@@ -36,8 +39,8 @@ impl Default for Watch<'_> {
 }
 
 impl<'a> Watch<'a> {
-    /// The limit is in bytes.
-    pub fn new(listener: Listener<'a>, memory_limit: f64) -> Self {
+    /// The limit is in bytes. If there is none, it is measured when the work first needs much.
+    pub fn new(listener: Listener<'a>, memory_limit: impl Into<Option<f64>>) -> Self {
         Self {
             listener,
             printer: None,
@@ -46,7 +49,7 @@ impl<'a> Watch<'a> {
             last_poll: Mutex::new(Instant::now()),
             stopped: Arc::default(),
             share_done: AtomicU64::new(0),
-            memory_limit,
+            memory_limit: memory_limit.into().map_or_else(OnceLock::new, OnceLock::from),
         }
     }
 
@@ -114,10 +117,11 @@ impl<'a> Watch<'a> {
 
     /// Refuses work that needs more memory than the limit.
     pub(crate) fn reserve(&self, bytes: f64) -> Result<()> {
-        if bytes > self.memory_limit {
-            return Err(Error::Memory { needed: bytes, limit: self.memory_limit });
+        if bytes < SMALL_WORK && self.memory_limit.get().is_none() {
+            return Ok(());
         }
-        Ok(())
+        let limit = *self.memory_limit.get_or_init(machine::available_memory);
+        if bytes > limit { Err(Error::Memory { needed: bytes, limit }) } else { Ok(()) }
     }
 
     /// The flag behind `check`, for a library's callback. Only `run` raises it in the meantime.
