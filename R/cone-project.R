@@ -5,8 +5,9 @@
 #' `generators %*% b + free %*% a` with `b >= 0`.
 #'
 #' The method needs independent constraints or generators. Dependent ones, or more of them than
-#' dimensions, go to a general dual active-set solver, and still give the projection; their
-#' multipliers or coefficients are then not unique. The number of pivots depends on how the
+#' dimensions, go to a general active-set solver, and still give the projection; their
+#' multipliers or coefficients are then not unique. So do generators that are nearly dependent, and
+#' any answer that fails the check which [cmls()] describes. The number of pivots depends on how the
 #' constraints are scaled, but the projection does not. Ties go to the least index, which cannot
 #' cycle.
 #'
@@ -27,7 +28,7 @@
 #' * `coefficients` and `free_coefficients`, for generators.
 #' * `dimension`: that of the smallest face that holds the projection.
 #' * `pivots`, and the `method` that took them.
-#' * `violation`: the largest error in the optimality conditions, relative to the size of `y`.
+#' * `violation`: the largest relative error in the optimality conditions.
 #'
 #' `tidy()` gives a row for each constraint or generator.
 #' @references
@@ -75,7 +76,7 @@ cone_project <- function(
     list(projection = result$projection, residual = residual),
     name_coefficients(cone, result),
     result[c("dimension", "pivots", "violation")],
-    list(method = if (result$general) "dual active set" else "mixed bases", form = cone$form),
+    list(method = result$method, form = cone$form),
     list(
       distance = sqrt(sum(
         residual * if (is.matrix(metric)) metric %*% residual else metric * residual
@@ -92,13 +93,7 @@ cone_project <- function(
     result$status,
     result$pivots
   )
-  if (!fit$converged) {
-    warn_unconverged(
-      fit$status,
-      fit$pivots,
-      "The cone's vectors are nearly dependent, or the metric nearly singular."
-    )
-  }
+  warn_unless_optimal(fit, "the cone's matrix in the metric")
   fit
 }
 

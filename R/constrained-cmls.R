@@ -25,9 +25,22 @@
 #'   single non-negative entry. With `struc`, a column may have only one `TRUE`, and the code acts
 #'   as it would without orthogonality.
 #'
-#' With no constraint and a rank-deficient `X`, the answer is the one of least norm. The solvers
-#' work from `crossprod(X)`, and warn if that loses rank that `X` has: when its condition number,
-#' with columns of unit length, is between 1e7 and 1e10.
+#' With no constraint and a rank-deficient `X`, the answer is the one of least norm.
+#'
+#' @section Accuracy:
+#' A well-conditioned problem is solved from `crossprod(X)`. Any other is solved from a pivoted QR
+#' factorisation, which loses half as many digits and takes longer. A column counts as dependent on
+#' the others if it lies within 5e-14 of their span, relative to its length.
+#'
+#' Every answer is then checked. Each constraint must hold to 1e-9 of its own terms, however large
+#' `Y` is, and one on a single coefficient holds exactly. The optimality conditions must hold to
+#' 1e-9 of the size of the data, or after backfitting the sweeps must have met `eps`. An answer that
+#' fails comes with a warning, as does one whose terms cancel so far that its fitted values have
+#' fewer than six digits. Constraints are called inconsistent only with a proof.
+#'
+#' Backfitting is slow where the columns of `X` are alike, as with an intercept beside uncentred
+#' predictors. After 750 sweeps, or three quarters of `maxit`, each further sweep therefore follows
+#' an exact solve with the modes held. So does the last one if `X` is nearly collinear.
 #'
 #' @section Where results differ from CMLS 1.1:
 #' 1. Equality constraints hold for every row. In CMLS, `period`, `pernon`, `smoper` and `smpeno`
@@ -52,12 +65,12 @@
 #' @param maxit The most sweeps of backfitting. Reaching it gives a warning.
 #' @param eps,del Backfitting stops when every row's squared change is under `eps` times its squared
 #'   size, to which `del` times a typical row's is added. The test does not depend on units.
-#' @param XtX `crossprod(X)`, if it is already known.
+#' @param XtX `crossprod(X)`, if it is already known. One that does not belong to `X` is an error.
 #' @param mode.range A 2 by `p` matrix with the first and the last position allowed for each row's
 #'   peak. With `struc`, the default is the range of the row's `TRUE`s.
-#' @returns `B`, with the attribute `"df"`: for each row, its free parameters less the rank of its
-#'   binding constraints.
-#' @seealso [mlsei()] for general constraints, [cv.cmls()], [const()].
+#' @returns `B`, with the column names of `Y` and the attribute `"df"`: for each row, its free
+#'   parameters less the rank of its binding constraints.
+#' @seealso [mlsei()] for general constraints, [conlm()] for one regression, [cv.cmls()], [const()].
 #' @examples
 #' set.seed(1)
 #' X <- matrix(runif(100), 50, 2)
@@ -102,6 +115,9 @@ cmls <- function(
   problem$values <- TRUE
   result <- solve_multivariate(problem, backfit, maxit, eps, del)
   attr(result$answer, "df") <- result$df
+  if (!is.null(dimnames(problem$Y))) {
+    colnames(result$answer) <- colnames(problem$Y)
+  }
   result$answer
 }
 
@@ -122,11 +138,27 @@ multivariate_problem <- function(X, Y, XtX) {
     )
   }
   check_count(nrow(Y), "Y", nrow(X), "row", "as `X` has")
-  list(
-    X = X,
-    Y = Y,
-    XtX = if (!is.null(XtX)) check_dimensions(check_matrix(XtX, "XtX"), "XtX", rep(ncol(X), 2))
-  )
+  list(X = X, Y = Y, XtX = if (!is.null(XtX)) check_cross_product(XtX, "XtX", X, "X"))
+}
+
+# Tries a cross-product on one vector with no pattern, which costs no more than reading `columns`.
+# One that is right but for lost digits gives NULL, so that it is computed afresh.
+check_cross_product <- function(product, name, columns, source) {
+  product <- check_dimensions(check_matrix(product, name), name, rep(ncol(columns), 2))
+  units <- sqrt(.colSums(columns^2, nrow(columns), ncol(columns)))
+  units[units == 0] <- 1
+  probe <- (1.5 + sin(seq_along(units)^2)) / units
+  error <- max(abs(product %*% probe - crossprod(columns, columns %*% probe)) / units)
+  if (isTRUE(error > 1e-6 * length(units))) {
+    message <- paste0(
+      code(name),
+      " must equal the cross-product of ",
+      code(source),
+      ", but does not."
+    )
+    abort_as("value", message)
+  }
+  if (isTRUE(error <= 1e-13 * length(units))) product
 }
 
 check_dimensions <- function(value, name, size) {
@@ -257,13 +289,29 @@ solve_multivariate <- function(problem, backfit, maxit, eps, del) {
     }
   }
   result <- call_core(rust_multivariate, c(problem, settings), "Fitting", explain)
-  if (result$status != "optimal") {
-    hint <- if (settings$backfit && result$status == "iteration limit") {
-      "Raise `maxit`."
-    } else {
-      "`X` is nearly rank-deficient. Centre its columns, or drop some."
-    }
-    warn_unconverged(sub("lost rank", "stalled", result$status), result$iterations, hint)
+  is_swept <- settings$backfit && result$status == "iteration limit"
+  if (is_swept) {
+    warn_unconverged(result$status, result$iterations, "Raise `maxit`.")
+  } else {
+    warn_unless_optimal(result, if (is.null(problem$dims)) "`X`" else "`X` or `Z`")
   }
   result
+}
+
+# `design` names the matrices whose columns may be to blame.
+warn_unless_optimal <- function(result, design) {
+  if (result$status == "lost rank") {
+    warn_as(
+      "convergence",
+      paste("The fitted values have few correct digits:", design, "is nearly rank-deficient."),
+      "Centre its columns, or drop some."
+    )
+  } else if (result$status != "optimal") {
+    hint <- paste0(
+      "Look for constraints, or columns of ",
+      design,
+      ", that nearly depend on others."
+    )
+    warn_unconverged(result$status, result$iterations, hint)
+  }
 }

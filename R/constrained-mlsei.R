@@ -5,9 +5,14 @@
 #' backfitting from zero. The interface is that of the CMLS package, version 1.1.
 #'
 #' `X` and `Z` may be rank-deficient, and constraints may repeat, depend on each other or be empty.
-#' With more than 500 unknowns, no `Z` and a mostly zero `A`, `mlsei()` uses a sparse solver and
-#' gives the exact optimum; `backfit` then applies only up to 500 columns of `Y`.
+#' Parts of the problem that share no data and no constraint are solved apart, so `X = diag(n)`
+#' costs no more than `n` small fits. For such regressions, [conlm()] is simpler.
 #'
+#' With more than 500 unknowns, no `Z` and a mostly zero `A`, `mlsei()` uses a sparse solver in
+#' extended precision and gives the exact optimum; `backfit` then applies only up to 500 columns of
+#' `Y`.
+#'
+#' @inheritSection cmls Accuracy
 #' @inheritParams cmls
 #' @param Z An `m` by `q` basis, or a list with one for each column of `B`. The default is the
 #'   identity.
@@ -118,10 +123,16 @@ general_problem <- function(X, Y, Z, A, b, meq, XtX, ZtZ) {
       problem$dims,
       USE.NAMES = FALSE
     )
-  } else if (!isTRUE(all(c(unlist(b), meq) == 0))) {
-    abort_as("argument", "`b` and `meq` need `A`, which is missing.")
+  } else {
+    check_needs_no_matrix(b, meq)
   }
   problem
+}
+
+check_needs_no_matrix <- function(b, meq) {
+  if (!isTRUE(all(c(unlist(b), meq) == 0))) {
+    abort_as("argument", "`b` and `meq` need `A`, which is missing.")
+  }
 }
 
 check_bases <- function(bases, ZtZ, width, count) {
@@ -129,15 +140,9 @@ check_bases <- function(bases, ZtZ, width, count) {
   for (name in names(bases)) {
     check_dimensions(bases[[name]], name, c(width, max(1, ncol(bases[[name]]))))
   }
-  check_product <- function(basis, product, name) {
-    product <- check_dimensions(check_matrix(product, name), name, rep(ncol(basis), 2))
-    if (max(abs(product - crossprod(basis))) > 1e-6 * max(abs(product))) {
-      abort_as("value", paste0(code(name), " must equal the cross-product of `Z`, but does not."))
-    }
-  }
   if (!is.null(ZtZ)) {
     products <- per_column(ZtZ, "ZtZ", count)
-    Map(check_product, bases, products, names(products))
+    Map(check_cross_product, products, names(products), bases, "Z")
   }
   bases
 }

@@ -7,6 +7,7 @@
 #' @param x The points to evaluate at. Missing ones give rows of `NA`. Outside the boundary knots,
 #'   with a warning, an M-spline is 0 and an I-spline is constant.
 #' @param df The number of columns. The inner knots are then at equally spaced quantiles of `x`.
+#'   If some of those are outside the boundary knots, only the `x` inside count.
 #' @param knots The inner knots, in place of `df`. With neither, there are none.
 #' @param degree The degree of the polynomial pieces.
 #' @param intercept Whether the span includes a constant. An M-spline basis then keeps its first
@@ -112,7 +113,11 @@ b_splines <- function(x, df, knots, degree, intercept, boundary, periodic) {
   if (is.null(knots) && !is.null(df)) {
     least <- degree + intercept - periodic
     count <- raised_df(df, least) - least
-    knots <- stats::quantile(x[which(is_inside)], seq_len(count) / (count + 1), names = FALSE)
+    place <- function(x) stats::quantile(x, seq_len(count) / (count + 1), names = FALSE)
+    knots <- place(known)
+    if (any(knots < boundary[1] | knots > boundary[2], na.rm = TRUE)) {
+      knots <- place(x[which(is_inside)])
+    }
   }
   knots <- sort(check_finite(as_numbers(knots %||% numeric(), "knots"), "knots"))
   if (any(knots < boundary[1] | knots > boundary[2])) {

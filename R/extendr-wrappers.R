@@ -25,3 +25,4 @@ rust_isotonic_gpav <- function(problem, host) .Call(wrap__rust_isotonic_gpav, pr
 rust_isotonic_outline <- function(problem, host) .Call(wrap__rust_isotonic_outline, problem, host)
 rust_isotonic_predict <- function(request, host) .Call(wrap__rust_isotonic_predict, request, host)
 rust_multivariate <- function(problem, host) .Call(wrap__rust_multivariate, problem, host)
+rust_conlm <- function(problem, host) .Call(wrap__rust_conlm, problem, host)

@@ -28,7 +28,8 @@ IsplineBasis(
 \item{x}{The points to evaluate at. Missing ones give rows of \code{NA}. Outside the boundary knots,
 with a warning, an M-spline is 0 and an I-spline is constant.}
 
-\item{df}{The number of columns. The inner knots are then at equally spaced quantiles of \code{x}.}
+\item{df}{The number of columns. The inner knots are then at equally spaced quantiles of \code{x}.
+If some of those are outside the boundary knots, only the \code{x} inside count.}
 
 \item{knots}{The inner knots, in place of \code{df}. With neither, there are none.}
 

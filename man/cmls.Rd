@@ -45,14 +45,14 @@ changes are small, which is less accurate.}
 \item{eps, del}{Backfitting stops when every row's squared change is under \code{eps} times its squared
 size, to which \code{del} times a typical row's is added. The test does not depend on units.}
 
-\item{XtX}{\code{crossprod(X)}, if it is already known.}
+\item{XtX}{\code{crossprod(X)}, if it is already known. One that does not belong to \code{X} is an error.}
 
 \item{mode.range}{A 2 by \code{p} matrix with the first and the last position allowed for each row's
 peak. With \code{struc}, the default is the range of the row's \code{TRUE}s.}
 }
 \value{
-\code{B}, with the attribute \code{"df"}: for each row, its free parameters less the rank of its
-binding constraints.
+\code{B}, with the column names of \code{Y} and the attribute \code{"df"}: for each row, its free
+parameters less the rank of its binding constraints.
 }
 \description{
 Finds the \code{p} by \code{m} matrix \code{B} that minimises \code{sum((Y - X \%*\% B)^2)}, with each row of \code{B}
@@ -83,9 +83,24 @@ single non-negative entry. With \code{struc}, a column may have only one \code{T
 as it would without orthogonality.
 }
 
-With no constraint and a rank-deficient \code{X}, the answer is the one of least norm. The solvers
-work from \code{crossprod(X)}, and warn if that loses rank that \code{X} has: when its condition number,
-with columns of unit length, is between 1e7 and 1e10.
+With no constraint and a rank-deficient \code{X}, the answer is the one of least norm.
+}
+
+\section{Accuracy}{
+
+A well-conditioned problem is solved from \code{crossprod(X)}. Any other is solved from a pivoted QR
+factorisation, which loses half as many digits and takes longer. A column counts as dependent on
+the others if it lies within 5e-14 of their span, relative to its length.
+
+Every answer is then checked. Each constraint must hold to 1e-9 of its own terms, however large
+\code{Y} is, and one on a single coefficient holds exactly. The optimality conditions must hold to
+1e-9 of the size of the data, or after backfitting the sweeps must have met \code{eps}. An answer that
+fails comes with a warning, as does one whose terms cancel so far that its fitted values have
+fewer than six digits. Constraints are called inconsistent only with a proof.
+
+Backfitting is slow where the columns of \code{X} are alike, as with an intercept beside uncentred
+predictors. After 750 sweeps, or three quarters of \code{maxit}, each further sweep therefore follows
+an exact solve with the modes held. So does the last one if \code{X} is nearly collinear.
 }
 
 \section{Where results differ from CMLS 1.1}{
@@ -111,5 +126,5 @@ matplot(t(fit), type = "l", ylab = "B")
 attr(fit, "df")
 }
 \seealso{
-\code{\link[=mlsei]{mlsei()}} for general constraints, \code{\link[=cv.cmls]{cv.cmls()}}, \code{\link[=const]{const()}}.
+\code{\link[=mlsei]{mlsei()}} for general constraints, \code{\link[=conlm]{conlm()}} for one regression, \code{\link[=cv.cmls]{cv.cmls()}}, \code{\link[=const]{const()}}.
 }

@@ -44,7 +44,7 @@ A list of class \code{cone_projection}, with the \link[=shapefit-methods]{usual 
 \item \code{coefficients} and \code{free_coefficients}, for generators.
 \item \code{dimension}: that of the smallest face that holds the projection.
 \item \code{pivots}, and the \code{method} that took them.
-\item \code{violation}: the largest error in the optimality conditions, relative to the size of \code{y}.
+\item \code{violation}: the largest relative error in the optimality conditions.
 }
 
 \code{tidy()} gives a row for each constraint or generator.
@@ -56,8 +56,9 @@ bases. The cone is either all \code{eta} with \code{constraints \%*\% eta >= 0},
 }
 \details{
 The method needs independent constraints or generators. Dependent ones, or more of them than
-dimensions, go to a general dual active-set solver, and still give the projection; their
-multipliers or coefficients are then not unique. The number of pivots depends on how the
+dimensions, go to a general active-set solver, and still give the projection; their
+multipliers or coefficients are then not unique. So do generators that are nearly dependent, and
+any answer that fails the check which \code{\link[=cmls]{cmls()}} describes. The number of pivots depends on how the
 constraints are scaled, but the projection does not. Ties go to the least index, which cannot
 cycle.
 }

@@ -63,7 +63,7 @@ changes are small, which is less accurate.}
 \item{eps, del}{Backfitting stops when every row's squared change is under \code{eps} times its squared
 size, to which \code{del} times a typical row's is added. The test does not depend on units.}
 
-\item{XtX}{\code{crossprod(X)}, if it is already known.}
+\item{XtX}{\code{crossprod(X)}, if it is already known. One that does not belong to \code{X} is an error.}
 
 \item{ZtZ}{\code{crossprod(Z)}, or a list of them. It is checked, but the solver works from \code{Z}
 itself.}
@@ -85,9 +85,30 @@ backfitting from zero. The interface is that of the CMLS package, version 1.1.
 }
 \details{
 \code{X} and \code{Z} may be rank-deficient, and constraints may repeat, depend on each other or be empty.
-With more than 500 unknowns, no \code{Z} and a mostly zero \code{A}, \code{mlsei()} uses a sparse solver and
-gives the exact optimum; \code{backfit} then applies only up to 500 columns of \code{Y}.
+Parts of the problem that share no data and no constraint are solved apart, so \code{X = diag(n)}
+costs no more than \code{n} small fits. For such regressions, \code{\link[=conlm]{conlm()}} is simpler.
+
+With more than 500 unknowns, no \code{Z} and a mostly zero \code{A}, \code{mlsei()} uses a sparse solver in
+extended precision and gives the exact optimum; \code{backfit} then applies only up to 500 columns of
+\code{Y}.
 }
+\section{Accuracy}{
+
+A well-conditioned problem is solved from \code{crossprod(X)}. Any other is solved from a pivoted QR
+factorisation, which loses half as many digits and takes longer. A column counts as dependent on
+the others if it lies within 5e-14 of their span, relative to its length.
+
+Every answer is then checked. Each constraint must hold to 1e-9 of its own terms, however large
+\code{Y} is, and one on a single coefficient holds exactly. The optimality conditions must hold to
+1e-9 of the size of the data, or after backfitting the sweeps must have met \code{eps}. An answer that
+fails comes with a warning, as does one whose terms cancel so far that its fitted values have
+fewer than six digits. Constraints are called inconsistent only with a proof.
+
+Backfitting is slow where the columns of \code{X} are alike, as with an intercept beside uncentred
+predictors. After 750 sweeps, or three quarters of \code{maxit}, each further sweep therefore follows
+an exact solve with the modes held. So does the last one if \code{X} is nearly collinear.
+}
+
 \examples{
 set.seed(1)
 X <- matrix(runif(100), 50, 2)

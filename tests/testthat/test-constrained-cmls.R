@@ -209,11 +209,11 @@ test_that("the spline bases have their defining properties", {
   expect_identical(nrow(all_codes), 24L)
 })
 
-test_that("an X too ill-conditioned for its cross-product warns", {
-  expect_warning(
-    cmls(cbind(1, 3e7 + 1:20), 1:20),
-    "nearly rank-deficient",
-    class = "shapefit_warning_convergence"
-  )
-  expect_near(cmls(cbind(1, 1e3 + 1:20), 1:20), c(-1e3, 1), 1e-5)
+test_that("column names and default knots are those of CMLS", {
+  expect_identical(colnames(cmls(mtcars[5:6], mtcars[c(1, 4)], "nonneg")), c("mpg", "hp"))
+  knots <- function(ends) {
+    attr(suppressWarnings(MsplineBasis(0:20, df = 6, Boundary.knots = ends)), "knots")
+  }
+  expect_equal(knots(c(2, 18)), c(5, 10, 15))
+  expect_equal(knots(c(8, 12)), 9:11)
 })

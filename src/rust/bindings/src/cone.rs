@@ -1,7 +1,7 @@
 //! Projection on a cone.
 
 use extendr_api::prelude::*;
-use shapefit_core::cone::{self, Cone, Form, Metric};
+use shapefit_core::cone::{self, Cone, Form, Method, Metric};
 
 use crate::host::run;
 use crate::values::{Fields, indices, matrix, numbers, status};
@@ -32,7 +32,11 @@ fn rust_cone_project(problem: List, host: List) -> List {
                 active = indices(&found.active),
                 dimension = found.dimension as i32,
                 pivots = found.pivots as i32,
-                general = found.general,
+                method = match found.method {
+                    Method::MixedBases => "mixed bases",
+                    Method::DualActiveSet => "dual active set",
+                    Method::PrimalActiveSet => "primal active set",
+                },
                 status = status(found.status),
                 violation = found.violation
             )

@@ -2,12 +2,15 @@
 
 use extendr_api::prelude::*;
 use shapefit_core::Watch;
-use shapefit_core::multivariate::{self, Backfitting, Linear, Normal, Profile, Row, Solution};
+use shapefit_core::multivariate::{self, Backfitting, Data, Polyhedron, Profile, Row, Solution};
 
 use crate::host::run;
-use crate::values::{Fields, matrix, rows, status};
+use crate::values::{Fields, matrix, numbers, rows, status};
 
-fn linear(value: &Robj) -> Linear {
+/// The multiplications that are worth a pool of threads.
+const LARGE: usize = 20_000_000;
+
+fn linear(value: &Robj) -> Polyhedron {
     let fields = Fields::nested(value);
     let entries = fields
         .indices("constraint")
@@ -15,10 +18,10 @@ fn linear(value: &Robj) -> Linear {
         .zip(fields.numbers("entry"));
     let entries =
         entries.map(|((constraint, coefficient), &entry)| (constraint, coefficient, entry));
-    Linear::new(
+    Polyhedron::from_triplets(
         fields.count("dim"),
         entries,
-        fields.numbers("bounds").to_vec(),
+        fields.numbers("bounds"),
         fields.count("equalities"),
     )
 }
@@ -32,7 +35,7 @@ fn for_row<T>(items: &[T], row: usize) -> Option<&T> {
 fn rust_multivariate(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
     let (x, y, gram) = (fields.matrix("X"), fields.matrix("Y"), fields.optional("XtX").map(matrix));
-    let (bases, constraints): (_, Vec<Linear>) =
+    let (bases, constraints): (_, Vec<Polyhedron>) =
         (fields.items("bases"), fields.items("constraints").iter().map(linear).collect());
     // R passes `struc` transposed, so that each row's entries are together.
     let supports: Vec<bool> = fields
@@ -66,13 +69,19 @@ fn rust_multivariate(problem: List, host: List) -> List {
         floor: fields.number("del"),
     };
     let work = |watch: &Watch| {
-        let normal = Normal::new(x, y, gram, watch)?;
+        let data = Data { x, y, gram };
         match orthogonal {
-            true => multivariate::orthogonal(&normal, all[0].basis, all[0].nonnegative),
-            false => multivariate::solve(&normal, &all, backfit, settings, watch),
+            true => multivariate::orthogonal(data, all[0].basis, all[0].nonnegative, watch),
+            false => multivariate::solve(data, &all, backfit, settings, watch),
         }
     };
-    run(&host, !constraints.is_empty() && x.ncols() * y.ncols() > 500, work, |found: Solution| {
+    // Clarabel can be interrupted only from another thread.
+    let may_be_sparse =
+        bases.is_empty() && (!constraints.is_empty() || all[0].profile != Profile::Free);
+    let unknowns = x.ncols() * y.ncols();
+    let is_large =
+        unknowns * x.nrows() > LARGE || unknowns > if may_be_sparse { 2000 } else { 20_000 };
+    run(&host, is_large, work, |found: Solution| {
         let answer = if wants_values {
             rows(&found.values)
         } else {
@@ -87,7 +96,31 @@ fn rust_multivariate(problem: List, host: List) -> List {
     })
 }
 
+#[extendr]
+fn rust_conlm(problem: List, host: List) -> List {
+    let fields = Fields::new(&problem);
+    let (x, y) = (fields.matrix("x"), fields.matrix("y"));
+    let (weights, polyhedron) =
+        (fields.optional("weights").map(numbers), linear(fields.get("constraints")));
+    let work = |watch: &Watch| multivariate::regress(x, y, weights, &polyhedron, watch);
+    let is_large = x.nrows() * x.ncols() * (x.ncols() + y.ncols()) > LARGE / 100;
+    run(&host, is_large, work, |found| {
+        list!(
+            coefficients = found.coefficients,
+            deviance = found.deviances,
+            df = found.freedom,
+            observations = found.observations,
+            violation = found.tally.error(),
+            binding = found.tally.binding,
+            unidentified = found.tally.unidentified as f64,
+            iterations = found.tally.steps as f64,
+            status = status(found.status)
+        )
+    })
+}
+
 extendr_module! {
     mod multivariate;
     fn rust_multivariate;
+    fn rust_conlm;
 }

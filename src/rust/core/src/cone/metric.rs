@@ -3,7 +3,7 @@
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Mat, MatMut, MatRef, Par, Side};
+use faer::{ColRef, Mat, MatMut, MatRef, Par, Side};
 
 use crate::{Error, Result};
 
@@ -22,6 +22,24 @@ pub enum Root {
 }
 
 impl Metric<'_> {
+    /// The length of a unit step along each coordinate.
+    pub(super) fn units(self) -> Vec<f64> {
+        match self {
+            Self::Weights(weights) => weights.iter().map(|weight| weight.sqrt()).collect(),
+            Self::Full(matrix) => {
+                matrix.diagonal().column_vector().iter().map(|m| m.sqrt()).collect()
+            }
+        }
+    }
+
+    /// The metric times a vector.
+    pub(super) fn times(self, vector: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Weights(weights) => weights.iter().zip(vector).map(|(w, x)| w * x).collect(),
+            Self::Full(matrix) => (matrix * ColRef::from_slice(vector)).iter().copied().collect(),
+        }
+    }
+
     pub(super) fn entries(self) -> usize {
         match self {
             Self::Weights(weights) => weights.len(),

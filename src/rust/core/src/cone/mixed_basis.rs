@@ -13,9 +13,9 @@ use faer::linalg::householder::{
     apply_block_householder_sequence_transpose_on_the_left_in_place_scratch as reflect_scratch,
     apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj as reflect,
 };
-use faer::{Conj, Mat, MatRef, Par};
+use faer::{ColRef, Conj, Mat, MatRef, Par};
 
-use super::{Cone, Form};
+use super::problem::{Cone, Form};
 use crate::numeric::rank::LEAST_BASIS_DISTANCE;
 use crate::numeric::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
 use crate::runtime::parallel;
@@ -25,6 +25,10 @@ use crate::{Result, Watch};
 const NEGATIVE: f64 = -1e-14;
 /// Boundaries this close, relative to the coordinates, are reached together.
 const TIED: f64 = 1e-13;
+/// Among generators with a pivot under this, the walk's signs cannot be trusted.
+const LEAST_GENERATOR_PIVOT: f64 = 1e-6;
+/// What a column outside may still lower the length of the residual by, at the end of the walk.
+const NEGLIGIBLE_GAIN: f64 = 1e-11;
 const PANEL: usize = 128;
 
 /// The columns, and then the data, rotated so that the columns inside form a triangle.
@@ -34,20 +38,29 @@ struct Basis {
     is_inside: Vec<bool>,
 }
 
-/// The coefficients of the unit columns and the number of pivots, or none if they are dependent.
+/// A combination of the unit columns, and what it leaves of the unit data.
+pub struct Combination {
+    pub shares: Vec<f64>,
+    pub residual: Vec<f64>,
+    pub pivots: usize,
+}
+
+/// The nearest combination, or none if the columns are dependent or nearly so.
 /// The data are the last column, and `lengths` are the others' lengths before scaling.
 pub fn walk(
     columns: MatRef<f64>,
     cone: &Cone,
     lengths: &[f64],
     watch: &Watch,
-) -> Result<Option<(Vec<f64>, usize)>> {
+) -> Result<Option<Combination>> {
     let count = lengths.len();
     if count > columns.nrows() {
         return Ok(None);
     }
     let triangle = triangularise(columns, watch)?;
-    if (0..count).any(|j| triangle[(j, j)].abs() <= LEAST_BASIS_DISTANCE) {
+    let least =
+        if cone.form == Form::Generators { LEAST_GENERATOR_PIVOT } else { LEAST_BASIS_DISTANCE };
+    if (0..count).any(|j| triangle[(j, j)].abs() <= least) {
         return Ok(None);
     }
     let starting = if cone.form == Form::Generators { count } else { cone.unsigned };
@@ -81,10 +94,23 @@ pub fn walk(
         let Some(leaving) =
             (0..count).find(|&j| distance(j) <= step * (1.0 + TIED)).filter(|_| step.is_finite())
         else {
-            return Ok(Some((
-                (0..count).map(|j| if basis.is_inside[j] { data[j] } else { 0.0 }).collect(),
+            // A column close to the span of those inside can gain much from a tiny coordinate.
+            let size = basis.inside.len();
+            let gains = |j: usize| -data[j] > NEGLIGIBLE_GAIN * norm(&basis.columns[j][size..]);
+            if (0..count).any(|j| !basis.is_inside[j] && gains(j)) {
+                return Ok(None);
+            }
+            let share = |j: usize| match basis.is_inside[j] {
+                true if j < cone.unsigned => data[j],
+                true => data[j].max(0.0),
+                false => 0.0,
+            };
+            let shares: Vec<f64> = (0..count).map(share).collect();
+            return Ok(Some(Combination {
+                residual: basis.residual(columns, &shares),
+                shares,
                 pivots,
-            )));
+            }));
         };
         for (position, data) in position.iter_mut().zip(&data) {
             let moved = *position + step * data;
@@ -118,6 +144,30 @@ fn triangularise(columns: MatRef<f64>, watch: &Watch) -> Result<Mat<f64>> {
 }
 
 impl Basis {
+    /// Large shares leave rounding in the residual, so it is made orthogonal to those inside again.
+    fn residual(&self, columns: MatRef<f64>, shares: &[f64]) -> Vec<f64> {
+        let vectors = columns.subcols(0, shares.len());
+        let mut residual = columns.col(shares.len()) - vectors * ColRef::from_slice(shares);
+        let products = vectors.transpose() * &residual;
+        let mut rest: Vec<f64> = Vec::with_capacity(self.inside.len());
+        for (k, &j) in self.inside.iter().enumerate() {
+            rest.push((products[j] - long_dot(&self.columns[j][..k], &rest)) / self.columns[j][k]);
+        }
+        let mut corrections = vec![0.0; shares.len()];
+        self.solve_triangle(rest, &mut corrections);
+        residual -= vectors * ColRef::from_slice(&corrections);
+        residual.iter().copied().collect()
+    }
+
+    /// Writes the coordinates of the columns inside.
+    #[inline(always)]
+    fn solve_triangle(&self, mut rest: Vec<f64>, coordinates: &mut [f64]) {
+        for (k, &j) in self.inside.iter().enumerate().rev() {
+            coordinates[j] = rest[k] / self.columns[j][k];
+            add_scaled(&mut rest[..k], -coordinates[j], &self.columns[j]);
+        }
+    }
+
     #[inline(always)]
     fn coordinates(&self, coordinates: &mut [f64]) {
         let size = self.inside.len();
@@ -127,11 +177,7 @@ impl Basis {
                 *coordinate = -long_dot(&self.columns[j][size..], tail);
             }
         }
-        let mut rest = head.to_vec();
-        for (k, &j) in self.inside.iter().enumerate().rev() {
-            coordinates[j] = rest[k] / self.columns[j][k];
-            add_scaled(&mut rest[..k], -coordinates[j], &self.columns[j]);
-        }
+        self.solve_triangle(head.to_vec(), coordinates);
     }
 
     /// The columns outside, and the data.

@@ -1,126 +1,107 @@
-//! The exact optimum for rows with bases or general constraints: one dual active-set solve over all rows.
+//! The quick way for rows with bases or general constraints: one dual active-set solve over all
+//! rows, from the normal equations.
 
 use std::ops::Range;
 use std::rc::Rc;
 
 use faer::{Mat, MatRef};
 
-use super::basis_row::{BasisRow, times};
-use super::whitening::{Whitening, orthonormal, remove_span};
-use super::{Normal, Solution};
-use crate::numeric::points::Points;
-use crate::numeric::vector::{add_scaled, norm, positive_or_one, scale, squared_distance};
-use crate::qp::{Constraints, Projection};
-use crate::{Result, Status, Watch};
-
-/// Proximal steps for a singular problem stop when they move by this share of the solution.
-const SETTLED: f64 = 1e-12;
-const MOST_STEPS: usize = 2000;
+use super::basis_row::Span;
+use super::joint::{Evidence, Joint};
+use super::normal::{Normal, Whitening, times};
+use super::problem::Answer;
+use crate::numeric::vector::{add_scaled, norm, positive_or_one, scale};
+use crate::qp::{Constraints, Halfspaces, Projection};
+use crate::{Error, Result, Watch};
 
 /// The rows' own coordinates, side by side, are a linear map of whitened ones.
-struct Joint<'a> {
-    rows: &'a [BasisRow],
+struct Whitened {
+    /// Each row's constraints, and what each was divided by.
+    rows: Vec<Rc<(Halfspaces, Vec<f64>)>>,
     places: Vec<Range<usize>>,
-    /// Of `X'X` alone if all rows share a basis of full rank, and otherwise of the whole Hessian.
-    whitening: Whitening,
+    /// Of `X'X` alone if all rows share a basis, and otherwise of the whole Hessian.
+    inverse_root: Mat<f64>,
     is_shared: bool,
     /// Each constraint's row and index there, with the equalities first, and its normal's length.
     constraints: Vec<(usize, usize, f64)>,
 }
 
-pub fn solve(normal: &Normal, rows: &[BasisRow], watch: &Watch) -> Result<Solution> {
-    let joint = Joint::new(normal, rows, watch)?;
-    let size = joint.places[rows.len() - 1].end;
-    let mut projection = Projection::new(vec![0.0; size]);
-    let (mut own, mut values) = (vec![0.0; size], normal.zeros());
-    let (mut steps, mut status, mut reach) = (0, Status::IterationLimit, 0.0_f64);
-    while steps < MOST_STEPS && status != Status::Optimal {
-        let pulls: Vec<f64> = rows
-            .iter()
-            .enumerate()
-            .flat_map(|(j, row)| row.span.coordinates(&normal.pull(&values, j)))
-            .collect();
-        let mut target = joint.apply(joint.whitening.inverse_root.transpose(), &pulls);
-        add_scaled(&mut target, 1.0, projection.point());
-        let before = projection.point().to_vec();
-        projection.retarget(&target);
-        projection.solve(&joint, watch)?;
-        own = joint.own_coordinates(projection.point());
-        values = joint.values(&own);
-        reach = reach.max(norm(&target)).max(norm(projection.point()));
-        if !joint.whitening.is_singular()
-            || joint.change_in_fit(&before, projection.point()) <= SETTLED * reach
-        {
-            status = Status::Optimal;
-        }
-        steps += 1;
+/// None if the design is ill-conditioned, or the method fails. Its word that the constraints are
+/// inconsistent is no proof.
+pub fn solve(joint: &Joint, watch: &Watch) -> Result<Option<Answer>> {
+    let normal = joint.normal;
+    let Some(whitening) = &normal.whitening else { return Ok(None) };
+    let Some(spans) = Span::all(joint.rows, normal.width(), watch)? else { return Ok(None) };
+    let Some(whitened) = Whitened::new(joint, whitening, &spans, watch)? else { return Ok(None) };
+    let pulls = spans.iter().enumerate().flat_map(|(j, span)| span.coordinates(normal.cross.at(j)));
+    let target = whitened.apply(whitened.inverse_root.transpose(), &pulls.collect::<Vec<_>>());
+    let mut projection = Projection::new(target);
+    match projection.solve(&whitened, watch) {
+        Err(Error::Infeasible | Error::Numerical(_)) => return Ok(None),
+        outcome => outcome?,
     }
-    let mut coefficients: Vec<f64> = rows
-        .iter()
-        .zip(&joint.places)
-        .flat_map(|(row, place)| row.span.coefficients(&own[place.clone()]))
-        .collect();
-    if joint.constraints.is_empty() && joint.whitening.is_singular() {
-        values = joint.shorten(&mut coefficients, &mut own);
+    let own = whitened.own_coordinates(projection.point());
+    let places = spans.iter().zip(&whitened.places);
+    let coefficients =
+        places.flat_map(|(span, place)| span.coefficients(&own[place.clone()])).collect();
+    let mut multipliers: Vec<Vec<f64>> =
+        whitened.rows.iter().map(|row| vec![0.0; row.1.len()]).collect();
+    for (k, multiplier) in projection.multipliers() {
+        let (row, index, length) = whitened.constraints[k];
+        multipliers[row][index] = multiplier / length / whitened.rows[row].1[index];
     }
-    let freedom = |(j, row): (usize, &BasisRow)| {
-        row.freedom(&own[joint.places[j].clone()], reach / normal.unit(j))
-    };
-    Ok(Solution {
-        values,
-        coefficients: joint
-            .places
-            .iter()
-            .map(|place| coefficients[place.clone()].to_vec())
-            .collect(),
-        freedom: rows.iter().enumerate().map(freedom).collect(),
-        iterations: steps,
-        status,
-    })
+    Ok(Some(joint.conclude(coefficients, Evidence::Multipliers(&multipliers.concat()), 1)))
 }
 
-impl<'a> Joint<'a> {
-    fn new(normal: &Normal, rows: &'a [BasisRow], watch: &Watch) -> Result<Self> {
-        let places: Vec<Range<usize>> = rows
+impl Whitened {
+    fn new(
+        joint: &Joint,
+        whitening: &Whitening,
+        spans: &[Rc<Span>],
+        watch: &Watch,
+    ) -> Result<Option<Self>> {
+        let places: Vec<Range<usize>> = spans
             .iter()
-            .scan(0, |end, row| Some(std::mem::replace(end, *end + row.span.dim())..*end))
+            .scan(0, |end, span| Some(std::mem::replace(end, *end + span.dim())..*end))
             .collect();
-        let (size, first) = (places[rows.len() - 1].end, &rows[0].span);
-        let is_shared =
-            first.rank() == first.dim() && rows.iter().all(|row| Rc::ptr_eq(&row.span, first));
-        let count: usize = rows.iter().map(|row| row.constraints.count()).sum();
+        let size = places[spans.len() - 1].end;
+        let is_shared = spans.iter().all(|span| Rc::ptr_eq(span, &spans[0]));
+        let count: usize = joint.polyhedra.iter().map(|polyhedron| polyhedron.count()).sum();
         watch.reserve(
-            8.0 * size as f64 * (2 * count.min(size) + if is_shared { 0 } else { 5 * size }) as f64,
+            8.0 * size as f64 * (2 * count.min(size) + if is_shared { 0 } else { 2 * size }) as f64,
         )?;
-        let units: Vec<f64> = places
-            .iter()
-            .enumerate()
-            .flat_map(|(j, place)| place.clone().map(move |_| normal.unit(j)))
-            .collect();
-        let whitening = if is_shared {
-            Whitening::of_gram(normal.gram.as_ref())
-        } else {
-            Whitening::in_units(hessian(normal, rows, &places).as_ref(), &units)
-        }?;
-        let mut joint =
-            Self { rows, places, whitening, is_shared, constraints: Vec::with_capacity(count) };
+        let whitening = match is_shared {
+            true => Some(whitening.clone()),
+            false => Whitening::of(&hessian(joint.normal, spans, &places, watch)?, watch)?,
+        };
+        let Some(Whitening { inverse_root, .. }) = whitening else { return Ok(None) };
+        let mut rows: Vec<Rc<(Halfspaces, Vec<f64>)>> = Vec::new();
+        for (j, (span, polyhedron)) in spans.iter().zip(&joint.polyhedra).enumerate() {
+            let is_alike = j > 0 && Rc::ptr_eq(polyhedron, &joint.polyhedra[j - 1]);
+            rows.push(if is_alike {
+                rows[j - 1].clone()
+            } else {
+                span.halfspaces(polyhedron, watch)?.into()
+            });
+        }
+        let mut whitened =
+            Self { rows, places, inverse_root, is_shared, constraints: Vec::with_capacity(count) };
         let mut scratch = vec![0.0; size];
         for equalities in [true, false] {
-            for (j, row) in rows.iter().enumerate() {
+            for j in 0..spans.len() {
                 watch.check()?;
-                let split = row.constraints.equalities();
-                for index in if equalities { 0..split } else { split..row.constraints.count() } {
-                    let length = if is_shared {
-                        joint.whitening.inverse_root.row(j).norm_l2()
-                    } else {
-                        joint.raw_normal(j, index, &mut scratch);
+                let (split, end) = (whitened.rows[j].0.equalities(), whitened.rows[j].0.count());
+                let shared_length = is_shared.then(|| whitened.inverse_root.row(j).norm_l2());
+                for index in if equalities { 0..split } else { split..end } {
+                    let length = shared_length.unwrap_or_else(|| {
+                        whitened.raw_normal(j, index, &mut scratch);
                         positive_or_one(norm(&scratch))
-                    };
-                    joint.constraints.push((j, index, length));
+                    });
+                    whitened.constraints.push((j, index, length));
                 }
             }
         }
-        Ok(joint)
+        Ok(Some(whitened))
     }
 
     /// Multiplies by the whitening or its transpose, through its Kronecker structure if it has one.
@@ -130,37 +111,22 @@ impl<'a> Joint<'a> {
         }
         let mut product = vec![0.0; vector.len()];
         for (j, place) in self.places.iter().enumerate() {
-            for (k, other) in self.places.iter().enumerate() {
+            for (k, other) in self.places.iter().enumerate().filter(|&(k, _)| matrix[(j, k)] != 0.0)
+            {
                 add_scaled(&mut product[place.clone()], matrix[(j, k)], &vector[other.clone()]);
             }
         }
         product
     }
 
-    /// The distance between two whitened points, leaving out the flat directions, which come last.
-    fn change_in_fit(&self, from: &[f64], to: &[f64]) -> f64 {
-        let curved = self.whitening.rank * if self.is_shared { self.places[0].len() } else { 1 };
-        squared_distance(&from[..curved], to).sqrt()
-    }
-
     fn own_coordinates(&self, point: &[f64]) -> Vec<f64> {
-        self.apply(self.whitening.inverse_root.as_ref(), point)
-    }
-
-    fn values(&self, own: &[f64]) -> Points {
-        let rows: Vec<Vec<f64>> = self
-            .rows
-            .iter()
-            .zip(&self.places)
-            .map(|(row, place)| row.span.values(&own[place.clone()]))
-            .collect();
-        Points::from_flat(rows.len(), rows[0].len(), rows.concat())
+        self.apply(self.inverse_root.as_ref(), point)
     }
 
     fn raw_normal(&self, row: usize, index: usize, normal: &mut [f64]) -> f64 {
-        let (root, place) = (&self.whitening.inverse_root, &self.places[row]);
+        let (root, place) = (&self.inverse_root, &self.places[row]);
         let mut own = vec![0.0; place.len()];
-        let bound = self.rows[row].constraints.normal(index, &mut own);
+        let bound = self.rows[row].0.normal(index, &mut own);
         if self.is_shared {
             normal.fill(0.0);
             self.places.iter().enumerate().for_each(|(k, other)| {
@@ -172,75 +138,51 @@ impl<'a> Joint<'a> {
         }
         bound
     }
-
-    /// Moves an unconstrained solution along the null space to its least norm, and returns its values.
-    fn shorten(&self, coefficients: &mut [f64], own: &mut [f64]) -> Points {
-        let spread = |null: &Vec<f64>, k: usize| -> Vec<f64> {
-            (0..own.len())
-                .map(|i| {
-                    if i % self.places[0].len() == k { null[i / self.places[0].len()] } else { 0.0 }
-                })
-                .collect()
-        };
-        let null: Vec<Vec<f64>> = match self.is_shared {
-            true => self
-                .whitening
-                .null()
-                .iter()
-                .flat_map(|null| (0..self.places[0].len()).map(|k| spread(null, k)))
-                .collect(),
-            false => self.whitening.null().to_vec(),
-        };
-        let in_coefficients = |null: &Vec<f64>| {
-            self.rows
-                .iter()
-                .zip(&self.places)
-                .flat_map(|(row, place)| row.span.coefficients(&null[place.clone()]))
-                .collect()
-        };
-        remove_span(coefficients, &orthonormal(null.iter().map(in_coefficients)));
-        remove_span(own, &null);
-        self.values(own)
-    }
 }
 
-/// The Hessian in the rows' own coordinates, for bases that differ or are singular.
-fn hessian(normal: &Normal, rows: &[BasisRow], places: &[Range<usize>]) -> Mat<f64> {
-    let size = places[rows.len() - 1].end;
+/// The Hessian in the rows' own coordinates, for bases that differ.
+fn hessian(
+    normal: &Normal,
+    spans: &[Rc<Span>],
+    places: &[Range<usize>],
+    watch: &Watch,
+) -> Result<Mat<f64>> {
+    let size = places[spans.len() - 1].end;
     let mut hessian = Mat::zeros(size, size);
-    for (j, (row, place)) in rows.iter().zip(places).enumerate() {
+    for (j, (span, place)) in spans.iter().zip(places).enumerate() {
         for k in 0..place.len() {
+            watch.check()?;
             let values =
-                row.span.values(&(0..place.len()).map(|i| f64::from(i == k)).collect::<Vec<_>>());
-            for (i, (other, rows)) in rows.iter().zip(places).enumerate() {
+                span.values(&(0..place.len()).map(|i| f64::from(i == k)).collect::<Vec<_>>());
+            for (i, (other, rows)) in spans.iter().zip(places).enumerate() {
                 add_scaled(
                     &mut hessian.col_as_slice_mut(place.start + k)[rows.clone()],
                     normal.gram[(i, j)],
-                    &other.span.coordinates(&values),
+                    &other.coordinates(&values),
                 );
             }
         }
     }
-    hessian
+    Ok(hessian)
 }
 
-impl Constraints for Joint<'_> {
+impl Constraints for Whitened {
     fn count(&self) -> usize {
         self.constraints.len()
     }
 
     fn equalities(&self) -> usize {
-        self.rows.iter().map(|row| row.constraints.equalities()).sum()
+        self.rows.iter().map(|row| row.0.equalities()).sum()
     }
 
     fn slacks(&self, point: &[f64], slacks: &mut [f64]) {
         let own = self.own_coordinates(point);
-        let row_slacks = |(row, place): (&BasisRow, &Range<usize>)| {
-            let mut slacks = vec![0.0; row.constraints.count()];
-            row.constraints.slacks(&own[place.clone()], &mut slacks);
+        let row_slacks = |j: usize| {
+            let mut slacks = vec![0.0; self.rows[j].0.count()];
+            self.rows[j].0.slacks(&own[self.places[j].clone()], &mut slacks);
             slacks
         };
-        let by_row: Vec<Vec<f64>> = self.rows.iter().zip(&self.places).map(row_slacks).collect();
+        let by_row: Vec<Vec<f64>> = (0..self.rows.len()).map(row_slacks).collect();
         for (slack, &(row, index, length)) in slacks.iter_mut().zip(&self.constraints) {
             *slack = by_row[row][index] / length;
         }

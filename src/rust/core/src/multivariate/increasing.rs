@@ -1,27 +1,28 @@
-//! The exact optimum for increasing rows, in time linear in their length.
+//! The exact optimum for rows that rise, or rise to a given mode and fall, in time linear in their length.
 //!
 //! A sweep of backfitting says which values are tied, and a direct solve finds the best values with
 //! those ties. The two alternate until a sweep moves nothing, which is the optimality condition.
 
-use super::backfit::{conclude, sweep};
-use super::ordered_row::OrderedRow;
-use super::{Normal, Solution};
+use super::normal::Normal;
+use super::ordered_row::{OrderedRow, conclude};
+use super::problem::{Answer, Row};
+use super::sweep::sweep;
 use crate::numeric::points::Points;
 use crate::numeric::rank::LEAST_GRAM_PIVOT;
 use crate::numeric::vector::{add_scaled, dot, largest_magnitude};
-use crate::{Result, Status, Watch};
+use crate::{Result, Watch};
 
 /// A sweep that moves less than this share of the problem's size has only met rounding.
 const ROUNDING: f64 = 1e-14;
-/// What a sweep may still move, once no round helps, for the result to count as optimal.
-const ACCEPTABLE: f64 = 1e-10;
 const MOST_ROUNDS: usize = 5000;
 
-pub fn solve(normal: &Normal, rows: &mut [OrderedRow], watch: &Watch) -> Result<Solution> {
+/// No row may be periodic.
+pub fn solve(normal: &Normal, given: &[Row], watch: &Watch) -> Result<Answer> {
+    let rows = &mut given.iter().map(OrderedRow).collect::<Vec<_>>()[..];
     watch.reserve(8.0 * (rows.len() * normal.width()) as f64 * (rows.len() + 12) as f64)?;
     let mut values = normal.zeros();
     let (mut rounds, mut idle) = (0, 0);
-    let status = loop {
+    loop {
         rounds += 1;
         let before = values.clone();
         let changes = sweep(normal, rows, &mut values, watch)?;
@@ -36,14 +37,13 @@ pub fn solve(normal: &Normal, rows: &mut [OrderedRow], watch: &Watch) -> Result<
             .map(|(j, change)| change.sqrt() * normal.unit(j))
             .fold(0.0, f64::max);
         if moved <= ROUNDING * size || idle >= 3 || rounds == MOST_ROUNDS {
-            break if moved <= ACCEPTABLE * size { Status::Optimal } else { Status::Stalled };
+            return Ok(conclude(normal, given, values, rounds, None));
         }
         values = best_on_a_face(normal, rows, values, watch)?;
         idle += usize::from(
             loss_change(normal, &before, &values) >= -ROUNDING * ROUNDING * size * size,
         );
-    };
-    Ok(conclude(rows, values, rounds, status))
+    }
 }
 
 /// Values that are no worse than `start`, and the best among those with the same ties.
@@ -92,13 +92,15 @@ fn descend(
     Ok(values)
 }
 
-/// The longest step that keeps a row increasing and of the right sign.
+/// The longest step that keeps a row of its shape and its sign.
 fn room(row: &OrderedRow, values: &[f64], step: &[f64]) -> f64 {
-    let rises = values
-        .windows(2)
-        .zip(step.windows(2))
-        .map(|(value, step)| (value[1] - value[0], step[1] - step[0]));
-    let floor = row.0.nonnegative.then_some((values[0], step[0]));
+    let (top, _) = row.0.slopes(values.len());
+    let rises = (1..values.len()).map(|i| {
+        let (high, low) = if i <= top { (i, i - 1) } else { (i - 1, i) };
+        (values[high] - values[low], step[high] - step[low])
+    });
+    let ends = [0, values.len() - 1].into_iter().filter(|_| row.0.nonnegative);
+    let floor = ends.map(|i| (values[i], step[i]));
     rises
         .chain(floor)
         .filter(|rise| rise.1 < 0.0)

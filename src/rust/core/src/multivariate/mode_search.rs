@@ -51,10 +51,6 @@ impl ModeSearch {
         }
     }
 
-    pub fn rises(&self) -> &Halfspaces {
-        &self.rises
-    }
-
     pub fn nearest(
         &mut self,
         own: &Halfspaces,

@@ -2,9 +2,13 @@
 
 use std::ops::Range;
 
-use super::backfit::RowSet;
-use super::{Profile, Row};
+use super::normal::Normal;
+use super::problem::{Answer, Profile, Row};
+use super::sweep::{RowSet, target};
 use crate::isotonic::{Pool, Pools, Unimodal};
+use crate::numeric::points::Points;
+use crate::numeric::vector::{norm, squared_distance};
+use crate::qp::check::Check;
 use crate::{Result, Watch};
 
 pub struct OrderedRow<'a>(pub &'a Row<'a>);
@@ -15,9 +19,34 @@ impl RowSet for OrderedRow<'_> {
         Ok(())
     }
 
-    fn describe(&self, values: &[f64]) -> (Vec<f64>, f64) {
-        (values.to_vec(), self.freedom(values))
+    fn coefficients(&self, values: &[f64]) -> Vec<f64> {
+        values.to_vec()
     }
+}
+
+/// Checks ordered rows, which need no multipliers: at the optimum, each is the projection of its
+/// target. A solver that has made its own test of optimality gives the outcome as `tested`.
+pub fn conclude(
+    normal: &Normal,
+    rows: &[Row],
+    values: Points,
+    iterations: usize,
+    tested: Option<Check>,
+) -> Answer {
+    let (mut check, size) = (tested.unwrap_or_default(), normal.size(&values));
+    let mut freedom = Vec::with_capacity(rows.len());
+    for (j, row) in rows.iter().map(OrderedRow).enumerate() {
+        let distance = |mut from: Vec<f64>| {
+            row.project_values(&mut from);
+            squared_distance(&from, values.at(j)).sqrt()
+        };
+        check.violation(distance(values.at(j).to_vec()), norm(values.at(j)));
+        if tested.is_none() {
+            check.step(distance(target(normal, &values, j)) * normal.unit(j), size);
+        }
+        freedom.push(row.freedom(values.at(j)));
+    }
+    Answer::plain(values, freedom, iterations, check)
 }
 
 impl OrderedRow<'_> {

@@ -1,26 +1,28 @@
 //! The statement of a multivariate problem, and its answer.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
-use sprs::CsMat;
+use faer::MatRef;
 
-use super::whitening::Whitening;
+use crate::Status;
 use crate::numeric::points::Points;
-use crate::numeric::vector::{add_scaled, cholesky, positive_or_one};
-use crate::{Error, Result, Status, Watch};
+use crate::qp::check::Check;
+use crate::qp::{Kind, Polyhedron};
 
-/// The normal equations.
-pub struct Normal {
-    /// `X'X`
-    pub gram: Mat<f64>,
-    /// The rows of `X'Y`.
-    pub cross: Points,
-    /// `X` varies in a direction that rounding has erased from `X'X`.
-    pub has_lost_rank: bool,
+/// Entries of a basis that differ by less than this share are equal but for rounding.
+const FLAT: f64 = 1e-14;
+
+/// The matrices to fit.
+#[derive(Clone, Copy)]
+pub struct Data<'a> {
+    /// The predictors, with a column for each row of `B`.
+    pub x: MatRef<'a, f64>,
+    /// The responses, with a column for each column of `B`.
+    pub y: MatRef<'a, f64>,
+    /// `X'X`, if it is known.
+    pub gram: Option<MatRef<'a, f64>>,
 }
 
 /// How a row's entries rise and fall.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Profile {
     /// As they like.
     Free,
@@ -33,15 +35,6 @@ pub enum Profile {
         /// The latest place for the peak.
         last: usize,
     },
-}
-
-/// Constraints `normals · coefficients ≥ bounds`, with equality in the first `equalities`.
-#[derive(Debug, Clone)]
-pub struct Linear {
-    /// In compressed rows, one for each constraint.
-    normals: CsMat<f64>,
-    bounds: Vec<f64>,
-    equalities: usize,
 }
 
 /// What one row of `B` must satisfy. Signs and shapes bind the values.
@@ -57,8 +50,8 @@ pub struct Row<'a> {
     pub nonnegative: bool,
     /// The first and the last value are equal.
     pub periodic: bool,
-    /// General constraints on the row's coefficients.
-    pub linear: Option<&'a Linear>,
+    /// General constraints on the row's coefficients, with the equalities first.
+    pub linear: Option<&'a Polyhedron>,
 }
 
 /// Backfitting stops when every row's squared change is under `tolerance` times its squared size,
@@ -75,7 +68,7 @@ pub struct Backfitting {
 
 /// The fitted rows.
 #[derive(Debug, Clone)]
-pub struct Solution {
+pub struct Solution<Outcome = Status> {
     /// Each row's entries.
     pub values: Points,
     /// Each row's coefficients in its basis.
@@ -85,103 +78,89 @@ pub struct Solution {
     /// The sweeps of backfitting, or the rounds of an exact method.
     pub iterations: usize,
     /// How the solver ended.
-    pub status: Status,
+    pub status: Outcome,
 }
 
-impl Normal {
-    /// `gram` saves computing `X'X` again.
-    pub fn new(
-        x: MatRef<f64>,
-        y: MatRef<f64>,
-        gram: Option<MatRef<f64>>,
-        watch: &Watch,
-    ) -> Result<Self> {
-        let (count, width) = (x.ncols(), y.ncols());
-        watch.reserve(64.0 * count as f64 * (count + width) as f64)?;
-        let mut cross = vec![0.0; count * width];
-        matmul(
-            MatMut::from_column_major_slice_mut(&mut cross, width, count),
-            Accum::Replace,
-            y.transpose(),
-            x,
-            1.0,
-            Par::Seq,
-        );
-        let gram = gram.map_or_else(|| x.transpose() * x, |gram| gram.to_owned());
-        let underflows = |j: usize| {
-            gram[(j, j)] < 1e-290 && cross[j * width..][..width].iter().any(|&entry| entry != 0.0)
-        };
-        if !gram.is_all_finite()
-            || !cross.iter().all(|entry| entry.is_finite())
-            || (0..count).any(underflows)
-        {
-            return Err(Error::Numerical(
-                "the cross-products are outside the range of double precision",
-            ));
+/// A solution that awaits its verdict.
+pub(super) type Answer = Solution<Check>;
+
+impl Row<'_> {
+    /// Its constraints are all orders, signs and zeros.
+    pub(super) fn is_ordered(&self) -> bool {
+        self.basis.is_none() && self.linear.is_none()
+    }
+
+    pub(super) fn is_unimodal(&self) -> bool {
+        matches!(self.profile, Profile::Unimodal { .. })
+    }
+
+    pub(super) fn with_modes(self, first: usize, last: usize) -> Self {
+        Self { profile: Profile::Unimodal { first, last }, ..self }
+    }
+
+    /// Rows that are given the very same basis share the work on it.
+    pub(super) fn shares_basis(&self, other: &Self) -> bool {
+        let identity = |row: &Self| row.basis.map(|basis| (basis.as_ptr(), basis.shape()));
+        identity(self) == identity(other)
+    }
+
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        let shape = |row: &Self| (row.profile, row.nonnegative, row.periodic, row.support);
+        let linear = |row: &Self| row.linear.map(std::ptr::from_ref);
+        self.shares_basis(other) && shape(self) == shape(other) && linear(self) == linear(other)
+    }
+
+    /// The number of coefficients.
+    pub(super) fn dim(&self, width: usize) -> usize {
+        self.basis.map_or(width, |basis| basis.ncols())
+    }
+
+    /// The position that the row must rise to, and the one that it must fall from. Between the
+    /// first and the last mode, a unimodal row is left free, which makes its set convex.
+    pub(super) fn slopes(&self, width: usize) -> (usize, usize) {
+        match self.profile {
+            Profile::Free => (0, width - 1),
+            Profile::Increasing => (width - 1, width - 1),
+            Profile::Unimodal { first, last } => (first, last),
         }
-        let mut lower: Vec<f64> = (0..count).flat_map(|j| gram.col_as_slice(j)).copied().collect();
-        let has_lost_rank = !cholesky(&mut lower, count, 1e-8)
-            && Whitening::of_columns(x)?.rank > Whitening::of_gram(gram.as_ref())?.rank;
-        Ok(Self { gram, cross: Points::from_flat(count, width, cross), has_lost_rank })
     }
 
-    /// The number of rows to fit.
-    pub fn count(&self) -> usize {
-        self.cross.count()
-    }
-
-    /// The number of entries in each row.
-    pub fn width(&self) -> usize {
-        self.cross.dim()
-    }
-
-    pub(super) fn zeros(&self) -> Points {
-        Points::from_fn(self.count(), self.width(), |_, _| 0.0)
-    }
-
-    /// The length of a column of `X`, or 1 if it is zero.
-    pub(super) fn unit(&self, row: usize) -> f64 {
-        positive_or_one(self.gram[(row, row)].sqrt())
-    }
-
-    /// Minus half the loss's gradient in one row.
-    pub(super) fn pull(&self, values: &Points, row: usize) -> Vec<f64> {
-        let mut pull = self.cross.at(row).to_vec();
-        (0..self.count())
-            .for_each(|other| add_scaled(&mut pull, -self.gram[(row, other)], values.at(other)));
-        pull
-    }
-}
-
-impl Linear {
-    /// From `(constraint, coefficient, entry)` triplets.
-    pub fn new(
-        dim: usize,
-        entries: impl Iterator<Item = (usize, usize, f64)>,
-        bounds: Vec<f64>,
-        equalities: usize,
-    ) -> Self {
-        let mut triplets = sprs::TriMat::new((bounds.len(), dim));
-        entries
-            .filter(|entry| entry.2 != 0.0)
-            .for_each(|(row, column, entry)| triplets.add_triplet(row, column, entry));
-        Self { normals: triplets.to_csr(), bounds, equalities }
-    }
-
-    /// Each constraint's normal and bound, and whether it is an equality.
-    pub(super) fn constraints(
-        &self,
-    ) -> impl Iterator<Item = (sprs::CsVecView<'_, f64>, f64, bool)> {
-        let rows = self.normals.outer_iterator().zip(&self.bounds).enumerate();
-        rows.map(|(k, (normal, &bound))| (normal, bound, k < self.equalities))
-    }
-
-    pub(super) fn count(&self) -> usize {
-        self.bounds.len()
-    }
-
-    pub(super) fn entries(&self) -> usize {
-        self.normals.nnz()
+    /// Every constraint on the coefficients, with the equalities first.
+    pub(super) fn polyhedron(&self, width: usize) -> Polyhedron {
+        let mut all = Polyhedron::new(self.dim(width));
+        // The value at `high`, less that at `low` if there is one.
+        let push = |all: &mut Polyhedron, high: usize, low: Option<usize>, kind: Kind| {
+            let Some(basis) = self.basis else {
+                let mut terms = [(high, 1.0), low.map_or((0, 0.0), |low| (low, -1.0))];
+                terms.sort_by_key(|term| term.0);
+                return all.push(terms, 0.0, kind);
+            };
+            let term = |k: usize| {
+                let rise = basis[(high, k)] - low.map_or(0.0, |low| basis[(low, k)]);
+                (k, if rise.abs() > FLAT * basis[(high, k)].abs() { rise } else { 0.0 })
+            };
+            all.push((0..basis.ncols()).map(term), 0.0, kind);
+        };
+        if self.periodic && width > 1 {
+            push(&mut all, 0, Some(width - 1), Kind::Equality);
+        }
+        for (i, _) in self.support.into_iter().flatten().enumerate().filter(|pair| !pair.1) {
+            push(&mut all, i, None, Kind::Equality);
+        }
+        for constraint in self.linear.into_iter().flat_map(Polyhedron::iter) {
+            all.push(constraint.terms.iter().copied(), constraint.bound, constraint.kind);
+        }
+        // Under a shape, the lowest values are at the ends.
+        let is_lowest = |&i: &usize| {
+            self.profile == Profile::Free || i == 0 || i + 1 == width && self.is_unimodal()
+        };
+        for i in (0..width).filter(is_lowest).filter(|_| self.nonnegative) {
+            push(&mut all, i, None, Kind::Inequality);
+        }
+        let (top, fall) = self.slopes(width);
+        (0..top).for_each(|i| push(&mut all, i + 1, Some(i), Kind::Inequality));
+        (fall..width - 1).for_each(|i| push(&mut all, i, Some(i + 1), Kind::Inequality));
+        all
     }
 }
 
@@ -191,13 +170,13 @@ impl Default for Backfitting {
     }
 }
 
-impl Solution {
+impl<Outcome> Solution<Outcome> {
     /// A solution whose rows have no basis.
     pub(super) fn plain(
         values: Points,
         freedom: Vec<f64>,
         iterations: usize,
-        status: Status,
+        status: Outcome,
     ) -> Self {
         let coefficients = (0..values.count()).map(|row| values.at(row).to_vec()).collect();
         Self { values, coefficients, freedom, iterations, status }

@@ -1,147 +1,130 @@
-//! Long rows without a basis, under sparse general constraints.
+//! Long rows without a basis, under sparse constraints.
 //!
-//! An interior-point solve finds which constraints bind. A second solve with those as equalities
-//! then makes the answer exact.
+//! Clarabel guesses which constraints bind, and a solve on those in double-double arithmetic makes
+//! the answer exact. Where the guess is too far off, the interior point runs in that arithmetic too.
 
-use sprs::{CsMat, CsVec, TriMat};
+use faer::fx128 as Wide;
+use sprs::TriMat;
 
-use super::{Normal, Profile, Row, Solution};
-use crate::numeric::points::Points;
-use crate::numeric::rank;
-use crate::numeric::vector::{dot, largest_magnitude, positive_or_one};
-use crate::qp::{SparseProgram, multiply};
+use super::joint::{Evidence, Joint};
+use super::normal::Reduced;
+use super::problem::Answer;
+use crate::numeric::pivoted_qr::binary_unit;
+use crate::qp::{Iterate, Kind, Polyhedron, PreciseProgram, STARTS, SparseProgram};
 use crate::{Result, Status, Watch};
 
-/// With more unknowns than this, a dense active set is the slower way.
-const LARGEST_DENSE: usize = 500;
-/// A violation or a slack under this, in standard units, is rounding.
-const ROUNDING: f64 = 1e-11;
-const MOST_CORRECTIONS: usize = 8;
-
-struct Constraint {
-    row: usize,
-    normal: CsVec<f64>,
-    bound: f64,
-    is_equality: bool,
+/// The problem with entries of about 1. Every unit is a power of two, since even the rounding of a
+/// constraint's entries would add up along a chain of them.
+struct Standard {
+    /// Of the coefficients and the multipliers.
+    units: Vec<f64>,
+    multiplier_units: Vec<f64>,
+    hessian: Vec<(usize, usize, Wide)>,
+    linear: Vec<Wide>,
+    polyhedron: Polyhedron,
 }
 
-/// Backfitting works on one row at a time, and so stays dense for longer.
-pub fn suits(normal: &Normal, rows: &[Row], backfit: bool) -> bool {
-    let entries: usize =
-        rows.iter().filter_map(|row| row.linear).map(|linear| linear.entries()).sum();
-    let unknowns = normal.width() * if backfit { 1 } else { rows.len() };
-    unknowns > LARGEST_DENSE
-        && entries <= rows.len() * normal.width().pow(2) / 8
-        && rows.iter().all(|row| {
-            row.basis.is_none() && row.profile == Profile::Free && !row.nonnegative && !row.periodic
-        })
-}
-
-pub fn solve(normal: &Normal, rows: &[Row], watch: &Watch) -> Result<Solution> {
-    let (count, width) = (rows.len(), normal.width());
-    let mut constraints = unit_constraints(normal, rows);
-    let entries = count * count * width
-        + constraints.iter().map(|constraint| constraint.normal.nnz()).sum::<usize>();
-    watch.reserve(400.0 * entries as f64)?;
-    let sides = (0..count).map(|j| largest_magnitude(normal.cross.at(j)) / normal.unit(j));
-    let needed = constraints.iter().map(|c| if c.is_equality { c.bound.abs() } else { c.bound });
-    let size = positive_or_one(sides.chain(needed).fold(0.0, f64::max));
-    constraints.iter_mut().for_each(|constraint| constraint.bound /= size);
-
-    let mut hessian = TriMat::new((count * width, count * width));
-    for (j, k, i) in
-        (0..count).flat_map(|j| (0..count).flat_map(move |k| (0..width).map(move |i| (j, k, i))))
-    {
-        hessian.add_triplet(
-            j * width + i,
-            k * width + i,
-            normal.gram[(j, k)] / normal.unit(j) / normal.unit(k),
-        );
-    }
-    let hessian: CsMat<f64> = hessian.to_csc();
-    let linear: Vec<f64> = (0..count)
-        .flat_map(|j| normal.cross.at(j).iter().map(move |c| -c / normal.unit(j) / size))
-        .collect();
-    let program = |chosen: &[&Constraint], equalities: usize| {
-        let mut normals = TriMat::new((chosen.len(), count * width));
-        for (index, constraint) in chosen.iter().enumerate() {
-            constraint.normal.iter().for_each(|(i, &entry)| {
-                normals.add_triplet(index, constraint.row * width + i, entry)
-            });
-        }
-        let bounds = chosen.iter().map(|constraint| constraint.bound).collect();
-        SparseProgram {
-            hessian: hessian.clone(),
-            linear: linear.clone(),
-            normals: normals.to_csc(),
-            bounds,
-            equalities,
-        }
+pub fn solve(joint: &Joint, watch: &Watch) -> Result<Answer> {
+    let factor = &joint.normal.reduced(watch)?.factor;
+    let standard = Standard::new(joint, watch)?;
+    let Standard { hessian, linear, polyhedron, .. } = &standard;
+    let spectrum = (factor.least_pivot.powi(2), !factor.has_full_rank());
+    let mut program =
+        PreciseProgram::new(hessian.clone(), linear.clone(), polyhedron, spectrum, watch)?;
+    let conclude = |at: Iterate| {
+        let point = at.point.iter().zip(&standard.units).map(|(x, unit)| x.0 * unit).collect();
+        let multiplier =
+            |k: usize| f64::from(at.binds[k]) * at.multipliers[k].0 * standard.multiplier_units[k];
+        let multipliers: Vec<f64> = (0..polyhedron.count()).map(multiplier).collect();
+        joint.conclude(point, Evidence::Multipliers(&multipliers), at.iterations)
     };
-    let equalities = constraints.iter().filter(|constraint| constraint.is_equality).count();
-    let rough =
-        program(&constraints.iter().collect::<Vec<_>>(), equalities).solve(1e-12, 1e-8, watch)?;
-
-    let slack = |c: &Constraint, point: &[f64]| {
-        c.normal.iter().map(|(i, entry)| entry * point[c.row * width + i]).sum::<f64>() - c.bound
-    };
-    let objective =
-        |point: &[f64]| 0.5 * dot(point, &multiply(&hessian, point)) + dot(point, &linear);
-    let mut binding: Vec<bool> = (0..constraints.len())
-        .map(|k| k < equalities || rough.slacks[k] < rough.multipliers[k])
-        .collect();
-    let mut point = rough.point;
-    for _ in 0..MOST_CORRECTIONS {
-        let chosen: Vec<&Constraint> =
-            constraints.iter().zip(&binding).filter(|pair| *pair.1).map(|pair| pair.0).collect();
-        let exact = match program(&chosen, chosen.len()).solve(1e-14, 1e-11, watch) {
-            Ok(exact) if exact.status == Status::Optimal => exact.point,
-            _ => break,
-        };
-        let violated: Vec<usize> = (0..constraints.len())
-            .filter(|&k| slack(&constraints[k], &exact) < -ROUNDING)
-            .collect();
-        if violated.is_empty() {
-            if objective(&exact) <= objective(&point) + ROUNDING * (1.0 + objective(&point).abs()) {
-                point = exact;
-            }
+    let guess = standard.guess(watch)?.map(|guess| program.polish(guess, watch)).transpose()?;
+    let mut best = guess.flatten().map(conclude);
+    for start in STARTS {
+        if best.as_ref().is_some_and(|best| best.status.is_optimal()) {
             break;
         }
-        violated.into_iter().for_each(|k| binding[k] = true);
+        let end = program.follow_path(start, watch)?;
+        let polished = program.polish(end.clone(), watch)?.map(conclude);
+        let answer =
+            polished.filter(|answer| answer.status.is_optimal()).unwrap_or_else(|| conclude(end));
+        best = best.filter(|best| !answer.status.is_no_worse_than(&best.status)).or(Some(answer));
     }
-    watch.check()?;
-    let freedom = |j: usize| {
-        let binds = |&(k, c): &(usize, &Constraint)| {
-            c.row == j && (binding[k] || slack(c, &point) <= ROUNDING)
-        };
-        (width
-            - rank::of_sparse(
-                constraints
-                    .iter()
-                    .enumerate()
-                    .filter(binds)
-                    .map(|(_, c)| c.normal.clone())
-                    .collect(),
-            )) as f64
-    };
-    let values = Points::from_fn(count, width, |j, i| point[j * width + i] * size / normal.unit(j));
-    Ok(Solution::plain(values, (0..count).map(freedom).collect(), rough.iterations, rough.status))
+    Ok(best.expect("there is at least one start"))
 }
 
-/// Every row's constraints, equalities first, with unit normals and for unit columns of `X`.
-fn unit_constraints(normal: &Normal, rows: &[Row]) -> Vec<Constraint> {
-    let mut constraints = Vec::new();
-    for (row, linear) in rows.iter().enumerate().filter_map(|(j, row)| Some((j, row.linear?))) {
-        for (entries, bound, is_equality) in linear.constraints() {
-            let length = positive_or_one(largest_magnitude(entries.data()));
-            constraints.push(Constraint {
-                row,
-                normal: entries.map(|entry| entry / length),
-                bound: bound / length * normal.unit(row),
-                is_equality,
-            });
+impl Standard {
+    fn new(joint: &Joint, watch: &Watch) -> Result<Self> {
+        let (normal, given) = (joint.normal, joint.polyhedron());
+        let (count, width) = (normal.count(), normal.width());
+        watch.reserve(400.0 * (count * count * width + given.entries()) as f64)?;
+        let Reduced { factor, response } = normal.reduced(watch)?;
+        let row_units: Vec<f64> = (0..count).map(|j| binary_unit(normal.unit(j))).collect();
+        // A row of `R'`, for a unit column of `X`, times a vector.
+        let inner = |j: usize, vector: &[f64]| {
+            let terms = factor.root.col_as_slice(j).iter().zip(vector);
+            terms.fold(Wide::ZERO, |sum, (&a, &b)| {
+                sum + Wide::from(a / row_units[j]) * Wide::from(b)
+            })
+        };
+        let lengths: Vec<f64> = given
+            .iter()
+            .map(|c| {
+                binary_unit(c.largest_entry())
+                    / c.terms.first().map_or(1.0, |term| row_units[term.0 / width])
+            })
+            .collect();
+        let needed = given.iter().zip(&lengths).map(|(c, length)| {
+            (if c.kind == Kind::Equality { c.bound.abs() } else { c.bound }) / length
+        });
+        let size = binary_unit(needed.fold(response.norm_max(), f64::max));
+        let mut polyhedron = Polyhedron::new(given.dim());
+        for (c, length) in given.iter().zip(&lengths) {
+            let terms =
+                c.terms.iter().map(|&(i, entry)| (i, entry / (length * row_units[i / width])));
+            polyhedron.push(terms, c.bound / length / size, c.kind);
         }
+        let (mut hessian, mut linear) = (Vec::new(), Vec::with_capacity(count * width));
+        for j in 0..count {
+            watch.check()?;
+            for (k, unit) in row_units.iter().enumerate().skip(j) {
+                let entry = inner(j, factor.root.col_as_slice(k)) * Wide::from(1.0 / unit);
+                hessian.extend((0..width).map(|i| (j * width + i, k * width + i, entry)));
+            }
+            linear.extend(
+                (0..width).map(|i| inner(j, response.col_as_slice(i)) * Wide::from(-1.0 / size)),
+            );
+        }
+        let units = (0..count * width).map(|i| size / row_units[i / width]).collect();
+        let multiplier_units = lengths.iter().map(|length| size / length).collect();
+        Ok(Self { units, multiplier_units, hessian, linear, polyhedron })
     }
-    constraints.sort_by_key(|constraint| !constraint.is_equality);
-    constraints
+
+    /// Clarabel's answer, if it thinks that it has one.
+    fn guess(&self, watch: &Watch) -> Result<Option<Iterate>> {
+        let (dim, count) = (self.linear.len(), self.polyhedron.count());
+        let mut constraints: Vec<_> = self.polyhedron.iter().enumerate().collect();
+        constraints.sort_by_key(|pair| pair.1.kind != Kind::Equality);
+        let (mut hessian, mut normals) = (TriMat::new((dim, dim)), TriMat::new((count, dim)));
+        self.hessian.iter().for_each(|&(i, j, entry)| hessian.add_triplet(i, j, entry.0));
+        for (row, (_, constraint)) in constraints.iter().enumerate() {
+            constraint.terms.iter().for_each(|&(i, entry)| normals.add_triplet(row, i, entry));
+        }
+        let program = SparseProgram {
+            hessian: hessian.to_csc(),
+            linear: self.linear.iter().map(|entry| entry.0).collect(),
+            normals: normals.to_csc(),
+            bounds: constraints.iter().map(|pair| pair.1.bound).collect(),
+            equalities: self.polyhedron.equalities(),
+        };
+        let rough = program.attempt(1e-12, 1e-8, 1e-8, watch)?;
+        let (mut multipliers, mut binds) = (vec![Wide::ZERO; count], vec![false; count]);
+        for (row, &(k, _)) in constraints.iter().enumerate() {
+            multipliers[k] = rough.multipliers[row].into();
+            binds[k] = row < program.equalities || rough.slacks[row] < rough.multipliers[row];
+        }
+        let point = rough.point.into_iter().map(Wide::from).collect();
+        let guess = Iterate { point, multipliers, binds, iterations: rough.iterations };
+        Ok((rough.status == Status::Optimal).then_some(guess))
+    }
 }

@@ -2,6 +2,7 @@
 
 pub mod direction;
 pub mod kd_tree;
+pub mod pivoted_qr;
 pub mod points;
 pub mod rank;
 pub mod sparse_cholesky;

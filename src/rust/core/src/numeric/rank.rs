@@ -10,6 +10,10 @@ use sprs::CsVec;
 
 /// The least pivot of a Gram matrix, as a share of its diagonal entry, that is more than rounding.
 pub const LEAST_GRAM_PIVOT: f64 = 1e-14;
+/// The least distance of a unit column of a design from the span of others that is more than rounding.
+pub const LEAST_COLUMN_DISTANCE: f64 = 5e-14;
+/// The least share of its terms that a sum of constraints' entries keeps, if it has not cancelled.
+pub const LEAST_REMAINDER: f64 = 1e-12;
 /// The least distance of a unit normal from the span of the active ones at which it can join them.
 pub const LEAST_NORMAL_DISTANCE: f64 = 1e-11;
 /// The least distance of a unit column from the span of those before it in a cone's basis.

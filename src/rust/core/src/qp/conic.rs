@@ -8,6 +8,8 @@ use clarabel::solver::{
 };
 use sprs::CsMat;
 
+use super::check::proves_inconsistent;
+use super::polyhedron::Polyhedron;
 use crate::{Error, Result, Status, Watch};
 
 /// Minimise `x' hessian x / 2 + linear · x` subject to `normals x ≥ bounds`, with equality in the
@@ -54,7 +56,13 @@ impl SparseProgram {
         Ok(solution)
     }
 
-    fn attempt(
+    fn polyhedron(&self) -> Polyhedron {
+        let entries = self.normals.iter().map(|(&entry, (row, column))| (row, column, entry));
+        Polyhedron::from_triplets(self.linear.len(), entries, &self.bounds, self.equalities)
+    }
+
+    /// One run of Clarabel.
+    pub fn attempt(
         &self,
         tolerance: f64,
         acceptable: f64,
@@ -89,7 +97,10 @@ impl SparseProgram {
         let solution = solver.solution;
         let status = match solution.status {
             SolverStatus::Solved | SolverStatus::AlmostSolved => Status::Optimal,
-            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+            // Clarabel also says this of constraints that only a very distant point meets.
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible
+                if proves_inconsistent(&self.polyhedron(), &solution.z) =>
+            {
                 return Err(Error::Infeasible);
             }
             SolverStatus::MaxIterations => Status::IterationLimit,

@@ -4,7 +4,7 @@ use crate::numeric::rank::LEAST_GRAM_PIVOT;
 use crate::numeric::vector::dot;
 
 /// The values that a variable may take.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sign {
     Free,
     Nonnegative,

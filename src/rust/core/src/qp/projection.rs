@@ -35,12 +35,42 @@ pub struct Projection {
     /// The columns of `R`, each down to its diagonal.
     triangle: Vec<Vec<f64>>,
     steps: usize,
+    scratch: Scratch,
+}
+
+/// Vectors kept between steps, so that a run of small solves allocates nothing.
+#[derive(Debug, Default)]
+struct Scratch(Vec<Vec<f64>>);
+
+impl Clone for Scratch {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl Scratch {
+    fn take(&mut self, length: usize) -> Vec<f64> {
+        let mut vector = self.0.pop().unwrap_or_default();
+        vector.clear();
+        vector.resize(length, 0.0);
+        vector
+    }
 }
 
 impl Projection {
     pub fn new(target: Vec<f64>) -> Self {
-        let point = target.clone();
-        Self { target, point, active: vec![], basis: vec![], triangle: vec![], steps: 0 }
+        let (point, scratch) = (target.clone(), Scratch::default());
+        Self { target, point, active: vec![], basis: vec![], triangle: vec![], steps: 0, scratch }
+    }
+
+    /// As `new`, for a target of the same length.
+    pub fn restart(&mut self, target: &[f64]) {
+        self.target.copy_from_slice(target);
+        self.point.copy_from_slice(target);
+        self.active.clear();
+        self.basis.clear();
+        self.scratch.0.append(&mut self.triangle);
+        self.steps = 0;
     }
 
     pub fn point(&self) -> &[f64] {
@@ -74,18 +104,31 @@ impl Projection {
         cutoff: f64,
         watch: &Watch,
     ) -> Result<bool> {
+        let mut slacks = self.scratch.take(constraints.count());
+        let mut normal = self.scratch.take(self.point.len());
+        let outcome = self.enforce_all(constraints, cutoff, &mut slacks, &mut normal, watch);
+        self.scratch.0.extend([normal, slacks]);
+        outcome
+    }
+
+    fn enforce_all(
+        &mut self,
+        constraints: &impl Constraints,
+        cutoff: f64,
+        slacks: &mut [f64],
+        normal: &mut [f64],
+        watch: &Watch,
+    ) -> Result<bool> {
         let (count, equalities) = (constraints.count(), constraints.equalities());
-        let mut normal = vec![0.0; self.point.len()];
-        let mut slacks = vec![0.0; count];
         for index in 0..equalities {
             if self.active.iter().all(|active| active.index != index) {
                 watch.check()?;
-                let bound = constraints.normal(index, &mut normal);
-                let sign = if dot(&normal, &self.point) > bound { -1.0 } else { 1.0 };
-                scale(&mut normal, sign);
+                let bound = constraints.normal(index, normal);
+                let sign = if dot(normal, &self.point) > bound { -1.0 } else { 1.0 };
+                scale(normal, sign);
                 let entry =
                     Active { index, bound: sign * bound, multiplier: 0.0, equality_sign: sign };
-                self.enforce(entry, &normal)?;
+                self.enforce(entry, normal)?;
             }
         }
         for round in 0..100 + 20 * (count + self.point.len()) {
@@ -95,7 +138,7 @@ impl Projection {
             if cutoff.is_finite() && self.distance() > cutoff {
                 return Ok(false);
             }
-            constraints.slacks(&self.point, &mut slacks);
+            constraints.slacks(&self.point, slacks);
             self.active.iter().for_each(|active| slacks[active.index] = 0.0);
             let mut worst = (-FEASIBLE * self.size(), None);
             for (index, &slack) in slacks.iter().enumerate().skip(equalities) {
@@ -104,9 +147,9 @@ impl Projection {
                 }
             }
             let Some(index) = worst.1 else { return Ok(true) };
-            let bound = constraints.normal(index, &mut normal);
+            let bound = constraints.normal(index, normal);
             let entry = Active { index, bound, multiplier: 0.0, equality_sign: 0.0 };
-            if !self.enforce(entry, &normal)? {
+            if !self.enforce(entry, normal)? {
                 // The worst violation is only inherited rounding, and so the others are no more.
                 return Ok(true);
             }
@@ -144,7 +187,7 @@ impl Projection {
     }
 
     fn size(&self) -> f64 {
-        norm(&self.target).max(norm(&self.point))
+        dot(&self.target, &self.target).max(dot(&self.point, &self.point)).sqrt()
     }
 
     /// Makes one violated constraint active, or returns false if the active ones imply it.
@@ -157,7 +200,8 @@ impl Projection {
             if !independent && entry.multiplier == 0.0 && violation <= IMPLIED * self.size() {
                 return Ok(false);
             }
-            let mut rates = along.clone();
+            let mut rates = self.scratch.take(0);
+            rates.extend(&along);
             self.solve_triangle(&mut rates);
             let full =
                 if independent { violation.max(0.0) / length.powi(2) } else { f64::INFINITY };
@@ -183,11 +227,13 @@ impl Projection {
             }
             entry.multiplier += step;
             if let Some(k) = blocker {
+                self.scratch.0.extend([rates, across, along]);
                 self.release(k);
                 continue;
             }
             scale(&mut across, 1.0 / length);
-            self.basis.extend(across);
+            self.basis.extend(&across);
+            self.scratch.0.extend([rates, across]);
             along.push(length);
             self.triangle.push(along);
             self.active.push(entry);
@@ -197,8 +243,9 @@ impl Projection {
     }
 
     /// The coordinates of `normal` in `Q`, and its part orthogonal to `Q`.
-    fn split(&self, normal: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let (mut along, mut across) = (vec![0.0; self.active.len()], normal.to_vec());
+    fn split(&mut self, normal: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut along, mut across) = (self.scratch.take(self.active.len()), self.scratch.take(0));
+        across.extend(normal);
         vectorised(
             #[inline(always)]
             || {
