@@ -1,0 +1,243 @@
+#' Linear regression with constrained coefficients
+#'
+#' Fits a linear model whose coefficients are bounded, sum to a given number, or meet any other
+#' linear constraints: forecast weights, or the shares in a mixture. It finds the `coef` that
+#' minimises \deqn{\sum_i w_i (y_i - x_i' \mathrm{coef})^2}{sum(w * (y - x %*% coef)^2)} subject to
+#' `lower <= coef <= upper`, `sum(coef) == sum_to` and `t(A) %*% coef >= b`.
+#'
+#' A formula has an intercept unless it says `- 1`, and codes factors as [lm()] does. A matrix `x`
+#' gets no intercept added. The intercept is the coefficient called `(Intercept)`. It is left out of
+#' `sum_to`, and out of a bound given as one number, so `lower = 0` asks for non-negative slopes. To
+#' bound the intercept, name it. The constraints are in the units of the coefficients.
+#'
+#' A coefficient on its bound equals it exactly. The predictors may be nearly or exactly collinear,
+#' and may outnumber the observations. Several sets of coefficients may then fit equally well, and
+#' the fit says so when printed.
+#'
+#' @section Many responses:
+#' With a matrix of responses, each column gets its own coefficients under the same constraints, and
+#' the columns are shared among threads. Missing cells are skipped column by column, so `na.action`
+#' looks only at the other variables. A column with no observation gets `NA`. To save memory, such a
+#' fit works out its fitted values and residuals only when they are asked for.
+#'
+#' @inheritParams cvxreg
+#' @param x A matrix or data frame with a column for each coefficient. For methods, a fit.
+#' @param y The response, or a matrix with a response in each column.
+#' @param formula A model formula, as for [lm()]. Several responses go in `cbind()`.
+#' @param lower,upper Bounds on the coefficients: one number, one for each coefficient, or some that
+#'   are named by coefficient.
+#' @param sum_to What the coefficients must add up to, without the intercept.
+#' @param A A matrix with a row for each coefficient and a constraint in each column, or a vector
+#'   for one constraint. If its rows are named by coefficient, those that would be zero may be left
+#'   out. Column names label the constraints in `summary()`.
+#' @param b The constraints' bounds. The default is zeros.
+#' @param meq How many of the first columns of `A` are equalities.
+#' @param weights Non-negative weights, one for each row.
+#' @param ... The formula method passes these on to the default method.
+#' @returns A fit of class `conlm`, with the [usual methods][shapefit-methods]. `summary()` says
+#' which constraints bind, that is, hold with equality. The fields include:
+#' * `coefficients`: a named vector, or a matrix with a column for each response.
+#' * `binding`: for each constraint, the number of responses for which it binds.
+#' * `df`: for each response, the number of coefficients less the rank of the binding constraints.
+#' * `violation`: the largest relative error in the optimality conditions.
+#'
+#' `tidy()` gives a row for each coefficient. With many responses the class is also `mconlm`:
+#' `fitted()`, `residuals()` and `predict()` give a column for each response, `glance()` gives a row
+#' for each, and `plot()` shows how each coefficient varies among them.
+#' @seealso [mlsei()], where the constraints run across the responses.
+#' @references
+#' Lawson, C. L. and Hanson, R. J. (1974). *Solving Least Squares Problems*. Prentice-Hall.
+#'
+#' Goldfarb, D. and Idnani, A. (1983). A numerically stable dual method for solving strictly convex
+#' quadratic programs. *Mathematical Programming*, 27, 1-33.
+#' @examples
+#' fit <- conlm(mpg ~ wt + hp + qsec, mtcars, lower = c(wt = -3), upper = c(qsec = 0.2))
+#' summary(fit)
+#'
+#' # The portfolio of three indices that best tracks a fourth.
+#' returns <- as.data.frame(diff(log(EuStockMarkets)))
+#' coef(conlm(DAX ~ . - 1, returns, lower = 0, sum_to = 1))
+#'
+#' # The shares of three pure spectra in each of 500 mixtures.
+#' set.seed(1)
+#' pure <- sapply(c(a = 10, b = 15, c = 22), function(peak) dnorm(1:30, peak, 4))
+#' mixtures <- pure %*% prop.table(matrix(rexp(1500), 3), 2) + rnorm(15000, sd = 0.01)
+#' shares <- conlm(pure, mixtures, lower = 0, sum_to = 1)
+#' round(coef(shares)[, 1:5], 2)
+#' plot(shares)
+#' @export
+conlm <- function(x, ...) UseMethod("conlm", dispatch_object(x, ...))
+
+#' @rdname conlm
+#' @export
+conlm.formula <- function(formula, data, subset, weights, na.action, ...) {
+  call <- match.call()
+  call$na.action <- sparing_responses(
+    if (missing(na.action)) getOption("na.action") else na.action
+  )
+  model <- regression_formula_model(formula, data, call, parent.frame())
+  keep_bounds(with_call(conlm.default(model, NULL, ...), match.call(), "conlm"), ...)
+}
+
+#' @rdname conlm
+#' @export
+conlm.default <- function(
+  x,
+  y,
+  lower = -Inf,
+  upper = Inf,
+  sum_to = NULL,
+  A = NULL,
+  b = NULL,
+  meq = 0,
+  weights = NULL,
+  ...
+) {
+  check_no_dots(...)
+  model <- if (!missing(x) && !missing(y) && (is.matrix(y) || NCOL(y) > 1)) {
+    with_responses(as_model(x, stand_in(y), weights), y)
+  } else {
+    as_model(x, y, weights)
+  }
+  design <- full_design(model$x, model$blueprint)
+  terms <- coefficient_names(model$blueprint)
+  constraints <- coefficient_constraints(terms, lower, upper, sum_to, A, b, meq)
+  explain <- function(failure) {
+    if (failure$failure == "infeasible") {
+      given <- c(lower = any(lower > -Inf), upper = any(upper < Inf), sum_to = !is.null(sum_to))
+      given <- enumerate(code(names(which(c(given, A = !is.null(A))))))
+      abort_as(
+        "infeasible",
+        paste0("The constraints in ", given, " are inconsistent: no coefficients satisfy them all.")
+      )
+    }
+  }
+  problem <- list(
+    x = design,
+    y = as.matrix(model$y),
+    weights = model$weights,
+    constraints = constraints
+  )
+  result <- call_core(rust_conlm, problem, "Fitting", explain)
+  warn_unless_optimal(result, "the design")
+  fit <- with_call(new_conlm(model, design, constraints, result), match.call(), "conlm")
+  keep_bounds(fit, lower = lower, upper = upper)
+}
+
+# Other fitters find their bounds in the data. Here they are options, for `update()` to remember.
+keep_bounds <- function(fit, ...) {
+  given <- list(...)
+  for (name in intersect(names(given), c("lower", "upper"))) {
+    fit$call_options[name] <- given[name]
+  }
+  fit
+}
+
+new_conlm <- function(model, design, constraints, result) {
+  terms <- coefficient_names(model$blueprint)
+  fields <- c(
+    result[c("coefficients", "df", "violation", "unidentified")],
+    list(binding = stats::setNames(result$binding, constraints$labels), constraints = constraints)
+  )
+  finish <- function(class, fitted, ...) {
+    new_fit(
+      class,
+      fields,
+      model,
+      fitted,
+      ...,
+      status = result$status,
+      iterations = result$iterations
+    )
+  }
+  if (!is.matrix(model$y)) {
+    names(fields$coefficients) <- terms
+    return(finish("conlm", as.vector(design %*% fields$coefficients)))
+  }
+  if (max(result$observations) == 0) {
+    abort_as(
+      "size",
+      "There are no observations to fit: every response of positive weight is missing."
+    )
+  }
+  attributes(fields$coefficients) <- list(
+    dim = c(length(terms), ncol(model$y)),
+    dimnames = list(terms, colnames(model$y))
+  )
+  fields <- c(fields, result[c("deviance", "observations")], list(row_names = model$row_names))
+  if (anyNA(fields$df)) {
+    is_empty <- fields$observations == 0
+    fields$coefficients[, is_empty] <- fields$df[is_empty] <- fields$deviance[is_empty] <- NA
+  }
+  model$row_names <- NULL
+  finish(c("mconlm", "conlm"), NULL, residuals = NULL)
+}
+
+coefficient_names <- function(blueprint) {
+  c(if (isTRUE(blueprint$intercept)) "(Intercept)", blueprint$columns)
+}
+
+full_design <- function(x, blueprint) {
+  if (isTRUE(blueprint$intercept)) cbind(rep(1, nrow(x)), x) else x
+}
+
+# The shared model takes one response with no gaps, so this takes the place of a matrix of them.
+stand_in <- function(y) stats::setNames(numeric(nrow(y)), if (is.matrix(y)) rownames(y))
+
+with_responses <- function(model, y) {
+  name <- model$blueprint$response
+  y <- as_number_matrix(y, name, is_response = TRUE)
+  if (ncol(y) == 0) {
+    abort_must("size", name, "a matrix with at least one column", y)
+  }
+  if (!is.finite(sum(y, na.rm = TRUE))) {
+    check_finite(replace(y, is.na(y), 0), name)
+  }
+  model$y <- y
+  model
+}
+
+# An `na.action` that does not see the gaps in a matrix of responses.
+sparing_responses <- function(action) {
+  force(action)
+  function(frame) {
+    action <- match.fun(action %||% identity)
+    y <- frame[[1]]
+    if (NCOL(y) == 1) {
+      return(action(frame))
+    }
+    frame[[1]] <- seq_len(nrow(y))
+    frame <- action(frame)
+    frame[[1]] <- if (nrow(frame) == nrow(y)) y else y[frame[[1]], , drop = FALSE]
+    frame
+  }
+}
+
+regression_formula_model <- function(formula, data, call, env) {
+  check_formula(formula)
+  data <- formula_data(data)
+  terms <- with_data_errors(stats::terms(formula, data = data, simplify = TRUE), "formula")
+  has_bar <- vapply(as.list(attr(terms, "variables")), rlang::is_call, NA, "|")
+  if (!is.null(attr(terms, "offset")) || any(has_bar)) {
+    hint <- "Every term is linear here. Subtract an offset from the response, inside `I()`."
+    abort_as("unsupported", "`formula` cannot have an offset or a bar in `conlm()`.", hint)
+  }
+  frame <- model_frame(stats::formula(terms), data, call, env)
+  blueprint <- frame_blueprint(frame, data)
+  coded <- if (nrow(frame) > 0) encode_linear(blueprint$terms, frame)
+  blueprint$design <- coded$recipe
+  blueprint$intercept <- attr(terms, "intercept") == 1
+  y <- frame[[1]]
+  is_many <- NCOL(y) > 1
+  model <- new_model(
+    coded$x,
+    if (is_many) stand_in(y) else y,
+    stats::model.weights(frame),
+    NULL,
+    blueprint,
+    row.names(frame),
+    "data"
+  )
+  model$frame <- frame
+  if (is_many) with_responses(model, y) else model
+}
