@@ -50,9 +50,15 @@ fn last_below(known: Predictors, query: &[f64]) -> Option<usize> {
         let below = &mut [true; BATCH][..count];
         for (k, &limit) in query.iter().enumerate() {
             let (sign, column) = (known.directions[k].sign(), known.x.col(k).subrows(start, count));
-            below.iter_mut().zip(column.iter()).for_each(|(below, x)| *below &= sign * x <= limit);
+            let test = |(below, x): (&mut bool, &f64)| *below &= sign * x <= limit;
+            // Only a slice lets the compiler use vector instructions.
+            match column.try_as_col_major() {
+                Some(column) => below.iter_mut().zip(column.as_slice()).for_each(test),
+                None => below.iter_mut().zip(column.iter()).for_each(test),
+            }
         }
-        below.iter().rposition(|&below| below).map(|row| start + row)
+        let any = below.iter().fold(false, |any, below| any | below);
+        any.then(|| start + below.iter().rposition(|&below| below).unwrap_or(0))
     })
 }
 
