@@ -46,6 +46,7 @@ test_that("centred predictions join the blocks' weighted centres", {
   expected <- approx(c(1, 2.75, 4), c(0.1, 0.25, 0.9), 0:10 / 2, rule = 2)$y
   expect_equal(predict(fit, 0:10 / 2, method = "centred"), expected)
   expect_equal(predict(fit, method = "centred"), expected[c(3, 5, 7, 9)])
+  expect_equal(predict(fit, 2.5, method = c("step", "linear")), 0.25)
   mirrored <- isotonic(-(1:4), fit$y, "decreasing", fit$weights)
   expect_equal(predict(mirrored, -(0:10) / 2, method = "centred"), expected)
   expect_equal(predict(isotonic(1:2, 2:1), c(0, NA, 9), method = "centred"), c(1.5, NA, 1.5))
