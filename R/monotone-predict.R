@@ -1,7 +1,7 @@
 # A monotone fit predicts from its `outlines`, one for each `tau`. With one predictor, an outline
 # lists the blocks in ascending order of the predictor: their `value`, their ends `from` and `to`,
 # and the `first`, `last`, `centre` and `weight` of their finite points. With more, it has the
-# lowest corners `x` of every level set, in ascending order of `value`.
+# lowest corners `x` of every level set with their `value`, and `floors` that index them.
 
 #' Predictions and steps of a monotone fit
 #'
@@ -90,7 +90,7 @@ predict_monotone <- function(object, newdata, method) {
 #' @export
 fit_surface.isotonic <- function(fit, x) {
   at_corners <- function(corners) {
-    request <- list(x = corners$x, values = corners$value, monotone = fit$monotone, new = x)
+    request <- c(corners, list(monotone = fit$monotone, new = x))
     call_core(rust_isotonic_predict, request, "Predicting")$values
   }
   step <- if (ncol(x) == 1) function(blocks) step_at(blocks, x[, 1]) else at_corners
@@ -113,7 +113,7 @@ located <- function(outline, x, values) {
   if (is.null(rows)) {
     return(outline)
   }
-  list(x = unname(x[rows, , drop = FALSE]), value = unname(values[rows]))
+  list(x = unname(x[rows, , drop = FALSE]), value = unname(values[rows]), floors = outline$floors)
 }
 
 # Between two blocks, the lower value is that of the block below, whichever way the fit runs.

@@ -7,7 +7,7 @@ use shapefit_core::isotonic::{
 use shapefit_core::{Result, Watch};
 
 use crate::host::run;
-use crate::values::{Fields, indices, numbers};
+use crate::values::{self, Fields, indices, numbers};
 
 /// Runs `work` on the order that the problem gives, by `x` or by the edges `from` and `to`.
 fn on_order<T: Send>(
@@ -41,7 +41,9 @@ fn on_order<T: Send>(
 fn outline(outline: Outline) -> List {
     match outline {
         Outline::None => list!(),
-        Outline::Corners(rows) => list!(rows = indices(&rows)),
+        Outline::Corners { rows, floors } => {
+            list!(rows = indices(&rows), floors = values::rows(&floors))
+        }
         Outline::Blocks(blocks) => {
             let column = |field: fn(&Block) -> f64| blocks.iter().map(field).collect_robj();
             list!(
@@ -121,11 +123,12 @@ fn rust_isotonic_gpav(problem: List, host: List) -> List {
 fn rust_isotonic_predict(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let known = Predictors { x: fields.matrix("x"), directions: &fields.directions("monotone") };
-    let (values, new) = (fields.numbers("values"), fields.matrix("new"));
+    let (values, floors, new) =
+        (fields.numbers("value"), fields.matrix("floors"), fields.matrix("new"));
     run(
         &host,
         new.nrows() > isotonic::FEW_POINTS && values.len() + new.nrows() > 5000,
-        |watch| isotonic::predict(known, values, new, watch),
+        |watch| isotonic::predict(known, values, floors, new, watch),
         |values| list!(values = values),
     )
 }

@@ -3,9 +3,9 @@
 use faer::Mat;
 
 use super::chain::Pool;
-use super::predict::predict;
+use super::predict::by_tree;
 use super::problem::Predictors;
-use crate::numeric::points::{Points, ascending};
+use crate::numeric::points::Points;
 use crate::{Result, Watch};
 
 /// In lexicographic order, which is a topological one. Rows with equal predictors are one node with
@@ -57,13 +57,10 @@ impl Nodes {
             let pick = |rows: &[usize]| {
                 Mat::from_fn(rows.len(), predictors.x.ncols(), |i, k| predictors.x[(rows[i], k)])
             };
-            let by_value = ascending(values.iter().copied()).into_iter();
-            let (rows, values): (Vec<usize>, Vec<f64>) =
-                by_value.map(|node| (self.rows[node], values[node])).unzip();
-            let known = pick(&rows);
-            let predictions = predict(
+            let known = pick(&self.rows);
+            let predictions = by_tree(
                 Predictors { x: known.as_ref(), ..predictors },
-                &values,
+                values,
                 pick(&unweighted).as_ref(),
                 watch,
             )?;

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::arrangement::Arrangement;
+use super::predict::grouped;
 use super::problem::{Order, Predictors, Problem};
-use crate::numeric::points::ascending;
+use crate::numeric::points::Points;
 use crate::{Direction, Result, Watch};
 
 /// The fitted values, and what predicts from them.
@@ -21,8 +22,13 @@ pub enum Outline {
     None,
     /// With one predictor, the runs of one value, in ascending order of the predictor.
     Blocks(Vec<Block>),
-    /// With more, a row for each minimal point of each level set, in ascending order of value.
-    Corners(Vec<usize>),
+    /// With more, the minimal points of every level set.
+    Corners {
+        /// A row for each, in the order that `predict` needs.
+        rows: Vec<usize>,
+        /// Where groups of them start, for `predict`.
+        floors: Points,
+    },
 }
 
 /// Neighbouring observations that share one value.
@@ -79,14 +85,13 @@ impl Fit {
                 let rows = |nodes| arrangement.rows_in(nodes).iter().copied();
                 Outline::of_line(predictors, problem, values, rows)
             }
-            Order::Predictors(_) => {
+            Order::Predictors(predictors) => {
                 let below = arrangement.relation.highest_below(values, watch)?;
-                let corners: Vec<usize> =
-                    (0..values.len()).filter(|&node| below[node] < values[node]).collect();
-                let order = ascending(corners.iter().map(|&node| values[node]));
-                Outline::Corners(
-                    order.iter().map(|&k| arrangement.rows_of(corners[k])[0]).collect(),
-                )
+                let corners = (0..values.len()).filter(|&node| below[node] < values[node]);
+                let (rows, values): (Vec<usize>, Vec<f64>) =
+                    corners.map(|node| (arrangement.rows_of(node)[0], values[node])).unzip();
+                let (order, floors) = grouped(&predictors.increasing_points(&rows), &values);
+                Outline::Corners { rows: order.iter().map(|&k| rows[k]).collect(), floors }
             }
         };
         Ok(Self { values: arrangement.spread(values), outline })

@@ -5,28 +5,73 @@ use faer::MatRef;
 use super::dominance::is_below;
 use super::problem::Predictors;
 use crate::numeric::kd_tree::KdTree;
-use crate::numeric::points::Points;
+use crate::numeric::points::{Points, sort_key};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-/// Up to this many new points, scanning the known ones costs less than building a tree on them.
+/// Up to this many new points, going through the groups costs less than building a tree.
 pub const FEW_POINTS: usize = 100;
+/// The corners in a group. Saved fits depend on it.
+const GROUP: usize = 128;
 
-/// The largest fitted value among the points below each new one, or the least of all if there is
-/// none. `values` must ascend. The corners of the level sets are enough.
+/// An order for corners that puts near ones in groups, each ascending in value, and the least
+/// coordinates of each group. A saved fit keeps both, so one prediction opens only a few groups.
+pub fn grouped(corners: &Points, values: &[f64]) -> (Vec<usize>, Points) {
+    let mut order = KdTree::new(corners, GROUP).order;
+    let mut groups: Vec<&mut [usize]> = order.chunks_mut(GROUP).collect();
+    groups.iter_mut().for_each(|group| group.sort_by_key(|&corner| sort_key(values[corner])));
+    // Only the last group may be short.
+    groups.sort_by_key(|group| (group.len() < GROUP, sort_key(values[group[group.len() - 1]])));
+    let floors = Points::from_fn(groups.len(), corners.dim(), |group, k| {
+        groups[group].iter().map(|&corner| corners.at(corner)[k]).fold(f64::INFINITY, f64::min)
+    });
+    (groups.iter().flat_map(|group| group.iter().copied()).collect(), floors)
+}
+
+/// The largest fitted value among the corners below each new point, or the least of all if there is
+/// none. The corners, their values and `floors` are those of a fit's outline.
 pub fn predict(
+    corners: Predictors,
+    values: &[f64],
+    floors: MatRef<f64>,
+    new: MatRef<f64>,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    if new.nrows() > FEW_POINTS {
+        return by_tree(corners, values, new, watch);
+    }
+    let queries = Predictors { x: new, ..corners }.all_increasing_points();
+    let least = values.iter().step_by(GROUP).copied().fold(f64::INFINITY, f64::min);
+    let highest_below = |query: &[f64]| {
+        let (mut best, columns) = (least, || query.iter().enumerate());
+        for (group, run) in values.chunks(GROUP).enumerate().rev() {
+            if columns().any(|(k, &limit)| floors[(group, k)] > limit) {
+                continue;
+            }
+            let is_below = |row: usize| {
+                columns()
+                    .all(|(k, &limit)| corners.directions[k].sign() * corners.x[(row, k)] <= limit)
+            };
+            let mut higher = run.iter().enumerate().rev().take_while(|corner| *corner.1 > best);
+            best = higher
+                .find(|corner| is_below(group * GROUP + corner.0))
+                .map_or(best, |corner| *corner.1);
+        }
+        best
+    };
+    Ok((0..queries.count()).map(|i| highest_below(queries.at(i))).collect())
+}
+
+/// The same from any points with their fitted values.
+pub fn by_tree(
     known: Predictors,
     values: &[f64],
     new: MatRef<f64>,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
-    let (queries, least) = (Predictors { x: new, ..known }.all_increasing_points(), values[0]);
-    if queries.count() <= FEW_POINTS {
-        return Ok((0..queries.count())
-            .map(|i| values[last_below(known, queries.at(i)).unwrap_or(0)])
-            .collect());
-    }
     watch.reserve(((values.len() + new.nrows()) * (32 + 24 * new.ncols())) as f64)?;
+    let queries = Predictors { x: new, ..known }.all_increasing_points();
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
     let search = Search::new(&known.all_increasing_points(), values);
     // Neighbouring queries open the same boxes, which then stay in the cache.
     let order = KdTree::new(&queries, 64).order;
@@ -39,27 +84,6 @@ pub fn predict(
     let mut predictions = vec![0.0; order.len()];
     order.into_iter().zip(found).for_each(|(row, value)| predictions[row] = value);
     Ok(predictions)
-}
-
-/// The last row below the query. Rows are tested a batch at a time, column by column and without
-/// branches.
-fn last_below(known: Predictors, query: &[f64]) -> Option<usize> {
-    const BATCH: usize = 256;
-    (0..known.x.nrows()).step_by(BATCH).rev().find_map(|start| {
-        let count = BATCH.min(known.x.nrows() - start);
-        let below = &mut [true; BATCH][..count];
-        for (k, &limit) in query.iter().enumerate() {
-            let (sign, column) = (known.directions[k].sign(), known.x.col(k).subrows(start, count));
-            let test = |(below, x): (&mut bool, &f64)| *below &= sign * x <= limit;
-            // Only a slice lets the compiler use vector instructions.
-            match column.try_as_col_major() {
-                Some(column) => below.iter_mut().zip(column.as_slice()).for_each(test),
-                None => below.iter_mut().zip(column.iter()).for_each(test),
-            }
-        }
-        let any = below.iter().fold(false, |any, below| any | below);
-        any.then(|| start + below.iter().rposition(|&below| below).unwrap_or(0))
-    })
 }
 
 struct Search {
