@@ -1,6 +1,7 @@
 //! Numerical basics that the families share.
 
 pub mod direction;
+pub mod hats;
 pub mod kd_tree;
 pub mod pivoted_qr;
 pub mod points;

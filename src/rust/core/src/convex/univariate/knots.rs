@@ -2,6 +2,7 @@
 
 use super::broken_line::BrokenLine;
 use super::data::{Data, Runs};
+use crate::numeric::hats::{self, Survey};
 use crate::numeric::vector::add_scaled;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
@@ -34,19 +35,6 @@ pub struct Outcome {
     /// No further knot would help.
     pub settled: bool,
     pub standing: Standing,
-}
-
-/// What the residuals of one run say.
-#[derive(Default)]
-struct Survey {
-    candidate: Option<usize>,
-    /// The most that one more knot here could lower the objective, if the others stood still.
-    gain: f64,
-    /// The greatest pull on such a knot.
-    unmet: f64,
-    /// The residuals' pull on the knot before the run and on the knot after it.
-    pulls: [f64; 2],
-    objective: f64,
 }
 
 impl Evaluated {
@@ -90,7 +78,8 @@ pub fn search(
     for rounds in 1.. {
         let count = found.line.knots.len() + 1;
         let surveys = parallel::gather(count, count.div_ceil(16), watch, |runs| {
-            Ok(runs.map(|k| survey(data, &found, k)).collect())
+            let mut scratch = Vec::new();
+            Ok(runs.map(|k| survey(data, &found, k, &mut scratch)).collect())
         })?;
         let standing = standing(data, &found, &surveys);
         log(rounds, &found.line, &standing);
@@ -108,63 +97,36 @@ pub fn search(
 }
 
 fn standing(data: &Data, found: &Evaluated, surveys: &[Survey]) -> Standing {
-    let mut standing = Standing::default();
+    let squares = data.weights.iter().zip(&found.residuals).map(|(weight, r)| weight * r * r);
+    let mut standing = Standing { objective: 0.5 * squares.sum::<f64>(), ..Standing::default() };
     let points = |k: usize| data.run(&found.line.knots, k).len() as f64;
     for (k, survey) in surveys.iter().enumerate() {
-        standing.objective += survey.objective;
-        standing.gain += survey.gain;
+        standing.gain += 0.5 * survey.gain;
         standing.unmet += survey.unmet * survey.unmet / (1.0 + points(k) / 3.0);
     }
     for (k, &knot) in found.line.knots.iter().enumerate() {
         let own = data.weights[knot] * found.residuals[knot];
         let pull = own + surveys[k].pulls[1] + surveys[k + 1].pulls[0];
-        standing.objective += 0.5 * own * found.residuals[knot];
         standing.imbalance += (pull * data.unit_at(found.values[knot])).powi(2)
             / (1.0 + (points(k) + points(k + 1)) / 3.0);
     }
     standing
 }
 
-/// Finds the point of a run whose multiplier is most negative. The multipliers are double cumulative
-/// sums of the residuals; taken within one run, they keep their accuracy at any size.
-fn survey(data: &Data, found: &Evaluated, k: usize) -> Survey {
+/// Finds the point of run `k` whose multiplier is most negative.
+fn survey(data: &Data, found: &Evaluated, k: usize, scratch: &mut Vec<[f64; 2]>) -> Survey {
     let Evaluated { line: BrokenLine { knots, .. }, values, residuals } = found;
     let run = data.run(knots, k);
-    let (left, right) =
-        (k.checked_sub(1).map(|k| data.x[knots[k]]), knots.get(k).map(|&knot| data.x[knot]));
-    // A hat's two sides, unscaled. In a tail the outer side is flat.
-    let rise = |x: f64| left.map_or(1.0, |left| x - left);
-    let fall = |x: f64| right.map_or(1.0, |right| right - x);
-    let width = left.zip(right).map_or(1.0, |(left, right)| right - left);
-    let mut survey = Survey::default();
-    // Sums from the right are stored, since a total less a prefix would cancel beside a knot.
-    let mut after = Vec::with_capacity(run.len());
-    let (mut sum, mut mass) = (0.0, 0.0);
-    for i in run.clone().rev() {
-        after.push([sum, mass]);
-        let (residual, lever) = (residuals[i], data.weights[i] * fall(data.x[i]));
-        (sum, mass) = (sum + lever * residual, mass + lever * fall(data.x[i]));
-        survey.objective += 0.5 * data.weights[i] * residual * residual;
+    let ends = [k.checked_sub(1), Some(k)].map(|k| Some(data.x[*knots.get(k?)?]));
+    let (weights, residuals) = (&data.weights[run.clone()], &residuals[run.clone()]);
+    let entry = |i: usize| [weights[i] * residuals[i], weights[i]];
+    let unit = |i: usize| data.unit_at(values[run.start + i]);
+    let survey = hats::survey(&data.x[run.clone()], ends, entry, SIGNIFICANT, unit, scratch);
+    // Equal tails leave one slope, and nothing to choose.
+    match data.tails[0] < data.tails[1] {
+        true => Survey { candidate: survey.candidate.map(|i| run.start + i), ..survey },
+        false => Survey { pulls: survey.pulls, ..Survey::default() },
     }
-    survey.pulls[0] = sum / width;
-    let (mut sum, mut mass, mut best) = (0.0, 0.0, 0.0);
-    for (i, [sum_after, mass_after]) in run.zip(after.into_iter().rev()) {
-        let (up, down) = (rise(data.x[i]), fall(data.x[i]));
-        (sum, mass) = (sum + data.weights[i] * up * residuals[i], mass + data.weights[i] * up * up);
-        let multiplier = -(sum * down + sum_after * up);
-        // Equal tails leave one slope, and nothing to choose.
-        if multiplier > 0.0 && data.tails[0] < data.tails[1] {
-            let (pull, unit) = (multiplier / (up * down), data.unit_at(values[i]));
-            let hat_weight = mass / (up * up) + mass_after / (down * down);
-            survey.gain = survey.gain.max(0.5 * pull * pull / hat_weight);
-            survey.unmet = survey.unmet.max(pull * unit);
-            if multiplier > best && pull > SIGNIFICANT * hat_weight * unit {
-                (best, survey.candidate) = (multiplier, Some(i));
-            }
-        }
-    }
-    survey.pulls[1] = sum / width;
-    survey
 }
 
 /// A better convex line on some of `knots`, which include the current line's.
