@@ -2,6 +2,7 @@
 //!
 //! Each function takes a list that the R side has checked, and a `host` (see `host`).
 
+mod additive;
 mod cone;
 mod convex;
 mod frontier;
@@ -15,6 +16,7 @@ use extendr_api::prelude::*;
 
 extendr_module! {
     mod shapefit;
+    use additive;
     use cone;
     use convex;
     use frontier;

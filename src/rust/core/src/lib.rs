@@ -4,6 +4,7 @@
 
 #![warn(missing_docs)]
 
+pub mod additive;
 pub mod cone;
 pub mod convex;
 pub mod frontier;

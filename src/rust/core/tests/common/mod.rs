@@ -70,6 +70,13 @@ impl Oracle {
     }
 
     pub fn minimum_if_feasible(self) -> Option<f64> {
+        match self.try_minimum() {
+            Err(SolverStatus::PrimalInfeasible) => None,
+            outcome => Some(outcome.unwrap()),
+        }
+    }
+
+    pub fn try_minimum(self) -> Result<f64, SolverStatus> {
         let size = self.linear.len();
         let hessian =
             CscMatrix::new(size, size, (0..=size).collect(), (0..size).collect(), self.quadratic);
@@ -94,14 +101,9 @@ impl Oracle {
             DefaultSolver::new(&hessian, &self.linear, &matrix, &constants, &self.cones, settings)
                 .unwrap();
         solver.solve();
-        if solver.solution.status == SolverStatus::PrimalInfeasible {
-            return None;
+        match solver.solution.status {
+            SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(solver.solution.obj_val),
+            status => Err(status),
         }
-        assert!(
-            matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved),
-            "{:?}",
-            solver.solution.status
-        );
-        Some(solver.solution.obj_val)
     }
 }

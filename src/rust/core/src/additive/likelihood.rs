@@ -1,0 +1,166 @@
+//! The deviance of an estimate, and its derivatives at each row.
+
+use super::design::{Design, Estimate};
+use super::family::Family;
+use super::problem::Problem;
+use super::row_basis::{BLOCK, RowBasis};
+use crate::numeric::vector::{dot, largest_magnitude, positive_or_one};
+use crate::runtime::parallel;
+use crate::{Result, Watch};
+
+/// The rows of one parallel job.
+const JOB: usize = 1 << 12;
+/// The change in a linear predictor of size 1 that rounding can account for.
+pub const RESOLUTION: f64 = 16.0 * f64::EPSILON;
+/// A fitted mean `exp(−EDGE)` from the edge of its range is on it, for all practical ends.
+const EDGE: f64 = 30.0;
+/// Newton's method moves a separated row by about 1 in every round, and others by nothing at the end.
+const DRIFT: f64 = 0.05;
+
+pub struct Likelihood<'a> {
+    pub family: Family,
+    y: &'a [f64],
+    pub weights: &'a [f64],
+    offset: Option<&'a [f64]>,
+    /// The unit of the linear predictor, and of a Gaussian response.
+    pub unit: f64,
+    /// The size of a count, which is also that of its curvature. For other families it is 1.
+    typical: f64,
+}
+
+/// The state of every row at one estimate.
+pub struct Rows {
+    pub predictor: Vec<f64>,
+    /// The weighted pull on the linear predictor, and the working weight.
+    pub pulls: Vec<[f64; 2]>,
+    pub totals: Totals,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    pub deviance: f64,
+    pub curvature: f64,
+    /// The error that rounding may leave in the deviance.
+    pub deviance_noise: f64,
+    /// The gain that a Newton step may see in the rounding of the linear predictor.
+    pub gain_noise: f64,
+}
+
+impl Rows {
+    pub fn new(count: usize) -> Self {
+        Self {
+            predictor: vec![0.0; count],
+            pulls: vec![[0.0; 2]; count],
+            totals: Totals::default(),
+        }
+    }
+}
+
+impl<'a> Likelihood<'a> {
+    pub fn new(problem: &Problem<'a>, weights: &'a [f64]) -> Self {
+        let Problem { family, y, offset, .. } = *problem;
+        let (mut unit, mut typical) = (1.0, 1.0);
+        if family == Family::Gaussian {
+            let largest = largest_magnitude(y).max(offset.map_or(0.0, largest_magnitude));
+            unit = positive_or_one(largest).log2().floor().max(-1000.0).exp2();
+        } else if family == Family::Poisson {
+            typical = positive_or_one(dot(y, weights) / weights.iter().sum::<f64>());
+        }
+        Self { family, y, weights, offset, unit, typical }
+    }
+
+    pub fn count(&self) -> usize {
+        self.y.len()
+    }
+
+    fn offset(&self, row: usize) -> f64 {
+        self.offset.map_or(0.0, |offset| offset[row] / self.unit)
+    }
+
+    /// What the linear predictor, less its offset, would be if it followed the response.
+    pub fn first_guess(&self, row: usize) -> f64 {
+        self.family.first_guess(self.y[row] / self.unit, self.typical) - self.offset(row)
+    }
+
+    /// Fills `rows`. `damping` times a row's pull is added to its working weight, which holds its
+    /// own Newton step under `1 / damping`.
+    pub fn evaluate(
+        &self,
+        design: &Design,
+        estimate: &Estimate,
+        damping: f64,
+        rows: &mut Rows,
+        watch: &Watch,
+    ) -> Result<()> {
+        let framed = design.moved(estimate, design.frame(&estimate.knots));
+        let functions: Vec<_> = design
+            .polygons(&framed)
+            .map(|(term, knots, heights)| (RowBasis::new(term, knots), heights))
+            .collect();
+        let jobs = rows.predictor.chunks_mut(JOB).zip(rows.pulls.chunks_mut(JOB)).enumerate();
+        let parts = parallel::map(jobs, |(job, (predictor, pulls))| {
+            watch.check()?;
+            for (block, sums) in predictor.chunks_mut(BLOCK).enumerate() {
+                let start = job * JOB + block * BLOCK;
+                sums.fill(0.0);
+                for (basis, heights) in &functions {
+                    basis.add_function(heights, start..start + sums.len(), sums);
+                }
+                for (sum, row) in sums.iter_mut().zip(start..) {
+                    *sum += dot(design.linear.row(row), &framed.coefficients) + self.offset(row);
+                }
+            }
+            Ok(self.differentiate(job * JOB, predictor, damping, pulls))
+        });
+        rows.totals = Totals::default();
+        for part in parts {
+            let (part, totals): (Totals, _) = (part?, &mut rows.totals);
+            totals.deviance += part.deviance.abs();
+            totals.curvature += part.curvature;
+            totals.deviance_noise +=
+                RESOLUTION * (part.deviance_noise + 32.0 * part.deviance.abs());
+            totals.gain_noise += RESOLUTION * RESOLUTION * part.gain_noise;
+        }
+        Ok(())
+    }
+
+    fn differentiate(
+        &self,
+        start: usize,
+        predictor: &[f64],
+        damping: f64,
+        pulls: &mut [[f64; 2]],
+    ) -> Totals {
+        // A floor on the curvature brings a separated row to rest a little beyond the edge. It sinks
+        // further out, or the rows that a steep hinge has carried there would hold the hinge back.
+        let (level, floor) = (self.typical.ln(), f64::EPSILON * self.typical);
+        let per_unit = 1.0 / self.unit;
+        let mut totals = Totals::default();
+        let observations = self.y[start..].iter().zip(&self.weights[start..]);
+        for ((&eta, entry), (y, weight)) in predictor.iter().zip(pulls).zip(observations) {
+            let loss = self.family.loss(y * per_unit, eta);
+            let (pull, curvature) = (weight * loss.pull, weight * loss.curvature);
+            *entry = [pull, curvature + damping * pull.abs()];
+            if loss.curvature < floor {
+                entry[1] += weight * floor / ((eta - level).abs() - 1.5 * EDGE).max(1.0).powi(2);
+            }
+            let size = 1.0 + eta.abs();
+            totals.deviance += weight * loss.deviance;
+            totals.curvature += curvature;
+            totals.deviance_noise += (curvature + pull.abs()) * size;
+            totals.gain_noise += curvature * size * size;
+        }
+        totals
+    }
+
+    /// The rows that are at the edge of the mean's range, or that the last step moved toward it.
+    /// This tells of separation only once the steps gain nothing.
+    pub fn separated(&self, before: &[f64], after: &[f64]) -> Vec<usize> {
+        let level = self.typical.ln();
+        let is_separated = |&row: &usize| {
+            let side = self.family.edge(self.y[row]);
+            side * (after[row] - before[row]) > DRIFT || side * (after[row] - level) > EDGE
+        };
+        (0..self.count()).filter(is_separated).collect()
+    }
+}
