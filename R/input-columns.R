@@ -124,7 +124,7 @@ encode_linear <- function(terms, frame, recipe = NULL) {
     levels = lapply(frame[variables], levels),
     contrasts = attr(design, "contrasts")
   )
-  list(x = without_intercept(design), recipe = recipe)
+  list(x = without_intercept(design), recipe = recipe, assign = attr(design, "assign"))
 }
 
 # A factor with no unused level stays as it is, with its contrasts.

@@ -34,7 +34,7 @@ encode_response <- function(y, blueprint) {
     return(list(y = as_numbers(y, name)))
   }
   if (coding$form == "factor") {
-    return(list(y = match_levels(sole_column(y), name, coding$levels) - 1))
+    return(list(y = as.double(match_levels(sole_column(y), name, coding$levels) > 1)))
   }
   counts <- as_number_matrix(y, name)
   check_finite(replace(counts, is.na(counts), 0), name)

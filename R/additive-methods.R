@@ -1,0 +1,181 @@
+#' Predictions and other methods of an additive fit
+#'
+#' These work as they do for [glm()]. A fit also has [the methods of every fit][shapefit-methods],
+#' and [update()][update.shapefit].
+#'
+#' @param object,x,Fn A fit from [shapegam()].
+#' @param newdata A data frame. The default is the fit's own data. A row with a missing value gets
+#'   `NA`.
+#' @param type For `predict()`, the scale: that of the `"link"`, that of the `"response"`, or the
+#'   link's split into `"terms"`. For `residuals()` and `weights()`, as in [residuals.glm()] and
+#'   [weights.glm()][glm].
+#' @param data The data to add columns to. The default is the fit's own variables.
+#' @param ... `augment()` passes these on to `predict()`. The other methods do not use them.
+#' @inheritParams shapefit-intervals
+#' @returns
+#' * `predict()`: a vector, or for `"terms"` a matrix with a column for each term. Those columns,
+#'   the matrix's attribute `constant` and any offset add up to the link.
+#' * `coef()` and `tidy()`: the coefficients of the linear terms, as a vector and as a data frame.
+#' * `knots()`: for each shaped term, where its pieces meet, with the ends.
+#' * `summary()`: as for every fit, with the table `Shaped terms` of each term's shape and degrees
+#'   of freedom (its free parameters, less its level), and the table `Linear coefficients`.
+#' * `glance()`: among its columns, `deviance.explained` is the share of the null deviance that the
+#'   model removes. `ssr` and `r.squared` are on the scale of the response.
+#' * `augment()`: `.fitted` and `.resid` are on the scale of the response.
+#' @examples
+#' fit <- shapegam(mpg ~ convex(wt, "decreasing") + decreasing(hp) + factor(am), data = mtcars)
+#' predict(fit, mtcars[1:3, ], type = "terms")
+#' knots(fit)
+#' glance(fit)
+#' @export
+predict.shapegam <- function(
+  object,
+  newdata = NULL,
+  type = c("link", "response", "terms"),
+  ...,
+  se.fit = FALSE,
+  interval = "none",
+  level = 0.95,
+  cl = NULL
+) {
+  check_format(object)
+  type <- check_choice(type, "type", c("link", "response", "terms"))
+  request <- check_uncertainty(se.fit, interval, level, cl)
+  rows <- if (is.null(newdata)) fit_model(object) else additive_newdata(object, newdata)
+  values <- if (type == "terms") {
+    term_values(object, rows)
+  } else {
+    eta <- if (is.null(newdata)) object$linear.predictors else additive_link(object, rows)
+    if (type == "link" || length(eta) == 0) eta else inverse_link(object$family, eta)
+  }
+  prediction <- name_rows(values, rows$row_names)
+  if (is.null(newdata)) {
+    prediction <- stats::napredict(object$na.action, prediction)
+    attr(prediction, "constant") <- attr(values, "constant")
+  }
+  with_uncertainty(prediction, request, object, newdata, type = type)
+}
+
+#' @rdname predict.shapegam
+#' @export
+residuals.shapegam <- function(
+  object,
+  type = c("deviance", "pearson", "working", "response", "partial"),
+  ...
+) {
+  type <- check_choice(type, "type", c("deviance", "pearson", "working", "response", "partial"))
+  values <- name_rows(additive_residuals(object, type), observation_names(object))
+  stats::naresid(object$na.action, values)
+}
+
+additive_residuals <- function(fit, type) {
+  switch(
+    type,
+    deviance = sign(fit$residuals) *
+      sqrt(deviance_shares(fit$family, fit$y, fit$fitted.values, model_weights(fit))),
+    pearson = with(working_values(fit), sqrt(weights) * residuals),
+    working = working_values(fit)$residuals,
+    response = fit$residuals,
+    partial = term_values(fit, fit) + working_values(fit)$residuals
+  )
+}
+
+#' @rdname predict.shapegam
+#' @export
+weights.shapegam <- function(object, type = c("prior", "working"), ...) {
+  if (check_choice(type, "type", c("prior", "working")) == "prior") {
+    return(NextMethod())
+  }
+  values <- name_rows(working_values(object)$weights, observation_names(object))
+  stats::naresid(object$na.action, values)
+}
+
+#' @rdname predict.shapegam
+#' @export
+coef.shapegam <- function(object, ...) object$coefficients
+
+#' @rdname predict.shapegam
+#' @export
+deviance.shapegam <- function(object, ...) object$deviance
+
+#' @rdname predict.shapegam
+#' @importFrom stats family gaussian
+#' @export
+family.shapegam <- function(object, ...) object$family
+
+#' @rdname predict.shapegam
+#' @export
+knots.shapegam <- function(Fn, ...) lapply(Fn$curves, `[[`, "breaks")
+
+#' @rdname predict.shapegam
+#' @export
+tidy.shapegam <- function(x, ...) {
+  data.frame(term = as.character(colnames(x$z)), estimate = unname(x$coefficients))
+}
+
+#' @rdname predict.shapegam
+#' @export
+augment.shapegam <- function(x, data = NULL, newdata = NULL, ..., type = "response") {
+  augment.shapefit(x, data, newdata, ..., type = type)
+}
+
+deviance_explained <- function(fit) {
+  if (fit$null.deviance > 0) 1 - fit$deviance / fit$null.deviance else NA_real_
+}
+
+#' @export
+fit_measures.shapegam <- function(fit) {
+  c(
+    list(family = fit$family$family),
+    fit[c("deviance", "null.deviance")],
+    list(deviance.explained = deviance_explained(fit)),
+    fit[c("violation", "gap")]
+  )
+}
+
+#' @export
+describe_fit.shapegam <- function(fit) {
+  dropped <- if (length(fit$na.action)) paste0(" (", length(fit$na.action), " dropped as missing)")
+  linear <- attr(fit$blueprint$linear$terms, "term.labels")
+  details <- c(
+    paste0(count_of(nobs(fit), "observation"), dropped),
+    sprintf("%s: %s", fit$shapes$name, describe_shapes(fit$shapes)),
+    if (length(linear)) paste("Linear in", enumerate(linear)),
+    paste0(
+      "Deviance ",
+      figure(fit$deviance),
+      ", deviance explained ",
+      figure(100 * deviance_explained(fit)),
+      "%"
+    ),
+    if (length(fit$separated)) {
+      paste("Separated at", count_of(length(fit$separated), "observation"))
+    },
+    paste0(
+      if (fit$converged) "Optimal" else paste0("Not converged (", fit$status, ")"),
+      " after ",
+      count_of(fit$iterations, "iteration"),
+      ", with a relative gap of ",
+      format(fit$gap, digits = 2)
+    )
+  )
+  list(title = paste("Additive model:", describe_family(fit$family)), details = details)
+}
+
+#' @export
+fit_tables.shapegam <- function(fit) {
+  tables <- list(
+    `Shaped terms` = data.frame(
+      shape = describe_shapes(fit$shapes),
+      df = vapply(fit$curves, curve_dimension, 0L) - 1L,
+      row.names = fit$shapes$label
+    ),
+    `Linear coefficients` = fit$coefficients
+  )
+  tables[vapply(tables, NROW, 0) > 0]
+}
+
+#' @export
+residual_quartiles.shapegam <- function(fit) {
+  drop(quartile_table(additive_residuals(fit, "deviance"), NULL, model_weights(fit) > 0))
+}

@@ -1,0 +1,91 @@
+# What an additive fit cannot settle: effects that are infinite, or that the data cannot tell apart.
+
+warn_additive <- function(fit, confounded) {
+  if (!fit$converged) {
+    remedy <- if (fit$status == "stalled") {
+      "Look for extreme values or weights, or use `smooth = TRUE`."
+    } else {
+      "Raise `max_iter`."
+    }
+    left <- format(max(fit$gap, fit$dual_residual^2), digits = 2)
+    hint <- paste0("Its last round still found a relative gap of ", left, ". ", remedy)
+    warn_unconverged(fit$status, fit$iterations, hint)
+  }
+  if (length(fit$separated)) {
+    warn_separated(fit)
+  }
+  aliased <- names(which(is.na(fit$coefficients)))
+  doubts <- c(
+    describe_confounded(fit, confounded),
+    if (length(aliased)) {
+      paste0(
+        "The linear column ",
+        enumerate(code(aliased)),
+        " cannot be told apart from those before it, so its coefficient is NA."
+      )
+    }
+  )
+  if (length(doubts)) {
+    warn_as(
+      "unidentified",
+      paste(doubts, collapse = "\n"),
+      "The fitted values are identified, but these effects are not. Remove a term."
+    )
+  }
+}
+
+# A group numbers the shaped terms first, and then the linear columns.
+describe_confounded <- function(fit, groups) {
+  labels <- c(fit$shapes$label, column_terms(fit))
+  groups <- unique(lapply(groups, function(group) setdiff(labels[group], NA)))
+  describe <- function(group) {
+    if (length(group) == 1) {
+      paste0(
+        "The term ",
+        code(group),
+        " is constant, so it cannot be told apart from the intercept."
+      )
+    } else {
+      paste0("The terms ", enumerate(code(group)), " cannot be told apart.")
+    }
+  }
+  vapply(groups, describe, "")
+}
+
+warn_separated <- function(fit) {
+  culprits <- separating_terms(fit)
+  edge <- if (likelihood_of(fit$family) == "binomial") "probability is 0 or 1" else "mean is 0"
+  warn_as(
+    "separation",
+    paste0(
+      "The fitted ",
+      edge,
+      " at ",
+      count_of(length(fit$separated), "observation"),
+      if (length(culprits)) paste0(", separated by ", enumerate(code(culprits))),
+      "."
+    ),
+    paste(
+      "The best effect there may be infinite, and then the one reported is merely large.",
+      if (!all(fit$shapes$smooth[fit$shapes$label %in% culprits])) {
+        "A term with `smooth = TRUE` is seldom separated."
+      }
+    )
+  )
+}
+
+# The terms that do much of the work of carrying some separated row away from the other rows.
+separating_terms <- function(fit) {
+  others <- setdiff(evenly(length(fit$y), 2000), c(fit$separated, which(model_weights(fit) == 0)))
+  at <- function(rows) {
+    term_values(fit, list(x = fit$x[rows, , drop = FALSE], z = fit$z[rows, , drop = FALSE]))
+  }
+  own <- at(fit$separated)
+  if (ncol(own) == 0) {
+    return(character())
+  }
+  usual <- colMeans(if (length(others)) at(others) else own)
+  push <- sweep(own, 2, usual) * ifelse(fit$y[fit$separated] > 0, 1, -1)
+  most <- push[cbind(seq_len(nrow(push)), max.col(push, "first"))]
+  colnames(push)[colSums(push > pmax(most / 2, 1)) > 0]
+}
