@@ -110,7 +110,8 @@ knots.shapegam <- function(Fn, ...) lapply(Fn$curves, `[[`, "breaks")
 #' @rdname predict.shapegam
 #' @export
 tidy.shapegam <- function(x, ...) {
-  data.frame(term = as.character(colnames(x$z)), estimate = unname(x$coefficients))
+  table <- data.frame(term = as.character(colnames(x$z)), estimate = unname(x$coefficients))
+  with_linear_errors(table, x, ...)
 }
 
 #' @rdname predict.shapegam
@@ -169,8 +170,7 @@ fit_tables.shapegam <- function(fit) {
       shape = describe_shapes(fit$shapes),
       df = vapply(fit$curves, curve_dimension, 0L) - 1L,
       row.names = fit$shapes$label
-    ),
-    `Linear coefficients` = fit$coefficients
+    )
   )
   tables[vapply(tables, NROW, 0) > 0]
 }

@@ -13,12 +13,13 @@ predict.conlm <- function(
   type = "response",
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 ) {
   check_format(object)
   check_no_dots(...)
   check_choice(type, "type", "response")
-  uncertainty <- check_uncertainty(se.fit, interval, level)
+  uncertainty <- check_uncertainty(se.fit, interval, level, cl)
   prediction <- if (is.null(newdata)) {
     fitted(object)
   } else {

@@ -4,18 +4,18 @@
 #' fitted values move with the response: the sum over `i` of `d fitted[i] / d y[i]`. They are worked
 #' out when asked for, by these methods and as `glance(fit)$df`.
 #'
-#' | Fit | `D` |
-#' | --- | --- |
-#' | [isotonic()], [gpav()] | the number of distinct fitted values that no bound fixes |
-#' | [cvxreg()] | the number of ways to move the fit that keep its flat pieces flat, plus the linear terms |
-#' | the same with a Lipschitz bound, a penalty, bounds or one-sided returns | a finite difference, from 20 to 100 refits in fixed directions |
-#' | [shapegam()] | the number of its knots, levels and linear coefficients |
-#' | [conlm()], [cone_project()] | the number of coefficients less that of the binding constraints |
+#' * For [isotonic()] and [gpav()], `D` is the number of distinct fitted values that no bound fixes.
+#' * For [cvxreg()] and [directional_distance()], it is the number of ways to move the fit that keep
+#'   its flat pieces flat, plus the linear terms. With a direction, a Lipschitz bound, a penalty,
+#'   bounds or one-sided returns, it is estimated from 20 to 100 refits to slightly moved responses.
+#' * For [shapegam()], it counts the knots, levels and linear coefficients.
+#' * For [conlm()] and [cone_project()], it is the number of coefficients less that of the binding
+#'   constraints.
 #'
 #' The residual degrees of freedom are `nu = n * (1 - D / n)^1.4`, and `sigma()` is
 #' `sqrt(RSS / nu)`. **This rule rests on simulation, not on theory**; `vignette("uncertainty")` has
-#' the evidence. The usual `n - D`, which [conlm()] keeps, gives too small a `sigma` here. Where `D`
-#' is over 0.8 `n` the fit nearly interpolates, and there is a warning.
+#' the evidence. The usual `n - D`, which linear models keep, gives too small a `sigma` here. Where
+#' `D` is over 0.8 `n` the fit nearly interpolates, and there is a warning.
 #'
 #' `logLik()` assumes normal errors, on the log scale for a multiplicative error, and counts `D + 1`
 #' parameters, so [AIC()] works. Outcomes, and the families of [shapegam()], have their own
@@ -39,19 +39,20 @@
 sigma.shapefit <- function(object, ...) {
   df <- required_df(object, "sigma()")
   warn_if_interpolating(object, df)
-  sqrt(unname(stats::deviance(object)) / residual_df(nobs(object), df))
+  sqrt(unname(stats::deviance(object)) / residual_df(object, df))
 }
 
 #' @rdname sigma.shapefit
 #' @export
 df.residual.shapefit <- function(object, ...) {
-  residual_df(nobs(object), required_df(object, "df.residual()"))
+  residual_df(object, required_df(object, "df.residual()"))
 }
 
 #' @rdname sigma.shapefit
 #' @export
 logLik.shapefit <- function(object, ...) {
   df <- required_df(object, "logLik()")
+  check_has_likelihood(object)
   used <- model_weights(object) > 0
   count <- sum(used)
   trials <- outcome_trials(object)
@@ -66,6 +67,17 @@ logLik.shapefit <- function(object, ...) {
     sum(stats::dbinom(successes, trials, object$fitted.values, log = TRUE)[used])
   }
   structure(value, nobs = count, df = df, class = "logLik")
+}
+
+check_has_likelihood <- function(fit) {
+  if (is.matrix(fit$y)) {
+    abort_as("unsupported", "`logLik()` needs a fit with one response.")
+  }
+  if (
+    inherits(fit, "cone_projection") && !isTRUE(all.equal(fit$distance^2, sum(fit$residuals^2)))
+  ) {
+    abort_as("unsupported", "`logLik()` needs a projection with no `metric`.")
+  }
 }
 
 # Each row's number of trials, if the response is a share of successes and has no other weights.
@@ -95,7 +107,14 @@ fit_df.isotonic <- function(fit) {
   as.double(length(setdiff(values[model_weights(fit) > 0], values[is_fixed])))
 }
 
-residual_df <- function(count, df) count * max(1 - df / count, 0)^1.4
+residual_df <- function(fit, df) {
+  count <- observation_counts(fit)
+  is_linear <- inherits(fit, "conlm") || identical(ncol(fit$x), 0L)
+  if (is_linear) count - df else count * max(1 - df / count, 0)^1.4
+}
+
+# One for each response.
+observation_counts <- function(fit) fit[["observations"]] %||% nobs(fit)
 
 required_df <- function(fit, what) {
   check_least_squares(fit, what)
@@ -123,7 +142,7 @@ check_least_squares <- function(fit, what) {
 }
 
 warn_if_interpolating <- function(fit, df) {
-  if (df > 0.8 * nobs(fit)) {
+  if (!inherits(fit, "conlm") && df > 0.8 * nobs(fit)) {
     warn_as(
       "flexible",
       paste0(

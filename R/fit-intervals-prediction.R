@@ -13,7 +13,7 @@ check_predictable <- function(fit, what, type) {
   if (is.null(fit$x) || inherits(fit, "directional_distance")) {
     refuse("a fit with predictors and one response")
   }
-  if (NCOL(fit$fitted.values) > 1) {
+  if (NCOL(fit$fitted.values) > 1 || is.matrix(fit$y)) {
     refuse("a fit with one response and one `tau`")
   }
   if (!is.null(fit$blueprint$outcomes)) {
@@ -41,6 +41,7 @@ prediction_limits <- function(fit, new, level, cl) {
     )
     call_core(rust_prediction_limits, request, "Predicting")$limits
   }
+  limits[is.na(folds[[1]]$new), ] <- NA
   if (is_multiplicative(fit)) exp(limits) else limits
 }
 

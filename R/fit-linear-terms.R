@@ -14,6 +14,9 @@
 #' | `"HC3"` | its squared residual, over `(1 - leverage)^2` | independence |
 #' | `"const"` | `sigma()^2`, over its weight | equal variances too |
 #'
+#' For the other families of [shapegam()], the weights and residuals are the working ones of [glm()],
+#' and `"const"` takes the family's own variance.
+#'
 #' With `cluster`, only the clusters need be independent. Intervals use Student's t on
 #' [df.residual()] degrees of freedom, or on one less than the number of clusters.
 #'
@@ -22,7 +25,8 @@
 #' as the data grow. See `vignette("uncertainty")`.
 #'
 #' A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
-#' gets a warning and a standard error of `NA`.
+#' gets a warning and a standard error of `NA`. So does, without the warning, the intercept of a
+#' separated fit.
 #'
 #' @param object A least-squares fit with linear terms.
 #' @param type `"HC1"` or `"HC3"`, which are heteroscedasticity-consistent, or `"const"`.
@@ -63,14 +67,26 @@ check_level <- function(level) {
 
 # For the rows of positive weight: the terms `z`, what the shaped part leaves `free` of them, the
 # `weights` and `residuals`, and if asked the shaped part's `leverages`. A share of a term's sum of
-# squares under `precision` is rounding. A known `dispersion` replaces the estimated one.
+# squares under `precision` is rounding. A known `dispersion` replaces the estimated one, and
+# `uncentre` maps the coefficients of `z` to the `estimates`.
 linear_system <- function(fit, leverages = FALSE) UseMethod("linear_system")
 
-has_linear_terms <- function(fit) length(fit[["linear_coefficients"]]) > 0
+linear_estimates <- function(fit) UseMethod("linear_estimates")
 
-linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
-  check_no_dots(...)
+#' @export
+linear_estimates.default <- function(fit) fit[["linear_coefficients"]]
+
+has_linear_terms <- function(fit) length(linear_estimates(fit)) > 0
+
+check_has_errors <- function(fit) {
   check_least_squares(fit, "vcov()")
+  if (inherits(fit, "conlm")) {
+    abort_as(
+      "unsupported",
+      "`conlm()` has no standard errors: an estimate at or near a constraint is far from normal.",
+      "`predict(interval = \"prediction\")` works."
+    )
+  }
   if (!has_linear_terms(fit)) {
     abort_as(
       "unsupported",
@@ -78,6 +94,11 @@ linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
       "For the fitted function, see `interval` in `predict()`."
     )
   }
+}
+
+linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
+  check_no_dots(...)
+  check_has_errors(fit)
   type <- check_choice(type, "type", c("HC1", "HC3", "const"))
   if (!is.null(cluster) && type != "HC1") {
     abort_as("unsupported", paste0("`cluster` needs `type = \"HC1\"`, not ", quoted(type), "."))
@@ -85,11 +106,13 @@ linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
   groups <- if (!is.null(cluster)) cluster_groups(fit, cluster)
   system <- linear_system(fit, type == "HC3")
   information <- invert_information(system)
-  warn_unidentified(names(system$estimates)[information$is_unfixed])
+  uncentre <- system$uncentre %||% diag(ncol(system$z))
+  is_unfixed <- drop((uncentre != 0) %*% information$is_unfixed) > 0
+  warn_unidentified(setdiff(names(system$estimates)[is_unfixed], "(Intercept)"))
   influence <- (system$weights * system$free) %*% information$inverse
   df <- stats::df.residual(fit)
-  covariance <- crossprod(linear_scores(system, influence, df, type, groups))
-  covariance[information$is_unfixed, ] <- covariance[, information$is_unfixed] <- NA
+  covariance <- crossprod(linear_scores(system, influence, df, type, groups) %*% t(uncentre))
+  covariance[is_unfixed, ] <- covariance[, is_unfixed] <- NA
   dimnames(covariance) <- rep(list(names(system$estimates)), 2)
   if (!is.null(groups)) {
     df <- max(groups) - 1
@@ -184,7 +207,8 @@ cluster_from_data <- function(fit, cluster) {
 # Estimates, with standard errors and tests where the fit has them.
 linear_table <- function(fit, ...) {
   if (loss_name(fit) != "squared") {
-    return(cbind(Estimate = fit$linear_coefficients))
+    estimates <- linear_estimates(fit)
+    return(if (is.matrix(estimates)) estimates else cbind(Estimate = estimates))
   }
   found <- suppressWarnings(linear_inference(fit, ...), "shapefit_warning_unidentified")
   errors <- sqrt(diag(found$covariance))

@@ -163,11 +163,16 @@ null_test.isotonic <- function(fit, term) {
 test_statistics.linear_null_test <- function(test, responses) {
   binding <- if (inherits(test, "convex_test")) rust_convex_losses else rust_isotonic_losses
   found <- call_core(binding, c(test$problem, list(responses = responses)), "Resampling")
-  if (isFALSE(found$converged)) {
+  warn_if_unconverged(found$converged)
+  share_removed(found$losses, colSums(qr.resid(test$factors, test$roots * responses)^2))
+}
+
+share_removed <- function(loss, null_loss) ifelse(null_loss > 0, pmax(1 - loss / null_loss, 0), 0)
+
+warn_if_unconverged <- function(converged) {
+  if (isFALSE(converged)) {
     warn_as("convergence", "Some of the test's fits did not converge, so its p-value may be off.")
   }
-  null <- colSums(qr.resid(test$factors, test$roots * responses)^2)
-  ifelse(null > 0, pmax(1 - found$losses / null, 0), 0)
 }
 
 kernel_test <- function(fit) {

@@ -32,7 +32,8 @@ conlm(x, ...)
   type = "response",
   se.fit = FALSE,
   interval = "none",
-  level = 0.95
+  level = 0.95,
+  cl = NULL
 )
 
 \method{tidy}{conlm}(x, ...)
@@ -75,6 +76,8 @@ out. Column names label the constraints in \code{summary()}.}
 See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
+
+\item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
 }
 \value{
 A fit of class \code{conlm}, with the \link[=shapefit-methods]{usual methods}. \code{summary()} says

@@ -26,20 +26,20 @@ fitted values move with the response: the sum over \code{i} of \verb{d fitted[i]
 out when asked for, by these methods and as \code{glance(fit)$df}.
 }
 \details{
-\tabular{ll}{
-   Fit \tab \code{D} \cr
-   \code{\link[=isotonic]{isotonic()}}, \code{\link[=gpav]{gpav()}} \tab the number of distinct fitted values that no bound fixes \cr
-   \code{\link[=cvxreg]{cvxreg()}} \tab the number of ways to move the fit that keep its flat pieces flat, plus the linear terms \cr
-   the same with a Lipschitz bound, a penalty, bounds or one-sided returns \tab a finite difference, from 20 to 100 refits in fixed directions \cr
-   \code{\link[=shapegam]{shapegam()}} \tab the number of its knots, levels and linear coefficients \cr
-   \code{\link[=conlm]{conlm()}}, \code{\link[=cone_project]{cone_project()}} \tab the number of coefficients less that of the binding constraints \cr
+\itemize{
+\item For \code{\link[=isotonic]{isotonic()}} and \code{\link[=gpav]{gpav()}}, \code{D} is the number of distinct fitted values that no bound fixes.
+\item For \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=directional_distance]{directional_distance()}}, it is the number of ways to move the fit that keep
+its flat pieces flat, plus the linear terms. With a direction, a Lipschitz bound, a penalty,
+bounds or one-sided returns, it is estimated from 20 to 100 refits to slightly moved responses.
+\item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients.
+\item For \code{\link[=conlm]{conlm()}} and \code{\link[=cone_project]{cone_project()}}, it is the number of coefficients less that of the binding
+constraints.
 }
-
 
 The residual degrees of freedom are \code{nu = n * (1 - D / n)^1.4}, and \code{sigma()} is
 \code{sqrt(RSS / nu)}. \strong{This rule rests on simulation, not on theory}; \code{vignette("uncertainty")} has
-the evidence. The usual \code{n - D}, which \code{\link[=conlm]{conlm()}} keeps, gives too small a \code{sigma} here. Where \code{D}
-is over 0.8 \code{n} the fit nearly interpolates, and there is a warning.
+the evidence. The usual \code{n - D}, which linear models keep, gives too small a \code{sigma} here. Where
+\code{D} is over 0.8 \code{n} the fit nearly interpolates, and there is a warning.
 
 \code{logLik()} assumes normal errors, on the log scale for a multiplicative error, and counts \code{D + 1}
 parameters, so \code{\link[=AIC]{AIC()}} works. Outcomes, and the families of \code{\link[=shapegam]{shapegam()}}, have their own

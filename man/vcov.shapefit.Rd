@@ -41,6 +41,9 @@ three types differ in what stands for each error's variance:\tabular{lll}{
 }
 
 
+For the other families of \code{\link[=shapegam]{shapegam()}}, the weights and residuals are the working ones of \code{\link[=glm]{glm()}},
+and \code{"const"} takes the family's own variance.
+
 With \code{cluster}, only the clusters need be independent. Intervals use Student's t on
 \code{\link[=df.residual]{df.residual()}} degrees of freedom, or on one less than the number of clusters.
 
@@ -49,7 +52,8 @@ since the shaped part can bend one way only. The bias need not shrink against th
 as the data grow. See \code{vignette("uncertainty")}.
 
 A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
-gets a warning and a standard error of \code{NA}.
+gets a warning and a standard error of \code{NA}. So does, without the warning, the intercept of a
+separated fit.
 }
 \examples{
 fit <- cvxreg(mpg ~ wt | am + qsec, data = mtcars)

@@ -94,6 +94,33 @@ measure("linear term: 100 x 2, curved in the predictors", share = 0.3, function(
   linear_term(noise, 100, 2, mean_of = function(x) 2 * x^2)
 })
 
+additive <- function(noise, family = "gaussian", n = 200) {
+  data <- draw(noise, n, 3, function(x) (2 * x[, 1] - 1)^2 + x[, 2] - 0.5)
+  frame <- data.frame(a = data$x[, 1], b = data$x[, 2], c = data$x[, 3])
+  frame$z <- frame$a + rnorm(n, sd = 0.6)
+  eta <- data$y - data$e + frame$z / 2
+  frame$y <- switch(
+    family,
+    gaussian = eta + data$e,
+    poisson = rpois(n, exp(eta)),
+    binomial = rbinom(n, 1, plogis(eta - 0.5))
+  )
+  frame$w <- if (is.null(data$w)) 1 else data$w
+  shapegam(y ~ convex(a) + increasing(b) + increasing(c) + z, frame, family, weights = frame$w)
+}
+by_family <- function(name, trial, share) {
+  for (family in c("gaussian", "poisson", "binomial")) {
+    kinds <- if (family == "gaussian") names(noises) else "equal"
+    measure(
+      paste0(name, ", ", family),
+      function(noise) trial(additive(noise, family)),
+      share,
+      kinds
+    )
+  }
+}
+by_family("linear term: shapegam 200 x 3", function(fit) covers(confint(fit, "z"), 0.5), 0.5)
+
 curve <- function(noise, fitter, f, at, n = 200, interval = "confidence") {
   data <- draw(noise, n, 1, f)
   fit <- fitter(data$x, data$y, weights = data$w)
@@ -168,6 +195,11 @@ measure("size: convex shape, 200", function(noise) rejects(noise, cvxreg, 1, row
 measure("size: increasing shape, 200", function(noise) {
   rejects(noise, isotonic, 1, flat, "shape", 200)
 })
+by_family(
+  "size: a flat term of shapegam",
+  function(fit) shape_test(fit, nsim = 19, term = "c")$p.value <= 0.05,
+  0.3
+)
 measure(
   "power: straight, 100 x 1",
   function(noise) rejects(noise, cvxreg, 1, function(x) bowl(x) / 3),

@@ -87,3 +87,12 @@ test_that("fits without the theory are refused by name, and a flexible one warns
   expect_identical(glance(pmcls(dist ~ speed, cars))$df, NA_real_)
   expect_warning(sigma(cvxreg(mpg ~ ., mtcars)), class = "shapefit_warning_flexible")
 })
+
+test_that("conlm() counts as lm() does, less its binding constraints", {
+  fit <- conlm(mpg ~ wt + qsec, mtcars, upper = c(qsec = 0))
+  line <- lm(mpg ~ wt, mtcars)
+  expect_equal(c(sigma(fit), AIC(fit)), c(sigma(line), AIC(line)))
+  many <- conlm(cbind(mpg, hp) ~ wt, mtcars)
+  expect_equal(sigma(many), unname(sigma(lm(cbind(mpg, hp) ~ wt, mtcars))))
+  expect_refused(vcov(fit), "unsupported", "conlm")
+})

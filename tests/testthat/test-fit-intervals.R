@@ -71,6 +71,7 @@ test_that("prediction intervals are CV+ as its paper defines it", {
     function(data) isotonic(mpg ~ wt + hp, data, monotone = "decreasing", loss = "quantile"),
     function(data) gpav(mpg ~ wt + hp, data, monotone = "decreasing", order = "SumOrd"),
     function(data) pmcls(mpg ~ wt, data, M = 5, shape = "convex", monotone = FALSE),
+    function(data) conlm(mpg ~ wt + hp, data, lower = c(wt = -3)),
     function(data) cvxreg_smooth(cvxreg(mpg ~ wt, data), 0.5)
   )
   for (fitter in fitters) {
