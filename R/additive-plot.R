@@ -33,15 +33,16 @@ plot.shapegam <- function(x, ..., which = NULL) {
     on.exit(graphics::par(before))
   }
   used <- model_weights(x) > 0
-  is_ordinary <- !seq_along(used) %in% x$separated
+  ordinary <- setdiff(which(used), x$separated)
+  shown <- if (length(ordinary)) ordinary else which(used)
   residuals <- working_values(x)$residuals
+  tail <- if (x$family$link == "identity") 0 else 0.025
+  reach <- stats::quantile(residuals[shown], c(tail, 1 - tail))
+  trimmed <- pmin(pmax(residuals[shown], reach[1]), reach[2])
   for (term in chosen) {
-    panel <- term_panel(x, term, effects[, term])
-    partial <- effects[, term] + residuals
-    shown <- if (any(used & is_ordinary)) used & is_ordinary else used
-    tail <- if (x$family$link == "identity") 0 else 0.025
-    ylim <- range(effects[shown, term], stats::quantile(partial[shown], c(tail, 1 - tail)))
-    draw_term(panel, used, partial, list(ylab = labels[term], ylim = ylim), ...)
+    effect <- effects[, term]
+    defaults <- list(ylab = labels[term], ylim = range(effect[shown], effect[shown] + trimmed))
+    draw_term(term_panel(x, term, effect), used, effect + residuals, defaults, ...)
   }
   invisible(x)
 }

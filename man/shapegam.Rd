@@ -75,7 +75,8 @@ The second argument of \code{convex()} and \code{concave()} is \code{monotone}: 
 
 Each term also takes \code{smooth = TRUE}, which gives a spline of the same shape: quadratic for a
 monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values it has about
-\eqn{2 m^{1/5}}{2 m^(1/5)} pieces, which meet at quantiles of those values.
+\eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet at quantiles
+of those values.
 
 \code{x} may be an expression such as \code{log(income)}, a date, or an ordered factor, whose levels count
 as equally spaced. The four names have a meaning only in this formula, so they mask no function.
@@ -92,7 +93,9 @@ factor does.
 probability is 0, and the term's best value there is minus infinity. This is common with binary
 outcomes and with counts. The fit then stops when the deviance has settled, and a
 \code{shapefit_warning_separation} names the term. The fitted means are accurate, but the term's value
-at those rows is only large, and it shifts the term's mean and so the intercept.
+at those rows is merely large. Those rows are left out of the terms' means. The deviance can be
+further from its limit than \code{gap} suggests, and a model that separates most rows may not
+converge.
 
 \strong{Terms that cannot be told apart.} If two shaped predictors rise and fall together, or a shaped
 term could do the work of a linear one, as in \code{increasing(x) + x}, then the fitted values are

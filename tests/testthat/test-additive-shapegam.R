@@ -141,3 +141,11 @@ test_that("a search cut short warns, and work that is too large is refused", {
   withr::local_options(shapefit.memory_limit = 1e4)
   expect_error(shapegam(stations ~ increasing(mag), quakes), class = "shapefit_error_memory")
 })
+
+test_that("an offset that starts the fit far from the data does not end it early", {
+  fit <- without_doubts(shapegam(carb ~ decreasing(hp) + offset(3 * hp), mtcars, poisson))
+  expect_additive_optimum(fit)
+  wrong_way <- without_doubts(shapegam(carb ~ increasing(hp) + offset(2 * hp), mtcars, poisson))
+  expect_true(wrong_way$converged)
+  expect_equal(sum(fitted(wrong_way)), sum(mtcars$carb))
+})

@@ -9,6 +9,7 @@ test_that("separation names its term and its rows, and the other rows are still 
   expect_identical(fit$separated, c(1L, 2L, 7L, 8L))
   expect_equal(unname(fitted(fit)), c(0, 0, 0.5, 0.5, 0.5, 0.5, 1, 1))
   expect_lt(max(abs(predict(fit))), 40)
+  expect_equal(coef(without_doubts(update(fit, subset = 1:6))), c(`(Intercept)` = 0))
 
   for (size in c(1, 1e6)) {
     counts <- transform(warpbreaks, y = size * breaks * (tension != "L"), x = rep(1:9, 6))

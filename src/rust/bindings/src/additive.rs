@@ -11,7 +11,8 @@ use crate::values::{Fields, indices, numbers, status};
 /// Fewer rows than this do not repay a pool of threads.
 const MANY_ROWS: usize = 4000;
 
-/// `x` has a column for each shaped predictor, and `values`, `slopes` and `smooth` give their shapes.
+/// `x` has a column for each shaped predictor, and `values`, `slopes` and `smooth` give their
+/// shapes.
 #[extendr]
 fn rust_additive_fit(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);

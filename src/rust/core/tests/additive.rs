@@ -48,8 +48,8 @@ struct Case {
 }
 
 impl Case {
-    /// With `related`, the second predictor is a monotone function of the first, and the last linear
-    /// column is that predictor too.
+    /// With `related`, the second predictor is a monotone function of the first, and the last
+    /// linear column is that predictor too.
     fn draw(
         seed: u64,
         family: Family,

@@ -13,8 +13,8 @@ use super::tally::Tally;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-/// A face with up to the first number of coefficients is dense, and one with over the second is not.
-/// In between it is dense if the rows are enough to fill its matrix.
+/// A face with up to the first number of coefficients is dense, and one with over the second is
+/// not. In between it is dense if the rows are enough to fill its matrix.
 const DENSE_SIZES: [usize; 2] = [600, 3000];
 
 /// The Gram matrix of the face's basis under the working weights, and its products with the pulls.

@@ -17,8 +17,8 @@ pub enum Part {
     Column(usize),
 }
 
-/// The linear `dependencies` among columns and predictors, and every pair in which a term could take
-/// over the other part's effect.
+/// The linear `dependencies` among columns and predictors, and every pair in which a term could
+/// take over the other part's effect.
 pub fn groups(
     problem: &Problem,
     terms: &[Term],

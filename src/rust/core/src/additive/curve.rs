@@ -8,11 +8,13 @@ use crate::{Result, Watch};
 pub struct Curve {
     /// 0 for a staircase, 1 for a broken line, and 2 or 3 for a smooth spline.
     pub degree: usize,
-    /// Where the pieces meet, with both ends, in ascending order. A staircase has one for each level.
+    /// Where the pieces meet, with both ends, in ascending order. A staircase has one for each
+    /// level.
     pub breaks: Vec<f64>,
     /// The coefficient of each B-spline.
     pub coefficients: Vec<f64>,
-    /// Whether it goes on along its tangent to the left, and to the right. Otherwise it stays level.
+    /// Whether it goes on along its tangent to the left, and to the right. Otherwise it stays
+    /// level.
     pub has_tangent: [bool; 2],
     /// Whether each level of a staircase ends at its break. Otherwise it starts there.
     pub ends_at_breaks: bool,

@@ -99,8 +99,8 @@ impl<'a> Design<'a> {
         bends
     }
 
-    /// Drops the knots at which nothing happens. They go one at a time, since of two close knots each
-    /// can look idle beside the other.
+    /// Drops the knots at which nothing happens. They go one at a time, since of two close knots
+    /// each can look idle beside the other.
     pub fn without_idle_knots(&self, estimate: &Estimate) -> Estimate {
         let busy = |(term, knots, heights): (&Term, &[usize], &[f64])| {
             let corner = |k: usize| Some((*knots.get(k)?, heights[k]));

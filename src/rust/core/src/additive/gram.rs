@@ -57,8 +57,9 @@ impl Gram {
         }
     }
 
-    /// Adds the ridge, and a penalty on moving the heaviest coefficient of each span. A span that can
-    /// trade a constant with the rest avoids that penalty at no cost, and so loses that freedom.
+    /// Adds the ridge, and a penalty on moving the heaviest coefficient of each span. A span that
+    /// can trade a constant with the rest avoids that penalty at no cost, and so loses that
+    /// freedom.
     pub fn anchor(&mut self, spans: Vec<Range<usize>>) {
         let diagonal = self.diagonal();
         let mut shares = vec![RIDGE; diagonal.len()];
@@ -79,7 +80,8 @@ impl Gram {
         }
     }
 
-    /// The matrix of the smaller face, with `kept` coefficients, from which `blends` leads to this one.
+    /// The matrix of the smaller face, with `kept` coefficients, from which `blends` leads to this
+    /// one.
     pub fn restricted(&self, blends: &[Blend], kept: usize) -> Self {
         match self {
             Self::Dense { size, entries: all } => {
@@ -158,8 +160,8 @@ impl Gram {
         Ok(())
     }
 
-    /// The rank, to which each anchor has added one. A tenfold ridge multiplies the determinant by ten
-    /// for each dimension that the matrix lacks, and leaves it alone for the others.
+    /// The rank, to which each anchor has added one. A tenfold ridge multiplies the determinant by
+    /// ten for each dimension that the matrix lacks, and leaves it alone for the others.
     pub fn rank(mut self, watch: &Watch) -> Result<usize> {
         let mut log_determinant = |share: f64| {
             self.raise_diagonal(|_| share);

@@ -14,7 +14,8 @@ const JOB: usize = 1 << 12;
 pub const RESOLUTION: f64 = 16.0 * f64::EPSILON;
 /// A fitted mean `exp(−EDGE)` from the edge of its range is on it, for all practical ends.
 const EDGE: f64 = 30.0;
-/// Newton's method moves a separated row by about 1 in every round, and others by nothing at the end.
+/// Newton's method moves a separated row by about 1 in every round, and others by nothing at the
+/// end.
 const DRIFT: f64 = 0.05;
 
 pub struct Likelihood<'a> {
@@ -71,6 +72,11 @@ impl<'a> Likelihood<'a> {
 
     pub fn count(&self) -> usize {
         self.y.len()
+    }
+
+    /// More than the deviance of any sensible start. An offset can put the real one far above it.
+    pub fn ordinary_deviance(&self) -> f64 {
+        100.0 * self.typical * self.weights.iter().sum::<f64>()
     }
 
     fn offset(&self, row: usize) -> f64 {
@@ -131,8 +137,9 @@ impl<'a> Likelihood<'a> {
         damping: f64,
         pulls: &mut [[f64; 2]],
     ) -> Totals {
-        // A floor on the curvature brings a separated row to rest a little beyond the edge. It sinks
-        // further out, or the rows that a steep hinge has carried there would hold the hinge back.
+        // A floor on the curvature brings a separated row to rest a little beyond the edge. It
+        // sinks further out, or the rows that a steep hinge has carried there would hold the hinge
+        // back.
         let (level, floor) = (self.typical.ln(), f64::EPSILON * self.typical);
         let per_unit = 1.0 / self.unit;
         let mut totals = Totals::default();

@@ -96,7 +96,8 @@ fn back_substitute(triangle: MatRef<f64>, side: &mut [f64]) {
     solve_upper_triangular_in_place(triangle, side, Par::Seq);
 }
 
-/// The triangle of a tall matrix's QR factors, which keeps all lengths and angles among its columns.
+/// The triangle of a tall matrix's QR factors, which keeps all lengths and angles among its
+/// columns.
 fn condensed(
     count: usize,
     width: usize,

@@ -1,9 +1,10 @@
-//! Additive models: maximum likelihood for `η = offset + Z b + Σ f_k(x_k)`, each `f_k` of a given shape.
+//! Additive models: maximum likelihood for `η = offset + Z b + Σ f_k(x_k)`, each `f_k` of a given
+//! shape.
 //!
 //! A term is a polygon over its sites: a staircase if it is only monotone, and otherwise a broken
-//! line. The sites are the predictor's distinct values, or for a smooth term the control points of a
-//! spline, which has a shape exactly when its control polygon has. The polygons with given knots are
-//! a face of the cone of all such sums, and an active-set method looks for the optimal face.
+//! line. The sites are the predictor's distinct values, or for a smooth term the control points of
+//! a spline, which has a shape exactly when its control polygon has. The polygons with given knots
+//! are a face of the cone of all such sums, and an active-set method looks for the optimal face.
 //!
 //! Read `search.rs` first. `design.rs` says how a point of a face is stored.
 
@@ -38,7 +39,7 @@ use crate::numeric::vector::{add_scaled, largest_magnitude, positive_or_one, sca
 use crate::runtime::parallel;
 use crate::{Mat, Result, Watch};
 
-/// A fitted shaped term. Its weighted mean over the rows is zero.
+/// A fitted shaped term. Its weighted mean is zero, over the rows that are not separated.
 #[derive(Debug, Clone)]
 pub struct FittedTerm {
     /// The function.
@@ -91,6 +92,10 @@ pub fn fit(problem: &Problem, most_rounds: usize, watch: &Watch) -> Result<Fit> 
     // With the prior weights for pulls too, the side of the normal equations is each knot's mass.
     let Rows { mut predictor, pulls: mut prior, .. } = outcome.rows;
     prior.iter_mut().zip(&weights).for_each(|(entry, &weight)| *entry = [weight; 2]);
+    // Separated rows are arbitrarily far out, and would carry the means and the intercept along.
+    if outcome.separated.len() < count {
+        outcome.separated.iter().for_each(|&row| prior[row][0] = 0.0);
+    }
     let (gram, masses) = assembly::normal_equations(&design, &estimate.knots, &prior, watch)?;
     let dimension = gram.rank(watch)?.saturating_sub(design.terms.len());
     centre_terms(&design, &mut estimate, &masses, &projections.constant);

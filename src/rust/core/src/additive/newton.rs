@@ -60,7 +60,8 @@ impl<'a> Quadratic<'a> {
         }
     }
 
-    /// Walks from the origin toward the minimum, and drops each knot as it flattens (Lawson and Hanson).
+    /// Walks from the origin toward the minimum, and drops each knot as it flattens (Lawson and
+    /// Hanson).
     fn walk(&self, mut best: Estimate) -> Result<Estimate> {
         let mut here = self.origin.clone();
         loop {
@@ -79,8 +80,8 @@ impl<'a> Quadratic<'a> {
         }
     }
 
-    /// The minimum over all polygons on some of the knots, of any shape. It is found as a correction
-    /// to the origin, so that each round also refines the last one's rounding.
+    /// The minimum over all polygons on some of the knots, of any shape. It is found as a
+    /// correction to the origin, so that each round also refines the last one's rounding.
     fn minimum(&self, knots: Knots) -> Result<Estimate> {
         let blends = self.design.blends(&knots, &self.origin.knots);
         let mut best = self.design.moved(&self.origin, knots);
@@ -112,7 +113,8 @@ impl<'a> Quadratic<'a> {
         2.0 * dot(&self.side, &shift) - dot(&self.gram.times(&shift), &shift)
     }
 
-    /// The estimate `share` of the way from the origin to `target`, without the knots that neither uses.
+    /// The estimate `share` of the way from the origin to `target`, without the knots that neither
+    /// uses.
     pub fn part_way(&self, target: &Estimate, share: f64) -> Estimate {
         let target = self.design.moved(target, self.origin.knots.clone());
         self.design.without_idle_knots(&self.origin.toward(&target, share))

@@ -21,8 +21,8 @@ pub struct Prices {
     pub gain: f64,
 }
 
-/// Knots to try before any are priced: a grid, and closer ones toward the ends, where fits turn most.
-/// Prices alone would take a round for each halving of the segments.
+/// Knots to try before any are priced: a grid, and closer ones toward the ends, where fits turn
+/// most. Prices alone would take a round for each halving of the segments.
 pub fn first_knots(term: &Term) -> Vec<usize> {
     let count = term.sites.len();
     // A little above the rates at which the knots of a noisy fit grow with the data.

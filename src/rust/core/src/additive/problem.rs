@@ -49,8 +49,8 @@ pub struct Certificate {
     pub status: Status,
     /// How many rounds it took.
     pub iterations: usize,
-    /// The furthest that a knot lies on the wrong side of its neighbours, in the link's units, or for
-    /// a Gaussian model as a share of the largest response.
+    /// The furthest that a knot lies on the wrong side of its neighbours, in the link's units, or
+    /// for a Gaussian model as a share of the largest response.
     pub violation: f64,
     /// The fall in deviance that was left to a Newton step with the best new knot in every segment.
     pub gap: f64,

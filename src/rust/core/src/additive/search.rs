@@ -1,8 +1,8 @@
 //! The search for the optimal face.
 //!
 //! Each round prices every step and hinge, adds the best of each segment, and takes one Newton step
-//! among the polygons of the right shapes. It ends when nothing gains. The first round tries a grid of
-//! knots instead.
+//! among the polygons of the right shapes. It ends when nothing gains. The first round tries a grid
+//! of knots instead.
 
 use super::design::{Design, Estimate};
 use super::family::Family;
@@ -33,6 +33,7 @@ struct Search<'a> {
     /// The linear predictor before the last step.
     earlier: Vec<f64>,
     damping: f64,
+    ordinary_deviance: f64,
 }
 
 pub fn run(
@@ -43,7 +44,8 @@ pub fn run(
     watch: &Watch,
 ) -> Result<Outcome> {
     let mut search = Search::new(design, likelihood, start, watch)?;
-    let mut stopping = Stopping::new(search.rows.totals, likelihood.weights);
+    let first_deviance = search.rows.totals.deviance.min(search.ordinary_deviance);
+    let mut stopping = Stopping::new(first_deviance, likelihood.weights);
     for rounds in 1.. {
         let Search { estimate, rows, .. } = &search;
         let before = rows.totals;
@@ -103,7 +105,8 @@ impl<'a> Search<'a> {
         if !rows.totals.deviance.is_finite() {
             return Err(Error::Numerical("the deviance overflows"));
         }
-        Ok(Self { design, likelihood, watch, estimate, rows, earlier, damping })
+        let ordinary_deviance = likelihood.ordinary_deviance();
+        Ok(Self { design, likelihood, watch, estimate, rows, earlier, damping, ordinary_deviance })
     }
 
     /// Goes as much of the step as lowers the deviance, and says whether any of it did. A step that
@@ -125,9 +128,11 @@ impl<'a> Search<'a> {
             self.likelihood.evaluate(self.design, &trial, damping, &mut self.rows, self.watch)?;
             let fall = before.deviance - self.rows.totals.deviance;
             if fall + before.deviance_noise >= 0.1 * share * step.gain {
-                let is_held_back =
-                    cuts == 0 && fall - before.deviance_noise > HELD_BACK * step.gain;
-                let trial = if is_held_back { self.extend(trial, damping)? } else { trial };
+                let is_held_back = fall - before.deviance_noise > HELD_BACK * step.gain;
+                // Newton's method comes down an exponential by only 1 in each step.
+                let is_far_up = self.rows.totals.deviance > self.ordinary_deviance;
+                let goes_on = cuts == 0 && (is_held_back || is_far_up);
+                let trial = if goes_on { self.extend(trial, damping)? } else { trial };
                 (self.estimate, self.damping) = (trial, damping);
                 return Ok(true);
             }
@@ -142,7 +147,8 @@ impl<'a> Search<'a> {
         Ok(false)
     }
 
-    /// Goes on beyond `target`, at which the rows stand, while the deviance falls and the shapes hold.
+    /// Goes on beyond `target`, at which the rows stand, while the deviance falls and the shapes
+    /// hold.
     fn extend(&mut self, target: Estimate, damping: f64) -> Result<Estimate> {
         let Self { design, likelihood, watch, .. } = *self;
         let is_kept = |(old, new): (&Vec<usize>, &Vec<usize>)| {

@@ -6,8 +6,8 @@ use crate::numeric::vector::mean;
 
 /// A round that gains no more than this share of the deviance is the last.
 const SETTLED: f64 = 1e-15;
-/// A fit is close once its rounds gain no more than this share. Under separation that is the end, for
-/// the optimum is infinitely far away.
+/// A fit is close once its rounds gain no more than this share. Under separation that is the end,
+/// for the optimum is infinitely far away.
 const CLOSE: f64 = 1e-10;
 /// A quick step that gains under this share is worked out again with care, lest it end the search.
 const DOUBTFUL: f64 = 1e-12;
@@ -41,10 +41,10 @@ pub fn doubtful_gain(totals: Totals) -> f64 {
 }
 
 impl Stopping {
-    pub fn new(start: Totals, weights: &[f64]) -> Self {
+    pub fn new(first_deviance: f64, weights: &[f64]) -> Self {
         let geometric_mean = mean(weights.iter().map(|w| w.max(f64::MIN_POSITIVE).ln())).exp();
         let evenness = geometric_mean / mean(weights.iter().copied());
-        Self { first_deviance: start.deviance, evenness, close_rounds: 0 }
+        Self { first_deviance, evenness, close_rounds: 0 }
     }
 
     /// The deviance with a floor, since a perfect fit has none left. The floor is higher under

@@ -1,7 +1,7 @@
 //! The inner loops of the dense normal equations.
 //!
-//! Products are summed by the pieces that a row lies in, not by coefficient. Each row then adds to one
-//! short run of memory for each pair of terms, and neighbouring runs never overlap.
+//! Products are summed by the pieces that a row lies in, not by coefficient. Each row then adds to
+//! one short run of memory for each pair of terms, and neighbouring runs never overlap.
 
 use std::ops::Range;
 

@@ -49,11 +49,14 @@ impl Blend {
 }
 
 impl Spline {
-    /// Breaks at quantiles of the distinct values, and no more coefficients than there are of those.
+    /// Breaks at quantiles of the distinct values, and no more coefficients than there are of
+    /// those.
     fn new(distinct: &[f64], full_degree: usize) -> Self {
         let last = distinct.len() - 1;
         let degree = full_degree.min(last);
-        let wanted = (2.0 * (distinct.len() as f64).powf(0.2)).round() as usize;
+        // A cubic piece is more supple, and follows the noise more, so it takes half as many.
+        let factor = if full_degree == 2 { 2.0 } else { 1.0 };
+        let wanted = (factor * (distinct.len() as f64).powf(0.2)).round() as usize;
         let pieces = wanted.min(distinct.len() - degree);
         let ranks: Vec<usize> = (0..=pieces).map(|k| (k * last + pieces / 2) / pieces).collect();
         Self { degree, breaks: ranks.iter().map(|&rank| distinct[rank]).collect(), ranks }
@@ -99,7 +102,8 @@ impl<'a> Term<'a> {
         if self.is_stepped() { self.shape.values.sign() } else { self.shape.slopes.sign() }
     }
 
-    /// Whether the first site, and the last, is always a knot. Beyond its outer knots a polygon is level.
+    /// Whether the first site, and the last, is always a knot. Beyond its outer knots a polygon is
+    /// level.
     fn fixed_ends(&self) -> [bool; 2] {
         let agreement = self.shape.values.sign() * self.shape.slopes.sign();
         if self.is_stepped() { [true, false] } else { [agreement <= 0.0, agreement >= 0.0] }

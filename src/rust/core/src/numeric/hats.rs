@@ -1,7 +1,7 @@
 //! The price of every new knot in one run of a convex broken line.
 //!
-//! At the best line on the present knots, a new hinge pulls on the residuals exactly as the hat that
-//! it peaks does. A hat reaches no further than the two nearest knots, so its sums keep their
+//! At the best line on the present knots, a new hinge pulls on the residuals exactly as the hat
+//! that it peaks does. A hat reaches no further than the two nearest knots, so its sums keep their
 //! accuracy at any size.
 
 /// What the residuals between two knots say.
@@ -18,8 +18,8 @@ pub struct Survey {
 }
 
 /// Surveys the points `x`, which lie strictly between the knots at `ends`. A missing end makes the
-/// run a tail, where the hat's outer side is flat. `entry` gives a point's weighted residual and its
-/// weight. A hat that would move by no more than `resolution` times its `unit` is no candidate.
+/// run a tail, where the hat's outer side is flat. `entry` gives a point's weighted residual and
+/// its weight. A hat that would move by no more than `resolution` times its `unit` is no candidate.
 #[inline(always)]
 pub fn survey(
     x: &[f64],
