@@ -144,7 +144,14 @@ impl<'a> Run<'a> {
             check.stop_short(Status::IterationLimit);
         }
         if held.iter().all(Row::is_ordered) {
-            return Ok(ordered_row::conclude(self.normal, &held, values, sweeps, Some(check)));
+            return ordered_row::conclude(
+                self.normal,
+                &held,
+                values,
+                sweeps,
+                Some(check),
+                self.watch,
+            );
         }
         let coefficients =
             sets.iter().enumerate().flat_map(|(j, set)| set.coefficients(values.at(j)));

@@ -13,6 +13,9 @@ use crate::qp::{Kind, LeastSquares, Nonnegative, Polyhedron, Sign};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
+/// The solver for signs cannot be interrupted, and with more of them than this may take a second.
+const MOST_SIGNS: usize = 600;
+
 /// The column that this one is tied to, or itself. The two are one problem, with the mean response.
 fn twin(code: &Row, column: usize, width: usize) -> usize {
     let is_end = column == 0 || column + 1 == width;
@@ -35,6 +38,9 @@ pub fn solve_quickly(normal: &Normal, rows: &[Row], watch: &Watch) -> Result<Opt
         0.5 * (normal.cross.at(j)[i] + normal.cross.at(j)[twin(code, i, width)])
     };
     let values = if code.nonnegative {
+        if count > MOST_SIGNS {
+            return Ok(None);
+        }
         let gram: Vec<f64> =
             (0..count).flat_map(|j| normal.gram.col_as_slice(j)).copied().collect();
         let columns =
@@ -58,7 +64,7 @@ pub fn solve_quickly(normal: &Normal, rows: &[Row], watch: &Watch) -> Result<Opt
     } else {
         return Ok(None);
     };
-    Ok(Some(conclude(normal, rows, values, 1, None)))
+    conclude(normal, rows, values, 1, None, watch).map(Some)
 }
 
 /// From the QR of `X`, with one more factorisation for each pattern of zeros.
@@ -98,5 +104,5 @@ pub fn solve_carefully(normal: &Normal, rows: &[Row], watch: &Watch) -> Result<A
             check = check.join(own);
         }
     }
-    Ok(conclude(normal, rows, values, 1, Some(check)))
+    conclude(normal, rows, values, 1, Some(check), watch)
 }

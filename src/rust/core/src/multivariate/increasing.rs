@@ -37,7 +37,7 @@ pub fn solve(normal: &Normal, given: &[Row], watch: &Watch) -> Result<Answer> {
             .map(|(j, change)| change.sqrt() * normal.unit(j))
             .fold(0.0, f64::max);
         if moved <= ROUNDING * size || idle >= 3 || rounds == MOST_ROUNDS {
-            return Ok(conclude(normal, given, values, rounds, None));
+            return conclude(normal, given, values, rounds, None, watch);
         }
         values = best_on_a_face(normal, rows, values, watch)?;
         idle += usize::from(

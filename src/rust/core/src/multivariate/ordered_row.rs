@@ -32,7 +32,8 @@ pub fn conclude(
     values: Points,
     iterations: usize,
     tested: Option<Check>,
-) -> Answer {
+    watch: &Watch,
+) -> Result<Answer> {
     let (mut check, size) = (tested.unwrap_or_default(), normal.size(&values));
     let mut freedom = Vec::with_capacity(rows.len());
     for (j, row) in rows.iter().map(OrderedRow).enumerate() {
@@ -42,11 +43,11 @@ pub fn conclude(
         };
         check.violation(distance(values.at(j).to_vec()), norm(values.at(j)));
         if tested.is_none() {
-            check.step(distance(target(normal, &values, j)) * normal.unit(j), size);
+            check.step(distance(target(normal, &values, j, watch)?) * normal.unit(j), size);
         }
         freedom.push(row.freedom(values.at(j)));
     }
-    Answer::plain(values, freedom, iterations, check)
+    Ok(Answer::plain(values, freedom, iterations, check))
 }
 
 impl OrderedRow<'_> {

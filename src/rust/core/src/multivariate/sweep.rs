@@ -13,11 +13,14 @@ pub trait RowSet {
 }
 
 /// The best values for one row, with the others held and no constraint.
-pub fn target(normal: &Normal, values: &Points, row: usize) -> Vec<f64> {
+pub fn target(normal: &Normal, values: &Points, row: usize, watch: &Watch) -> Result<Vec<f64>> {
+    if normal.count() * normal.width() > 10_000 {
+        watch.check()?;
+    }
     let mut target = normal.pull(values, row);
     scale(&mut target, normal.unit(row).powi(-2));
     add_scaled(&mut target, 1.0, values.at(row));
-    target
+    Ok(target)
 }
 
 /// Updates every row once, and returns each row's squared change.
@@ -29,7 +32,7 @@ pub fn sweep(
 ) -> Result<Vec<f64>> {
     let mut changes = Vec::with_capacity(rows.len());
     for (j, row) in rows.iter_mut().enumerate() {
-        let mut target = target(normal, values, j);
+        let mut target = target(normal, values, j, watch)?;
         row.project(&mut target, watch)?;
         changes.push(squared_distance(&target, values.at(j)));
         values.at_mut(j).copy_from_slice(&target);

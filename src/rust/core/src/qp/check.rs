@@ -165,6 +165,10 @@ impl Check {
             }
         }
         for ((pull, force), unit) in pull.iter().zip(forces).zip(scale.units) {
+            // A gradient that has underflowed would pass for zero.
+            if scale.size > 0.0 && unit * scale.size < 1e-290 {
+                self.stop_short(Status::Stalled);
+            }
             self.step((pull.abs() - 0.1 * ROUNDING * *force) / unit, scale.size);
         }
     }

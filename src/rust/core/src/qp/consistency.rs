@@ -13,7 +13,7 @@ use crate::{Result, Watch};
 
 /// A point that meets the constraints is proof enough if it is within this many times their reach.
 const MODEST: f64 = 100.0;
-/// Sparse constraints on more coefficients than this are too many for a tableau.
+/// More sparse constraints than this, besides bounds, are too many for a tableau.
 const LARGEST_TABLEAU: usize = 300;
 
 /// Fails if the constraints are proved inconsistent. `witness` is the largest magnitude in a point
@@ -25,7 +25,8 @@ pub fn confirm_consistent(polyhedron: &Polyhedron, witness: f64, watch: &Watch) 
         return Ok(());
     }
     let dim = polyhedron.dim();
-    if dim <= LARGEST_TABLEAU || 8 * polyhedron.entries() > dim * dim {
+    let general = polyhedron.iter().filter(|constraint| constraint.terms.len() > 1).count();
+    if general.min(dim) <= LARGEST_TABLEAU || 8 * polyhedron.entries() > dim * dim {
         return Tableau::new(polyhedron, &vec![1.0; dim], watch)?.make_feasible(watch);
     }
     // The nearest point to zero.
