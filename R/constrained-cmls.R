@@ -97,7 +97,7 @@ cmls <- function(
   mode.range = NULL
 ) {
   problem <- multivariate_problem(X, Y, XtX)
-  size <- c(ncol(problem$X), ncol(problem$Y))
+  size <- c(dim(problem$X)[2], dim(problem$Y)[2])
   code <- cmls_code(const)
   if (!is.null(struc)) {
     struc <- check_struc(struc, size, code)
@@ -114,11 +114,12 @@ cmls <- function(
   problem$code <- code
   problem$values <- TRUE
   result <- solve_multivariate(problem, backfit, maxit, eps, del)
-  attr(result$answer, "df") <- result$df
+  B <- result$answer
+  attr(B, "df") <- result$df
   if (!is.null(dimnames(problem$Y))) {
-    colnames(result$answer) <- colnames(problem$Y)
+    colnames(B) <- colnames(problem$Y)
   }
-  result$answer
+  B
 }
 
 cmls_code <- function(const) {
@@ -126,7 +127,17 @@ cmls_code <- function(const) {
   exact %||% cmls_codes[[check_choice(const, "const", names(cmls_codes))]]
 }
 
+# Alternating least squares passes small matrices thousands of times, and the full checks of those
+# would take longer than the fit.
+are_ready <- function(X, Y) {
+  all(is.double(X), is.double(Y), !is.object(X), !is.object(Y), is.matrix(X), is.matrix(Y)) &&
+    all(dim(X)[1] == dim(Y)[1], dim(X) > 0, dim(Y) > 0, is.finite(sum(X, Y)))
+}
+
 multivariate_problem <- function(X, Y, XtX) {
+  if (all(is.null(XtX), !missing(X), !missing(Y)) && are_ready(X, Y)) {
+    return(list(X = X, Y = Y))
+  }
   X <- check_matrix(X, "X")
   Y <- check_matrix(Y, "Y")
   if (length(X) == 0 || length(Y) == 0) {
@@ -259,21 +270,19 @@ smooth_bases <- function(code, struc, z, df, degree, intercept, width) {
 
 # Options that the problem does not use are not checked, as in CMLS.
 backfitting_settings <- function(code, backfit, maxit, eps, del) {
-  backfit <- !(identical(backfit, FALSE) || identical(backfit, NA)) &&
-    check_flag(backfit, "backfit")
-  if (!backfit && code$profile != "unimodal") {
-    return(list(backfit = FALSE, maxit = 1, eps = 0, del = 0))
+  if (!identical(backfit, NA) && check_flag(backfit, "backfit") || code$profile == "unimodal") {
+    list(
+      maxit = check_whole(maxit, "maxit"),
+      eps = check_nonnegative(eps, "eps"),
+      del = check_nonnegative(del, "del")
+    )
   }
-  list(
-    backfit = TRUE,
-    maxit = check_whole(maxit, "maxit"),
-    eps = check_nonnegative(eps, "eps"),
-    del = check_nonnegative(del, "del")
-  )
 }
 
 solve_multivariate <- function(problem, backfit, maxit, eps, del) {
-  settings <- backfitting_settings(problem$code, backfit, maxit, eps, del)
+  if (!identical(backfit, FALSE) || problem$code$profile == "unimodal") {
+    problem$backfitting <- backfitting_settings(problem$code, backfit, maxit, eps, del)
+  }
   explain <- function(failure) {
     if (failure$failure == "infeasible" && problem$code$orthogonal) {
       abort_as(
@@ -288,11 +297,10 @@ solve_multivariate <- function(problem, backfit, maxit, eps, del) {
       )
     }
   }
-  result <- call_core(rust_multivariate, c(problem, settings), "Fitting", explain)
-  is_swept <- settings$backfit && result$status == "iteration limit"
-  if (is_swept) {
+  result <- call_core(rust_multivariate, problem, "Fitting", explain)
+  if (result$status == "iteration limit" && !is.null(problem$backfitting)) {
     warn_unconverged(result$status, result$iterations, "Raise `maxit`.")
-  } else {
+  } else if (result$status != "optimal") {
     warn_unless_optimal(result, if (is.null(problem$dims)) "`X`" else "`X` or `Z`")
   }
   result

@@ -61,13 +61,14 @@ fn rust_multivariate(problem: List, host: List) -> List {
         linear: for_row(&constraints, j),
     };
     let all: Vec<Row> = (0..x.ncols()).map(row).collect();
-    let (orthogonal, backfit, wants_values) =
-        (code.flag("orthogonal"), fields.flag("backfit"), fields.flag("values"));
-    let settings = Backfitting {
-        max_sweeps: fields.count("maxit"),
-        tolerance: fields.number("eps"),
-        floor: fields.number("del"),
-    };
+    let (orthogonal, wants_values) = (code.flag("orthogonal"), fields.flag("values"));
+    let backfitting =
+        fields.optional("backfitting").map(Fields::nested).map(|fields| Backfitting {
+            max_sweeps: fields.count("maxit"),
+            tolerance: fields.number("eps"),
+            floor: fields.number("del"),
+        });
+    let (backfit, settings) = (backfitting.is_some(), backfitting.unwrap_or_default());
     let work = |watch: &Watch| {
         let data = Data { x, y, gram };
         match orthogonal {

@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, ColRef, Mat, MatRef, Par};
 
 use super::problem::Data;
-use crate::numeric::pivoted_qr::PivotedQr;
+use crate::numeric::pivoted_qr::{PivotedQr, column_length, length};
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, long_dot, norm, positive_or_one, scale, vectorised};
 use crate::runtime::parallel;
@@ -124,7 +124,7 @@ impl<'a> Normal<'a> {
             return Err(OUT_OF_RANGE);
         }
         let whitening = Whitening::of(&gram, watch)?;
-        let lengths = data.y.col_iter().map(|column| column.norm_l2()).collect();
+        let lengths = data.y.col_iter().map(column_length).collect();
         Ok(Self { data, gram, cross, whitening, lengths, reduced: OnceLock::new() })
     }
 
@@ -192,7 +192,6 @@ impl<'a> Normal<'a> {
 
     /// The length of `Y`, plus that of each row's term in the fitted values.
     pub fn size(&self, values: &Points) -> f64 {
-        let length = |vector| ColRef::from_slice(vector).norm_l2();
         length(&self.lengths)
             + (0..self.count()).map(|j| self.unit(j) * norm(values.at(j))).sum::<f64>()
     }

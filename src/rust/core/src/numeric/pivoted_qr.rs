@@ -4,7 +4,7 @@
 //! therefore still counts beside one that is heavier by more than the precision. faer's pivoted QR
 //! exchanges only columns, and cannot be interrupted.
 
-use faer::{Mat, MatRef};
+use faer::{ColRef, Mat, MatRef};
 
 use super::rank::LEAST_COLUMN_DISTANCE;
 use super::vector::{add_scaled, long_dot, norm, positive_or_one, scale, vectorised};
@@ -45,7 +45,7 @@ pub struct PivotedQr {
 impl Magnitudes {
     pub fn of(matrix: MatRef<f64>) -> Self {
         let units: Vec<f64> =
-            matrix.col_iter().map(|column| positive_or_one(column.norm_l2())).collect();
+            matrix.col_iter().map(|column| positive_or_one(column_length(column))).collect();
         let mut rows = vec![0.0_f64; matrix.nrows()];
         for (column, unit) in matrix.col_iter().zip(&units) {
             rows.iter_mut().zip(column.iter()).for_each(|(row, x)| *row = row.max(x.abs() / unit));
@@ -54,16 +54,31 @@ impl Magnitudes {
     }
 }
 
+/// The length of a vector whose squares may overflow or underflow. faer's is slow on short ones.
+#[inline(always)]
+pub fn length(values: &[f64]) -> f64 {
+    match norm(values) {
+        length @ 1e-140..1e140 => length,
+        _ => ColRef::from_slice(values).norm_l2(),
+    }
+}
+
+pub fn column_length(column: ColRef<f64>) -> f64 {
+    column.try_as_col_major().map_or_else(|| column.norm_l2(), |column| length(column.as_slice()))
+}
+
 /// A power of two near `value`, by which division is exact.
 pub fn binary_unit(value: f64) -> f64 {
     f64::from_bits(positive_or_one(value).max(f64::MIN_POSITIVE).to_bits() & (0x7FF << 52))
 }
 
 /// Sums by halves, so that rounding does not grow with the length and pass for rank.
+#[inline(always)]
 fn pairwise_dot(a: &[f64], b: &[f64]) -> f64 {
-    if a.len() <= 512 {
-        return long_dot(a, b);
-    }
+    if a.len() <= 512 { long_dot(a, b) } else { dot_of_halves(a, b) }
+}
+
+fn dot_of_halves(a: &[f64], b: &[f64]) -> f64 {
     let half = a.len() / 2;
     pairwise_dot(&a[..half], &b[..half]) + pairwise_dot(&a[half..], &b[half..])
 }

@@ -185,7 +185,12 @@ impl Check {
             if miss <= 4.0 * f64::EPSILON * measure.own {
                 continue;
             }
-            self.violation(miss, measure.scale());
+            let is_inside = constraint.kind == Kind::Inequality && measure.slack > 0.0;
+            if is_inside && miss > OPTIMAL.violation * measure.scale() {
+                self.step(miss, measure.scale());
+            } else {
+                self.violation(miss, measure.scale());
+            }
             if constraint.bound != 0.0 {
                 raise(
                     &mut self.strict_violation,
@@ -296,18 +301,30 @@ pub fn freedom(
     mut binds: impl FnMut(usize),
 ) -> usize {
     let largest = largest_magnitude(point);
-    let (mut is_held, mut general) = (vec![false; point.len()], Vec::new());
+    // This runs for each of millions of small problems, which an allocation would slow.
+    let (mut few, mut many) = ([false; 32], Vec::new());
+    let is_held = few.get_mut(..point.len()).unwrap_or_else(|| {
+        many.resize(point.len(), false);
+        &mut many
+    });
+    let (mut latest, mut general) = (None, Vec::new());
     for (k, constraint) in polyhedron.iter().enumerate() {
         let measure = scale.measure(constraint, point, largest);
         if constraint.kind == Kind::Equality || measure.slack <= SHARP.violation * measure.scale() {
             binds(k);
             match constraint.terms {
                 &[(i, _)] => is_held[i] = true,
-                _ => general.push(constraint),
+                _ => general.extend(latest.replace(constraint)),
             }
         }
     }
-    general.retain(|constraint| constraint.terms.iter().any(|term| !is_held[term.0]));
+    let free = is_held.iter().filter(|&&is_held| !is_held).count();
+    let is_open = |constraint: &Constraint| constraint.terms.iter().any(|term| !is_held[term.0]);
+    if general.is_empty() {
+        return free - usize::from(latest.as_ref().is_some_and(is_open));
+    }
+    general.extend(latest);
+    general.retain(is_open);
     let unit_normal = |constraint: &Constraint| {
         let free = constraint.terms.iter().filter(|term| !is_held[term.0]);
         let (indices, entries): (_, Vec<f64>) =
@@ -316,9 +333,7 @@ pub fn freedom(
         CsVec::new(point.len(), indices, entries).map(|entry| entry / length)
     };
     let entries: usize = general.iter().map(|constraint| constraint.terms.len()).sum();
-    let rank = if general.len() <= 1 {
-        general.len()
-    } else if point.len() > 100 && 8 * entries < general.len() * point.len() {
+    let rank = if point.len() > 100 && 8 * entries < general.len() * point.len() {
         rank::of_sparse(general.iter().map(unit_normal).collect())
     } else {
         let mut normals = Mat::zeros(point.len(), general.len());
@@ -327,5 +342,5 @@ pub fn freedom(
         }
         rank::of_columns(normals.as_ref())
     };
-    is_held.iter().filter(|&&is_held| !is_held).count() - rank
+    free - rank
 }

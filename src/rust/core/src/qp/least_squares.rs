@@ -13,8 +13,8 @@ use super::polyhedron::{Kind, Polyhedron};
 use super::primal::{self, Reduced};
 use super::projection::Projection;
 use super::tableau::{Tableau, remainder};
-use crate::numeric::pivoted_qr::{Magnitudes, PivotedQr};
-use crate::numeric::vector::{add_scaled, dot, norm, positive_or_one, root_mean_square, scale};
+use crate::numeric::pivoted_qr::{Magnitudes, PivotedQr, length};
+use crate::numeric::vector::{add_scaled, dot, positive_or_one, scale};
 use crate::{Error, Result, Status, Watch};
 
 /// Whitening by a factor with a smaller pivot than this bends the constraints too far.
@@ -65,14 +65,6 @@ pub struct Fit {
     forces: Vec<f64>,
     response_length: f64,
     projection: Projection,
-}
-
-/// The length of a vector whose squares may overflow or underflow.
-fn length(values: &[f64]) -> f64 {
-    match norm(values) {
-        length @ 1e-140..1e140 => length,
-        _ => root_mean_square(values.iter().copied()) * (values.len() as f64).sqrt(),
-    }
 }
 
 impl<'a> LeastSquares<'a> {
