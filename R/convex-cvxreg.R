@@ -33,9 +33,9 @@
 #' @section Bounds:
 #' `lower` and `upper` bound the fitted values, linear terms included. They hold at the observations
 #' only: predictions elsewhere can pass them. Equal bounds fix a value. To bound the function at
-#' another point, add a row there with zero weight and any response. `lower = y` with a concave,
-#' increasing shape is data envelopment analysis (DEA). Bounds that no function of the shape meets
-#' are an error of class `shapefit_error_infeasible`.
+#' another point, add a row there with zero weight and any finite response. `lower = y` with a
+#' concave, increasing shape is data envelopment analysis (DEA). Bounds that no function of the
+#' shape meets are an error of class `shapefit_error_infeasible`.
 #'
 #' @section Several quantiles or expectiles:
 #' With several `tau`, each is fitted alone and the fits are then put in order, so that they cross
@@ -176,6 +176,10 @@ solve_convex <- function(model, spec, control = cvxreg_control()) {
   fit_at <- function(tau) {
     spec$tau <- tau
     problem <- c(convex_problem(model, spec), control)
+    if (envelops(model, spec)) {
+      # A linear loss puts the efficient units on the frontier to twice as many digits.
+      problem[c("loss", "tau", "weights")] <- list("quantile", 0.5, sign(problem$weights))
+    }
     new_cvxreg(model, spec, call_core(rust_convex_fit, problem, "Fitting", explain_bounds))
   }
   fits <- lapply(spec$tau, fit_at)
@@ -185,6 +189,14 @@ solve_convex <- function(model, spec, control = cvxreg_control()) {
   }
   warn_if_unidentified(fit)
   fit
+}
+
+# The least concave function above the data is the best under every loss and weights, and so is the
+# greatest convex one below them.
+envelops <- function(model, spec) {
+  room <- if (spec$shape == "concave") model$lower - model$y else model$y - model$upper
+  is_plain <- is.null(model$z) && spec$ridge == 0 && spec$lasso == 0
+  is_plain && length(room) > 0 && all(room >= 0 | model_weights(model) == 0)
 }
 
 explain_bounds <- function(failure) {

@@ -134,9 +134,9 @@ expectile loss and \code{lasso} with an additive quantile loss.
 
 \code{lower} and \code{upper} bound the fitted values, linear terms included. They hold at the observations
 only: predictions elsewhere can pass them. Equal bounds fix a value. To bound the function at
-another point, add a row there with zero weight and any response. \code{lower = y} with a concave,
-increasing shape is data envelopment analysis (DEA). Bounds that no function of the shape meets
-are an error of class \code{shapefit_error_infeasible}.
+another point, add a row there with zero weight and any finite response. \code{lower = y} with a
+concave, increasing shape is data envelopment analysis (DEA). Bounds that no function of the
+shape meets are an error of class \code{shapefit_error_infeasible}.
 }
 
 \section{Several quantiles or expectiles}{

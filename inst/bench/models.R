@@ -12,14 +12,36 @@ models <- list(
   `constant returns` = list(returns = "constant"),
   `linear term` = list(linear = z),
   lipschitz = list(lipschitz = 0.1),
-  multiplicative = list(error = "multiplicative")
+  multiplicative = list(error = "multiplicative"),
+  `non-increasing returns` = list(returns = "nonincreasing"),
+  `non-decreasing returns` = list(returns = "nondecreasing"),
+  `weak disposability` = list(undesirable = "x4"),
+  ridge = list(ridge = 0.01, standardise = TRUE),
+  lasso = list(lasso = 0.01, standardise = TRUE),
+  `lasso with no directions` = list(lasso = 0.01, standardise = TRUE, monotone = "none"),
+  `lower and upper` = list(lower = 6, upper = 8),
+  envelopment = list(lower = data$y),
+  `three quantiles, each` = list(loss = "quantile", tau = c(0.5, 0.7, 0.9))
 )
-time_model <- function(options) {
-  median(replicate(3, seconds(function() do.call(cvxreg, c(data, options)))))
+fitters <- lapply(c(list(plain = list()), models), function(options) {
+  function() do.call(cvxreg, modifyList(data, options))
+})
+
+# The same five columns, as three inputs and two outputs that share the response.
+angle <- data$x[, 4] / 100 * pi / 2
+outputs <- data$y * cbind(cos(angle), sin(angle))
+distance <- function(direction) function() directional_distance(data$x[, 1:3], outputs, direction)
+fitters$`distance along the outputs` <- distance(c(0, 0, 0, colMeans(outputs)))
+fitters$`distance along all columns` <- distance(c(colMeans(data$x[, 1:3]), colMeans(outputs)))
+fit <- fitters$plain()
+fitters$`ranges of the slopes` <- function() slope_range(fit)
+
+time_of <- function(model) {
+  median(replicate(3, seconds(fitters[[model]]))) / max(length(models[[model]]$tau), 1)
 }
-plain <- time_model(NULL)
-report(cases(model = names(models)), function(model) {
-  time <- time_model(models[[model]])
+plain <- time_of("plain")
+report(cases(model = names(fitters)), function(model) {
+  time <- time_of(model)
   list(seconds = time, relative = time / plain)
 })
 

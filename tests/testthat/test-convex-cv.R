@@ -49,3 +49,55 @@ test_that("a rare level is left out of the folds that lack it", {
   expect_true(is.finite(errors(mpg ~ wt | factor(-carb))))
   expect_refused(errors(mpg ~ wt | I(2 * wt)), "value", "collinear")
 })
+
+test_that("the ridge is tuned as by a plain loop, under either rule", {
+  folds <- rep_len(1:3, 31)
+  ridges <- c(0, 0.01, 0.03, 3)
+  options <- list(standardise = TRUE, loss = "expectile", tau = c(0.4, 0.6))
+  held_out_loss <- function(ridge, fold) {
+    fit <- do.call(cvxreg, c(list(Volume ~ ., trees[folds != fold, ], ridge = ridge), options))
+    errors <- t(trees$Volume[folds == fold] - predict(fit, trees[folds == fold, ]))
+    sum(abs(options$tau - (errors < 0)) * errors^2)
+  }
+  errors <- rowSums(outer(ridges, 1:3, Vectorize(held_out_loss))) / 31
+  cv <- do.call(cv_cvxreg, c(list(Volume ~ ., trees, ridge = ridges, foldid = folds), options))
+  expect_equal(cv$results$error, errors, tolerance = 1e-6)
+  best <- which.min(errors)
+  expect_identical(cv$ridge_min, ridges[best])
+  expect_identical(cv$ridge_1se, max(ridges[errors <= errors[best] + cv$results$std.error[best]]))
+  expect_gt(cv$ridge_1se, cv$ridge_min)
+  expect_identical(update(cv$fit)$ridge, cv$ridge_1se)
+  expect_identical(update(cv, rule = "min")$fit$ridge, cv$ridge_min)
+  both <- cv_cvxreg(Volume ~ ., trees, ridge = 0:1, lipschitz = c(1, 6), nfolds = 2, rule = "min")
+  expect_identical(both$fit$lipschitz, both$results$lipschitz[which.min(both$results$error)])
+  expect_output(print(both), "Least error at a ridge of 0 and a bound of 6 \\(chosen\\)")
+  withr::local_pdf(NULL)
+  expect_silent(plot(both))
+  expect_refused(cv_cvxreg(Volume ~ ., trees, ridge = -1), "argument", "`ridge`")
+})
+
+test_that("a standardised choice does not depend on the units", {
+  metric <- transform(trees, Girth = Girth * 25.4, Height = Height * 0.3048)
+  for (ridge in list(NULL, TRUE)) {
+    tune <- function(data) {
+      cv_cvxreg(Volume ~ ., data, nfolds = 3, ridge = ridge, standardise = TRUE)
+    }
+    expect_near(fitted(tune(metric)), fitted(tune(trees)), 1e-4)
+  }
+})
+
+test_that("a bound of zero weight holds in every fold, and rules out some choices", {
+  data <- rbind(cbind(cars, w = 1, top = Inf), data.frame(speed = 0, dist = 0, w = 0, top = 0))
+  data$floor <- ifelse(data$speed >= 24, 70, -Inf)
+  cv <- cv_cvxreg(
+    dist ~ speed,
+    data,
+    weights = w,
+    lower = floor,
+    upper = top,
+    lipschitz = c(1, 9),
+    nfolds = 3
+  )
+  expect_identical(is.finite(cv$results$error), c(FALSE, TRUE))
+  expect_lte(predict(cv, 0), 1e-6)
+})

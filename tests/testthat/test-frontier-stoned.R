@@ -111,3 +111,46 @@ test_that("a frontier predicts as its fit does, and a cost function is recognise
   expect_near(rowSums(coef(result) * cbind(1, data$x)), fitted(result), 1e-6)
   expect_match(tryCatch(stoned(fit), shapefit_warning = conditionMessage), "cost function")
 })
+
+test_that("a monotone fit gives a frontier too", {
+  withr::local_seed(4)
+  data <- simulate_frontier(20000, -1)
+  fit <- isotonic(y ~ x, data)
+  expect_silent(result <- stoned(fit))
+  expect_near(c(result$sigma_u, result$sigma_v), c(0.5, 0.2), 0.02)
+  new <- data.frame(x = 2:9)
+  expect_equal(predict(result, new, method = "linear"), predict(fit, new, "linear") + result$mu)
+  expect_equal(coef(result), coef(fit) + result$mu)
+  expect_output(print(summary(result)), "from a monotone regression")
+})
+
+test_that("a directional distance gives the frontier of its production function", {
+  withr::local_seed(5)
+  data <- simulate_frontier(150, -1)
+  plain <- stoned(cvxreg(y ~ x, data, shape = "concave", monotone = "increasing"))
+  fit <- directional_distance(y ~ x, data, c(y = 2))
+  result <- stoned(fit)
+  expect_near(2 * result$inefficiency, plain$inefficiency, 1e-4)
+  expect_near(2 * predict(result, data), fitted(plain) - data$y, 1e-4)
+  expect_near(result$efficiency, data$y / (data$y + plain$inefficiency), 1e-4)
+  by_input <- suppressWarnings(stoned(update(fit, direction = c(x = 1))))
+  expect_near(by_input$efficiency, pmax(1 - by_input$inefficiency / data$x, 0), 1e-6)
+  expect_refused(stoned(fit, "cost"), "unsupported", "`direction`")
+  expect_refused(stoned(update(fit, lower = 0)), "unsupported", "`lower`")
+  withr::local_pdf(NULL)
+  expect_silent(plot(result))
+})
+
+test_that("a fit that follows the noise warns", {
+  withr::local_seed(6)
+  data <- bowl(200, 4, 0.3)
+  y <- data$y - abs(rnorm(200, sd = 0.5))
+  decompose <- function(fit) {
+    suppressWarnings(stoned(fit), c("shapefit_warning_skewness", "shapefit_warning_variance"))
+  }
+  expect_warning(decompose(cvxreg(data$x, y)), "understate", class = "shapefit_warning_flexible")
+  expect_warning(decompose(cvxreg(data$x, y, ridge = 1e-4)), class = "shapefit_warning_flexible")
+  expect_warning(decompose(isotonic(data$x^2, y)), class = "shapefit_warning_flexible")
+  expect_silent(decompose(cvxreg(data$x, y, ridge = 1)))
+  expect_silent(decompose(cvxreg(data$x[, 1:2], y)))
+})

@@ -64,10 +64,15 @@ fn random_bounds(data: &Data, share: f64, random: &mut Random) -> (Vec<f64>, Vec
     data.y.iter().map(bounds).unzip()
 }
 
-const CAP: f64 = 50.0;
-
 /// The most that `side` times slope `k` can be at row `j`, up to the cap.
-fn furthest_slope(problem: &Problem, values: &[f64], j: usize, k: usize, side: f64) -> f64 {
+fn furthest_slope(
+    problem: &Problem,
+    values: &[f64],
+    j: usize,
+    k: usize,
+    side: f64,
+    cap: f64,
+) -> f64 {
     let (Problem { x, shape, .. }, mut oracle) = (problem, Oracle::default());
     let slope: Vec<usize> =
         (0..x.ncols()).map(|l| oracle.variable(0.0, -side * f64::from(l == k))).collect();
@@ -86,7 +91,7 @@ fn furthest_slope(problem: &Problem, values: &[f64], j: usize, k: usize, side: f
         }
     }
     require_of_slope(&mut oracle, shape, &slope);
-    compare(&mut oracle, vec![(k, side)], Sense::AtMost, CAP);
+    compare(&mut oracle, vec![(k, side)], Sense::AtMost, cap);
     -oracle.minimum()
 }
 
@@ -192,8 +197,9 @@ proptest! {
         for j in 0..2 {
             for (place, &end) in ends.at(j).iter().enumerate() {
                 let side = if place < dim { -1.0 } else { 1.0 };
-                let furthest = furthest_slope(&problem, values, j, place % dim, side);
-                prop_assert!(((side * end).min(CAP) - furthest).abs() < 1e-3, "{end} against {furthest}");
+                let cap = side * slopes.at(j)[place % dim] + 50.0;
+                let furthest = furthest_slope(&problem, values, j, place % dim, side, cap);
+                prop_assert!(((side * end).min(cap) - furthest).abs() < 1e-3, "{end} against {furthest}");
             }
         }
     }

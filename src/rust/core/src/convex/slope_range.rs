@@ -21,12 +21,13 @@ use crate::{Result, Watch};
 const MARGIN: f64 = 1e-10;
 /// A plane may pass this far above a point unnoticed, as a converged fit's own planes may.
 const UNNOTICED: f64 = 2e-8;
-/// A slope that can change by this much is taken to have no limit.
+/// A slope that can change by this much, or by this many times its own size, has no limit.
 const UNLIMITED: f64 = 1e6;
 /// The proximal steps' lengths.
 const STEPS: [f64; 9] = [1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
-/// The share by which tangent cuts may leave a slope outside the Lipschitz ball.
-const OUTSIDE_THE_BALL: f64 = 1e-7;
+/// The share by which tangent cuts may leave a slope outside the Lipschitz ball. Its root is the
+/// error in a range that only touches the ball.
+const OUTSIDE_THE_BALL: f64 = 1e-9;
 /// In one proximal step. Rounding can keep a very small ball from ever being reached.
 const MOST_ROUNDS: usize = 500;
 
@@ -145,7 +146,8 @@ impl Programs<'_> {
         }
         let mut change = vec![0.0; self.slope.len()];
         let mut projection = Projection::new(change.clone());
-        for (turn, step) in STEPS.into_iter().enumerate() {
+        let size = largest_magnitude(&self.slope).max(1.0);
+        for (turn, step) in STEPS.map(|step| step * size).into_iter().enumerate() {
             let before = way * change[k];
             change[k] += way * step;
             projection.retarget(&change);
@@ -157,7 +159,7 @@ impl Programs<'_> {
                 }
             }
             change.copy_from_slice(projection.point());
-            if way * change[k] > UNLIMITED {
+            if way * change[k] > UNLIMITED * size {
                 break;
             }
             if turn > 0 && way * change[k] - before <= 1e-11 * step {

@@ -104,7 +104,8 @@ fn additive_units(problem: &Problem, rows: &[usize], frame: &Frame) -> (f64, f64
     });
     let spread = root_mean_square(responses.map(|y| y - level))
         .max(root_mean_square((0..problem.y.len()).map(by_bound)));
-    (level, positive_or_one(by_row.fold(spread, f64::max)))
+    let unit = by_row.fold(spread, f64::max);
+    (level, if unit > 0.0 { unit } else { positive_or_one(level.abs()) })
 }
 
 /// A fitted value's bounds in standard units: one equality, or up to two inequalities.
