@@ -112,6 +112,7 @@ check_multiplicative <- function(model, spec) {
     )
     abort_as("value", message)
   }
+  check_response_span(model, spec)
   not_positive <- which(model$upper <= 0 & model_weights(model) > 0)
   if (length(not_positive)) {
     message <- "A multiplicative error needs a positive fit, which `upper` rules out at row "
@@ -135,6 +136,26 @@ check_multiplicative <- function(model, spec) {
         "Its predictors are all zero, or `monotone` or `lipschitz` keeps the fit from rising."
       )
     }
+  }
+}
+
+# The interior-point method's rounding in the greatest values would swamp the least. The method for
+# one predictor keeps each value's own digits, and under constant returns a row's size is no matter.
+check_response_span <- function(model, spec) {
+  orders <- diff(log10(range(model$y[model_weights(model) > 0])))
+  if (orders > 14 && ncol(model$x) > 1 && spec$returns != "constant") {
+    message <- paste(
+      "The response",
+      code(model$blueprint$response),
+      "spans",
+      round(orders),
+      "orders of magnitude, and a multiplicative error in several predictors allows 14."
+    )
+    abort_as(
+      "value",
+      message,
+      "Fit its logarithm with an additive error, or drop its least values."
+    )
   }
 }
 

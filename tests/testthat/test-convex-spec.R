@@ -152,3 +152,10 @@ test_that("the shorter defaults of the first release can still be passed on", {
   fit <- production(returns = c("variable", "constant"))
   expect_identical(predict(fit, type = c("response", "gradient")), fitted(production()))
 })
+
+test_that("logs of too wide a span are refused, unless there is one predictor", {
+  x <- cbind(1:30, sin(1:30))
+  y <- 10^(1:30 * 2 / 3)
+  expect_refused(cvxreg(x, y, error = "multiplicative"), "value", "spans 19 orders")
+  expect_true(cvxreg(x[, 1], y, error = "multiplicative")$converged)
+})
