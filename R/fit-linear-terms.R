@@ -14,8 +14,8 @@
 #' | `"HC3"` | its squared residual, over `(1 - leverage)^2` | independence |
 #' | `"const"` | `sigma()^2`, over its weight | equal variances too |
 #'
-#' For the other families of [shapegam()], the weights and residuals are the working ones of [glm()],
-#' and `"const"` takes the family's own variance.
+#' For the other families of [shapegam()], the weights and residuals are the working ones of
+#' [glm()], and `"const"` takes the family's own variance.
 #'
 #' With `cluster`, only the clusters need be independent. Intervals use Student's t on
 #' [df.residual()] degrees of freedom, or on one less than the number of clusters.

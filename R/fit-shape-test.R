@@ -6,8 +6,8 @@
 #'
 #' # Straight or flat, against the shape
 #' The statistic is `T = 1 - RSS / RSS0`, the share of the null model's residual sum of squares that
-#' the shape removes. Linear terms, and the other terms of [shapegam()], are in both models. A convex
-#' fit's `monotone`, `lipschitz` and penalties are left out of both.
+#' the shape removes. Linear terms, and the other terms of [shapegam()], are in both models. A
+#' convex fit's `monotone`, `lipschitz` and penalties are left out of both.
 #'
 #' Its distribution comes from the wild bootstrap, which gives each of the null model's
 #' residuals a random sign. So the errors must be independent, but need
@@ -181,7 +181,7 @@ kernel_test <- function(fit) {
   if (!is_curve || !is.null(fit$z) || fit$monotone == "unimodal") {
     abort_as(
       "unsupported",
-      "`null = \"shape\"` needs a convex, concave or monotone fit in one predictor, with no other term.",
+      "`null = \"shape\"` needs a convex, concave or monotone fit in one predictor alone.",
       "`null = \"linear\"` works."
     )
   }
