@@ -1,8 +1,13 @@
 #' Project on a polyhedral cone
 #'
-#' Finds the point of a cone nearest to `y`, in a metric, by Fraser and Massam's mixed primal-dual
-#' bases. The cone is either all `eta` with `constraints %*% eta >= 0`, or all
+#' Finds the point \eqn{\eta}{eta} of a cone that is nearest to `y`: the one that minimises
+#' \deqn{(y - \eta)' M (y - \eta),}{(y - eta)' M (y - eta),}
+#' where \eqn{M} is the `metric`. Any least-squares fit under homogeneous linear inequalities has
+#' this form. The cone is either all `eta` with `constraints %*% eta >= 0`, or all
 #' `generators %*% b + free %*% a` with `b >= 0`.
+#'
+#' Fraser and Massam's method of mixed primal-dual bases walks from inside the cone toward `y`, and
+#' swaps one basis vector (a *pivot*) at each boundary that it crosses.
 #'
 #' The method needs independent constraints or generators. Dependent ones, or more of them than
 #' dimensions, go to a general active-set solver, and still give the projection; their

@@ -71,6 +71,10 @@
 #' @returns `B`, with the column names of `Y` and the attribute `"df"`: for each row, its free
 #'   parameters less the rank of its binding constraints.
 #' @seealso [mlsei()] for general constraints, [conlm()] for one regression, [cv.cmls()], [const()].
+#' @references
+#' Helwig, N. E. *CMLS: Constrained Multivariate Least Squares*. R package version 1.1.
+#'
+#' Lawson, C. L. and Hanson, R. J. (1974). *Solving Least Squares Problems*. Prentice-Hall.
 #' @examples
 #' set.seed(1)
 #' X <- matrix(runif(100), 50, 2)

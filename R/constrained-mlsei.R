@@ -28,6 +28,7 @@
 #' @param catchError Whether contradictory constraints give `NA`s and a warning, not an error.
 #' @returns `B`, or a list of its columns if `Z` is a list that is not simplified. It has the
 #'   attribute `"df"`, as in [cmls()], and `"iter"` after backfitting or when `Z` is a list.
+#' @inherit cmls references
 #' @examples
 #' set.seed(1)
 #' X <- matrix(runif(100), 50, 2)

@@ -1,22 +1,30 @@
 #' Convex regression by ADMM
 #'
-#' Algorithms 1 and 2 of Mazumder, Choudhury, Iyengar and Sen, as published, with their Lipschitz
-#' and monotone variants. **For the optimum, use [cvxreg()]**, which is exact and usually faster.
-#' At the default tolerances, ADMM's fitted values can be several percent of `sd(y)` from the
-#' optimum, and its planes break the shape a little.
+#' Solves the least-squares problem of [cvxreg()] approximately, by the alternating direction method
+#' of multipliers (ADMM) that Mazumder, Choudhury, Iyengar and Sen published. **For the optimum, use
+#' [cvxreg()]**, which is exact and usually faster. At the default tolerances, ADMM's fitted values
+#' can be several percent of `sd(y)` from the optimum, and its planes break the shape a little.
 #'
-#' The data are centred and scaled to unit norm, and all variables start at zero. Algorithm 2 is
-#' Algorithm 1 for 500 iterations. Each later one repeats its block updates, up to 50 times, to a
-#' tolerance that starts at 0.1 and shrinks by the factor 0.9954, while `rho` grows by its inverse.
-#' The schedule pauses whenever the 50 updates fall short, and ends at iteration 3,000. The method
-#' keeps one `n` by `n` array.
+#' For a convex shape, the problem is to find a value \eqn{\theta_i}{theta_i} and a slope
+#' \eqn{\xi_i}{xi_i} at each observation that minimise
+#' \deqn{\sum_i w_i (y_i - \theta_i)^2 \quad \textrm{subject to} \quad
+#'   \theta_j + \xi_j' (x_i - x_j) \le \theta_i \textrm{ for all } i, j.}{
+#'   sum_i w_i (y_i - theta_i)^2 subject to theta_j + xi_j' (x_i - x_j) <= theta_i for all i, j.}
+#' ADMM gives each constraint a slack and a multiplier, and updates the slopes, the values, the
+#' slacks and the multipliers in turn. It keeps one `n` by `n` array. The data are centred and
+#' scaled to unit norm, and all variables start at zero. Only `lipschitz` depends on the data's
+#' units.
+#'
+#' The augmented Lagrangian method (ALM) is ADMM for 500 iterations. Each later one repeats its
+#' updates, up to 50 times, to a tolerance that starts at 0.1 and shrinks by the factor 0.9954,
+#' while `rho` grows by its inverse. The schedule pauses whenever the 50 updates fall short, and
+#' ends at iteration 3,000.
 #'
 #' @inheritParams cvxreg
 #' @param x The predictors, as in [cvxreg()]. For `plot()`, a fit.
-#' @param algorithm `"admm"` for Algorithm 1, or `"alm"` for Algorithm 2, the augmented Lagrangian
-#'   method.
-#' @param rho The penalty parameter. The default is `1 / n`.
-#' @param tol_primal The limit on the root mean square error in the split constraints.
+#' @param algorithm `"admm"` or `"alm"`: the paper's first and second algorithm.
+#' @param rho The weight of the constraints' squared errors in each update. The default is `1 / n`.
+#' @param tol_primal The limit on the root mean square error in the constraints, with their slacks.
 #' @param tol_gradient The limit on the norm of the Lagrangian's gradient in the fitted values.
 #' @param which Whether to plot the `"fit"`, or the `"history"` of the two stopping measures.
 #' @param ... The formula method passes these on to the default method, and `plot()` to

@@ -7,9 +7,10 @@
 #' Here \eqn{L} is the loss, \eqn{w} are the weights and \eqn{z} the linear terms. The function is
 #' made of one plane for each observation, with the slope \eqn{\beta_i}.
 #'
-#' With one predictor, least squares uses an active set on the knots, in linear memory. All else
-#' uses an interior-point method on a growing set of pairs of observations. See
-#' `vignette("methods")`.
+#' A convex function is shaped like a bowl, and a concave one like a dome. The *quantile* loss
+#' charges `tau` for each unit that an observation lies above the fit and `1 - tau` below, so about
+#' a share `tau` of the data ends up below it. The *expectile* loss charges those rates on squares.
+#' `vignette("methods")` describes the solvers.
 #'
 #' The fitted values of a least-squares fit are unique, but its slopes are not. Each observation
 #' gets the slope of least norm: in standardised units, or in those of `lipschitz` and `ridge` if
@@ -98,6 +99,10 @@
 #' * `violation`, `gap` and `dual_residual`: the three measures of [cvxreg_control()].
 #' @seealso [stoned()] for efficiency, [cvxreg_smooth()], and `vignette("frontiers")`.
 #' @references
+#' Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
+#' multivariate convex regression and its variants. *Journal of the American Statistical
+#' Association*, 114, 318-331.
+#'
 #' The frontier models are those of the package pyStoNED:
 #'
 #' Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex

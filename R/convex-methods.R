@@ -9,7 +9,7 @@
 #'   scale elasticity. For `coef()`, the `"planes"` or the `"linear"` terms.
 #' @param method `"planes"` takes the highest of a convex fit's planes, or the lowest of a concave
 #'   fit's. `"envelope"` interpolates the fitted values by the largest convex function through them
-#'   (or the least concave one): equation (18) of Mazumder et al. The envelope is `NA`, with a
+#'   (or the least concave one). The envelope is `NA`, with a
 #'   warning, outside the convex hull of the data. Monotone directions, `returns` and
 #'   `undesirable` extend that hull.
 #' @param linear The new values of the linear terms, for a fit that was not made by formula.

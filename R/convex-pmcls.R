@@ -1,9 +1,18 @@
 #' Keshvari's penalised concave least squares
 #'
-#' `pmcls()` solves problem (4) of the paper, and `dual_pmcls()` its dual, (6) or (8). They replace
-#' the shape constraints by a penalty of `M^2 / 2` on each squared violation. At a finite `M` the
-#' answer is not the exact fit: it breaks the shape a little, and depends on which row comes first.
-#' It tends to the fit of [cvxreg()] as `M` grows.
+#' Penalised monotone concave least squares (PMCLS) lets a fit break its shape, at a price. At a
+#' finite `M` the answer is not the exact fit, and depends on which row comes first. It tends to the
+#' fit of [cvxreg()] as `M` grows, so use that unless you want this method itself.
+#'
+#' Let \eqn{g_{ij} = f_i - f_j - \beta_j' (x_i - x_j)}{g_ij = f_i - f_j - beta_j' (x_i - x_j)},
+#' which is positive where observation \eqn{i} lies above the plane of observation \eqn{j}.
+#' `pmcls()` chooses the values \eqn{f}, the slopes \eqn{\beta}{beta} and allowances \eqn{t} to
+#' minimise
+#' \deqn{\sum_i (y_i - f_i)^2 + \frac{M^2}{2} \sum_{i > 1} \left[ t_i^2 +
+#'   \sum_{j \ne 1, i} \max(0, g_{ij} - t_i)^2 \right]}{
+#'   sum_i (y_i - f_i)^2 + M^2 / 2 sum_{i > 1} [t_i^2 + sum_{j != 1, i} max(0, g_ij - t_i)^2]}
+#' subject to \eqn{g_{1j} \le 0}{g_1j <= 0} and \eqn{g_{i1} \le t_i}{g_i1 <= t_i}. `dual_pmcls()`
+#' reaches the same answer through the dual problem. `M` does not depend on the data's units.
 #'
 #' `method = "structured"` eliminates the slacks and solves both problems at once on the engine of
 #' [cvxreg()]. Its time grows as `M` falls, because more pairs are then violated. Above `M = 1e6`
@@ -14,10 +23,10 @@
 #' solver's own, not those of least norm. If the solver stalls on one of the two problems it tries
 #' the other, and it warns if its objective is worse than the structured method's.
 #'
-#' `pmcls_penalty()` is the rule of thumb of the paper's Appendix 2: the `M` at which a violation of
+#' `pmcls_penalty()` is the paper's rule of thumb: the `M` at which a violation of
 #' `delta` in every constraint would cost as much as a linear regression explains.
 #'
-#' `PMCLS()` and `Dual_PMCLS()` take the calls of the paper's Appendix 3.
+#' `PMCLS()` and `Dual_PMCLS()` take the calls of the paper's own R code.
 #'
 #' @inheritParams cvxreg
 #' @param M The penalty: a positive number, or `Inf` for the exact fit.
@@ -26,7 +35,7 @@
 #'   [cvxreg()].
 #' @param method `"structured"` or `"literal"`.
 #' @param keep_w Whether to return the dual solution, which has `n^2` entries.
-#' @param delta The violation that the rule assumes.
+#' @param delta The violation that the rule assumes, in the response's units.
 #' @param m,n The numbers of predictors and of observations.
 #' @returns A list that begins with:
 #' * `SSR` and `eps`: the sum of squared residuals, and the residuals.

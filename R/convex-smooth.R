@@ -1,17 +1,20 @@
 #' Smooth a convex or concave fit
 #'
 #' Makes a fit differentiable, and keeps its shape, its monotone directions and its Lipschitz bound.
-#' The methods are those of Section 3 of Mazumder et al.
+#' The methods are those of Mazumder et al.
 #'
-#' With `method = "planes"`, the maximum over the fit's `m` planes becomes a log-sum-exp
-#' (`prox = "entropy"`) or a projection on the simplex (`"quadratic"`). Before bias correction, the
-#' result is under a convex fit (over a concave one) by at most `tau * log(m)` or
-#' `tau * (1 - 1 / m) / 2`.
+#' A convex fit is the highest of `m` planes \eqn{p_j(x)}. With `method = "planes"`, it becomes
+#' \deqn{\max_s \left[ \sum_j s_j p_j(x) - \tau D(s) \right]}{max_s [sum_j s_j p_j(x) - tau D(s)]}
+#' over shares \eqn{s} that are non-negative and sum to one. The *prox function* \eqn{D} charges for
+#' unequal shares. `"entropy"` is \eqn{\sum_j s_j \log(m s_j)}{sum_j s_j log(m s_j)}, which gives a
+#' log-sum-exp, and `"quadratic"` is \eqn{\sum_j (s_j - 1/m)^2 / 2}{sum_j (s_j - 1/m)^2 / 2}. Before
+#' bias correction, the result is under a convex fit (over a concave one) by at most `tau * log(m)`
+#' or `tau * (1 - 1 / m) / 2`.
 #'
-#' `method = "envelope"` smooths the [envelope][predict.cvxreg] by equation (30), whose prox
-#' function is always quadratic. It penalises a plane's intercept and slope in the data's own
-#' units, so centre and scale the data first. It has no error bound that can be known in advance,
-#' and is `NA` outside the data's hull.
+#' `method = "envelope"` smooths the [envelope][predict.cvxreg] instead. It takes the best of all
+#' planes under the fitted values, after charging each `tau / 2` times its squared intercept and
+#' slope. Those are in the data's own units, so centre and scale the data first. It has no error
+#' bound that can be known in advance, and is `NA` outside the data's hull.
 #'
 #' The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
 #' for that, with a warning if it is the larger part.
@@ -30,9 +33,9 @@
 #' @param type The `"response"`, its `"gradient"` in the predictors, or its `"elasticity"`.
 #' @inheritParams predict.cvxreg
 #' @returns A list of class `cvxreg_smooth`, with [plot()][plot.shapefit] and the
-#'   [usual methods][shapefit-methods]. It holds `tau`, the `bias` that was added, and the bounds of
-#'   the paper's Theorem 1: `error_bound`, and `gradient_lipschitz` for the gradient's Lipschitz
-#'   constant. `tidy()` gives these four, and `coef()` the tangent plane at each observation.
+#'   [usual methods][shapefit-methods]. It holds `tau`, the `bias` that was added, and two bounds:
+#'   `error_bound` on the distance from the fit, and `gradient_lipschitz` on how fast the gradient
+#'   can change. `tidy()` gives these four, and `coef()` the tangent plane at each observation.
 #' @inherit cvxreg_admm references
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)

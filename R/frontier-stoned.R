@@ -1,9 +1,13 @@
 #' Frontiers and efficiency by StoNED
 #'
-#' Stochastic nonparametric envelopment of data (StoNED) splits a fit's residuals into normal noise
-#' and half-normal inefficiency. It then shifts the fit to
-#' the frontier: up by the expected inefficiency for production, and down for cost. With a
-#' multiplicative error the shift is a factor.
+#' Stochastic nonparametric envelopment of data (StoNED) separates bad luck from inefficiency. For
+#' production the model is
+#' \deqn{y_i = f(x_i) + v_i - u_i,}
+#' where the noise \eqn{v} is normal with scale `sigma_v`, and the inefficiency \eqn{u} is the
+#' absolute value of a normal variable with scale `sigma_u`. For cost, \eqn{u} is added. A
+#' regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. `stoned()` estimates the
+#' two scales from its residuals, and shifts it back. With a multiplicative error, all this holds
+#' for `log(y)`.
 #'
 #' Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are
 #' skewed the other way there is a warning, and `sigma_u` is 0 unless the quasi-likelihood has a
@@ -33,7 +37,7 @@
 #' * `sigma_u` and `sigma_v`: the scales of inefficiency and of noise.
 #' * `mu`: the expected inefficiency.
 #' * `lambda`: `sigma_u / sigma_v`.
-#' * `inefficiency`: each unit's expected inefficiency `u`, given its residual (Jondrow et al.).
+#' * `inefficiency`: each unit's expected inefficiency `u`, given its residual.
 #' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error. For an additive one
 #'   it is `1 - u / frontier` for production and `frontier / (frontier + u)` for cost, or `NA`
 #'   where the frontier is not positive.

@@ -1,13 +1,19 @@
 #' shapefit: exact least squares under shape constraints
 #'
+#' Fits functions of a known shape, such as increasing or convex, without a formula for them.
+#' `vignette("shapefit")` says how to choose among the fitters.
+#'
 #' | Job | Functions |
 #' | --- | --- |
-#' | Convex and concave regression, frontiers | [cvxreg()], [cv_cvxreg()], [stoned()] |
-#' | The methods of Mazumder et al. | [cvxreg_admm()], [cvxreg_smooth()] |
-#' | Keshvari's penalised problems | [pmcls()], [dual_pmcls()] |
-#' | Monotone regression on a partial order | [isotonic()], [gpav()] |
+#' | Convex and concave regression | [cvxreg()], [cv_cvxreg()], [cvxreg_smooth()] |
+#' | Frontiers and efficiency | [stoned()], [directional_distance()], [slope_range()] |
+#' | Monotone regression on a partial order | [isotonic()] |
+#' | Additive models with a shape for each predictor | [shapegam()] |
+#' | Regression with constrained coefficients | [conlm()] |
+#' | The interface of the CMLS package | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
 #' | Projection on a cone | [cone_project()] |
-#' | The CMLS interface | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
+#' | Uncertainty | [vcov()][vcov.shapefit], [intervals][shapefit-intervals], [shape_test()] |
+#' | Published approximate methods | [cvxreg_admm()], [pmcls()], [dual_pmcls()], [gpav()] |
 #'
 #' @section Options:
 #' * `shapefit.threads`: the number of threads. The default is all cores, or fewer if one of the
@@ -33,7 +39,7 @@
 #' | `shapefit_error_value` | missing, infinite or out-of-range data |
 #' | `shapefit_error_unsupported` | options that make no sense together |
 #' | `shapefit_error_graph` | a cycle, or an order that is not topological |
-#' | `shapefit_error_infeasible` | contradictory constraints |
+#' | `shapefit_error_infeasible` | contradictory constraints or bounds |
 #' | `shapefit_error_memory` | work over the memory limit, or over a method's size limit |
 #' | `shapefit_error_numerical` | a solver defeated by rounding |
 #' | `shapefit_error_format` | a fit saved by a later version |
@@ -42,6 +48,7 @@
 #' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
 #' | `shapefit_warning_type` | new data of another type than the fit's, which R cannot convert |
 #' | `shapefit_warning_unidentified` | a coefficient or term that the data do not fix |
+#' | `shapefit_warning_separation` | fitted means at the edge of their range, in [shapegam()] |
 #' | `shapefit_warning_flexible` | a fit too close to the data to tell the noise level |
 #' | `shapefit_warning_approximate` | see [cvxreg_smooth()] |
 #' | `shapefit_warning_skewness`, `shapefit_warning_variance` | see [stoned()] |
