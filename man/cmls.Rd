@@ -125,6 +125,11 @@ fit <- cmls(X, Y, const = "unsmno")
 matplot(t(fit), type = "l", ylab = "B")
 attr(fit, "df")
 }
+\references{
+Helwig, N. E. \emph{CMLS: Constrained Multivariate Least Squares}. R package version 1.1.
+
+Lawson, C. L. and Hanson, R. J. (1974). \emph{Solving Least Squares Problems}. Prentice-Hall.
+}
 \seealso{
 \code{\link[=mlsei]{mlsei()}} for general constraints, \code{\link[=conlm]{conlm()}} for one regression, \code{\link[=cv.cmls]{cv.cmls()}}, \code{\link[=const]{const()}}.
 }

@@ -50,11 +50,16 @@ A list of class \code{cone_projection}, with the \link[=shapefit-methods]{usual 
 \code{tidy()} gives a row for each constraint or generator.
 }
 \description{
-Finds the point of a cone nearest to \code{y}, in a metric, by Fraser and Massam's mixed primal-dual
-bases. The cone is either all \code{eta} with \code{constraints \%*\% eta >= 0}, or all
+Finds the point \eqn{\eta}{eta} of a cone that is nearest to \code{y}: the one that minimises
+\deqn{(y - \eta)' M (y - \eta),}{(y - eta)' M (y - eta),}
+where \eqn{M} is the \code{metric}. Any least-squares fit under homogeneous linear inequalities has
+this form. The cone is either all \code{eta} with \code{constraints \%*\% eta >= 0}, or all
 \code{generators \%*\% b + free \%*\% a} with \code{b >= 0}.
 }
 \details{
+Fraser and Massam's method of mixed primal-dual bases walks from inside the cone toward \code{y}, and
+swaps one basis vector (a \emph{pivot}) at each boundary that it crosses.
+
 The method needs independent constraints or generators. Dependent ones, or more of them than
 dimensions, go to a general active-set solver, and still give the projection; their
 multipliers or coefficients are then not unique. So do generators that are nearly dependent, and

@@ -105,9 +105,10 @@ Here \eqn{L} is the loss, \eqn{w} are the weights and \eqn{z} the linear terms. 
 made of one plane for each observation, with the slope \eqn{\beta_i}.
 }
 \details{
-With one predictor, least squares uses an active set on the knots, in linear memory. All else
-uses an interior-point method on a growing set of pairs of observations. See
-\code{vignette("methods")}.
+A convex function is shaped like a bowl, and a concave one like a dome. The \emph{quantile} loss
+charges \code{tau} for each unit that an observation lies above the fit and \code{1 - tau} below, so about
+a share \code{tau} of the data ends up below it. The \emph{expectile} loss charges those rates on squares.
+\code{vignette("methods")} describes the solvers.
 
 The fitted values of a least-squares fit are unique, but its slopes are not. Each observation
 gets the slope of least norm: in standardised units, or in those of \code{lipschitz} and \code{ridge} if
@@ -184,6 +185,10 @@ cvxreg(mpg ~ wt + hp | factor(am), data = mtcars, monotone = "decreasing",
 plot(cvxreg(dist ~ speed, data = cars, loss = "quantile", tau = c(0.1, 0.5, 0.9), lower = 0))
 }
 \references{
+Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
+multivariate convex regression and its variants. \emph{Journal of the American Statistical
+Association}, 114, 318-331.
+
 The frontier models are those of the package pyStoNED:
 
 Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex

@@ -50,12 +50,11 @@ named by predictor.}
 
 \item{lipschitz}{A bound on the Euclidean norm of every slope, in the data's units.}
 
-\item{algorithm}{\code{"admm"} for Algorithm 1, or \code{"alm"} for Algorithm 2, the augmented Lagrangian
-method.}
+\item{algorithm}{\code{"admm"} or \code{"alm"}: the paper's first and second algorithm.}
 
-\item{rho}{The penalty parameter. The default is \code{1 / n}.}
+\item{rho}{The weight of the constraints' squared errors in each update. The default is \code{1 / n}.}
 
-\item{tol_primal}{The limit on the root mean square error in the split constraints.}
+\item{tol_primal}{The limit on the root mean square error in the constraints, with their slacks.}
 
 \item{tol_gradient}{The limit on the norm of the Lagrangian's gradient in the fitted values.}
 
@@ -67,17 +66,26 @@ measures, \code{primal_feasibility} and \code{gradient_norm}, met their toleranc
 shape violation that remains, and \code{history} has a row for each iteration. There is no \code{gap}.
 }
 \description{
-Algorithms 1 and 2 of Mazumder, Choudhury, Iyengar and Sen, as published, with their Lipschitz
-and monotone variants. \strong{For the optimum, use \code{\link[=cvxreg]{cvxreg()}}}, which is exact and usually faster.
-At the default tolerances, ADMM's fitted values can be several percent of \code{sd(y)} from the
-optimum, and its planes break the shape a little.
+Solves the least-squares problem of \code{\link[=cvxreg]{cvxreg()}} approximately, by the alternating direction method
+of multipliers (ADMM) that Mazumder, Choudhury, Iyengar and Sen published. \strong{For the optimum, use
+\code{\link[=cvxreg]{cvxreg()}}}, which is exact and usually faster. At the default tolerances, ADMM's fitted values
+can be several percent of \code{sd(y)} from the optimum, and its planes break the shape a little.
 }
 \details{
-The data are centred and scaled to unit norm, and all variables start at zero. Algorithm 2 is
-Algorithm 1 for 500 iterations. Each later one repeats its block updates, up to 50 times, to a
-tolerance that starts at 0.1 and shrinks by the factor 0.9954, while \code{rho} grows by its inverse.
-The schedule pauses whenever the 50 updates fall short, and ends at iteration 3,000. The method
-keeps one \code{n} by \code{n} array.
+For a convex shape, the problem is to find a value \eqn{\theta_i}{theta_i} and a slope
+\eqn{\xi_i}{xi_i} at each observation that minimise
+\deqn{\sum_i w_i (y_i - \theta_i)^2 \quad \textrm{subject to} \quad
+  \theta_j + \xi_j' (x_i - x_j) \le \theta_i \textrm{ for all } i, j.}{
+  sum_i w_i (y_i - theta_i)^2 subject to theta_j + xi_j' (x_i - x_j) <= theta_i for all i, j.}
+ADMM gives each constraint a slack and a multiplier, and updates the slopes, the values, the
+slacks and the multipliers in turn. It keeps one \code{n} by \code{n} array. The data are centred and
+scaled to unit norm, and all variables start at zero. Only \code{lipschitz} depends on the data's
+units.
+
+The augmented Lagrangian method (ALM) is ADMM for 500 iterations. Each later one repeats its
+updates, up to 50 times, to a tolerance that starts at 0.1 and shrinks by the factor 0.9954,
+while \code{rho} grows by its inverse. The schedule pauses whenever the 50 updates fall short, and
+ends at iteration 3,000.
 }
 \examples{
 fit <- cvxreg_admm(Volume ~ Girth + Height, data = trees)

@@ -65,24 +65,27 @@ See \link{shapefit-intervals}.}
 }
 \value{
 A list of class \code{cvxreg_smooth}, with \link[=plot.shapefit]{plot()} and the
-\link[=shapefit-methods]{usual methods}. It holds \code{tau}, the \code{bias} that was added, and the bounds of
-the paper's Theorem 1: \code{error_bound}, and \code{gradient_lipschitz} for the gradient's Lipschitz
-constant. \code{tidy()} gives these four, and \code{coef()} the tangent plane at each observation.
+\link[=shapefit-methods]{usual methods}. It holds \code{tau}, the \code{bias} that was added, and two bounds:
+\code{error_bound} on the distance from the fit, and \code{gradient_lipschitz} on how fast the gradient
+can change. \code{tidy()} gives these four, and \code{coef()} the tangent plane at each observation.
 }
 \description{
 Makes a fit differentiable, and keeps its shape, its monotone directions and its Lipschitz bound.
-The methods are those of Section 3 of Mazumder et al.
+The methods are those of Mazumder et al.
 }
 \details{
-With \code{method = "planes"}, the maximum over the fit's \code{m} planes becomes a log-sum-exp
-(\code{prox = "entropy"}) or a projection on the simplex (\code{"quadratic"}). Before bias correction, the
-result is under a convex fit (over a concave one) by at most \code{tau * log(m)} or
-\code{tau * (1 - 1 / m) / 2}.
+A convex fit is the highest of \code{m} planes \eqn{p_j(x)}. With \code{method = "planes"}, it becomes
+\deqn{\max_s \left[ \sum_j s_j p_j(x) - \tau D(s) \right]}{max_s [sum_j s_j p_j(x) - tau D(s)]}
+over shares \eqn{s} that are non-negative and sum to one. The \emph{prox function} \eqn{D} charges for
+unequal shares. \code{"entropy"} is \eqn{\sum_j s_j \log(m s_j)}{sum_j s_j log(m s_j)}, which gives a
+log-sum-exp, and \code{"quadratic"} is \eqn{\sum_j (s_j - 1/m)^2 / 2}{sum_j (s_j - 1/m)^2 / 2}. Before
+bias correction, the result is under a convex fit (over a concave one) by at most \code{tau * log(m)}
+or \code{tau * (1 - 1 / m) / 2}.
 
-\code{method = "envelope"} smooths the \link[=predict.cvxreg]{envelope} by equation (30), whose prox
-function is always quadratic. It penalises a plane's intercept and slope in the data's own
-units, so centre and scale the data first. It has no error bound that can be known in advance,
-and is \code{NA} outside the data's hull.
+\code{method = "envelope"} smooths the \link[=predict.cvxreg]{envelope} instead. It takes the best of all
+planes under the fitted values, after charging each \code{tau / 2} times its squared intercept and
+slope. Those are in the data's own units, so centre and scale the data first. It has no error
+bound that can be known in advance, and is \code{NA} outside the data's hull.
 
 The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
 for that, with a warning if it is the larger part.

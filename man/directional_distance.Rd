@@ -125,6 +125,10 @@ predict(fit, data.frame(wt = 3, mpg = 18, hp = 120))
 plot(fit)
 }
 \references{
+Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
+multivariate convex regression and its variants. \emph{Journal of the American Statistical
+Association}, 114, 318-331.
+
 The frontier models are those of the package pyStoNED:
 
 Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex

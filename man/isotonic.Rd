@@ -180,7 +180,7 @@ plot(isotonic(dist ~ speed, data = cars, loss = "quantile", tau = c(0.1, 0.5, 0.
 plot(isotonic(Temp ~ Month, data = airquality, monotone = "unimodal"))
 tidy(isotonic(cbind(ncases, ncontrols) ~ alcgp, data = esoph))
 
-# The paper's example (2.4), where the order of treatment matters.
+# A graph on which GPAV's answer depends on the order of treatment.
 star <- rbind(c(1, 2), c(1, 3))
 fitted(gpav(y = c(8, 7, 0), edges = star, order = 1:3))
 fitted(isotonic(y = c(8, 7, 0), edges = star))

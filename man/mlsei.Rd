@@ -120,3 +120,8 @@ b <- c(1, rep(0, 10))
 round(mlsei(X, Y, A = A, b = b, meq = 1), 2)
 round(mlsun(X, Y, A = A, b = b, meq = 1), 2)
 }
+\references{
+Helwig, N. E. \emph{CMLS: Constrained Multivariate Least Squares}. R package version 1.1.
+
+Lawson, C. L. and Hanson, R. J. (1974). \emph{Solving Least Squares Problems}. Prentice-Hall.
+}

@@ -73,7 +73,7 @@ a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{m, n}{The numbers of predictors and of observations.}
 
-\item{delta}{The violation that the rule assumes.}
+\item{delta}{The violation that the rule assumes, in the response's units.}
 }
 \value{
 A list that begins with:
@@ -93,12 +93,21 @@ planes' envelope, which at a small \code{M} differs from the fitted values.
 \code{pmcls_penalty()} returns a number.
 }
 \description{
-\code{pmcls()} solves problem (4) of the paper, and \code{dual_pmcls()} its dual, (6) or (8). They replace
-the shape constraints by a penalty of \code{M^2 / 2} on each squared violation. At a finite \code{M} the
-answer is not the exact fit: it breaks the shape a little, and depends on which row comes first.
-It tends to the fit of \code{\link[=cvxreg]{cvxreg()}} as \code{M} grows.
+Penalised monotone concave least squares (PMCLS) lets a fit break its shape, at a price. At a
+finite \code{M} the answer is not the exact fit, and depends on which row comes first. It tends to the
+fit of \code{\link[=cvxreg]{cvxreg()}} as \code{M} grows, so use that unless you want this method itself.
 }
 \details{
+Let \eqn{g_{ij} = f_i - f_j - \beta_j' (x_i - x_j)}{g_ij = f_i - f_j - beta_j' (x_i - x_j)},
+which is positive where observation \eqn{i} lies above the plane of observation \eqn{j}.
+\code{pmcls()} chooses the values \eqn{f}, the slopes \eqn{\beta}{beta} and allowances \eqn{t} to
+minimise
+\deqn{\sum_i (y_i - f_i)^2 + \frac{M^2}{2} \sum_{i > 1} \left[ t_i^2 +
+  \sum_{j \ne 1, i} \max(0, g_{ij} - t_i)^2 \right]}{
+  sum_i (y_i - f_i)^2 + M^2 / 2 sum_{i > 1} [t_i^2 + sum_{j != 1, i} max(0, g_ij - t_i)^2]}
+subject to \eqn{g_{1j} \le 0}{g_1j <= 0} and \eqn{g_{i1} \le t_i}{g_i1 <= t_i}. \code{dual_pmcls()}
+reaches the same answer through the dual problem. \code{M} does not depend on the data's units.
+
 \code{method = "structured"} eliminates the slacks and solves both problems at once on the engine of
 \code{\link[=cvxreg]{cvxreg()}}. Its time grows as \code{M} falls, because more pairs are then violated. Above \code{M = 1e6}
 the difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
@@ -108,10 +117,10 @@ solver Clarabel. It has \code{n^2} variables, and takes at most 200 observations
 solver's own, not those of least norm. If the solver stalls on one of the two problems it tries
 the other, and it warns if its objective is worse than the structured method's.
 
-\code{pmcls_penalty()} is the rule of thumb of the paper's Appendix 2: the \code{M} at which a violation of
+\code{pmcls_penalty()} is the paper's rule of thumb: the \code{M} at which a violation of
 \code{delta} in every constraint would cost as much as a linear regression explains.
 
-\code{PMCLS()} and \code{Dual_PMCLS()} take the calls of the paper's Appendix 3.
+\code{PMCLS()} and \code{Dual_PMCLS()} take the calls of the paper's own R code.
 }
 \examples{
 x <- as.matrix(trees[c("Girth", "Height")])

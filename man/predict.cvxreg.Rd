@@ -41,7 +41,7 @@ scale elasticity. For \code{coef()}, the \code{"planes"} or the \code{"linear"} 
 
 \item{method}{\code{"planes"} takes the highest of a convex fit's planes, or the lowest of a concave
 fit's. \code{"envelope"} interpolates the fitted values by the largest convex function through them
-(or the least concave one): equation (18) of Mazumder et al. The envelope is \code{NA}, with a
+(or the least concave one). The envelope is \code{NA}, with a
 warning, outside the convex hull of the data. Monotone directions, \code{returns} and
 \code{undesirable} extend that hull.}
 

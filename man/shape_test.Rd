@@ -36,8 +36,8 @@ concave fit is better than a straight one, or a monotone fit better than a flat 
 }
 \section{Straight or flat, against the shape}{
 The statistic is \code{T = 1 - RSS / RSS0}, the share of the null model's residual sum of squares that
-the shape removes. Linear terms, and the other terms of \code{\link[=shapegam]{shapegam()}}, are in both models. A convex
-fit's \code{monotone}, \code{lipschitz} and penalties are left out of both.
+the shape removes. Linear terms, and the other terms of \code{\link[=shapegam]{shapegam()}}, are in both models. A
+convex fit's \code{monotone}, \code{lipschitz} and penalties are left out of both.
 
 Its distribution comes from the wild bootstrap, which gives each of the null model's
 residuals a random sign. So the errors must be independent, but need

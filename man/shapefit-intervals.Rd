@@ -30,8 +30,8 @@ at 95\%, and is known for levels from 0.8 to 0.99. With \code{type = "gradient"}
 convex fit's slope. For outcomes, Wilson's interval is used with the same constant.
 
 \strong{For a convex fit they cover too little} in the outer tenth of the data at each end, at a kink,
-and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to scale
-are refused. With more predictors no known interval holds its level.
+and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to
+scale are refused. With more predictors no known interval holds its level.
 
 \code{se.fit} is the standard error that would give the same 95\% interval under normal theory.
 }

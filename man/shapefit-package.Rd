@@ -6,14 +6,21 @@
 \alias{shapefit-package}
 \title{shapefit: exact least squares under shape constraints}
 \description{
+Fits functions of a known shape, such as increasing or convex, without a formula for them.
+\code{vignette("shapefit")} says how to choose among the fitters.
+}
+\details{
 \tabular{ll}{
    Job \tab Functions \cr
-   Convex and concave regression, frontiers \tab \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=stoned]{stoned()}} \cr
-   The methods of Mazumder et al. \tab \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
-   Keshvari's penalised problems \tab \code{\link[=pmcls]{pmcls()}}, \code{\link[=dual_pmcls]{dual_pmcls()}} \cr
-   Monotone regression on a partial order \tab \code{\link[=isotonic]{isotonic()}}, \code{\link[=gpav]{gpav()}} \cr
+   Convex and concave regression \tab \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
+   Frontiers and efficiency \tab \code{\link[=stoned]{stoned()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=slope_range]{slope_range()}} \cr
+   Monotone regression on a partial order \tab \code{\link[=isotonic]{isotonic()}} \cr
+   Additive models with a shape for each predictor \tab \code{\link[=shapegam]{shapegam()}} \cr
+   Regression with constrained coefficients \tab \code{\link[=conlm]{conlm()}} \cr
+   The interface of the CMLS package \tab \code{\link[=cmls]{cmls()}}, \code{\link[=mlsei]{mlsei()}}, \code{\link[=mlsun]{mlsun()}}, \code{\link[=cv.cmls]{cv.cmls()}} \cr
    Projection on a cone \tab \code{\link[=cone_project]{cone_project()}} \cr
-   The CMLS interface \tab \code{\link[=cmls]{cmls()}}, \code{\link[=mlsei]{mlsei()}}, \code{\link[=mlsun]{mlsun()}}, \code{\link[=cv.cmls]{cv.cmls()}} \cr
+   Uncertainty \tab \link[=vcov.shapefit]{vcov()}, \link[=shapefit-intervals]{intervals}, \code{\link[=shape_test]{shape_test()}} \cr
+   Published approximate methods \tab \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}}, \code{\link[=dual_pmcls]{dual_pmcls()}}, \code{\link[=gpav]{gpav()}} \cr
 }
 }
 \section{Options}{
@@ -43,7 +50,7 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_error_value} \tab missing, infinite or out-of-range data \cr
    \code{shapefit_error_unsupported} \tab options that make no sense together \cr
    \code{shapefit_error_graph} \tab a cycle, or an order that is not topological \cr
-   \code{shapefit_error_infeasible} \tab contradictory constraints \cr
+   \code{shapefit_error_infeasible} \tab contradictory constraints or bounds \cr
    \code{shapefit_error_memory} \tab work over the memory limit, or over a method's size limit \cr
    \code{shapefit_error_numerical} \tab a solver defeated by rounding \cr
    \code{shapefit_error_format} \tab a fit saved by a later version \cr
@@ -52,6 +59,7 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_warning_outside} \tab points outside the data's hull or a spline's range \cr
    \code{shapefit_warning_type} \tab new data of another type than the fit's, which R cannot convert \cr
    \code{shapefit_warning_unidentified} \tab a coefficient or term that the data do not fix \cr
+   \code{shapefit_warning_separation} \tab fitted means at the edge of their range, in \code{\link[=shapegam]{shapegam()}} \cr
    \code{shapefit_warning_flexible} \tab a fit too close to the data to tell the noise level \cr
    \code{shapefit_warning_approximate} \tab see \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
    \code{shapefit_warning_skewness}, \code{shapefit_warning_variance} \tab see \code{\link[=stoned]{stoned()}} \cr

@@ -77,7 +77,7 @@ fields:
 \item \code{sigma_u} and \code{sigma_v}: the scales of inefficiency and of noise.
 \item \code{mu}: the expected inefficiency.
 \item \code{lambda}: \code{sigma_u / sigma_v}.
-\item \code{inefficiency}: each unit's expected inefficiency \code{u}, given its residual (Jondrow et al.).
+\item \code{inefficiency}: each unit's expected inefficiency \code{u}, given its residual.
 \item \code{efficiency}: between 0 and 1. It is \code{exp(-u)} for a multiplicative error. For an additive one
 it is \code{1 - u / frontier} for production and \code{frontier / (frontier + u)} for cost, or \code{NA}
 where the frontier is not positive.
@@ -88,10 +88,14 @@ is in units of \code{direction}. Efficiency is the unit's ratio of outputs to in
 shadow prices, as a share of that ratio after a move of \code{u}.
 }
 \description{
-Stochastic nonparametric envelopment of data (StoNED) splits a fit's residuals into normal noise
-and half-normal inefficiency. It then shifts the fit to
-the frontier: up by the expected inefficiency for production, and down for cost. With a
-multiplicative error the shift is a factor.
+Stochastic nonparametric envelopment of data (StoNED) separates bad luck from inefficiency. For
+production the model is
+\deqn{y_i = f(x_i) + v_i - u_i,}
+where the noise \eqn{v} is normal with scale \code{sigma_v}, and the inefficiency \eqn{u} is the
+absolute value of a normal variable with scale \code{sigma_u}. For cost, \eqn{u} is added. A
+regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. \code{stoned()} estimates the
+two scales from its residuals, and shifts it back. With a multiplicative error, all this holds
+for \code{log(y)}.
 }
 \details{
 Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are

@@ -41,8 +41,8 @@ three types differ in what stands for each error's variance:\tabular{lll}{
 }
 
 
-For the other families of \code{\link[=shapegam]{shapegam()}}, the weights and residuals are the working ones of \code{\link[=glm]{glm()}},
-and \code{"const"} takes the family's own variance.
+For the other families of \code{\link[=shapegam]{shapegam()}}, the weights and residuals are the working ones of
+\code{\link[=glm]{glm()}}, and \code{"const"} takes the family's own variance.
 
 With \code{cluster}, only the clusters need be independent. Intervals use Student's t on
 \code{\link[=df.residual]{df.residual()}} degrees of freedom, or on one less than the number of clusters.
