@@ -29,6 +29,7 @@
 #' @param which Whether to plot the `"fit"`, or the `"history"` of the two stopping measures.
 #' @param ... The formula method passes these on to the default method, and `plot()` to
 #'   [plot.default()].
+#' @param max_iter The most iterations to take.
 #' @returns A [cvxreg()] fit, also of class `cvxreg_admm`. `converged` says whether both stopping
 #'   measures, `primal_feasibility` and `gradient_norm`, met their tolerances. `violation` is the
 #'   shape violation that remains, and `history` has a row for each iteration. There is no `gap`.

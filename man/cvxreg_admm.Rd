@@ -58,6 +58,8 @@ named by predictor.}
 
 \item{tol_gradient}{The limit on the norm of the Lagrangian's gradient in the fitted values.}
 
+\item{max_iter}{The most iterations to take.}
+
 \item{which}{Whether to plot the \code{"fit"}, or the \code{"history"} of the two stopping measures.}
 }
 \value{
