@@ -49,17 +49,16 @@ impl HullSearch {
                 tiles[position / TILE * dim + k][position % TILE] = value;
             }
         }
-        let (heights_in_tiles, rough, floors) = Default::default();
         let mut search = Self {
             points,
             tree,
             tiles,
-            heights: heights_in_tiles,
-            rough,
+            heights: Vec::new(),
+            rough: Vec::new(),
             largest_height: 0.0,
-            floors,
+            floors: Points::default(),
         };
-        search.set_heights(heights);
+        search.set_heights(heights, &[]);
         search
     }
 
@@ -67,7 +66,10 @@ impl HullSearch {
         self.tree.nearest(&self.points, query, count)
     }
 
-    pub fn set_heights(&mut self, heights: &[f64]) {
+    /// The heights are the `levels`, which the floors follow, plus any `lifts`.
+    pub fn set_heights(&mut self, levels: &[f64], lifts: &[f64]) {
+        let heights = &mut levels.to_vec();
+        add_scaled(heights, 1.0, lifts);
         self.heights = vec![[f64::INFINITY; TILE]; heights.len().div_ceil(TILE)];
         for (position, &point) in self.tree.order.iter().enumerate() {
             self.heights[position / TILE][position % TILE] = heights[point];
@@ -83,13 +85,13 @@ impl HullSearch {
         self.largest_height = largest_magnitude(heights);
         let count = self.tree.nodes.len();
         let floors = parallel::map(parallel::pieces(count, 64), |nodes| {
-            nodes.flat_map(|node| self.floor(node, heights)).collect::<Vec<_>>()
+            nodes.flat_map(|node| self.floor(node, levels, heights)).collect::<Vec<_>>()
         });
         self.floors = Points::from_flat(count, self.points.dim() + 1, floors.concat());
     }
 
     /// A plane under all the points of a node, tilted by least squares on a sample of them.
-    fn floor(&self, node: usize, heights: &[f64]) -> Vec<f64> {
+    fn floor(&self, node: usize, levels: &[f64], heights: &[f64]) -> Vec<f64> {
         let (members, dim) = (self.tree.members(node), self.points.dim());
         let mut floor = vec![0.0; dim + 1];
         if dim <= MOST_TILTED {
@@ -97,12 +99,12 @@ impl HullSearch {
             let centre: Vec<f64> =
                 (0..dim).map(|k| mean(sample.clone().map(|&i| self.points.at(i)[k]))).collect();
             let (mut gram, mut tilt) = (vec![0.0; dim * dim], vec![0.0; dim]);
-            let level = mean(sample.clone().map(|&i| heights[i]));
+            let level = mean(sample.clone().map(|&i| levels[i]));
             let mut offset = vec![0.0; dim];
             for &i in sample {
                 offset.copy_from_slice(self.points.at(i));
                 add_scaled(&mut offset, -1.0, &centre);
-                add_scaled(&mut tilt, heights[i] - level, &offset);
+                add_scaled(&mut tilt, levels[i] - level, &offset);
                 for k in 0..dim {
                     add_scaled(&mut gram[k * dim..][..=k], offset[k], &offset);
                 }

@@ -183,12 +183,19 @@ impl<'a> Subgradients<'a> {
                 .zip(&self.metric)
                 .map(|(entry, metric)| entry / metric)
                 .collect();
+            // Inside a facet the solver's slope is the only one. Searching on would cost a pass over
+            // the facet, at a margin near rounding.
+            let solved = self.solution.slopes.at(plane);
+            let is_same = |k: usize| (slope[k] - solved[k]).abs() * self.extents[k] <= SAME_SLOPE;
+            if zeros.is_empty() && (0..dim).all(is_same) {
+                return Ok(Some(solved.to_vec()));
+            }
             let found = Least::new(dim + 2, -margin);
             let mut probe = [Probe { slope: &slope, offset: height - dot(&slope, own), found }];
             // A large facet can hold thousands of points that the solver's plane passes above too.
             // Their bounds allow for that, so only those where this plane is higher still count.
             let mut excess = slope.clone();
-            add_scaled(&mut excess, -1.0, self.solution.slopes.at(plane));
+            add_scaled(&mut excess, -1.0, solved);
             let allowed = dot(&excess, own) + margin;
             self.search.search::<1>(&mut probe, |_, point| {
                 dot(&excess, model.points.at(point)) > allowed
@@ -258,9 +265,11 @@ impl<'a> Subgradients<'a> {
         let model = self.model;
         let above = self.search.worst_violation(&merged.offsets, &merged.slopes, watch)?;
         let miss = |(point, &plane): (usize, &usize)| {
-            merged.levels[point]
-                - merged.offsets[plane]
-                - dot(merged.slopes.at(plane), model.points.at(point))
+            let (slope, own) = (merged.slopes.at(plane), model.points.at(point));
+            // A very steep plane rounds again in the user's units.
+            let size: f64 = slope.iter().zip(own).map(|(slope, x)| (slope * x).abs()).sum();
+            (merged.levels[point] - merged.offsets[plane] - dot(slope, own))
+                .max(0.25 * f64::EPSILON * size)
         };
         let on_slopes = model.slope_rows.iter().flat_map(|row| {
             (0..merged.offsets.len()).map(|j| row.sense.violation(row.excess(merged.slopes.at(j))))

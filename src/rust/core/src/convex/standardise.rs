@@ -193,7 +193,7 @@ impl Standardised {
                 columns.extend(terms.iter().map(|term| term.0));
                 entries.extend(terms.iter().map(|term| term.1));
                 if *multiplicative {
-                    start[plane] = sign * y[i] / (unit * multiple);
+                    start[plane] = sign;
                 }
             }
         }

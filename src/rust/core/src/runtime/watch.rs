@@ -131,10 +131,9 @@ impl<'a> Watch<'a> {
 
     fn print(&self) {
         let lines = self.unprinted.lock().map(|mut lines| std::mem::take(&mut *lines));
-        if let (Some(printer), Ok(lines)) = (self.printer, lines) {
-            if !lines.is_empty() {
-                printer(&lines);
-            }
+        match (self.printer, lines) {
+            (Some(printer), Ok(lines)) if !lines.is_empty() => printer(&lines),
+            _ => {}
         }
     }
 

@@ -2,12 +2,14 @@
 //!
 //! A row whose stiffness is above a threshold enters as it is. A weaker row keeps its part in its
 //! own plane, loses its coupling to its point, and adds its stiffness to that point's diagonal.
-//! Leaving the weak rows out altogether makes a poor preconditioner.
+//! Leaving the weak rows out altogether makes a poor preconditioner. A strong row that a facet holds
+//! is cut in the same way, with both ends tied to the facet's plane. The facets' unknowns come last.
 
 use sprs::CsMat;
 
 use super::block::Block;
 use super::elimination::{Elimination, Quad, quad_dot};
+use super::facets::{Facets, homogeneous};
 use super::model::Model;
 use super::objective::Objective;
 use crate::Result;
@@ -29,12 +31,17 @@ struct Cliques {
     diagonal: Vec<(f64, f64)>,
     /// The stiffness of the weak rows that each value supports.
     weak: Vec<f64>,
+    /// For each facet, the point and the stiffness of each row that it holds.
+    held: Vec<Vec<(usize, f64)>>,
 }
 
 pub struct Assembly<'a> {
     /// What holds each value by itself: its weak rows, and its observations up to a weight of 1.
     /// It is 0 for the linear terms, whose many small couplings add up.
     pub own_weights: Vec<f64>,
+    model: &'a Model,
+    /// For each facet, its points and the total stiffness of their rows.
+    members: Vec<Vec<(usize, f64)>>,
     panels: usize,
     cliques: Vec<Cliques>,
     /// For each value, its entries as (block, position), from `starts[value]` on.
@@ -46,9 +53,20 @@ pub struct Assembly<'a> {
 }
 
 impl Cliques {
-    fn new(model: &Model, block: &Block, elimination: &Elimination, threshold: f64) -> Self {
-        let (diagonal, weak) = (vec![(0.0, 0.0); model.values()], vec![0.0; model.values()]);
-        let mut cliques = Self { diagonal, weak, ..Self::default() };
+    fn new(
+        model: &Model,
+        block: &Block,
+        elimination: &Elimination,
+        threshold: f64,
+        facets: &Facets,
+    ) -> Self {
+        let (width, quads) = (model.dim() + 1, model.dim().div_ceil(4));
+        let size = model.values() + facets.count() * width;
+        let (diagonal, weak) = (vec![(0.0, 0.0); size], vec![0.0; size]);
+        let held = vec![Vec::new(); facets.count()];
+        let mut cliques = Self { diagonal, weak, held, ..Self::default() };
+        // A plane's held rows make one entry for each of the facet's unknowns.
+        let (mut loads, mut facet_basis) = (vec![0.0; width], vec![[0.0; 4]; width * quads]);
         let squared = |quads: &[Quad]| quads.iter().map(|quad| quad_dot(quad, quad)).sum::<f64>();
         let mut own_basis = Vec::new();
         for (local, plane) in block.planes.clone().enumerate() {
@@ -69,6 +87,10 @@ impl Cliques {
             let own_place = pairs.start
                 + block.supports[pairs.clone()].partition_point(|&s| (s as usize) < plane);
             let (start, mut own) = (cliques.values.len(), 0);
+            let (facet, threshold) =
+                (facets.of_plane[plane], threshold / block.units[local].powi(2));
+            loads.fill(0.0);
+            facet_basis.fill([0.0; 4]);
             for r in pairs.start..=pairs.end {
                 if r == own_place {
                     own = cliques.values.len();
@@ -80,18 +102,38 @@ impl Cliques {
                     break;
                 }
                 let (stiffness, end) = (elimination.stiffness[r], cliques.basis.len());
-                if stiffness > threshold {
+                let support = block.supports[r] as usize;
+                if stiffness <= threshold {
+                    cliques.weak[support] += stiffness;
+                } else if let Some(facet) = facet.filter(|&f| facets.holds(f, (support, stiffness)))
+                {
+                    cliques.held[facet].push((support, stiffness));
+                    for (k, load) in loads.iter_mut().enumerate() {
+                        let coordinate = homogeneous(model, support, k);
+                        *load += stiffness * coordinate;
+                        for (sum, panel) in facet_basis[k * quads..].iter_mut().zip(panels.clone())
+                        {
+                            add_scaled(sum, coordinate, &panel[r - rows.start]);
+                        }
+                    }
+                } else {
                     cliques.values.push(block.supports[r]);
                     cliques.stiffness.push(stiffness);
                     cliques.basis.extend(panels.clone().map(|panel| panel[r - rows.start]));
-                } else {
-                    cliques.weak[block.supports[r] as usize] += stiffness;
                 }
-                cliques.add_to_diagonal(
-                    block.supports[r] as usize,
-                    stiffness,
-                    squared(&cliques.basis[end..]),
-                );
+                cliques.add_to_diagonal(support, stiffness, squared(&cliques.basis[end..]));
+            }
+            if let Some(facet) = facet {
+                for (k, value) in (model.values() + facet * width..).take(width).enumerate() {
+                    cliques.values.push(value as u32);
+                    cliques.add_to_diagonal(
+                        value,
+                        0.0,
+                        squared(&facet_basis[k * quads..][..quads]),
+                    );
+                }
+                cliques.stiffness.extend(&loads);
+                cliques.basis.extend(&facet_basis);
             }
             cliques.clique.resize(cliques.values.len(), (start as u32, own as u32));
         }
@@ -104,26 +146,51 @@ impl Cliques {
     }
 }
 
+/// For each facet, its points and the total stiffness of the rows that it holds at each.
+fn members(model: &Model, cliques: &[Cliques], facets: usize) -> Vec<Vec<(usize, f64)>> {
+    let mut totals = vec![0.0; model.planes()];
+    let of_facet = |facet: usize| {
+        let rows = cliques.iter().flat_map(|part| &part.held[facet]);
+        rows.clone().for_each(|&(point, stiffness)| totals[point] += stiffness);
+        let taken = rows.map(|&(point, _)| (point, std::mem::take(&mut totals[point])));
+        taken.filter(|member| member.1 > 0.0).collect()
+    };
+    (0..facets).map(of_facet).collect()
+}
+
 impl<'a> Assembly<'a> {
     pub fn new(
-        model: &Model,
+        model: &'a Model,
         parts: &[(Block, Elimination)],
         objective: &'a Objective,
         threshold: f64,
+        facets: &Facets,
     ) -> Self {
         let mut cliques = parallel::map(parts, |(block, elimination)| {
-            Cliques::new(model, block, elimination, threshold)
+            Cliques::new(model, block, elimination, threshold, facets)
         });
         let mut diagonal: Vec<_> = objective.diagonal.iter().map(|&entry| (entry, entry)).collect();
-        let mut own_weights = vec![0.0; model.values()];
+        let members = members(model, &cliques, facets.count());
+        for members in &members {
+            for k in 0..=model.dim() {
+                let share = |&(point, stiffness): &(usize, f64)| {
+                    2.0 * stiffness * homogeneous(model, point, k).powi(2)
+                };
+                let entry: f64 = members.iter().map(share).sum();
+                diagonal.push((entry, entry));
+            }
+        }
+        let size = diagonal.len();
+        let mut own_weights = vec![0.0; size];
         for (row, weight) in objective.jacobian.outer_iterator().zip(&objective.weight) {
             for (value, entry) in row.iter() {
                 let share = weight * entry * entry;
                 diagonal[value] = (diagonal[value].0 + share, diagonal[value].1 + share);
-                own_weights[value] = (own_weights[value] + share).min(1.0);
+                own_weights[value] =
+                    (own_weights[value] + share).min(objective.units[value].powi(-2));
             }
         }
-        let mut starts = vec![0; model.values() + 1];
+        let mut starts = vec![0; size + 1];
         for part in &mut cliques {
             add_scaled(&mut own_weights, 1.0, &std::mem::take(&mut part.weak));
             for (total, share) in diagonal.iter_mut().zip(std::mem::take(&mut part.diagonal)) {
@@ -133,8 +200,8 @@ impl<'a> Assembly<'a> {
         }
         own_weights[model.ground()..].fill(0.0);
         diagonal[model.ground()] = (1.0, 1.0);
-        (0..model.values()).for_each(|value| starts[value + 1] += starts[value]);
-        let (mut next, mut entries) = (starts.clone(), vec![(0, 0); starts[model.values()]]);
+        (0..size).for_each(|value| starts[value + 1] += starts[value]);
+        let (mut next, mut entries) = (starts.clone(), vec![(0, 0); starts[size]]);
         for (block, part) in cliques.iter().enumerate() {
             for (position, &value) in part.values.iter().enumerate() {
                 entries[next[value as usize]] = (block as u32, position as u32);
@@ -144,6 +211,8 @@ impl<'a> Assembly<'a> {
         let jacobian_columns = objective.jacobian.to_other_storage();
         Self {
             own_weights,
+            model,
+            members,
             panels: model.dim().div_ceil(4),
             cliques,
             entries,
@@ -211,6 +280,16 @@ impl<'a> Assembly<'a> {
                 rows.iter()
                     .zip(&part.stiffness[start..])
                     .for_each(|(&row, stiffness)| add(row as usize, -stiffness));
+            }
+        }
+        if let Some(place) = column.checked_sub(self.model.values()) {
+            let (facet, k) = (place / (self.model.dim() + 1), place % (self.model.dim() + 1));
+            for &(point, stiffness) in &self.members[facet] {
+                let load = stiffness * homogeneous(self.model, point, k);
+                add(point, -load);
+                for earlier in 0..k {
+                    add(column - k + earlier, 2.0 * load * homogeneous(self.model, point, earlier));
+                }
             }
         }
         for (observation, entry) in

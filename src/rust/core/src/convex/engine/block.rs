@@ -10,9 +10,14 @@ use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, dot, norm};
 
 /// The ridge on a slope, as a share of the mean product. Slopes on the hull are otherwise unbounded.
-const RIDGE: f64 = 0.01;
-/// Beyond this norm the ridge grows only linearly, so a slope that must be steep is not held back.
-const STEEP: f64 = 100.0;
+const RIDGE: f64 = 1e-4;
+/// A steep slope's ridge falls until it is only this many times the rows' own push outward. So a
+/// slope that must be steep is not held back, and the ridge's share of the gap stays bounded.
+const STEEP_RIDGE: f64 = 2.0;
+/// Points nearer than this are tied but for rounding.
+const TIED: f64 = 1e-12;
+/// A slope's residual is measured against the mean length of its rows, or this if that is more.
+const SHORTEST: f64 = 1e-7;
 
 pub struct Block {
     pub planes: Range<usize>,
@@ -31,6 +36,8 @@ pub struct Block {
     /// Each slope's ridge, per unit of the mean product. It moves with the product that a step aims
     /// at, as a barrier would, so that a loose slope stays put while the products fall.
     pub ridge: Vec<f64>,
+    /// The unit of each plane's slacks: see `Model::unit`.
+    pub units: Vec<f64>,
 }
 
 /// What a block contributes to the stopping test.
@@ -80,6 +87,7 @@ impl Block {
             residual: Vec::new(),
             slope_residual: zeros,
             ridge: vec![0.0; planes.len()],
+            units: vec![1.0; planes.len()],
             planes,
         }
     }
@@ -95,6 +103,13 @@ impl Block {
         self.starts[local] + model.fixed_rows()..self.starts[local + 1]
     }
 
+    /// The pairs of a plane that bind. In the penalised problem all of them count.
+    pub fn binding(&self, model: &Model, local: usize) -> impl Iterator<Item = usize> {
+        let (Pairs { slack, multiplier }, area) = (&self.rows, self.units[local].powi(2));
+        let binds = move |&r: &usize| model.penalty.is_some() || multiplier[r] * area > slack[r];
+        self.pairs_of(model, local).filter(binds)
+    }
+
     /// The sum of the products of slack and multiplier, and how many there are.
     pub fn products(&self, model: &Model) -> (f64, usize) {
         let equalities =
@@ -103,7 +118,7 @@ impl Block {
         (sum, self.supports.len() - equalities + self.balls.len())
     }
 
-    /// Adds each plane's new rows.
+    /// Adds each plane's new rows, and drops the pairs whose multipliers have been set to 0.
     pub fn add_rows(&mut self, model: &Model, additions: &mut [Vec<NewRow>]) {
         let capacity = self.supports.len() + additions.iter().map(Vec::len).sum::<usize>();
         let mut supports = Vec::with_capacity(capacity);
@@ -120,6 +135,9 @@ impl Block {
             let first_pair = self.pairs_of(model, local).start;
             for r in self.rows_of(local) {
                 let support = self.supports[r];
+                if r >= first_pair && self.rows.multiplier[r] == 0.0 {
+                    continue;
+                }
                 while let Some(row) =
                     additions.next_if(|row| r >= first_pair && row.support < support)
                 {
@@ -169,16 +187,22 @@ impl Block {
                     *pull += (point - own) * load;
                 }
             }
+            let (mut spread_load, mut moment) = (0.0, 0.0);
             for r in rows.start + model.fixed_rows()..rows.end {
                 let (support, multiplier) = (self.supports[r] as usize, self.rows.multiplier[r]);
                 let point = model.points.at(model.point_of(support));
                 let give = model.softness(plane, support) * multiplier;
-                let mut slack = values[support] - values[plane] + give;
+                let (mut slack, mut length) = (values[support] - values[plane] + give, 0.0);
                 for (((point, own), slope), pull) in
                     point.iter().zip(own).zip(slope).zip(pull.iter_mut())
                 {
                     slack -= (point - own) * slope;
                     *pull += (point - own) * multiplier;
+                    length += (point - own).abs();
+                }
+                if length > TIED {
+                    (spread_load, moment) =
+                        (spread_load + multiplier, moment + multiplier * length);
                 }
                 self.residual[r] = self.rows.slack[r] - slack;
                 standing.violation = standing.violation.max(-slack);
@@ -194,16 +218,21 @@ impl Block {
                 let excess = 1.0 - 1.0 / squared.sqrt();
                 standing.violation = standing.violation.max(excess * norm(slope));
             }
+            // A plane that leans on a near neighbour has a tiny residual however wrong its slope is.
+            let unit = model.unit(values, plane);
+            let reach =
+                if moment > 0.0 { (moment / spread_load).clamp(SHORTEST, 1.0) } else { 1.0 };
             for (k, (pull, slope)) in pull.iter_mut().zip(slope).enumerate() {
                 let (linear, quadratic) = model.slope_cost(plane, k);
                 *pull += linear + quadratic * slope;
                 standing.penalty += (linear * slope).abs() + 0.5 * quadratic * slope * slope;
                 // A costly coordinate's residual rounds in proportion, as a heavy value's does.
                 standing.squared_dual_residual +=
-                    *pull * *pull / (linear * linear + quadratic).max(1.0);
+                    (*pull * unit / reach).powi(2) / (linear * linear + quadratic).max(1.0);
             }
             standing.slippage += slippage.abs() + dot(pull, slope).abs();
-            self.ridge[local] = RIDGE / (norm(slope) / STEEP).max(1.0);
+            let steep = STEEP_RIDGE * (1 + rows.len()) as f64 / dot(slope, slope);
+            (self.ridge[local], self.units[local]) = ((RIDGE / (unit * unit)).min(steep), unit);
         }
         standing
     }

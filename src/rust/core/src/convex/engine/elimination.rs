@@ -20,7 +20,7 @@ use crate::numeric::vector::{
 pub type Quad = [f64; 4];
 
 /// Keeps a slope's step finite in directions that no row sees.
-const LEAST_RIDGE: f64 = 1e-18;
+const LEAST_RIDGE: f64 = 1e-22;
 /// A plane goes at most this many times as far as its own rows allow, whatever the others do.
 const OVERSHOOT: f64 = 2.0;
 
@@ -96,6 +96,7 @@ impl Elimination {
         let (count, own, fixed) = (rows.len(), model.points.at(plane), model.fixed_rows());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
         let height = (count + ball_rows + dim).next_multiple_of(4);
+        let area = block.units[local].powi(2);
         columns.clear();
         columns.resize(height * dim, 0.0);
         roots.clear();
@@ -104,7 +105,7 @@ impl Elimination {
             let is_pair = i >= fixed;
             let softness = if is_pair { model.softness(plane, support) } else { 0.0 };
             let compliance = if slack > 0.0 { slack / block.rows.multiplier[r] } else { 0.0 };
-            self.stiffness[r] = 1.0 / (compliance + softness + LEAST_COMPLIANCE);
+            self.stiffness[r] = 1.0 / (compliance + softness + LEAST_COMPLIANCE * area);
             let root = self.stiffness[r].sqrt();
             roots.push(root);
             if is_pair {
@@ -119,7 +120,7 @@ impl Elimination {
                 (0..dim).for_each(|k| columns[k * height + i] = root * (own[k] - origin.point[k]));
             }
         }
-        let ridge = block.ridge[local] * self.product + LEAST_RIDGE;
+        let ridge = block.ridge[local] * self.product + LEAST_RIDGE / area;
         let triangle = &mut self.triangles[local * dim * dim..][..dim * dim];
         triangle.fill(0.0);
         for k in 0..dim {
@@ -250,10 +251,18 @@ impl Elimination {
             || {
                 for (local, plane) in block.planes.clone().enumerate() {
                     let supports = &block.supports[block.rows_of(local)];
+                    // A resting plane has only rows on its slope.
+                    if supports.last().is_none_or(|&support| support as usize == plane) {
+                        continue;
+                    }
                     if multipliers.len() < supports.len() {
                         multipliers.resize(supports.len(), 0.0);
                     }
                     let multipliers = &mut multipliers[..supports.len()];
+                    if !AIMED && slope.len() == 1 {
+                        self.add_narrow_force(block, local, step, multipliers, force);
+                        continue;
+                    }
                     self.respond::<AIMED>(block, local, step, multipliers, &mut slope);
                     let mut load = 0.0;
                     for (&support, &multiplier) in supports.iter().zip(&*multipliers) {
@@ -264,6 +273,33 @@ impl Elimination {
                 }
             },
         );
+    }
+
+    /// One plane's linear force in up to four dimensions, where conjugate gradients spend most of
+    /// their time. It makes two passes over the rows where the general case makes five.
+    #[inline(always)]
+    fn add_narrow_force(
+        &self,
+        block: &Block,
+        local: usize,
+        step: &[f64],
+        shortfalls: &mut [f64],
+        force: &mut [f64],
+    ) {
+        let (rows, plane) = (block.rows_of(local), block.planes.start + local);
+        let entries = block.supports[rows.clone()].iter().zip(&self.basis[rows.clone()]);
+        let (own, mut slope, mut load) = (step[plane], [0.0; 4], 0.0);
+        for ((&support, quad), shortfall) in entries.clone().zip(&mut *shortfalls) {
+            *shortfall = own - step[support as usize];
+            add_scaled(&mut slope, *shortfall, quad);
+        }
+        let springs = shortfalls.iter().zip(&self.stiffness[rows]);
+        for ((&support, quad), (shortfall, stiffness)) in entries.zip(springs) {
+            let multiplier = stiffness * shortfall - quad_dot(quad, &slope);
+            force[support as usize] += multiplier;
+            load += multiplier;
+        }
+        force[plane] -= load;
     }
 
     /// Sets the trial step that goes with a step in the values. Returns the longest length that the

@@ -6,8 +6,9 @@ use super::elimination::Elimination;
 use super::model::Model;
 use super::newton::{Accuracy, System, total};
 use super::objective::Objective;
-use super::orthant::{Aim, Pairs};
+use super::orthant::Aim;
 use super::preconditioner::Preconditioner;
+use super::roles::{Roles, Woken};
 use super::scan::{self, Findings, Scan, Violations};
 use crate::convex::hull_search::HullSearch;
 use crate::numeric::points::Points;
@@ -22,7 +23,13 @@ const VIOLATED: usize = 2;
 /// A second scan, this share of the last direction further on, finds a few points before they are
 /// violated. Those enter without a residual, which saves iterations.
 const LOOK_AHEAD: f64 = 0.5;
+/// It goes at most this share of the way to where the products vanish. Beyond that, every pair in a
+/// facet would seem violated.
+const FORESIGHT: f64 = 0.7;
 const FORESEEN: usize = 1;
+/// Rows may be dropped for this many iterations, until the products have fallen to this share.
+const EARLY_ROUNDS: usize = 20;
+const EARLY_SHARE: f64 = 0.01;
 /// Each block sums into a vector of its own, so more of them would cost more than they spread.
 const MOST_BLOCKS: usize = 8;
 
@@ -37,6 +44,10 @@ pub struct Iterate<'a> {
     step: Vec<f64>,
     trial: Vec<f64>,
     preconditioner: Preconditioner,
+    roles: Roles,
+    first_product: f64,
+    /// How often the working set has grown.
+    rounds: usize,
 }
 
 /// How far an iterate is from the optimum of the working set.
@@ -57,11 +68,10 @@ impl<'a> Iterate<'a> {
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
         let product = FIRST_PRODUCT
             * mean(model.observations.weights.iter().take(model.fitted_rows()).copied());
-        let mut parts = Vec::new();
+        let (mut parts, points) = (Vec::new(), scan::first_points(model, &search, watch)?);
         for run in parallel::pieces(planes, planes.div_ceil(MOST_BLOCKS).max(100)) {
             let mut block = Block::new(model, run, product);
-            let mut rows = scan::first_rows(model, &search, &block, product, watch)?;
-            block.add_rows(model, &mut rows);
+            scan::begin(model, &mut block, &points, product);
             parts.push((block, Elimination::default()));
         }
         Ok(Self {
@@ -75,6 +85,9 @@ impl<'a> Iterate<'a> {
             step: vec![0.0; model.values()],
             trial: vec![0.0; model.values()],
             preconditioner: Preconditioner::new(),
+            roles: Roles::new(planes),
+            first_product: product,
+            rounds: 0,
         })
     }
 
@@ -93,32 +106,98 @@ impl<'a> Iterate<'a> {
             + blocks.iter().sum::<f64>()
     }
 
-    /// Scans all pairs, and adds those that are violated, or soon will be. A violation of `goal` or
+    /// How many pairs the working set has.
+    pub fn pairs(&self) -> usize {
+        let rows: usize = self.parts.iter().map(|(block, _)| block.supports.len()).sum();
+        rows - self.model.planes() * self.model.fixed_rows()
+    }
+
+    /// The loss alone. The residuals must be measured again before another step.
+    pub fn loss_at(&mut self, values: &[f64]) -> f64 {
+        self.objective.measure(values, &mut vec![0.0; values.len()]).objective
+    }
+
+    /// Scans the pairs, and adds those that are violated, or soon will be. A violation of `goal` or
     /// less is exact; a greater one may fall short of the worst.
-    pub fn grow_working_set(&mut self, goal: f64, last: Findings) -> Result<Findings> {
-        let (model, margin) = (self.model, 0.1 * goal);
-        let is_calm = last.share_of_planes < 0.5;
-        let ahead = self.scan(LOOK_AHEAD, margin, VIOLATED + FORESEEN, |_| is_calm)?;
-        // A plane that is clear further on is nearly always clear now.
-        let is_suspect = |plane: usize| !is_calm || !ahead[plane].is_empty();
-        let mut found = self.scan(0.0, margin, VIOLATED, is_suspect)?;
-        if is_calm && Findings::new(&found).violation <= goal {
-            found = self.scan(0.0, margin, VIOLATED, |_| true)?;
+    pub fn grow_working_set(
+        &mut self,
+        goal: f64,
+        last: Findings,
+        horizon: f64,
+    ) -> Result<Findings> {
+        let (model, margin, product) = (self.model, 0.9 * goal, self.products().1);
+        self.rounds += 1;
+        let is_chain = model.is_chain();
+        if is_chain {
+            // Its first pairs imply the rest, so only their rounding can call for more.
+            let violation = self.measure().violation;
+            if violation > goal {
+                return Ok(Findings { violation, total: 0.0, ..last });
+            }
         }
-        let (findings, product) = (Findings::new(&found), self.products().1);
+        let has_roles = model.has_common_planes() && !is_chain && self.rounds > 1;
+        let is_early = has_roles && product > EARLY_SHARE * self.first_product;
+        let mut fresh = vec![Vec::new(); model.planes()];
+        if has_roles {
+            let mut gradient = vec![0.0; model.values()];
+            self.objective.measure(&self.values, &mut gradient);
+            let leanings = self.objective.leanings(&gradient);
+            let blocks: Vec<&Block> = self.parts.iter().map(|part| &part.0).collect();
+            for woken in self.roles.update(model, &blocks, &leanings, product, is_early) {
+                fresh[woken.plane] = self.wake(&woken, product);
+            }
+        }
+
+        let is_awake: Vec<bool> = self.roles.is_resting.iter().map(|rests| !rests).collect();
+        let (is_calm, mut shares) = (last.share_of_planes < 0.5 && !is_chain, last.shares);
+        let (quotas, reach) = (VIOLATED + FORESEEN, LOOK_AHEAD.min(FORESIGHT * horizon));
+        let ahead = self.scan(reach, margin, quotas, shares, |j| is_calm && is_awake[j])?;
+        // A plane that is clear further on is nearly always clear now.
+        let is_suspect = |j: usize| !is_calm && is_awake[j] || !ahead[j].is_empty();
+        let mut found = self.scan(0.0, margin, VIOLATED, shares, is_suspect)?;
+        if (is_calm || shares > 1) && Findings::new(&found, &self.roles, shares).violation <= goal {
+            shares = 1;
+            found = self.scan(0.0, margin, VIOLATED, shares, |j| is_awake[j])?;
+        }
+
+        let may_prune = is_early && self.rounds <= EARLY_ROUNDS;
         parallel::map(&mut self.parts, |(block, _)| {
             let points = |plane: usize| {
                 let now = found[plane].iter().map(|item| item.1);
                 let soon = ahead[plane].iter().map(|item| item.1);
                 let soon = soon.filter(|point| !now.clone().any(|other| other == *point));
-                now.clone().chain(soon.take(FORESEEN * scan::quota(model, block, plane))).collect()
+                let soon = soon.take(FORESEEN * scan::quota(model, block, plane));
+                let mut points: Vec<usize> = now.clone().chain(soon).collect();
+                points.extend(&fresh[plane]);
+                points.sort_unstable();
+                points.dedup();
+                points
             };
             let points: Vec<Vec<usize>> = block.planes.clone().map(points).collect();
+            scan::prune(model, block, &self.roles, may_prune);
             scan::admit(model, block, &points, &self.values, product);
         });
-        let rows = self.parts.iter().map(|(block, _)| block.supports.len()).sum();
-        self.watch.reserve(model.memory(rows))?;
-        Ok(findings)
+        self.watch.reserve(model.memory(self.pairs() + model.planes() * model.fixed_rows()))?;
+        Ok(Findings::new(&found, &self.roles, shares))
+    }
+
+    /// Gives a woken plane the slope of its guide, and returns the points for its first pairs.
+    fn wake(&mut self, &Woken { plane, guide }: &Woken, product: f64) -> Vec<usize> {
+        let (model, size) = (self.model, self.parts[0].0.planes.len());
+        let block = &self.parts[guide / size].0;
+        let slope = block.slopes.at(guide % size).to_vec();
+        let mut points = scan::neighbours(model, &self.search, plane);
+        points.extend(block.binding(model, guide % size).map(|r| block.supports[r] as usize));
+        let ((block, elimination), local) = (&mut self.parts[plane / size], plane % size);
+        let present = &block.supports[block.pairs_of(model, local)];
+        points.retain(|&point| point != plane && !present.contains(&(point as u32)));
+        block.slopes.at_mut(local).copy_from_slice(&slope);
+        elimination.step.slopes[local * slope.len()..][..slope.len()].fill(0.0);
+        for (r, &(k, _)) in block.rows_of(local).zip(&model.signs) {
+            block.rows.slack[r] = scan::entering_slack(slope[k], product, block.units[local]);
+            block.rows.multiplier[r] = product / block.rows.slack[r];
+        }
+        points
     }
 
     /// What each chosen plane violates, `reach` along the last direction.
@@ -127,6 +206,7 @@ impl<'a> Iterate<'a> {
         reach: f64,
         margin: f64,
         quotas: usize,
+        shares: usize,
         is_chosen: impl Fn(usize) -> bool + Sync,
     ) -> Result<Vec<Violations>> {
         let (model, dim) = (self.model, self.model.dim());
@@ -135,8 +215,9 @@ impl<'a> Iterate<'a> {
         }
         let mut values = self.values.clone();
         add_scaled(&mut values, reach, &self.step);
-        self.search.set_heights(&model.support_heights(&values));
-        let scan = Scan { model, search: &self.search, values: &values, margin, quotas };
+        self.search.set_heights(&model.support_heights(&values), &self.roles.lifts);
+        let (search, turn) = (&self.search, self.rounds);
+        let scan = Scan { model, search, values: &values, margin, quotas, shares, turn };
         let found = parallel::map(&self.parts, |(block, elimination)| {
             let slopes = Points::from_fn(block.planes.len(), dim, |j, k| {
                 block.slopes.at(j)[k] + reach * elimination.step.slopes[j * dim + k]
@@ -178,7 +259,8 @@ impl<'a> Iterate<'a> {
             elimination.factor(self.model, block, product)
         });
         self.step.fill(0.0);
-        self.preconditioner.update(self.model, &self.parts, &self.objective, self.watch)
+        let Self { model, parts, objective, values, watch, .. } = self;
+        self.preconditioner.update(model, parts, objective, values, product, watch)
     }
 
     /// Solves for a trial direction, starting from the last one. Returns the longest length, up to 1,
@@ -197,8 +279,8 @@ impl<'a> Iterate<'a> {
             preconditioner: &self.preconditioner,
         };
         system.solve(&self.dual_residual, &mut self.trial, accuracy, self.watch)?;
-        let mut exits = Vec::new();
-        let mut length = self.objective.complete(&self.trial, &mut exits);
+        let (mut exits, mut length) = (Vec::new(), 1.0_f64);
+        self.objective.complete(&self.trial, &mut exits);
         for (longest, more) in parallel::map(&mut self.parts, |(block, elimination)| {
             elimination.complete(model, block, &self.trial)
         }) {
@@ -218,32 +300,30 @@ impl<'a> Iterate<'a> {
         self.parts.iter_mut().for_each(|(block, elimination)| elimination.accept_trial(block));
     }
 
-    /// Takes the accepted direction, and holds every product at `floor` or above.
-    pub fn advance(&mut self, length: f64, floor: f64) {
-        add_scaled(&mut self.values, length, &self.step);
+    /// Takes the accepted direction, and holds every product at `floor` or above. Returns how far
+    /// that took the logarithms.
+    pub fn advance(&mut self, length: f64, floor: f64) -> f64 {
         self.objective.advance(length, floor);
         parallel::map(&mut self.parts, |(block, elimination)| {
             elimination.advance(block, length, floor)
         });
+        self.objective.move_values(&mut self.values, &self.step, length)
     }
 
-    pub fn snapshot(&self) -> Solution {
+    pub fn snapshot(&self) -> (Solution, Roles) {
         let model = self.model;
         let (mut slopes, mut pairs) =
             (Vec::with_capacity(model.planes() * model.dim()), Vec::new());
         for (block, _) in &self.parts {
             for local in 0..block.planes.len() {
                 slopes.extend(block.slopes.at(local));
-                let Pairs { slack, multiplier } = &block.rows;
-                let counts = |&r: &usize| model.penalty.is_some() || multiplier[r] > slack[r];
-                let pair = |r: usize| (model.point_of(block.supports[r] as usize), multiplier[r]);
-                pairs.push(block.pairs_of(model, local).filter(counts).map(pair).collect());
+                let pair = |r: usize| {
+                    (model.point_of(block.supports[r] as usize), block.rows.multiplier[r])
+                };
+                pairs.push(block.binding(model, local).map(pair).collect());
             }
         }
-        Solution {
-            values: self.values.clone(),
-            slopes: Points::from_flat(model.planes(), model.dim(), slopes),
-            pairs,
-        }
+        let slopes = Points::from_flat(model.planes(), model.dim(), slopes);
+        (Solution { values: self.values.clone(), slopes, pairs }, self.roles.clone())
     }
 }

@@ -1,7 +1,7 @@
 //! The exact solver: one primal-dual interior-point run whose working set of pairs grows as it goes.
 //!
 //! `model` states the problem. Each iteration takes a predictor-corrector step on the working set,
-//! then scans all pairs for violated ones. The run is never restarted.
+//! then scans for violated pairs among those that `roles` leaves. The run is never restarted.
 
 mod assembly;
 mod ball;
@@ -9,23 +9,26 @@ mod block;
 mod bounds;
 mod conflict;
 mod elimination;
+mod facets;
 mod iterate;
 mod model;
 mod newton;
 mod objective;
 mod orthant;
 mod preconditioner;
+mod roles;
 mod scan;
 mod step;
 mod stopping;
 
 pub use bounds::Bound;
-use iterate::Iterate;
+use iterate::{Iterate, Measures};
 pub use model::{Model, Observations, Origin, Penalty, SlopeCost};
 use scan::Findings;
-use step::Stepper;
+use step::{Goals, Stepper};
 use stopping::Judge;
 
+use super::log::{self, Line};
 use super::{Certificate, Settings};
 use crate::numeric::points::Points;
 use crate::{Error, Result, Status, Watch};
@@ -51,12 +54,19 @@ pub fn solve(
 ) -> Result<(Solution, Certificate)> {
     let mut iterate = Iterate::new(model, watch)?;
     let (mut judge, mut stepper) = (Judge::new(settings, violation_goal), Stepper::new());
-    let mut findings = Findings { violation: f64::INFINITY, share_of_planes: 1.0 };
+    let mut findings = Findings::BEFORE_ANY;
     let (mut best, mut iterations) = (iterate.snapshot(), 0);
     let (mut may_conflict, mut least_gap) = (!model.bounds.is_empty(), f64::INFINITY);
+    watch.log(|| log::heading("pairs"));
     let ending = loop {
         let measures = iterate.measure();
         let verdict = judge.judge(&measures, findings.violation, iterations);
+        watch.log(|| {
+            let Measures { objective, gap, violation, dual_residual, .. } = measures;
+            let (gap, violation) = (gap / (1.0 + objective), violation.max(findings.violation));
+            let (iteration, size) = (iterations, iterate.pairs());
+            Line { iteration, objective, gap, violation, dual_residual, size }.to_string()
+        });
         watch.report(verdict.share_done);
         if verdict.is_best {
             best = iterate.snapshot();
@@ -66,20 +76,37 @@ pub fn solve(
         }
         least_gap = least_gap.min(measures.gap);
         if may_conflict && measures.gap > DIVERGING * least_gap {
-            refuse_conflict(model, &best, violation_goal, watch)?;
+            refuse_conflict(model, &best.0, violation_goal, watch)?;
             may_conflict = false;
         }
-        match stepper.step(&mut iterate, &measures, findings, judge.gap_goal(&measures)) {
+        let goals = Goals {
+            gap: judge.gap_goal(&measures),
+            violation: violation_goal,
+            dual_residual: judge.dual_goal(),
+        };
+        let horizon = match stepper.step(&mut iterate, &measures, findings, goals) {
             Err(Error::Numerical(_)) => break judge.breakdown(),
             outcome => outcome?,
-        }
+        };
         iterations += 1;
-        findings = iterate.grow_working_set(violation_goal, findings)?;
+        findings = iterate.grow_working_set(violation_goal, findings, horizon)?;
     };
     if may_conflict && ending != Status::Optimal {
-        refuse_conflict(model, &best, violation_goal, watch)?;
+        refuse_conflict(model, &best.0, violation_goal, watch)?;
     }
-    Ok((best, judge.certificate(ending, iterations).ok_or(Error::Numerical("the data overflow"))?))
+    let mut certificate =
+        judge.certificate(ending, iterations).ok_or(Error::Numerical("the data overflow"))?;
+    let (mut solution, roles) = best;
+    let settled = roles.settle(model, &mut solution, watch)?;
+    if ending == Status::Optimal {
+        let [before, after] = [&solution.values, &settled].map(|values| iterate.loss_at(values));
+        certificate.gap += ((after - before) / (1.0 + before)).max(0.0);
+        if !after.is_finite() || certificate.gap > settings.tolerance {
+            certificate.status = Status::Stalled;
+        }
+        solution.values = settled;
+    }
+    Ok((solution, certificate))
 }
 
 /// Fails if no function meets the model's bounds.

@@ -29,7 +29,7 @@ pub struct Model {
     pub observations: Observations,
     /// A plane may have these in place of observations.
     pub bounds: Vec<Bound>,
-    /// The values to start from.
+    /// The values to start from. Only those whose logarithms are taken are not 0.
     pub start: Vec<f64>,
 }
 
@@ -167,6 +167,30 @@ impl Model {
         self.cost.as_ref().map_or((0.0, 0.0), |cost| {
             (cost.shares[plane] * cost.linear[k], cost.shares[plane] * cost.quadratic[k])
         })
+    }
+
+    /// What changes in value `k` are measured against: the value itself if its logarithm is taken.
+    #[inline(always)]
+    pub fn unit(&self, values: &[f64], k: usize) -> f64 {
+        if self.has_logarithm(k) { values[k].abs() } else { 1.0 }
+    }
+
+    #[inline(always)]
+    pub fn has_logarithm(&self, k: usize) -> bool {
+        self.observations.logarithmic && self.start[k] != 0.0
+    }
+
+    /// Whether a plane can serve any point that it passes through, at no cost.
+    pub fn has_common_planes(&self) -> bool {
+        self.cost.is_none() && self.penalty.is_none()
+    }
+
+    /// Whether there is one predictor, which the lasso gives two opposite axes. Only neighbours then
+    /// constrain each other, unless the pairs are soft.
+    pub fn is_chain(&self) -> bool {
+        let is_split = |j: usize| self.points.at(j)[0] == -self.points.at(j)[1];
+        let is_line = self.dim() == 1 || self.dim() == 2 && (0..self.planes()).all(is_split);
+        is_line && self.penalty.is_none()
     }
 
     /// The bytes that the engine needs with this many rows in its working set.

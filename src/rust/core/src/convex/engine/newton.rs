@@ -14,8 +14,6 @@ use crate::{Result, Watch};
 const MOST_STEPS: usize = 300;
 /// Every solve cuts its squared error to this share, however small that was.
 const LEAST_GAIN: f64 = 1e-2;
-/// The steps for which a solve also chases `Accuracy::residual`, which rounding may put out of reach.
-const PERSISTENCE: usize = 10;
 
 /// What a solve may leave, as squared norms.
 #[derive(Clone, Copy)]
@@ -24,6 +22,8 @@ pub struct Accuracy {
     pub energy: f64,
     /// The dual residual that the step would leave. The energy is blind to it along stiff rows.
     pub residual: f64,
+    /// The steps for which a solve chases `residual`, which rounding may put out of reach.
+    pub persistence: usize,
 }
 
 pub struct System<'a> {
@@ -71,14 +71,13 @@ impl System<'_> {
             (vec![0.0; step.len()], 1.0, accuracy.energy);
         for count in 0..MOST_STEPS {
             watch.check()?;
-            let mut smoothed = residual.clone();
-            self.preconditioner.solve(&mut smoothed);
+            let smoothed = self.preconditioner.solve(&residual);
             let energy = dot(&residual, &smoothed);
             if count == 0 {
                 goal = goal.min(energy * LEAST_GAIN).max(energy * 1e-20);
             }
-            let is_small =
-                count >= PERSISTENCE || self.objective.squared_size(&residual) <= accuracy.residual;
+            let is_small = count >= accuracy.persistence
+                || self.objective.squared_size(&residual) <= accuracy.residual;
             if energy <= goal && is_small || energy.is_nan() || energy <= 0.0 {
                 break;
             }

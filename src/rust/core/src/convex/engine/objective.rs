@@ -2,7 +2,9 @@
 //!
 //! A quantile or expectile residual is split as `above − below`, both positive, with the cost
 //! `linear · part + quadratic · part² / 2` on each. Eliminating the parts leaves a weight.
-//! A logarithmic residual is linearised afresh in every iteration, as in Gauss-Newton.
+//! A logarithmic residual is linearised afresh in every iteration. Gauss-Newton alone overshoots
+//! where the fit is far under the response and crawls where it is far above, so the logarithm's own
+//! curvature counts too, as far as the system stays positive definite.
 //!
 //! A bound on a fitted value enters as one more observation, whose pull is its multiplier and whose
 //! weight is `multiplier / slack`.
@@ -13,13 +15,18 @@ use super::bounds::Bound;
 use super::model::{Model, Observations};
 use super::orthant::{Aim, LEAST_COMPLIANCE, Pairs};
 use crate::convex::{Loss, Sense};
-use crate::numeric::vector::add_scaled;
+use crate::numeric::vector::{add_scaled, dot, norm};
 
-/// A logarithm's argument keeps at least this share of its size in one step.
-const LEAST_SHRINK: f64 = 1.0 / 3.0;
+/// A logarithm's argument grows or shrinks by at most this factor in one step. Holding it back
+/// leaves a residual in its rows, which later steps remove.
+const MOST_CHANGE: f64 = 2.0;
+/// The least weight of a squared logarithmic residual, and the least `damping`.
+const LEAST_CURVATURE: f64 = 0.1;
+const LEAST_DAMPING: f64 = 0.02;
 const SIDES: [f64; 2] = [1.0, -1.0];
 
 pub struct Objective<'a> {
+    model: &'a Model,
     data: &'a Observations,
     bounds: &'a [Bound],
     /// The linear and quadratic cost of the parts above and below, or none for least squares.
@@ -28,13 +35,17 @@ pub struct Objective<'a> {
     pub jacobian: CsMat<f64>,
     /// The Newton system's weight on each of those rows.
     pub weight: Vec<f64>,
-    /// Whether Gauss-Newton alone would overshoot. The quantile loss has no curvature of its own to
-    /// hold the step back, and a cost or a bound can keep the fit far under the response.
-    needs_curvature: bool,
+    /// The share of the logarithms' positive curvature that counts. Along a facet it nearly cancels
+    /// against the negative, which only a squared loss can let in.
+    damping: f64,
+    /// The relative change in each logarithm's argument in the last step.
+    moves: Vec<f64>,
     /// Curvature of the logarithm that the system adds to each value.
     pub diagonal: Vec<f64>,
     /// The weight on each value, or 1 if that is more. A heavy value's residual rounds in proportion.
     heft: Vec<f64>,
+    /// See `Model::unit`.
+    pub units: Vec<f64>,
     /// For a bound, its slack less its definition.
     residual: Vec<f64>,
     /// The derivative of the loss in each residual.
@@ -59,6 +70,12 @@ pub struct Standing {
     pub squared_pull: f64,
 }
 
+/// Which way the loss and the bounds push a value, and how far it can go before that changes.
+pub struct Leaning {
+    pub pull: f64,
+    pub room: f64,
+}
+
 impl<'a> Objective<'a> {
     pub fn new(model: &'a Model, product: f64) -> Self {
         let Model { observations: data, bounds, start, .. } = model;
@@ -69,17 +86,17 @@ impl<'a> Objective<'a> {
             Loss::Expectile(tau) => Some([(0.0, 2.0 * tau), (0.0, 2.0 - 2.0 * tau)]),
         };
         let mut objective = Self {
+            model,
             data,
             bounds,
             costs,
             jacobian: with_rows_for(bounds, &data.design),
             weight: [data.weights.clone(), vec![0.0; bounds.len()]].concat(),
-            needs_curvature: data.logarithmic
-                && (matches!(data.loss, Loss::Quantile(_))
-                    || model.cost.is_some()
-                    || !bounds.is_empty()),
+            damping: 1.0,
+            moves: vec![0.0; start.len()],
             diagonal: vec![0.0; start.len()],
             heft: vec![1.0; start.len()],
+            units: vec![1.0; start.len()],
             residual: vec![0.0; count + bounds.len()],
             pull: vec![0.0; count],
             parts: Pairs::default(),
@@ -125,6 +142,7 @@ impl<'a> Objective<'a> {
 
     fn linearise(&mut self, values: &[f64]) {
         let Observations { design, response, logarithmic, .. } = self.data;
+        self.units.iter_mut().enumerate().for_each(|(k, unit)| *unit = self.model.unit(values, k));
         for (i, row) in design.outer_iterator().enumerate() {
             let mut terms = row.iter().map(|(k, entry)| entry * values[k]);
             let first = terms.next().unwrap_or(0.0);
@@ -145,6 +163,9 @@ impl<'a> Objective<'a> {
             let residual = self.residual[i];
             let Some(costs) = self.costs else {
                 self.pull[i] = weight * residual;
+                if self.data.logarithmic {
+                    self.weight[i] = weight * (1.0 + residual).clamp(LEAST_CURVATURE, 1.0);
+                }
                 standing.objective += 0.5 * weight * residual * residual;
                 continue;
             };
@@ -165,10 +186,10 @@ impl<'a> Objective<'a> {
             for (k, entry) in row.iter() {
                 gradient[k] -= entry * pull;
             }
-            let first = row.data()[0];
-            standing.squared_pull += (first * pull).powi(2) / self.heft[row.indices()[0]];
-            if self.needs_curvature {
-                self.diagonal[row.indices()[0]] += pull.max(0.0) * first * first;
+            let (k, first) = (row.indices()[0], row.data()[0]);
+            standing.squared_pull += (first * pull * self.units[k]).powi(2) / self.heft[k];
+            if self.data.logarithmic {
+                self.diagonal[k] += self.damping * pull.max(0.0) * first * first;
             }
         }
         self.measure_bounds(values, gradient, &mut standing);
@@ -200,7 +221,53 @@ impl<'a> Objective<'a> {
 
     /// The squared norm of a dual residual in the values.
     pub fn squared_size(&self, residual: &[f64]) -> f64 {
-        residual.iter().zip(&self.heft).map(|(residual, heft)| residual * residual / heft).sum()
+        let scaled = residual.iter().zip(&self.units).map(|(residual, unit)| residual * unit);
+        scaled.zip(&self.heft).map(|(residual, heft)| residual * residual / heft).sum()
+    }
+
+    /// How the planes' heights lean, at the values that were last measured. `gradient` is what that
+    /// gave.
+    pub fn leanings(&self, gradient: &[f64]) -> Vec<Leaning> {
+        let count = self.model.planes();
+        let (mut weights, mut kinks) = (vec![0.0; count], vec![f64::INFINITY; count]);
+        for (i, row) in self.jacobian.outer_iterator().enumerate() {
+            let (k, entry) = (row.indices()[0], row.data()[0].abs());
+            weights[k] += self.weight[i] * entry * entry;
+            if i >= self.pull.len() {
+                kinks[k] = kinks[k].min(self.parts.slack[self.part_of_bound(i)] / entry);
+            } else if self.costs.is_some() {
+                kinks[k] = kinks[k].min(self.residual[i].abs() / entry);
+            }
+            if self.model.has_logarithm(k) {
+                kinks[k] = kinks[k].min(0.5 * self.units[k]);
+            }
+        }
+        let room = |k: usize| (gradient[k].abs() / weights[k]).min(kinks[k]);
+        (0..count).map(|k| Leaning { pull: -gradient[k], room: room(k) }).collect()
+    }
+
+    /// Moves the values, and returns how far that took the logarithms, in units of the objective.
+    pub fn move_values(&mut self, values: &mut [f64], step: &[f64], length: f64) -> f64 {
+        if !self.data.logarithmic {
+            add_scaled(values, length, step);
+            return 0.0;
+        }
+        let mut moves = vec![0.0; values.len()];
+        for (k, (value, step)) in values.iter_mut().zip(step).enumerate() {
+            if self.model.has_logarithm(k) {
+                let ratio = (1.0 + length * step / *value).clamp(1.0 / MOST_CHANGE, MOST_CHANGE);
+                (*value, moves[k]) = (*value * ratio, (ratio - 1.0) * self.heft[k].sqrt());
+            } else {
+                *value += length * step;
+            }
+        }
+        // Steps that keep their direction are too short, and steps that turn back are too long.
+        let agreement = dot(&moves, &self.moves) / (norm(&moves) * norm(&self.moves));
+        if self.costs.is_some() && agreement.is_finite() {
+            self.damping = (self.damping * (-agreement).exp()).clamp(LEAST_DAMPING, 1.0);
+        }
+        self.moves = moves;
+        dot(&self.moves, &self.moves)
     }
 
     fn split_error(&self, i: usize) -> f64 {
@@ -264,10 +331,9 @@ impl<'a> Objective<'a> {
         }
     }
 
-    /// Sets the trial step that goes with a step in the values, records where its parts leave the
-    /// orthant, and returns the longest length that the logarithms allow.
-    pub fn complete(&mut self, step: &[f64], exits: &mut Vec<f64>) -> f64 {
-        let mut limit = 1.0;
+    /// Sets the trial step that goes with a step in the values, and records where its parts leave
+    /// the orthant.
+    pub fn complete(&mut self, step: &[f64], exits: &mut Vec<f64>) {
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
             if i >= self.pull.len() {
                 let (k, pulled) = (self.part_of_bound(i), self.pull_change(i, row, step, true));
@@ -276,12 +342,6 @@ impl<'a> Objective<'a> {
                 self.trial.slack[k] =
                     if slack > 0.0 { (self.change[k] - slack * pulled) / multiplier } else { 0.0 };
                 continue;
-            }
-            if self.data.logarithmic {
-                let relative = row.data()[0] * step[row.indices()[0]];
-                if relative * limit < LEAST_SHRINK - 1.0 {
-                    limit = (LEAST_SHRINK - 1.0) / relative;
-                }
             }
             let Some(costs) = self.costs else { continue };
             self.pull_trial[i] = self.pull_change(i, row, step, true);
@@ -294,7 +354,6 @@ impl<'a> Objective<'a> {
             }
         }
         self.parts.find_exits(&self.trial, exits);
-        limit
     }
 
     pub fn accept_trial(&mut self) {

@@ -5,6 +5,7 @@
 use super::assembly::Assembly;
 use super::block::Block;
 use super::elimination::Elimination;
+use super::facets::Facets;
 use super::model::Model;
 use super::objective::Objective;
 use crate::numeric::sparse_cholesky::{Factor, Ordering, Thinning, Upper};
@@ -12,15 +13,17 @@ use crate::{Error, Result, Watch};
 
 /// Up to this many values, the exact matrix is factored densely.
 const LARGEST_DENSE: usize = 200;
+/// Up to this many planes, even a dense facet costs less than the steps that its stand-in adds.
+const MOST_WITHOUT_FACETS: usize = 700;
 /// The shares of the cancelled terms to add to the diagonal, tried in turn until the factor exists.
 const SAFETY: [f64; 5] = [2e-15, 1e-13, 1e-11, 1e-8, 1e-4];
 /// The threshold's range. Above it, conjugate gradients cost more than any factor saves.
 const THRESHOLDS: (f64, f64) = (0.1, 10.0);
 const THINNED_THRESHOLDS: (f64, f64) = (10.0, 20.0);
 /// The factor's multiplications for each row of the working set that balance the solves' cost.
-const BALANCED_WORK: f64 = 2000.0;
+const BALANCED_WORK: f64 = 1000.0;
 /// Thinning pays once the factor costs this many multiplications for each entry of the matrix.
-const THINNING_WORK: f64 = 8000.0;
+const THINNING_WORK: f64 = 2000.0;
 /// Thinning drops the couplings under this share of their values' own weights.
 const SMALL_COUPLING: f64 = 0.2;
 /// The larger shares that are tried in turn while the core's load is above `HEAVY_LOAD`.
@@ -33,18 +36,24 @@ pub struct Preconditioner {
     /// Once begun, it lasts for the run.
     thinning: Option<Thinning>,
     factor: Factor,
+    /// The values, and then the facets' unknowns.
+    size: usize,
 }
 
 impl Preconditioner {
     pub fn new() -> Self {
-        Self { threshold: 1.0, thinning: None, factor: Factor::default() }
+        Self { threshold: 1.0, thinning: None, factor: Factor::default(), size: 0 }
     }
 
-    pub fn solve(&self, side: &mut [f64]) {
+    pub fn solve(&self, side: &[f64]) -> Vec<f64> {
+        let mut answer = vec![0.0; self.size];
+        answer[..side.len()].copy_from_slice(side);
         match &self.thinning {
-            Some(thinning) => thinning.solve(side, |core| self.factor.solve(core)),
-            None => self.factor.solve(side),
+            Some(thinning) => thinning.solve(&mut answer, |core| self.factor.solve(core)),
+            None => self.factor.solve(&mut answer),
         }
+        answer.truncate(side.len());
+        answer
     }
 
     pub fn update(
@@ -52,15 +61,28 @@ impl Preconditioner {
         model: &Model,
         parts: &[(Block, Elimination)],
         objective: &Objective,
+        values: &[f64],
+        product: f64,
         watch: &Watch,
     ) -> Result<()> {
         let is_dense = model.values() <= LARGEST_DENSE;
         let rows: usize = parts.iter().map(|(block, _)| block.supports.len()).sum();
         let (assembly, mut matrix) = loop {
             watch.check()?;
-            let assembly =
-                Assembly::new(model, parts, objective, if is_dense { 0.0 } else { self.threshold });
+            let mut facets = Facets::none(model, values, product);
+            if model.planes() > MOST_WITHOUT_FACETS && model.penalty.is_none() && !model.is_chain()
+            {
+                facets.find(parts, self.threshold);
+            }
+            let assembly = Assembly::new(
+                model,
+                parts,
+                objective,
+                if is_dense { 0.0 } else { self.threshold },
+                &facets,
+            );
             let matrix = assembly.upper()?;
+            self.size = matrix.size();
             if is_dense {
                 self.factor.lay_out_dense(model.values());
             } else if self.thinning.is_none() {

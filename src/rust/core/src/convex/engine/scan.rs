@@ -1,13 +1,14 @@
 //! Chooses the pairs that enter the working set: neighbours at the start, then the worst violated.
 //!
-//! Pairs never leave. They stay few, and dropping slack ones makes the set cycle.
+//! Pairs leave only in the first iterations. Dropping them later makes the set cycle.
 
 use super::block::{Block, NewRow};
 use super::model::Model;
+use super::roles::Roles;
 use crate::convex::hull_search::{HullSearch, Probe};
 use crate::numeric::kd_tree::Least;
-use crate::numeric::points::Points;
-use crate::numeric::vector::dot;
+use crate::numeric::points::{Points, ascending, ranks};
+use crate::numeric::vector::{dot, squared_distance};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
@@ -23,34 +24,58 @@ const HUBS: usize = 64;
 /// A new row's slack is at least this share of the root of the mean product.
 const LEAST_SLACK: f64 = 0.3;
 
-/// Each plane's `3 d + 2` nearest points, and a few from across the data.
-pub fn first_rows(
-    model: &Model,
-    search: &HullSearch,
-    block: &Block,
-    product: f64,
-    watch: &Watch,
-) -> Result<Vec<Vec<NewRow>>> {
+/// In the first iterations a plane keeps this many pairs for each of its `d + 1` unknowns.
+const KEPT: usize = 5;
+/// The planes that may choose one point, on average, before each is shown only a share of the points.
+const CROWD: f64 = 8.0;
+const MOST_SHARES: usize = 64;
+
+/// A point's `3 d + 2` nearest others, and itself.
+pub fn neighbours(model: &Model, search: &HullSearch, point: usize) -> Vec<usize> {
+    search.nearest(model.points.at(point), 3 * (model.dim() + 1))
+}
+
+/// The points of each plane's first pairs: its neighbours, and a few from across the data.
+pub fn first_points(model: &Model, search: &HullSearch, watch: &Watch) -> Result<Vec<Vec<usize>>> {
+    if model.is_chain() {
+        return Ok(chain(model));
+    }
     let count = model.planes();
     let hubs = HUBS.min(count);
-    let rows = |plane: usize| {
-        let mut points = search.nearest(model.points.at(plane), 3 * (model.dim() + 1));
+    let points = |plane: usize| {
+        let mut points = neighbours(model, search, plane);
         points.extend((0..FAR).map(|k| scramble(plane * FAR + k) % hubs * count / hubs));
         points.sort_unstable();
         points.dedup();
+        points.retain(|&point| point != plane);
+        points
+    };
+    parallel::gather(count, JOB, watch, |planes| Ok(planes.map(points).collect()))
+}
+
+/// On a line the next point each way is enough, but a long run of such pairs is too limp to solve.
+/// So every second point also has the next but one, every fourth the next but three, and so on.
+fn chain(model: &Model) -> Vec<Vec<usize>> {
+    let order = ascending(model.points.column(0));
+    let points = |place: usize| {
+        let strides = (0..=place.trailing_zeros().min(order.len().ilog2())).map(|k| 1 << k);
+        let places = strides.flat_map(|stride| [place.checked_sub(stride), Some(place + stride)]);
+        places.filter_map(|place| order.get(place?).copied()).collect()
+    };
+    ranks(&order).into_iter().map(points).collect()
+}
+
+/// Adds the first pairs, whose slacks are about 1. `points` has a list for every plane.
+pub fn begin(model: &Model, block: &mut Block, points: &[Vec<usize>], product: f64) {
+    let rows = |plane: usize| {
         let row = |support: usize| {
             let slack = 1.0 + model.softness(plane, support) * product;
             NewRow { support: support as u32, slack, multiplier: product / slack }
         };
-        points
-            .into_iter()
-            .filter(|&point| point != plane)
-            .map(|point| row(model.support(point)))
-            .collect()
+        points[plane].iter().map(|&point| row(model.support(point))).collect()
     };
-    parallel::gather(block.planes.len(), JOB, watch, |locals| {
-        Ok(locals.map(|local| rows(block.planes.start + local)).collect())
-    })
+    let mut additions: Vec<Vec<NewRow>> = block.planes.clone().map(rows).collect();
+    block.add_rows(model, &mut additions);
 }
 
 /// A fixed pseudo-random number, so that a fit never depends on a seed.
@@ -68,6 +93,9 @@ pub struct Scan<'a> {
     pub margin: f64,
     /// How many quotas of points to find for each plane.
     pub quotas: usize,
+    /// Each plane is shown one in this many points, a power of two, and `turn` says which.
+    pub shares: usize,
+    pub turn: usize,
 }
 
 /// The points outside a plane's working set that it passes above, as (slack, point), worst first.
@@ -77,15 +105,34 @@ pub type Violations = Vec<(f64, usize)>;
 #[derive(Debug, Clone, Copy)]
 pub struct Findings {
     pub violation: f64,
+    /// The sum of each plane's worst violation.
+    pub total: f64,
+    /// Of the planes that are awake.
     pub share_of_planes: f64,
+    /// The next scan's `shares`. In a large facet all planes pass furthest above the same few points,
+    /// and would otherwise raise just those in each iteration.
+    pub shares: usize,
 }
 
 impl Findings {
-    pub fn new(found: &[Violations]) -> Self {
-        let worst = found.iter().filter_map(|found| found.first()).map(|worst| -worst.0);
+    pub const BEFORE_ANY: Self =
+        Self { violation: f64::INFINITY, total: f64::INFINITY, share_of_planes: 1.0, shares: 1 };
+
+    /// `shares` are those of the scan that found these.
+    pub fn new(found: &[Violations], roles: &Roles, shares: usize) -> Self {
+        let worst = found.iter().filter_map(|found| found.first());
+        let mut is_chosen = vec![false; found.len()];
+        worst.clone().for_each(|worst| is_chosen[worst.1] = true);
+        let count = |flags: &[bool], wanted| flags.iter().filter(|&&flag| flag == wanted).count();
+        let planes = worst.clone().count() as f64;
+        let crowd = planes / count(&is_chosen, true).max(1) as f64;
         Self {
-            violation: worst.clone().fold(0.0, f64::max),
-            share_of_planes: worst.count() as f64 / found.len() as f64,
+            violation: worst.clone().map(|worst| -worst.0).fold(0.0, f64::max),
+            total: worst.map(|worst| -worst.0).sum(),
+            share_of_planes: planes / count(&roles.is_resting, false).max(1) as f64,
+            shares: ((shares as f64 * crowd / CROWD) as usize / 2 + 1)
+                .next_power_of_two()
+                .min(MOST_SHARES),
         }
     }
 }
@@ -126,6 +173,7 @@ impl Scan<'_> {
                 self.search.search::<LANES>(&mut probes, |lane, point| {
                     let present = &block.supports[block.pairs_of(model, planes[lane] - first)];
                     point != planes[lane]
+                        && (point + planes[lane] + self.turn) & (self.shares - 1) == 0
                         && present.binary_search(&(model.support(point) as u32)).is_err()
                 });
                 for (plane, probe) in planes.iter().zip(probes) {
@@ -135,6 +183,33 @@ impl Scan<'_> {
             Ok(found)
         })
     }
+}
+
+/// Marks the pairs to drop: all of a resting plane's, and if `is_early`, those that do least for
+/// the others.
+pub fn prune(model: &Model, block: &mut Block, roles: &Roles, is_early: bool) {
+    let (kept, mut worths) = (KEPT * (model.dim() + 1), Vec::new());
+    for (local, plane) in block.planes.clone().enumerate() {
+        let pairs = block.pairs_of(model, local);
+        if roles.is_resting[plane] {
+            block.rows.multiplier[pairs].fill(0.0);
+        } else if is_early && pairs.len() > kept {
+            let worth = |r: usize| {
+                let point = model.points.at(block.supports[r] as usize);
+                let distance = squared_distance(model.points.at(plane), point).sqrt();
+                (block.rows.multiplier[r] * distance.sqrt(), r)
+            };
+            worths.clear();
+            worths.extend(pairs.map(worth));
+            worths.select_nth_unstable_by(kept, |a, b| b.0.total_cmp(&a.0));
+            worths[kept..].iter().for_each(|worth| block.rows.multiplier[worth.1] = 0.0);
+        }
+    }
+}
+
+/// The slack of a row that enters with this `excess`, in a plane with this `unit`.
+pub fn entering_slack(excess: f64, product: f64, unit: f64) -> f64 {
+    excess.abs().max(LEAST_SLACK * product.sqrt() * unit)
 }
 
 /// Adds rows for each plane's new points, each with the mean `product` of slack and multiplier.
@@ -149,9 +224,8 @@ pub fn admit(
         let (plane, slope) = (block.planes.start + local, block.slopes.at(local));
         let row = |&point: &usize| {
             let rise = dot(slope, model.points.at(point)) - dot(slope, model.points.at(plane));
-            let slack = (values[model.support(point)] - values[plane] - rise)
-                .abs()
-                .max(LEAST_SLACK * product.sqrt());
+            let excess = values[model.support(point)] - values[plane] - rise;
+            let slack = entering_slack(excess, product, block.units[local]);
             NewRow { support: model.support(point) as u32, slack, multiplier: product / slack }
         };
         points.iter().map(row).collect()

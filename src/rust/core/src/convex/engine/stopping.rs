@@ -47,6 +47,11 @@ impl Judge {
         self.settings.tolerance * (NEAR_ZERO + measures.objective)
     }
 
+    /// The dual residual enters the objective's error squared.
+    pub fn dual_goal(&self) -> f64 {
+        0.1 * self.settings.tolerance.sqrt()
+    }
+
     /// `outside` is the worst violation outside the working set.
     pub fn judge(&mut self, measures: &Measures, outside: f64, iterations: usize) -> Verdict {
         let Measures { objective, gap, dual_residual, .. } = *measures;
@@ -55,12 +60,8 @@ impl Judge {
         }
         let (violation, gap, tolerance) =
             (measures.violation.max(outside), gap / (1.0 + objective), self.settings.tolerance);
-        // The dual residual enters the objective's error squared.
-        let ratios = [
-            violation / self.violation_goal,
-            gap / tolerance,
-            dual_residual / (0.1 * tolerance.sqrt()),
-        ];
+        let ratios =
+            [violation / self.violation_goal, gap / tolerance, dual_residual / self.dual_goal()];
         let shortfall = ratios.into_iter().fold(0.0, f64::max);
         let is_best = self.best.is_none_or(|best| shortfall <= best.1.max(1.0));
         if is_best {

@@ -30,9 +30,10 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     let is_plain = problem.loss == Loss::Squared && terms == 0 && !problem.multiplicative;
     watch.reserve(count as f64 * if is_plain { 140.0 } else { 200.0 + 16.0 * terms as f64 })?;
     let (rows, mut data) = Rows::new(problem);
-    let (line, mut certificate) = if is_plain {
+    let (line, mut certificate, resolution) = if is_plain {
         rows.pool(&mut data);
-        least_squares(&data, settings, watch)?
+        let (line, certificate) = least_squares(&data, settings, watch)?;
+        (line, certificate, 0.0)
     } else {
         reweighting::solve(&rows, &mut data, settings, watch)?
     };
@@ -65,7 +66,6 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
             plane_of_row[row] = line_of_point[point] as usize;
         }
     }
-    let resolution = if is_plain { 0.0 } else { Fit::ITERATIVE_RESOLUTION };
     Ok(Fit { values, planes, plane_of_row, linear, certificate, resolution })
 }
 

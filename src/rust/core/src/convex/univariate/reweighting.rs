@@ -10,7 +10,7 @@ use super::data::Data;
 use super::knots::{self, Outcome};
 use super::rows::Rows;
 use crate::convex::log::{self, Line};
-use crate::convex::{Certificate, Loss, Settings};
+use crate::convex::{Certificate, Fit, Loss, Settings};
 use crate::numeric::vector::{add_scaled, dot, mean};
 use crate::{Result, Status, Watch};
 
@@ -64,13 +64,14 @@ struct Measures {
     smoothing_cost: f64,
 }
 
-/// The best line, whose linear coefficients are the whole model's.
+/// The best line, whose linear coefficients are the whole model's, and the bend that it may have
+/// where the optimum has none.
 pub fn solve(
     rows: &Rows,
     data: &mut Data,
     settings: Settings,
     watch: &Watch,
-) -> Result<(BrokenLine, Certificate)> {
+) -> Result<(BrokenLine, Certificate, f64)> {
     let (mut newton, tolerance) = (Newton::new(rows, data.x.len()), settings.tolerance);
     let mut knots = knots::ends(data);
     let heights = vec![newton.values[0]; knots.len()];
@@ -83,6 +84,7 @@ pub fn solve(
         dual_residual: 1.0,
     };
     let (mut least_objective, mut idle) = (f64::INFINITY, 0);
+    let mut resolution = 0.0;
     watch.log(|| log::heading("knots"));
     while certificate.iterations < settings.max_iterations {
         certificate.iterations += 1;
@@ -113,6 +115,7 @@ pub fn solve(
         idle = if has_gained || is_solved { 0 } else { idle + 1 };
         if is_solved || objective < least_objective && !was_solved {
             (best, certificate.gap, certificate.dual_residual) = (line, gap, dual_residual);
+            resolution = if newton.is_smoothed() { newton.smoothing } else { dual_residual };
             certificate.status = if is_solved { Status::Optimal } else { certificate.status };
         }
         least_objective = least_objective.min(objective);
@@ -129,7 +132,7 @@ pub fn solve(
         }
         newton.adapt_damping(length);
     }
-    Ok((best, certificate))
+    Ok((best, certificate, resolution.min(Fit::ITERATIVE_RESOLUTION)))
 }
 
 impl<'a> Newton<'a> {

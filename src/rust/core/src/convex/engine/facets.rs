@@ -1,0 +1,178 @@
+//! Finds the large flat pieces of an iterate, for the preconditioner.
+//!
+//! All the rows within such a facet are stiff, and many are long, so their exact factor is dense.
+//! Yet together they say little more than that the facet's values stay on one plane. The
+//! preconditioner therefore has that plane as unknowns, and ties both ends of a row to it instead
+//! of to each other. That is a good stand-in for a row whose point lies about as near to the facet's
+//! plane as to the row's own: on the central path, the iterate bends wherever bending is cheap.
+
+use std::cmp::Reverse;
+
+use super::block::Block;
+use super::elimination::Elimination;
+use super::model::Model;
+use crate::numeric::vector::{add_scaled, cholesky, dot, solve_cholesky};
+
+/// A facet holds a row if the point's squared distance from it is at most this many times the
+/// row's squared slack. More gives a smaller factor, and more steps of conjugate gradients.
+const LOOSENESS: f64 = 20.0;
+/// A facet needs this many planes for each unknown that it adds.
+const LEAST_PLANES: usize = 5;
+/// How many of the facets around it a plane tries, from the largest down.
+const TRIED: usize = 3;
+
+/// A row's point and its stiffness.
+type Row = (usize, f64);
+/// Takes a plane, its slope and its strong rows.
+type PlaneJob<'a> = dyn FnMut(usize, &[f64], &[Row]) + 'a;
+
+pub struct Facets<'a> {
+    model: &'a Model,
+    values: &'a [f64],
+    /// The mean product of slack and multiplier, which is a row's stiffness times its squared slack.
+    product: f64,
+    /// Each facet's height at the origin, and then its slope.
+    planes: Vec<f64>,
+    /// How many planes each facet has gathered.
+    sizes: Vec<usize>,
+    pub of_plane: Vec<Option<usize>>,
+    /// The largest facet that each point has been found in.
+    of_point: Vec<Option<usize>>,
+}
+
+/// Coordinate `k` of a point with a 1 put before it.
+#[inline(always)]
+pub fn homogeneous(model: &Model, point: usize, k: usize) -> f64 {
+    if k == 0 { 1.0 } else { model.points.at(point)[k - 1] }
+}
+
+impl<'a> Facets<'a> {
+    pub fn none(model: &'a Model, values: &'a [f64], product: f64) -> Self {
+        let (of_plane, of_point) = (vec![None; model.planes()], vec![None; model.planes()]);
+        Self { model, values, product, planes: Vec::new(), sizes: Vec::new(), of_plane, of_point }
+    }
+
+    /// Only rows that are stiffer than `threshold` count.
+    pub fn find(&mut self, parts: &[(Block, Elimination)], threshold: f64) {
+        let model = self.model;
+        let visit = |job: &mut PlaneJob| {
+            let mut rows = Vec::new();
+            for (block, elimination) in parts {
+                for (local, plane) in block.planes.clone().enumerate() {
+                    let threshold = threshold / block.units[local].powi(2);
+                    let row = |r: usize| (block.supports[r] as usize, elimination.stiffness[r]);
+                    rows.clear();
+                    rows.extend(block.pairs_of(model, local).map(row).filter(|r| r.1 > threshold));
+                    if rows.len() > model.dim() + 1 {
+                        job(plane, block.slopes.at(local), &rows);
+                    }
+                }
+            }
+        };
+        visit(&mut |plane, slope, rows| self.join_or_found(plane, slope, rows));
+        if !self.keep_large() {
+            return;
+        }
+        let mut members = vec![Vec::new(); self.count()];
+        visit(&mut |plane, _, rows| {
+            if let Some(facet) = self.of_plane[plane] {
+                members[facet].extend(rows.iter().filter(|&&row| self.holds(facet, row)));
+            }
+        });
+        members.iter().enumerate().for_each(|(facet, rows)| self.refit(facet, rows));
+        visit(&mut |plane, _, rows| {
+            let scored = |facet: usize| (self.held(facet, rows), Reverse(facet));
+            let best = self.candidates(rows).map(scored).max().filter(|best| best.0 > 1);
+            self.of_plane[plane] = best.map(|best| best.1.0);
+        });
+    }
+
+    pub fn count(&self) -> usize {
+        self.sizes.len()
+    }
+
+    #[inline(always)]
+    fn miss(&self, facet: usize, point: usize) -> f64 {
+        let width = self.model.dim() + 1;
+        let plane = &self.planes[facet * width..][..width];
+        self.values[point] - plane[0] - dot(&plane[1..], self.model.points.at(point))
+    }
+
+    #[inline(always)]
+    pub fn holds(&self, facet: usize, (point, stiffness): Row) -> bool {
+        stiffness * self.miss(facet, point).powi(2) <= LOOSENESS * self.product
+    }
+
+    fn held(&self, facet: usize, rows: &[Row]) -> usize {
+        rows.iter().filter(|&&row| self.holds(facet, row)).count()
+    }
+
+    /// The largest facets that the points of some rows are in.
+    fn candidates(&self, rows: &[Row]) -> impl Iterator<Item = usize> + use<> {
+        let mut largest = [None; TRIED];
+        for facet in rows.iter().filter_map(|row| self.of_point[row.0]) {
+            let mut entry = Some((self.sizes[facet], facet));
+            if entry > largest[TRIED - 1] && !largest.contains(&entry) {
+                for kept in &mut largest {
+                    (*kept, entry) = (entry.max(*kept), entry.min(*kept));
+                }
+            }
+        }
+        largest.into_iter().flatten().map(|entry| entry.1)
+    }
+
+    /// A plane joins a facet that holds half its rows, or else founds one.
+    fn join_or_found(&mut self, plane: usize, slope: &[f64], rows: &[Row]) {
+        let joined = self.candidates(rows).find(|&facet| 2 * self.held(facet, rows) >= rows.len());
+        let facet = joined.unwrap_or(self.count());
+        if joined.is_none() {
+            self.planes.push(self.values[plane] - dot(slope, self.model.points.at(plane)));
+            self.planes.extend(slope);
+            self.sizes.push(0);
+        }
+        self.of_plane[plane] = Some(facet);
+        self.sizes[facet] += 1;
+        for &row in rows {
+            let is_larger = |old: usize| self.sizes[facet] > self.sizes[old];
+            if self.of_point[row.0].is_none_or(is_larger) && self.holds(facet, row) {
+                self.of_point[row.0] = Some(facet);
+            }
+        }
+    }
+
+    /// Drops the small facets, and says whether any is left.
+    fn keep_large(&mut self) -> bool {
+        let width = self.model.dim() + 1;
+        let (planes, sizes) = (std::mem::take(&mut self.planes), std::mem::take(&mut self.sizes));
+        let mut keep = |(plane, size): (&[f64], usize)| {
+            (size >= LEAST_PLANES * width).then(|| {
+                self.planes.extend(plane);
+                self.sizes.push(size);
+                self.sizes.len() - 1
+            })
+        };
+        let places: Vec<Option<usize>> = planes.chunks(width).zip(sizes).map(&mut keep).collect();
+        for facet in self.of_plane.iter_mut().chain(&mut self.of_point) {
+            *facet = facet.and_then(|facet| places[facet]);
+        }
+        self.count() > 0
+    }
+
+    /// Moves a facet's plane to the least-squares fit of its rows' points.
+    fn refit(&mut self, facet: usize, rows: &[Row]) {
+        let width = self.model.dim() + 1;
+        let (mut gram, mut change) = (vec![0.0; width * width], vec![0.0; width]);
+        let mut place = vec![1.0; width];
+        for &(point, stiffness) in rows {
+            place[1..].copy_from_slice(self.model.points.at(point));
+            add_scaled(&mut change, stiffness * self.miss(facet, point), &place);
+            for k in 0..width {
+                add_scaled(&mut gram[k * width..][..=k], stiffness * place[k], &place);
+            }
+        }
+        if cholesky(&mut gram, width, 1e-12) {
+            solve_cholesky(&gram, &mut change);
+            add_scaled(&mut self.planes[facet * width..], 1.0, &change);
+        }
+    }
+}
