@@ -6,31 +6,44 @@
 #' * `gap`, the duality gap over one plus the objective for the standardised data, is at most
 #'   `tolerance`.
 #' * `dual_residual`, the relative error in the stationarity conditions, is at most
-#'   `sqrt(tolerance) / 10`. It enters the objective's error squared.
+#'   `sqrt(tolerance) / 10`. It enters the objective's error squared. Where it is larger, the gap is
+#'   no bound on that error.
 #'
 #' @param tolerance The limit on the shape violation and on the relative gap.
 #' @param max_iter The most iterations to take.
 #' @param ... Not used.
+#' @param verbose Whether to print a line for each iteration: the objective for the standardised
+#'   data, the three measures, and the number of pairs or knots in use.
 #' @returns A list, for the `control` argument of [cvxreg()].
 #' @examples
 #' cvxreg(Volume ~ Girth + Height, data = trees, control = cvxreg_control(tolerance = 1e-10))
+#' fit <- cvxreg(dist ~ speed, cars, loss = "quantile", control = cvxreg_control(verbose = TRUE))
 #' @export
-cvxreg_control <- function(tolerance = 1e-8, max_iter = 500, ...) {
+cvxreg_control <- function(tolerance = 1e-8, max_iter = 500, ..., verbose = FALSE) {
   check_no_dots(...)
   list(
     tolerance = check_number(tolerance, "tolerance", "a number between 0 and 1", is_proportion),
-    max_iter = check_whole(max_iter, "max_iter")
+    max_iter = check_whole(max_iter, "max_iter"),
+    verbose = check_flag(verbose, "verbose")
   )
 }
 
 describe_accuracy <- function(fit) {
+  brief <- function(value) format(value, digits = 2)
+  # A fit does not keep its tolerance, so one that failed is held to the default.
+  is_bound <- fit$converged || fit$dual_residual <= dual_goal(cvxreg_control()$tolerance)
   paste0(
     "Shape violation ",
-    format(fit$violation, digits = 2),
-    ", relative gap ",
-    format(fit$gap, digits = 2)
+    brief(fit$violation),
+    if (is_bound) {
+      paste(", relative gap", brief(fit$gap))
+    } else {
+      paste0(", dual residual ", brief(fit$dual_residual), ", so its error has no known bound")
+    }
   )
 }
+
+dual_goal <- function(tolerance) sqrt(tolerance) / 10
 
 # Names the tests that failed, and a setting under which they would pass.
 warn_short_of <- function(fit, tolerance, remedy = NULL) {
@@ -40,7 +53,7 @@ warn_short_of <- function(fit, tolerance, remedy = NULL) {
     `dual residual` = fit$dual_residual
   )
   # The solver aims at a quarter of the violation, which leaves room for choosing the slopes.
-  limits <- c(tolerance / 4, tolerance, sqrt(tolerance) / 10)
+  limits <- c(tolerance / 4, tolerance, dual_goal(tolerance))
   failed <- which(measures / limits > 1 | seq_along(limits) == which.max(measures / limits))
   brief <- function(values) vapply(values, format, "", digits = 2)
   shortfall <- paste0(
@@ -53,6 +66,9 @@ warn_short_of <- function(fit, tolerance, remedy = NULL) {
     ".",
     collapse = " "
   )
+  if (all(2:3 %in% failed)) {
+    shortfall <- paste(shortfall, "So the gap does not bound the error.")
+  }
   met_at <- max(c(4, 1, 100) * measures^c(1, 1, 2), tolerance, na.rm = TRUE)
   remedy <- remedy %||% convergence_remedy(fit, 10^ceiling(log10(3 * met_at)))
   warn_unconverged(fit$status, fit$iterations, paste(shortfall, remedy))

@@ -8,13 +8,15 @@ knots.cvxreg <- function(Fn, ...) {
       paste0("`knots()` needs a fit with one predictor, not ", ncol(Fn$x), ".")
     )
   }
-  used <- model_weights(Fn) > 0
+  used <- takes_part(Fn)
   values <- Fn$values[used]
   rust_convex_knots(list(
     x = Fn$x[used, 1],
     values = values,
     shape = Fn$shape,
-    tolerance = resolution_of(Fn) * diff(range(Fn$y[used])) + 1e-14 * max(abs(values))
+    tolerance = resolution_of(Fn) *
+      diff(range(Fn$y[model_weights(Fn) > 0])) +
+      1e-14 * max(abs(values))
   ))
 }
 

@@ -31,7 +31,8 @@ start_progress <- function(label, total) {
   }
 }
 
-# `explain` turns a failure that only the caller can put in words into a condition.
+# `explain` turns a failure that only the caller can put in words into a condition. If `problem` has
+# `verbose = TRUE`, the solver's log is printed.
 call_core <- function(binding, problem, label, explain = NULL) {
   bar <- NULL
   stopped_by <- NULL
@@ -56,6 +57,7 @@ call_core <- function(binding, problem, label, explain = NULL) {
   }
   force(problem)
   host <- list(threads = thread_option(), memory_limit = memory_option(), poll = poll)
+  host$print <- if (isTRUE(problem[["verbose"]])) cat
   result <- suspendInterrupts(binding(problem, host))
   if (!is.null(bar)) {
     cli::cli_progress_done(id = bar)

@@ -4,7 +4,7 @@
 \alias{cvxreg_control}
 \title{When a convex or concave fit stops}
 \usage{
-cvxreg_control(tolerance = 1e-08, max_iter = 500, ...)
+cvxreg_control(tolerance = 1e-08, max_iter = 500, ..., verbose = FALSE)
 }
 \arguments{
 \item{tolerance}{The limit on the shape violation and on the relative gap.}
@@ -12,6 +12,9 @@ cvxreg_control(tolerance = 1e-08, max_iter = 500, ...)
 \item{max_iter}{The most iterations to take.}
 
 \item{...}{Not used.}
+
+\item{verbose}{Whether to print a line for each iteration: the objective for the standardised
+data, the three measures, and the number of pairs or knots in use.}
 }
 \value{
 A list, for the \code{control} argument of \code{\link[=cvxreg]{cvxreg()}}.
@@ -24,9 +27,11 @@ response's spread, is at most \code{tolerance}. All pairs are checked.
 \item \code{gap}, the duality gap over one plus the objective for the standardised data, is at most
 \code{tolerance}.
 \item \code{dual_residual}, the relative error in the stationarity conditions, is at most
-\code{sqrt(tolerance) / 10}. It enters the objective's error squared.
+\code{sqrt(tolerance) / 10}. It enters the objective's error squared. Where it is larger, the gap is
+no bound on that error.
 }
 }
 \examples{
 cvxreg(Volume ~ Girth + Height, data = trees, control = cvxreg_control(tolerance = 1e-10))
+fit <- cvxreg(dist ~ speed, cars, loss = "quantile", control = cvxreg_control(verbose = TRUE))
 }

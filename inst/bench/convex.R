@@ -32,3 +32,16 @@ report(cases(n = 10^(3:6), noise = c(0.3, 0)), function(n, noise) {
   y <- sqrt(x) + rnorm(n, sd = noise)
   measure(function() cvxreg(x, y, shape = "concave"))
 })
+
+curves <- list(
+  median = list(loss = "quantile"),
+  expectile = list(loss = "expectile", tau = 0.9),
+  multiplicative = list(error = "multiplicative"),
+  constant = list(returns = "constant", loss = "quantile"),
+  linear = list()
+)
+report(cases(n = 10^(4:6), model = names(curves)), function(n, model) {
+  x <- runif(n)
+  data <- list(x = x, y = exp(x^2 + rnorm(n, sd = 0.3)), linear = if (model == "linear") rnorm(n))
+  measure(function() do.call(cvxreg, c(data, curves[[model]])))
+})

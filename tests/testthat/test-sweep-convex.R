@@ -24,14 +24,19 @@ convex_rival <- function(x, y, w, slope_rows = NULL, tau = NULL) {
     }
   }
   pull <- if (is.null(tau)) row(1:n, w * y) else row(c(1:n, size - n + 1:n), c((tau - 1) * w, -w))
-  # quadprog needs a strictly convex problem, and some room when constraints are degenerate. The
-  # least of each that works is used, and if none does the test fails.
+  curvature <- if (is.null(tau)) row(1:n, w) else numeric(size)
+  nearly_solve(curvature, pull, A, b, is_linear = !is.null(tau))[1:n]
+}
+
+# quadprog needs a strictly convex problem, and some room when constraints are degenerate. The
+# least of each that works is used, and if none does the test fails.
+nearly_solve <- function(curvature, pull, A, b, is_linear) {
   for (ridge in 10^(-9:-5)) {
-    hessian <- diag(ridge + if (is.null(tau)) row(1:n, w) else numeric(size), size)
-    room <- if (is.null(tau)) ridge / 100 else 1e-8
+    hessian <- diag(ridge + curvature, length(pull))
+    room <- if (is_linear) 1e-8 else ridge / 100
     found <- try(quadprog::solve.QP(hessian, pull, A, b - room)$solution, silent = TRUE)
     if (is.numeric(found) && min(crossprod(A, found) - b) > -1e-6) {
-      return(found[1:n])
+      return(found)
     }
   }
   stop("quadprog found no rival")
@@ -226,4 +231,11 @@ run_sweep(
   list(large = planted_case("additive"), `large logs` = planted_case("multiplicative")),
   n = 260,
   kinds = setdiff(names(usable), c("one_row", "two_rows", "tibble", "names"))
+)
+
+# Beyond 700 planes, the preconditioner has unknowns of its own for each large facet.
+run_sweep(
+  list(facets = planted_case("additive"), `facets of logs` = planted_case("multiplicative")),
+  n = 900,
+  kinds = c("plain", "one_heavy_weight")
 )

@@ -1,4 +1,4 @@
-//! Runs the core on behalf of R, with R's thread count, memory limit, progress and interrupts.
+//! Runs the core on behalf of R, with R's thread count, memory limit, progress, log and interrupts.
 //!
 //! Errors go back as data, for R to raise: extendr would use their text as a printf format.
 
@@ -13,6 +13,7 @@ use crate::values::{Fields, indices};
 thread_local! {
     /// R's side of the polling. R values cannot cross threads, and only R's own thread polls.
     static POLL: RefCell<Option<Function>> = const { RefCell::new(None) };
+    static PRINT: RefCell<Option<Function>> = const { RefCell::new(None) };
 }
 
 /// The call is guarded, so an interrupt or an error in R comes back as a failure, not as a jump
@@ -23,8 +24,15 @@ fn poll(share_done: f64) -> bool {
     })
 }
 
-/// `host` holds `poll`, and the user's `threads` and `memory_limit` if they are
-/// set. Small work stays on R's thread.
+/// Through R, since `Rprintf` can jump on an interrupt. A log that cannot be printed stops nothing.
+fn print(lines: &str) {
+    if let Some(print) = PRINT.with_borrow(Clone::clone) {
+        drop(print.call(pairlist!(lines)));
+    }
+}
+
+/// `host` holds `poll`, `print` if a log is wanted, and the user's `threads` and `memory_limit` if
+/// they are set. Small work stays on R's thread.
 pub fn run<T: Send>(
     host: &List,
     is_large: bool,
@@ -34,13 +42,16 @@ pub fn run<T: Send>(
     let host = Fields::new(host);
     let setting = |name: &str| host.optional(name).map(|_| host.number(name));
     let outer = POLL.replace(host.get("poll").as_function());
-    let watch = Watch::new(&poll, setting("memory_limit"));
+    let outer_print = PRINT.replace(host.optional("print").and_then(Robj::as_function));
+    let watch = Watch::new(&poll, setting("memory_limit"))
+        .with_printer(host.optional("print").map(|_| &print as _));
     let threads = match is_large {
         true => setting("threads").map_or_else(default_threads, |count| count as usize),
         false => 0,
     };
     let outcome = catch_unwind(AssertUnwindSafe(|| watch.run(threads, || work(&watch))));
     POLL.set(outer);
+    PRINT.set(outer_print);
     match outcome {
         Ok(Ok(value)) if !watch.is_stopped() => present(value),
         Ok(Ok(_)) => failure(Error::Interrupted),
