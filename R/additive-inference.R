@@ -44,7 +44,7 @@ linear_system.shapegam <- function(fit, leverages = FALSE) {
     }
     if (has_intercept) {
       # The shaped terms have a mean of zero, which leaves this direction to the intercept.
-      level <- drop(project(model_weights(fit)))
+      level <- drop(project(replace(model_weights(fit), fit$separated, 0)))
       level <- level / sqrt(sum(weights * level^2))
       free <- free + outer(level, colSums(weights * level * z))
       shares <- shares - weights * level^2

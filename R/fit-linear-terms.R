@@ -25,8 +25,7 @@
 #' as the data grow. See `vignette("uncertainty")`.
 #'
 #' A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
-#' gets a warning and a standard error of `NA`. So does, without the warning, the intercept of a
-#' separated fit.
+#' gets a warning and a standard error of `NA`.
 #'
 #' @param object A least-squares fit with linear terms.
 #' @param type `"HC1"` or `"HC3"`, which are heteroscedasticity-consistent, or `"const"`.
@@ -108,7 +107,7 @@ linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
   information <- invert_information(system)
   uncentre <- system$uncentre %||% diag(ncol(system$z))
   is_unfixed <- drop((uncentre != 0) %*% information$is_unfixed) > 0
-  warn_unidentified(setdiff(names(system$estimates)[is_unfixed], "(Intercept)"))
+  warn_unidentified(names(system$estimates)[is_unfixed])
   influence <- (system$weights * system$free) %*% information$inverse
   df <- stats::df.residual(fit)
   covariance <- crossprod(linear_scores(system, influence, df, type, groups) %*% t(uncentre))
