@@ -82,7 +82,7 @@ line_curve <- function(origin, slope) {
 }
 
 curve_values <- function(curve, x) {
-  values <- call_core(rust_additive_values, c(curve, list(x = x)), "Predicting")$values
+  values <- call_core(rust_additive_values, c(curve, list(x = x)), "Predicting", copies = 6)$values
   if (anyNA(x)) replace(values, is.na(x), NA) else values
 }
 

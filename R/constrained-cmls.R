@@ -301,7 +301,7 @@ solve_multivariate <- function(problem, backfit, maxit, eps, del) {
       )
     }
   }
-  result <- call_core(rust_multivariate, problem, "Fitting", explain)
+  result <- call_core(rust_multivariate, problem, "Fitting", explain, copies = 0)
   if (result$status == "iteration limit" && !is.null(problem$backfitting)) {
     warn_unconverged(result$status, result$iterations, "Raise `maxit`.")
   } else if (result$status != "optimal") {

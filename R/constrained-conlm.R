@@ -118,7 +118,7 @@ conlm.default <- function(
     weights = model$weights,
     constraints = constraints
   )
-  result <- call_core(rust_conlm, problem, "Fitting", explain)
+  result <- call_core(rust_conlm, problem, "Fitting", explain, copies = 0)
   warn_unless_optimal(result, "the design")
   fit <- with_call(new_conlm(model, design, constraints, result), match.call(), "conlm")
   keep_bounds(fit, lower = lower, upper = upper)

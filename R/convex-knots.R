@@ -10,14 +10,14 @@ knots.cvxreg <- function(Fn, ...) {
   }
   used <- takes_part(Fn)
   values <- Fn$values[used]
-  rust_convex_knots(list(
+  rust_convex_knots(require_room(list(
     x = Fn$x[used, 1],
     values = values,
     shape = Fn$shape,
     tolerance = resolution_of(Fn) *
       diff(range(Fn$y[model_weights(Fn) > 0])) +
       1e-14 * max(abs(values))
-  ))
+  )))
 }
 
 # Format 1 kept no resolution. Its one exact method was for plain least squares in one predictor.

@@ -87,7 +87,8 @@ on_planes <- function(fit, x, with_gradient = FALSE) {
   found <- call_core(
     rust_convex_predict,
     list(shape = fit$shape, planes = fit$planes, new = x),
-    "Predicting"
+    "Predicting",
+    copies = 6
   )
   list(
     values = found$values,
@@ -115,7 +116,12 @@ flattest_planes <- function(fit, x) {
       metric = if (has_own_norm) fit$scales %||% rep(1, ncol(x)) else apply(known, 2, spread),
       tie = 1e-8 * if (is_multiplicative(fit)) min(spread(y), exp(mean(log(y)))) else spread(y)
     )
-    planes[is.na(planes)] <- call_core(rust_convex_flattest, request, "Predicting")$plane
+    planes[is.na(planes)] <- call_core(
+      rust_convex_flattest,
+      request,
+      "Predicting",
+      copies = 6
+    )$plane
   }
   planes
 }

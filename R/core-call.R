@@ -31,9 +31,19 @@ start_progress <- function(label, total) {
   }
 }
 
+# Rust ends the process if an allocation fails. So before the core can estimate its own needs, there
+# must be room for some `copies` of its input.
+require_room <- function(problem, copies = 3) {
+  bytes <- 8 * copies * sum(lengths(problem))
+  if (bytes > 1e6 && bytes > memory_limit()) {
+    abort_memory(bytes, memory_limit())
+  }
+  problem
+}
+
 # `explain` turns a failure that only the caller can put in words into a condition. If `problem` has
 # `verbose = TRUE`, the solver's log is printed.
-call_core <- function(binding, problem, label, explain = NULL) {
+call_core <- function(binding, problem, label, explain = NULL, copies = 3) {
   bar <- NULL
   stopped_by <- NULL
   # The core calls this ten times a second, and stops if it returns TRUE. Conditions are caught
@@ -55,7 +65,7 @@ call_core <- function(binding, problem, label, explain = NULL) {
     )
     !is.null(stopped_by)
   }
-  force(problem)
+  require_room(problem, copies)
   host <- list(threads = thread_option(), memory_limit = memory_option(), poll = poll)
   host$print <- if (isTRUE(problem[["verbose"]])) cat
   result <- suspendInterrupts(binding(problem, host))

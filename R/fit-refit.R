@@ -50,5 +50,5 @@ portable <- function(fit) {
 
 # A column of numbers between 0 and 1 for each seed. R's own stream is left alone.
 seeded_uniforms <- function(seeds, count) {
-  rust_uniforms(list(seeds = as.double(seeds), count = count))
+  rust_uniforms(require_room(list(seeds = as.double(seeds), count = count), 3 * count))
 }

@@ -40,7 +40,7 @@ slope_range <- function(fit) {
     values <- as.matrix(fit$values)[, k]
     tangents <- list(x = fit$x, values = values, slopes = planes[[k]][, -1, drop = FALSE])
     request <- c(known_values(fit, values), list(tangents = tangents))
-    call_core(rust_slope_range, request, "Finding ranges")$ends
+    call_core(rust_slope_range, request, "Finding ranges", copies = 12)$ends
   })
   # The greatest price of an output is its least slope.
   end_of <- function(is_upper) {

@@ -26,7 +26,7 @@ gpav.default <- function(
   # A fit that falls along the edges is the negative of one that rises.
   turn <- if (falls_along_edges(model)) function(values) 0 - values else identity
   problem <- c(ordered_problem(model, turn(model$y)), model$graph, list(order = order))
-  result <- call_core(rust_isotonic_gpav, problem, "Fitting", explain_graph)
+  result <- call_core(rust_isotonic_gpav, problem, "Fitting", explain_graph, 6)
   values <- turn(result$values)
   fields <- c(
     result[c("blocks", "order")],

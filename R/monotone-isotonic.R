@@ -206,7 +206,13 @@ fit_isotonic <- function(model, loss, tau) {
     }
     explain_graph(failure)
   }
-  fits <- call_core(rust_isotonic_exact, problem, "Fitting", explain)$fits
+  fits <- call_core(
+    rust_isotonic_exact,
+    problem,
+    "Fitting",
+    explain,
+    if (is.null(model$x)) 6 else 3
+  )$fits
   outlines <- lapply(fits, function(fit) located(fit$outline, model$x, fit$values))
   values <- by_tau(lapply(fits, `[[`, "values"), tau)
   new_fit("isotonic", monotone_fields(model, outlines, loss, tau), model, values)

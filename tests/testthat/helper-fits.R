@@ -22,6 +22,25 @@ example_fits <- function() {
   )
 }
 
+# The classes and forms that format 2 added. Some have a column for each `tau` or response.
+later_fits <- function() {
+  model <- function(text) stats::as.formula(text, globalenv())
+  trees <- datasets::trees
+  grid <- expand.grid(Girth = 1:16 * 1.3, Height = 60 + 1:16 * 2)
+  list(
+    bounded = cvxreg(model("Volume ~ Girth | Height"), trees, ridge = 0.1, lower = 12),
+    quantiles = cvxreg(model("Volume ~ Girth + Height"), trees, loss = "quantile", tau = 1:3 / 4),
+    ridge = cv_cvxreg(model("Volume ~ Girth"), trees, ridge = c(0, 1), nfolds = 3),
+    distance = directional_distance(trees[1:2], trees[3], c(Girth = 1, Volume = 1)),
+    peak = isotonic(model("Height ~ Girth"), trees, monotone = "unimodal"),
+    steps = isotonic(model("Volume ~ Girth"), trees, loss = "expectile", tau = 1:2 / 3),
+    corners = isotonic(grid, grid$Girth^2 * grid$Height),
+    additive = shapegam(model("Volume ~ convex(Girth) + increasing(Height, smooth = TRUE)"), trees),
+    conlm = conlm(model("Volume ~ Girth + Height"), trees, upper = c(Height = 0.2)),
+    mixtures = conlm(model("cbind(Volume, Height) ~ Girth"), trees, lower = 2)
+  )
+}
+
 predict_trees <- function(fit) {
   if (is.null(fit[["x"]]) && !inherits(fit, "cv_cvxreg")) {
     fitted(fit)

@@ -108,6 +108,7 @@ sweep_data <- function(kind, n = 10) {
 run_sweep <- function(cases, n = 10, kinds = names(c(unusable, usable))) {
   for (name in names(cases)) {
     test_that(paste("the sweep's check of", name, "fails on a wrong fit"), {
+      skip_on_cran()
       skip_if_not_installed("quadprog")
       expect_check_can_fail(cases[[name]], n)
     })
@@ -115,6 +116,7 @@ run_sweep <- function(cases, n = 10, kinds = names(c(unusable, usable))) {
   for (kind in kinds) {
     for (name in names(cases)) {
       test_that(paste("hard input:", kind, "in", name), {
+        skip_on_cran()
         skip_if_not_installed("quadprog")
         skip_if_not_installed("tibble")
         for (round in seq_len(sweep_rounds)) {

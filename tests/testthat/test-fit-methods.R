@@ -18,13 +18,15 @@ test_that("every fit has every method", {
   expect_equal(glance(fits$plain)$r.squared, 1 - ssr(fits$plain) / (30 * var(trees$Volume)))
 })
 
-test_that("fits saved in format 1 still print and predict", {
-  saved <- readRDS(test_path("fixtures", "format-1.rds"))
-  for (name in names(saved$fits)) {
-    expect_output(print(summary(saved$fits[[name]])), "Residuals")
-    expect_equal(predict_trees(saved$fits[[name]]), saved$predictions[[name]], tolerance = 1e-12)
-  }
-})
+for (version in seq_len(format_version)) {
+  test_that(paste("fits saved in format", version, "still print and predict"), {
+    saved <- readRDS(test_path("fixtures", paste0("format-", version, ".rds")))
+    for (name in names(saved$fits)) {
+      expect_output(print(summary(saved$fits[[name]])), "Residuals")
+      expect_equal(predict_trees(saved$fits[[name]]), saved$predictions[[name]], tolerance = 1e-12)
+    }
+  })
+}
 
 test_that("a fit from a later format is refused", {
   fits$plain$format_version <- 99L

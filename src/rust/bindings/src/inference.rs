@@ -104,7 +104,7 @@ fn rust_kernel_test(request: List, host: List) -> List {
         &host,
         x.len() * responses.ncols() > 20_000,
         |watch| {
-            let test = KernelTest::new(x, weights, bend, direction);
+            let test = KernelTest::new(x, weights, bend, direction, watch)?;
             let statistics =
                 inference::for_each_response(responses, watch, |y| test.statistic(y, watch))?;
             Ok((statistics, test.residuals(&responses.col(0).iter().copied().collect::<Vec<_>>())))

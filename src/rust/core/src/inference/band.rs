@@ -37,6 +37,8 @@ fn allowance(run: &Range<usize>, count: usize) -> f64 {
 
 /// Runs whose intervals all hold with probability `level`, under normal noise.
 pub fn band(count: usize, level: f64, watch: &Watch) -> Result<Vec<Window>> {
+    // There are about 3 runs for each point, and R gets a copy of them.
+    watch.reserve(300.0 * count as f64)?;
     let size = count.min(SIMULATED_POINTS);
     let tests: Vec<_> =
         runs(size).map(|run| (allowance(&run, size), (run.len() as f64).sqrt(), run)).collect();

@@ -44,6 +44,7 @@ pub struct Face<'a> {
 impl Face<'_> {
     /// The changes that stay on the face.
     pub fn subspace(&self, watch: &Watch) -> Result<Subspace> {
+        watch.reserve(100.0 * (self.x.nrows() * (1 + self.x.ncols())) as f64)?;
         let column = |k: usize| (0..self.x.nrows()).map(move |i| self.x[(i, k)]);
         let spreads: Vec<f64> = (0..self.x.ncols())
             .map(|k| match self.through_origin {

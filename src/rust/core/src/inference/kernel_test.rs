@@ -59,7 +59,9 @@ impl KernelTest {
         weights: &[f64],
         curvature: Option<Curvature>,
         direction: Direction,
-    ) -> Self {
+        watch: &Watch,
+    ) -> Result<Self> {
+        watch.reserve((8 * (2 * LINES + 8) * x.len()) as f64)?;
         let (centre, spread) = centre_and_spread(x.iter().copied());
         let x: Vec<f64> = x.iter().map(|value| (value - centre) / spread).collect();
         let order = ascending(x.iter().copied());
@@ -91,7 +93,7 @@ impl KernelTest {
                 require(direction.sign() * (1.0 - bend.abs()), (k + 1, next), (k, place));
             }
         }
-        Self { x, lines, shape }
+        Ok(Self { x, lines, shape })
     }
 
     fn coordinates(&self, y: &[f64]) -> Vec<f64> {

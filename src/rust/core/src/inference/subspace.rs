@@ -147,6 +147,7 @@ impl Projector {
     pub fn leverages(&self, watch: &Watch) -> Result<Vec<f64>> {
         let size = self.roots.len();
         let probes = size.min(LEVERAGE_PROBES);
+        watch.reserve(200.0 * size as f64)?;
         let signs: Vec<f64> = uniforms(0).take(size).map(|u| (u - 0.5).signum()).collect();
         let parts = parallel::gather(probes, probes.div_ceil(8), watch, |chosen| {
             let mut squares = vec![[0.0; 2]; size];
