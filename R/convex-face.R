@@ -168,8 +168,21 @@ shaped_derivatives <- function(fit, z) {
 
 # A linear term that lies in the fit's face can trade against the shaped part at no cost.
 warn_if_unidentified <- function(fit) {
-  if (!is.null(fit$z) && fit$loss == "squared" && fit$converged && lies_on_face(fit)) {
-    system <- linear_system(fit)
-    warn_unidentified(names(system$estimates)[invert_information(system)$is_unfixed])
+  if (is.null(fit$z) || fit$loss != "squared" || !fit$converged || !lies_on_face(fit)) {
+    return(invisible())
   }
+  unfixed <- function(fit) colnames(fit$z)[invert_information(linear_system(fit))$is_unfixed]
+  # What a sample of a long curve's rows fixes, all of them fix, and the sample is far quicker.
+  is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000
+  if (!is_long || length(unfixed(sample_of(fit, 5000)))) {
+    warn_unidentified(unfixed(fit))
+  }
+}
+
+sample_of <- function(fit, count) {
+  rows <- which(model_weights(fit) > 0)[evenly(nobs(fit), count)]
+  for (name in c("values", "residuals", "plane")) {
+    fit[[name]] <- fit[[name]][rows]
+  }
+  model_rows(fit, rows)
 }

@@ -72,12 +72,15 @@ confidence_limits <- function(fit, new, level, type) {
   limits
 }
 
+# The fit at a quiet point is as noisy as the rest of its piece, so here and in `line_limits()` the
+# noise is at least the piece's mean.
 step_limits <- function(fit, points, level) {
   block <- cumsum(c(TRUE, diff(points$value) != 0))
   weight <- rowsum(points$weight, block)[block]
   value <- points$value
   if (is.null(outcome_trials(fit))) {
-    reach <- critical_value("step", level, points$df) * sqrt(points$noise / weight)
+    noise <- pmax(points$noise, rowsum(points$weight * points$noise, block)[block] / weight)
+    reach <- critical_value("step", level, points$df) * sqrt(noise / weight)
     return(cbind(value - reach, value + reach))
   }
   pull <- critical_value("step", level)^2 / weight
@@ -99,6 +102,7 @@ line_limits <- function(fit, new, points, noise, level, type) {
     sums[ends[piece + 1] + 1] - sums[ends[piece]]
   }
   weight <- piece_total(points$weight)
+  noise <- pmax(noise, piece_total(points$weight * points$noise) / weight)
   found <- evaluate_convex(fit, new$x, new$z, with_gradient = type == "gradient")
   value <- found$values
   if (type == "gradient") {

@@ -7,9 +7,10 @@
 #' These are for the function at a point, from a least-squares fit of [isotonic()] or [cvxreg()] in
 #' one predictor, within the range of the data. They are `c * sigma / sqrt(m)` to each side, where
 #' `m` is the weight of the flat or straight piece that holds the point. The noise level `sigma`
-#' comes from the `n^(2/3)` nearest rows, so it may vary along the curve. The constant `c` is 2.13
-#' at 95%, and is known for levels from 0.8 to 0.99. With `type = "gradient"` the interval is for a
-#' convex fit's slope. For outcomes, Wilson's interval is used with the same constant.
+#' comes from the `n^(2/3)` nearest rows, so it may vary along the curve, and is at least its mean
+#' over the piece. The constant `c` is 2.13 at 95%, and is known for levels from 0.8 to 0.99. With
+#' `type = "gradient"` the interval is for a convex fit's slope. For outcomes, Wilson's interval is
+#' used with the same constant.
 #'
 #' **For a convex fit they cover too little** in the outer tenth of the data at each end, at a kink,
 #' and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to

@@ -161,7 +161,7 @@ warn_if_flexible <- function(fit) {
       "flexible",
       paste0(
         "`fit` is so flexible that its residuals understate the noise, perhaps by ",
-        round(100 * (1 - sqrt(residual_df(nobs(fit), df) / nobs(fit)))),
+        round(100 * (1 - sqrt(residual_df(fit, df) / nobs(fit)))),
         "%: it has ",
         round(df),
         " degrees of freedom for ",

@@ -4,19 +4,20 @@ test_that("confidence intervals are the pivots' formulas", {
   y <- exp(2 * x) + rnorm(125)
   half_width <- function(fit, constant, rows) {
     share <- df.residual(fit) / 125
-    noise <- mean(residuals(fit)[51:75]^2) / share
-    constant * qt(0.975, 25 * share) / qnorm(0.975) * sqrt(noise / rows)
+    near <- function(row) mean(residuals(fit)[min(max(row - 12, 1), 101) + 0:24]^2) / share
+    noise <- max(near(63), mean(vapply(which(rows), near, 0)))
+    constant * qt(0.975, 25 * share) / qnorm(0.975) * sqrt(noise / sum(rows))
   }
   steps <- isotonic(x, y)
   value <- fitted(steps)[63]
-  reach <- half_width(steps, 2.13, sum(fitted(steps) == value))
+  reach <- half_width(steps, 2.13, fitted(steps) == value)
   expect_near(predict(steps, x[63], interval = "confidence"), value + c(0, -reach, reach), 1e-9)
   expect_near(predict(steps, x[63], se.fit = TRUE)$se.fit, reach / qnorm(0.975), 1e-9)
 
   line <- cvxreg(x, y)
   ends <- c(x[1], knots(line), x[125])
   ends <- ends[findInterval(x[63], ends) + 0:1]
-  rows <- sum(x >= ends[1] & x <= ends[2])
+  rows <- x >= ends[1] & x <= ends[2]
   widths <- function(type) unname(diff(predict(line, x[63], type, interval = "confidence")[1, 2:3]))
   expect_near(widths("response"), 2 * half_width(line, 2.13, rows), 1e-9)
   expect_near(widths("gradient"), 2 * half_width(line, 8.97, rows) / diff(ends), 1e-9)

@@ -53,9 +53,9 @@ test_that("intervals, the summary and tidy() agree", {
 
 test_that("a coefficient that the data do not fix is named", {
   withr::local_seed(2)
-  for (d in 1:2) {
-    data <- bowl(60, d)
-    z <- data.frame(edge = as.numeric(data$x[, 1] == max(data$x[, 1])), inside = rnorm(60))
+  for (size in list(c(60, 1), c(60, 2), c(12000, 1))) {
+    data <- bowl(size[1], size[2])
+    z <- data.frame(edge = as.numeric(data$x[, 1] == max(data$x[, 1])), inside = rnorm(size[1]))
     expect_warning(
       fit <- cvxreg(data$x, data$y, linear = z),
       "of `edge`:",
