@@ -19,10 +19,8 @@ fn on_order<T: Send>(
     let (y, weights) = (fields.numbers("y"), fields.optional("weights").map(numbers));
     let is_large = y.len() > 2000;
     if fields.optional("x").is_some() {
-        let order = Order::Predictors(Predictors {
-            x: fields.matrix("x"),
-            directions: &fields.directions("monotone"),
-        });
+        let directions = &fields.directions("monotone");
+        let order = Order::Predictors(Predictors { x: fields.matrix("x"), directions });
         return run(host, is_large, |watch| work(order, y, weights, watch), present);
     }
     let edges: Vec<(u32, u32)> = fields
