@@ -26,10 +26,9 @@ mod unobserved;
 
 pub use bends::bends;
 pub use envelope::{Known, envelope};
-pub use planes::Planes;
+pub use planes::{Curvature, Planes};
 pub use problem::{
-    Certificate, Curvature, Fit, Loss, Problem, Returns, Sense, Settings, Shape, SlopePenalty,
-    SlopeRow,
+    Certificate, Fit, Loss, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,
 };
 pub use regression::{fit, fit_by_pairs, has_univariate_path};
 pub use slope_range::{Tangents, slope_range};

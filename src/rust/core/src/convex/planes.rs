@@ -2,11 +2,29 @@
 
 use faer::MatRef;
 
-use super::Curvature;
 use super::locate::highest_planes;
 use crate::numeric::points::{Points, ascending};
 use crate::numeric::vector::{centre_and_spread, dot};
 use crate::{Result, Watch};
+
+/// Which way a function bends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Curvature {
+    /// It is the highest of its planes.
+    Convex,
+    /// It is the lowest of its planes.
+    Concave,
+}
+
+impl Curvature {
+    /// The factor that makes a function of this curvature convex.
+    pub(crate) fn sign(self) -> f64 {
+        match self {
+            Self::Convex => 1.0,
+            Self::Concave => -1.0,
+        }
+    }
+}
 
 /// Planes `height + slope · (x − centre)`. Holding them about a centre keeps them accurate when the
 /// predictors have large offsets.

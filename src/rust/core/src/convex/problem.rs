@@ -2,29 +2,10 @@
 
 use faer::MatRef;
 
-use super::Planes;
+use super::{Curvature, Planes};
 use crate::numeric::vector::dot;
 use crate::qp::Halfspaces;
 use crate::{Direction, Status};
-
-/// Which way a function bends.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Curvature {
-    /// It is the highest of its planes.
-    Convex,
-    /// It is the lowest of its planes.
-    Concave,
-}
-
-impl Curvature {
-    /// The factor that makes a function of this curvature convex.
-    pub(crate) fn sign(self) -> f64 {
-        match self {
-            Self::Convex => 1.0,
-            Self::Concave => -1.0,
-        }
-    }
-}
 
 /// What a residual `r` costs.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -1,9 +1,8 @@
 //! The state of the interior-point method, and the operations that one iteration is made of.
 
-use super::Solution;
 use super::block::Block;
 use super::elimination::Elimination;
-use super::model::Model;
+use super::model::{Model, Solution};
 use super::newton::{Accuracy, System, total};
 use super::objective::Objective;
 use super::orthant::Aim;

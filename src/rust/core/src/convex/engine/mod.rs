@@ -23,26 +23,18 @@ mod stopping;
 
 pub use bounds::Bound;
 use iterate::{Iterate, Measures};
-pub use model::{Model, Observations, Origin, Penalty, SlopeCost};
+pub use model::{Model, Observations, Origin, Penalty, SlopeCost, Solution};
 use scan::Findings;
 use step::{Goals, Stepper};
 use stopping::Judge;
 
 use super::log::{self, Line};
 use super::{Certificate, Settings};
-use crate::numeric::points::Points;
 use crate::{Error, Result, Status, Watch};
 
 /// Bounds that conflict drive their multipliers up for ever. They are suspected once the gap has
 /// grown by this factor.
 const DIVERGING: f64 = 1e3;
-
-pub struct Solution {
-    pub values: Vec<f64>,
-    pub slopes: Points,
-    /// Each plane's binding pairs, as (point, multiplier). The penalised problem keeps all its pairs.
-    pub pairs: Vec<Vec<(usize, f64)>>,
-}
 
 /// Solves to a violation of `violation_goal`, and otherwise to the tolerance in `settings`.
 /// Fails with `Error::Infeasible` if no function meets the bounds.

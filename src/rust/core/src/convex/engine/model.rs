@@ -76,6 +76,14 @@ pub struct Observations {
     pub logarithmic: bool,
 }
 
+/// The unknowns at the end of a run.
+pub struct Solution {
+    pub values: Vec<f64>,
+    pub slopes: Points,
+    /// Each plane's binding pairs, as (point, multiplier). The penalised problem keeps all its pairs.
+    pub pairs: Vec<Vec<(usize, f64)>>,
+}
+
 impl Model {
     /// With no constraint on the slopes but their signs, and none on the values.
     pub fn new(

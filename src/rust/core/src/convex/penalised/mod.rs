@@ -4,11 +4,13 @@
 //! block of them for the residuals, and charges `M² / 2` for each squared violation of the others.
 //! So the answer depends on `M` and on which observation comes first.
 
+mod answer;
 mod literal;
 mod structured;
 
-use super::{Certificate, Problem, Settings};
-use crate::numeric::points::Points;
+pub use answer::Penalised;
+
+use super::{Problem, Settings};
 use crate::numeric::vector::{centre_and_spread, squared_distance};
 use crate::{Result, Status, Watch};
 
@@ -24,20 +26,6 @@ pub enum Method {
     LiteralPrimal,
     /// Hands (6) or (8) to a general solver.
     LiteralDual,
-}
-
-/// The answer to the penalised problem.
-pub struct Penalised {
-    /// The fitted value of each observation.
-    pub values: Vec<f64>,
-    /// One for each observation.
-    pub slopes: Points,
-    /// The sum of the squared violations: `ψ' V ψ`.
-    pub squared_violation: f64,
-    /// The dual solution `w = F ψ`, if it was asked for: `n` blocks of `n`.
-    pub dual: Option<Vec<f64>>,
-    /// How close this is to the penalised optimum.
-    pub certificate: Certificate,
 }
 
 /// Uses the problem's data, curvature and directions. `penalty` is the paper's `M`, and finite.
