@@ -25,7 +25,7 @@ const TRAVEL: f64 = 0.1;
 const NEAR_THE_END: f64 = 50.0;
 /// The steps for which conjugate gradients chase the dual residual, before that and after. What
 /// they leave along stiff rows costs the next step almost nothing, so it matters only at the end.
-const PERSISTENCE: [usize; 2] = [3, 60];
+const PERSISTENCE: [usize; 2] = [3, 200];
 const MOST_CORRECTORS: usize = 3;
 /// A direction's error may cost this share of the products.
 const ENERGY: f64 = 0.01;
