@@ -131,7 +131,7 @@ check_stoned <- function(fit, x, y, w) {
 }
 
 quiet_stoned <- function(fit) {
-  suppressWarnings(stoned(fit), c("shapefit_warning_skewness", "shapefit_warning_variance"))
+  suppressWarnings(stoned(fit), paste0("shapefit_warning_", c("skewness", "variance", "flexible")))
 }
 
 # The penalised objective, from a fit's own values and violations.
