@@ -1,9 +1,14 @@
 # Stops with a plain message unless cargo and rustc are as new as DESCRIPTION asks.
 
+# Where rustup puts cargo. On Windows R's HOME is the Documents folder, which rustup does not use.
+cargo_bin <- local({
+  home <- Sys.getenv(if (.Platform$OS.type == "windows") "USERPROFILE" else "HOME")
+  normalizePath(file.path(home, ".cargo", "bin"), winslash = "/", mustWork = FALSE)
+})
+
 local({
   requirements <- read.dcf("DESCRIPTION", "SystemRequirements")
   needed <- sub(".*rustc >= ([0-9.]+).*", "\\1", requirements)
-  cargo_bin <- file.path(Sys.getenv("HOME"), ".cargo", "bin")
   Sys.setenv(PATH = paste(Sys.getenv("PATH"), cargo_bin, sep = .Platform$path.sep))
 
   for (tool in c("cargo", "rustc")) {
