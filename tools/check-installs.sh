@@ -1,13 +1,16 @@
 #!/usr/bin/env bash
 # Installs the committed package in three ways, each into an empty library outside the checkout,
-# and runs the README's example there. This takes three full builds.
+# and runs the README's example there. This takes four full builds.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 root=$PWD
 outer_libraries=${R_LIBS:-}
 . tools/setup.sh
 need_commands Rscript:r-base-dev pandoc:pandoc
-need_r_packages cli rlang generics knitr rmarkdown remotes
+need_r_packages "${run_time_packages[@]}" knitr rmarkdown remotes
+need_rust
+# Users have no target folder of their own.
+unset CARGO_TARGET_DIR
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -15,7 +18,7 @@ cd "$work"
 git clone --quiet "$root" checkout
 awk '/^```r$/ { on = 1; next } /^```$/ && on { exit } on' checkout/README.md >example.R
 mkdir plain release
-(cd plain && R CMD build ../checkout)
+(cd plain && R CMD build --no-build-vignettes ../checkout)
 checkout/tools/vendor.sh release
 
 try() {

@@ -5,6 +5,6 @@ cd "$(dirname "$0")/.."
 . tools/setup.sh
 
 install_shapefit
-need_r_packages testthat withr quadprog Matrix igraph tibble MASS nnls ggplot2 bit64
-cargo test --locked --release --package shapefit-core --manifest-path src/rust/Cargo.toml
+need_r_packages "${test_packages[@]}"
+test_core
 (cd tests && NOT_CRAN=true Rscript testthat.R)

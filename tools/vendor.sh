@@ -6,13 +6,12 @@ output=$(realpath "${1:-.}")
 cd "$(dirname "$0")/.."
 . tools/setup.sh
 need_commands Rscript:r-base-dev pandoc:pandoc xz:xz-utils
-need_r_packages cli rlang generics knitr rmarkdown
+need_r_packages "${run_time_packages[@]}" knitr rmarkdown
 need_rust
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-mkdir "$work/shapefit"
-git ls-files -z | xargs -0 cp --parents -t "$work/shapefit"
+copy_sources "$work"
 cd "$work/shapefit/src/rust"
 cargo vendor --locked --quiet vendor >/dev/null
 
@@ -25,7 +24,7 @@ done | cut -d ' ' -f 1 | sort -u)
 for crate in vendor/*; do
   name=$(sed -n 's/^name = "\(.*\)"/\1/p' "$crate/Cargo.toml" | head -n 1)
   if grep -qxF "$name" <<<"$used"; then
-    rm -rf "$crate"/{tests,benches,examples,.github}
+    rm -rf "$crate"/{tests,test_data,benches,examples,.github}
   else
     find "$crate" -type f ! -name Cargo.toml ! -name .cargo-checksum.json ! -name lib.rs -delete
     find "$crate" -name lib.rs -exec truncate -s 0 {} +
@@ -35,4 +34,5 @@ done
 tar -cJf vendor.tar.xz vendor
 rm -rf vendor
 cd "$output"
-R CMD build "$work/shapefit"
+# The vendored crates lie elsewhere, and so would replace what the project's own folder has built.
+CARGO_TARGET_DIR=$work/target R CMD build "$work/shapefit"
