@@ -29,8 +29,9 @@ settings <- c(
     if (is_vendored || is_checking) "--jobs 2"
   ),
   # Rust's own symbols are not exported, so the linker can leave out the code that nothing calls.
+  # The debugging information of Rust's standard library is kept whole, but compressed.
   LINK_FLAGS = if (Sys.info()[["sysname"]] == "Linux") {
-    "-Wl,--gc-sections -Wl,--exclude-libs,ALL"
+    "-Wl,--gc-sections -Wl,--exclude-libs,ALL -Wl,--compress-debug-sections=zlib"
   } else {
     ""
   },
