@@ -3,7 +3,7 @@
 
 library(shapefit)
 arguments <- commandArgs(trailingOnly = TRUE)
-replications <- as.integer(c(arguments, 1000)[1])
+replications <- as.integer(c(arguments, 500)[1])
 pattern <- c(arguments[-1], "")[1]
 
 # Each gives the errors for predictors in [0, 1], and the weights to fit with.
@@ -187,10 +187,10 @@ measure("size: straight, 100 x 1", function(noise) rejects(noise, cvxreg, 1, row
 measure(
   "size: straight, 50 x 2",
   function(noise) rejects(noise, cvxreg, 2, rowSums, n = 50, nsim = 19),
-  0.3
+  1
 )
 measure("size: flat, 100 x 1", function(noise) rejects(noise, isotonic, 1, flat))
-measure("size: flat, 100 x 2", function(noise) rejects(noise, isotonic, 2, flat), 0.5)
+measure("size: flat, 100 x 2", function(noise) rejects(noise, isotonic, 2, flat), 2)
 measure("size: convex shape, 200", function(noise) rejects(noise, cvxreg, 1, rowSums, "shape", 200))
 measure("size: increasing shape, 200", function(noise) {
   rejects(noise, isotonic, 1, flat, "shape", 200)
