@@ -64,14 +64,18 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
         engine::solve(&standard.model, settings, 0.25 * allowed, watch)?;
     let linear = standard.release_linear(&solution.values);
 
-    let subgradients = Subgradients::new(
-        &standard.model,
-        &solution,
-        standard.frame.metric(&problem.shape),
-        0.005 * allowed,
-    );
-    let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * allowed, watch)?;
-    certificate.violation = reach * subgradients.violation(&merged, watch)?;
+    let tidy = |room: f64| -> Result<_> {
+        let metric = standard.frame.metric(&problem.shape);
+        let subgradients = Subgradients::new(&standard.model, &solution, metric, 0.005 * room);
+        let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * room, watch)?;
+        Ok((reach * subgradients.violation(&merged, watch)?, merged))
+    };
+    let mut merged;
+    (certificate.violation, merged) = tidy(allowed)?;
+    if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
+        // Exact zeros and merged planes each use some of the tolerance, and seldom all of it.
+        (certificate.violation, merged) = tidy(0.1 * allowed)?;
+    }
     if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
         certificate.status = Status::Stalled;
     }

@@ -232,7 +232,9 @@ impl Block {
             }
             standing.slippage += slippage.abs() + dot(pull, slope).abs();
             let steep = STEEP_RIDGE * (1 + rows.len()) as f64 / dot(slope, slope);
-            (self.ridge[local], self.units[local]) = ((RIDGE / (unit * unit)).min(steep), unit);
+            // A ridge that shrank with the value for ever would let a light row's run away.
+            let ridge = RIDGE / unit.min(model.largest_unit).powi(2);
+            (self.ridge[local], self.units[local]) = (ridge.min(steep), unit);
         }
         standing
     }

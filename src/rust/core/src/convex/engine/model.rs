@@ -31,6 +31,8 @@ pub struct Model {
     pub bounds: Vec<Bound>,
     /// The values to start from. Only those whose logarithms are taken are not 0.
     pub start: Vec<f64>,
+    /// The largest value that a response asks for, where logarithms are taken. Otherwise 1.
+    pub largest_unit: f64,
 }
 
 /// A row to the ground: how every plane's value at `point` compares with `height`.
@@ -92,7 +94,12 @@ impl Model {
         observations: Observations,
         start: Vec<f64>,
     ) -> Self {
+        let Observations { design, response, logarithmic, .. } = &observations;
+        let rows = design.outer_iterator().zip(response).filter(|_| *logarithmic);
+        let largest_unit =
+            rows.map(|(row, log)| log.exp() / row.data()[0].abs()).fold(1.0, f64::max);
         Self {
+            largest_unit,
             points,
             signs,
             slope_rows: Vec::new(),

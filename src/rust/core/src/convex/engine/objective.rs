@@ -42,7 +42,7 @@ pub struct Objective<'a> {
     moves: Vec<f64>,
     /// Curvature of the logarithm that the system adds to each value.
     pub diagonal: Vec<f64>,
-    /// The weight on each value, or 1 if that is more. A heavy value's residual rounds in proportion.
+    /// The greatest weight on each value. Above 1, a value's residual rounds in proportion.
     heft: Vec<f64>,
     /// See `Model::unit`.
     pub units: Vec<f64>,
@@ -95,7 +95,7 @@ impl<'a> Objective<'a> {
             damping: 1.0,
             moves: vec![0.0; start.len()],
             diagonal: vec![0.0; start.len()],
-            heft: vec![1.0; start.len()],
+            heft: vec![0.0; start.len()],
             units: vec![1.0; start.len()],
             residual: vec![0.0; count + bounds.len()],
             pull: vec![0.0; count],
@@ -187,7 +187,7 @@ impl<'a> Objective<'a> {
                 gradient[k] -= entry * pull;
             }
             let (k, first) = (row.indices()[0], row.data()[0]);
-            standing.squared_pull += (first * pull * self.units[k]).powi(2) / self.heft[k];
+            standing.squared_pull += (first * pull * self.units[k]).powi(2) / self.heft[k].max(1.0);
             if self.data.logarithmic {
                 self.diagonal[k] += self.damping * pull.max(0.0) * first * first;
             }
@@ -222,7 +222,7 @@ impl<'a> Objective<'a> {
     /// The squared norm of a dual residual in the values.
     pub fn squared_size(&self, residual: &[f64]) -> f64 {
         let scaled = residual.iter().zip(&self.units).map(|(residual, unit)| residual * unit);
-        scaled.zip(&self.heft).map(|(residual, heft)| residual * residual / heft).sum()
+        scaled.zip(&self.heft).map(|(residual, heft)| residual * residual / heft.max(1.0)).sum()
     }
 
     /// How the planes' heights lean, at the values that were last measured. `gradient` is what that
