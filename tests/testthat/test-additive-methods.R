@@ -34,9 +34,10 @@ test_that("the summary has each term's shape and degrees of freedom, and the dev
   expect_equal(about$deviance.explained, 1 - sum(residuals(fit)^2) / (31 * var(mtcars$mpg)))
   expect_output(
     print(about),
-    "hp: decreasing.*deviance explained.*Shaped terms.*Linear coefficients.*am"
+    "hp: decreasing.*deviance explained.*Shaped terms.*Linear terms.*am"
   )
-  expect_equal(tidy(fit), data.frame(term = c("(Intercept)", "am"), estimate = unname(coef(fit))))
+  expect_identical(tidy(fit)$term, c("(Intercept)", "am"))
+  expect_identical(tidy(fit)$estimate, unname(coef(fit)))
   expect_identical(nrow(glance(fit)), 1L)
 })
 

@@ -37,7 +37,7 @@ test_that("oversized calls are refused under a memory cap", {
     expect_refused(fit(), "memory", "needs about .*100 kB.*shapefit.memory_limit")
   }
   expect_refused(cone_project(1:100, diag(100)), "memory", "100 kB")
-  expect_refused(mlsei(1, t(1:100), A = diag(100)), "memory", "100 kB")
+  expect_refused(mlsei(1, t(1:100), A = 1 + diag(100)), "memory", "100 kB")
 })
 
 # Each would run for far longer than the test waits.
@@ -48,18 +48,17 @@ long_fits <- list(
   cv = function() do.call(cv_cvxreg, bowl(3000, 3)),
   pmcls = function() do.call(pmcls, c(cobb_douglas(5000, 4), M = 1)),
   literal = function() do.call(pmcls, c(cobb_douglas(200, 6), method = "literal")),
-  isotonic = function() do.call(isotonic, bowl(2e5, 5)),
+  isotonic = function() do.call(isotonic, bowl(4e5, 5)),
   gpav = function() do.call(gpav, bowl(2e5, 5)),
   cone = function() cone_project(rnorm(1500), constraints = matrix(rnorm(6e6), 4000)),
-  cmls = function() {
-    cmls(
-      1 + matrix(rnorm(60, sd = 1e-3), 20),
-      matrix(rnorm(2e4), 20),
-      "unimod",
-      maxit = 1e9,
-      eps = 0
-    )
-  }
+  cmls = function() cmls(matrix(rnorm(3e6), 2000), matrix(rnorm(3e6), 2000), "orthog"),
+  conlm = function() conlm(matrix(runif(6e4), 300), matrix(runif(6e6), 300), 0, sum_to = 1),
+  shapegam = function() {
+    data <- as.data.frame(bowl(2e5, 3, noise = 1e-6))
+    shapegam(y ~ convex(x.1) + convex(x.2) + convex(x.3), data)
+  },
+  distance = function() with(bowl(4e4, 3), directional_distance(x, y, c(0, 0, 0, 1))),
+  test = function() shape_test(do.call(cvxreg, bowl(300, 3)), nsim = 1e5)
 )
 
 test_that("Ctrl-C stops each long fitter, and R stays usable", {
