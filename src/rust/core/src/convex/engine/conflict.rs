@@ -4,12 +4,25 @@
 
 use sprs::CsMat;
 
+use super::bounds::Bound;
 use super::model::{Model, Observations};
 use crate::convex::{Certificate, Loss, Sense};
 use crate::qp::multiply;
 
 /// What room to spare costs, against 1 for a violation. It keeps the values finite.
 const SPARE: f64 = 1e-7;
+
+/// Bounds that all push one way, as in data envelopment analysis, cannot conflict while the
+/// function's level is free.
+pub fn is_possible(model: &Model) -> bool {
+    let push = |bound: &Bound| match bound.sense {
+        Sense::Equal => 0.0,
+        sense => sense.sign() * bound.terms[0].1.signum(),
+    };
+    let is_one_way = [1.0, -1.0].iter().any(|&way| model.bounds.iter().all(|b| push(b) == way));
+    let is_level_free = model.origin.is_none() && !model.observations.logarithmic;
+    !(model.bounds.is_empty() || is_one_way && is_level_free)
+}
 
 /// The model whose positive residuals are the violations. Bounds that are not linear are taken to
 /// first order at `values`.

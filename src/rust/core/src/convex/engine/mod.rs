@@ -48,7 +48,7 @@ pub fn solve(
     let (mut judge, mut stepper) = (Judge::new(settings, violation_goal), Stepper::new());
     let mut findings = Findings::BEFORE_ANY;
     let (mut best, mut iterations) = (iterate.snapshot(), 0);
-    let (mut may_conflict, mut least_gap) = (!model.bounds.is_empty(), f64::INFINITY);
+    let (mut may_conflict, mut least_gap) = (conflict::is_possible(model), f64::INFINITY);
     watch.log(|| log::heading("pairs"));
     let ending = loop {
         let measures = iterate.measure();
