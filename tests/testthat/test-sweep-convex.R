@@ -165,7 +165,18 @@ run_sweep(list(
     stops_short = c(ill_conditioned, "outlying_response")
   ),
   admm = sweep_case(
-    function(x, y, w) cvxreg_admm(x, y, weights = w, monotone = "increasing", lipschitz = 2),
+    function(x, y, w) {
+      cvxreg_admm(
+        x,
+        y,
+        "convex",
+        "increasing",
+        2,
+        weights = w,
+        tol_primal = 1e-5,
+        tol_gradient = 1e-4
+      )
+    },
     check_admm,
     stops_short = names(usable)
   ),
