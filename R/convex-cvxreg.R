@@ -20,9 +20,9 @@
 #' Rows of zero weight and no bound take no part, and get predictions as their fitted values.
 #'
 #' Predictors with no direction that are collinear to within 1e-7 count as collinear, as in [lm()].
-#' Rows on the edge of the data that nearly coincide, to between about 1e-12 and 1e-6 of its spread,
-#' can call for slopes too steep to compute. The fit then warns; round the predictors, or set
-#' `lipschitz`.
+#' Rows on the edge of the data that nearly coincide can call for slopes too steep to compute. The
+#' fit then warns; round the predictors, or set `lipschitz`. Rows within about 1e-12 of a
+#' predictor's spread count as ties.
 #'
 #' @section Overfitting:
 #' Slopes are free to grow at the edge of the data, and with several predictors the fit predicts

@@ -15,7 +15,8 @@
 #' The residual degrees of freedom are `nu = n * (1 - D / n)^1.4`, and `sigma()` is
 #' `sqrt(RSS / nu)`. **This rule rests on simulation, not on theory**; `vignette("uncertainty")` has
 #' the evidence. The usual `n - D`, which linear models keep, gives too small a `sigma` here. Where
-#' `D` is over 0.8 `n` the fit nearly interpolates, and there is a warning.
+#' `D` is over 0.8 `n` the fit nearly interpolates, and there is a warning: `sigma()` is then too
+#' large, by much if the errors are skewed.
 #'
 #' `logLik()` assumes normal errors, on the log scale for a multiplicative error, and counts `D + 1`
 #' parameters, so [AIC()] works. Outcomes, and the families of [shapegam()], have their own

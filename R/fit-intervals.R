@@ -12,8 +12,8 @@
 #' `type = "gradient"` the interval is for a convex fit's slope. For outcomes, Wilson's interval is
 #' used with the same constant.
 #'
-#' **For a convex fit they cover too little** in the outer tenth of the data at each end, at a kink,
-#' and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to
+#' **For a convex fit they cover too little** in the outer tenth of the data at each end, and at a
+#' kink. A Lipschitz bound, a penalty, bounds or fixed returns to
 #' scale are refused. With more predictors no known interval holds its level.
 #'
 #' `se.fit` is the standard error that would give the same 95% interval under normal theory.

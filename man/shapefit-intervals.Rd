@@ -25,12 +25,13 @@ a list of \code{fit} and \code{se.fit}.
 These are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or \code{\link[=cvxreg]{cvxreg()}} in
 one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)} to each side, where
 \code{m} is the weight of the flat or straight piece that holds the point. The noise level \code{sigma}
-comes from the \code{n^(2/3)} nearest rows, so it may vary along the curve. The constant \code{c} is 2.13
-at 95\%, and is known for levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is for a
-convex fit's slope. For outcomes, Wilson's interval is used with the same constant.
+comes from the \code{n^(2/3)} nearest rows, so it may vary along the curve, and is at least its mean
+over the piece. The constant \code{c} is 2.13 at 95\%, and is known for levels from 0.8 to 0.99. With
+\code{type = "gradient"} the interval is for a convex fit's slope. For outcomes, Wilson's interval is
+used with the same constant.
 
-\strong{For a convex fit they cover too little} in the outer tenth of the data at each end, at a kink,
-and where the function is straight. A Lipschitz bound, a penalty, bounds or fixed returns to
+\strong{For a convex fit they cover too little} in the outer tenth of the data at each end, and at a
+kink. A Lipschitz bound, a penalty, bounds or fixed returns to
 scale are refused. With more predictors no known interval holds its level.
 
 \code{se.fit} is the standard error that would give the same 95\% interval under normal theory.

@@ -39,7 +39,8 @@ constraints.
 The residual degrees of freedom are \code{nu = n * (1 - D / n)^1.4}, and \code{sigma()} is
 \code{sqrt(RSS / nu)}. \strong{This rule rests on simulation, not on theory}; \code{vignette("uncertainty")} has
 the evidence. The usual \code{n - D}, which linear models keep, gives too small a \code{sigma} here. Where
-\code{D} is over 0.8 \code{n} the fit nearly interpolates, and there is a warning.
+\code{D} is over 0.8 \code{n} the fit nearly interpolates, and there is a warning: \code{sigma()} is then too
+large, by much if the errors are skewed.
 
 \code{logLik()} assumes normal errors, on the log scale for a multiplicative error, and counts \code{D + 1}
 parameters, so \code{\link[=AIC]{AIC()}} works. Outcomes, and the families of \code{\link[=shapegam]{shapegam()}}, have their own

@@ -52,8 +52,7 @@ since the shaped part can bend one way only. The bias need not shrink against th
 as the data grow. See \code{vignette("uncertainty")}.
 
 A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
-gets a warning and a standard error of \code{NA}. So does, without the warning, the intercept of a
-separated fit.
+gets a warning and a standard error of \code{NA}.
 }
 \examples{
 fit <- cvxreg(mpg ~ wt | am + qsec, data = mtcars)
