@@ -168,7 +168,7 @@ shaped_derivatives <- function(fit, z) {
 
 # A linear term that lies in the fit's face can trade against the shaped part at no cost.
 warn_if_unidentified <- function(fit) {
-  if (is.null(fit$z) || fit$loss != "squared" || !fit$converged || !lies_on_face(fit)) {
+  if (is.null(fit$z) || !all(fit$loss == "squared", fit$converged, lies_on_face(fit))) {
     return(invisible())
   }
   unfixed <- function(fit) colnames(fit$z)[invert_information(linear_system(fit))$is_unfixed]
