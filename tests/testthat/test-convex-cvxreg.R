@@ -137,3 +137,9 @@ test_that("nearly equal predictors do not hurt one predictor", {
   grid <- seq(0, 1, length.out = 5000)
   expect_near(fitted(cvxreg(grid, exp(grid))), exp(grid), 1e-10)
 })
+
+test_that("making a slope exactly zero does not push the others past a Lipschitz bound", {
+  withr::local_seed(4)
+  data <- sweep_data("outlying_response")
+  expect_true(cvxreg(data[2:3], data$y, "concave", "increasing", lipschitz = 1)$converged)
+})

@@ -92,7 +92,10 @@ impl<'a> Subgradients<'a> {
         small.sort_by(|&a, &b| effects[a].total_cmp(&effects[b]));
         let allowance = ZEROING * self.margin;
         while small.iter().map(|&k| effects[k]).sum::<f64>() > allowance {
-            if let Some(pinned) = self.shortest(plane, &small, allowance, watch)? {
+            let pinned = self.shortest(plane, &small, allowance, watch)?;
+            // The other coordinates may have grown out of the ball, and would be cut back.
+            let cut = |slope: &[f64]| (1.0 - self.share_in_ball(slope)) * largest_magnitude(slope);
+            if let Some(pinned) = pinned.filter(|pinned| cut(pinned) <= cut(slope) + self.margin) {
                 *slope = pinned;
                 break;
             }
@@ -217,10 +220,14 @@ impl<'a> Subgradients<'a> {
         for &(axis, sign) in &self.model.signs {
             slope[axis] = sign * (sign * slope[axis]).max(0.0);
         }
-        if let Some(radii) = &self.model.ball {
-            let length = slope.iter().zip(radii).map(|(s, m)| (s * m).powi(2)).sum::<f64>().sqrt();
-            scale(slope, 1.0 / length.max(1.0));
-        }
+        let share = self.share_in_ball(slope);
+        scale(slope, share);
+    }
+
+    /// The most of a slope, up to all of it, that the Lipschitz bound allows.
+    fn share_in_ball(&self, slope: &[f64]) -> f64 {
+        let squares = self.model.ball.iter().flatten().zip(slope).map(|(m, s)| (s * m).powi(2));
+        1.0 / squares.sum::<f64>().sqrt().max(1.0)
     }
 
     /// Lets one plane serve all the points whose planes coincide with it, to within `allowance`.
