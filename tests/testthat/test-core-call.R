@@ -151,3 +151,32 @@ test_that("under a cap, memory taken after loading counts, and R stays alive", {
   withr::local_envvar(OMP_NUM_THREADS = "2", OPENBLAS_NUM_THREADS = "1")
   expect_identical(system(command, intern = TRUE), "cvxreg_admm refused")
 })
+
+test_that("under a cap, no thread is started that has room for its stack alone", {
+  skip_on_cran()
+  skip_if(!nzchar(Sys.which("prlimit")))
+  script <- withr::local_tempfile(
+    lines = deparse(quote({
+      options(shapefit.threads = 2)
+      band <- function() {
+        tryCatch(
+          shapefit:::call_core(shapefit:::rust_band, list(count = 1e6, level = 0.9), "Simulating"),
+          error = function(error) "refused"
+        )
+      }
+      invisible(replicate(3, try(shapefit:::abort_memory(2, 1), silent = TRUE)))
+      invisible(shapefit::isotonic(1:2, 2:1))
+      with_room <- function(bytes) {
+        job <- parallel::mcparallel({
+          status <- grep("^VmSize", readLines("/proc/self/status"), value = TRUE)
+          cap <- 1024 * as.numeric(gsub("[^0-9]", "", status)) + bytes
+          system(sprintf("prlimit --pid %d --core=0 --as=%.0f", Sys.getpid(), cap))
+          band()
+        })
+        identical(parallel::mccollect(job)[[1]], "refused")
+      }
+      cat(all(vapply(2^21 + 2^14 * 1:6, with_room, TRUE)))
+    }))
+  )
+  expect_identical(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE), "TRUE")
+})

@@ -6,6 +6,9 @@ use std::path::Path;
 const SHARE_OF_ROOM: f64 = 0.8;
 /// The limit on systems that do not say how much is free.
 const DEFAULT_LIMIT: f64 = 8e9;
+/// The address space to have for each thread. glibc takes 66 MB of it for the thread's stack and
+/// heap, which must fit beside `SHARE_OF_ROOM`.
+const ROOM_PER_THREAD: f64 = 4e8;
 
 /// All processors, or fewer if one of the usual environment variables asks for that.
 pub fn available_threads() -> usize {
@@ -16,6 +19,12 @@ pub fn available_threads() -> usize {
     });
     let processors = std::thread::available_parallelism().map_or(1, |count| count.get());
     wanted.into_iter().flatten().fold(processors, usize::min)
+}
+
+/// How many threads can start under `ulimit`. One that gets its stack but no heap ends the process.
+pub fn threads_with_room() -> usize {
+    room_under_limits(Path::new("/proc/self"))
+        .map_or(usize::MAX, |room| (room / ROOM_PER_THREAD) as usize)
 }
 
 /// The bytes that one call may take.
@@ -34,13 +43,18 @@ fn number(file: &Path, label: &str) -> Option<f64> {
 fn room(root: &Path) -> Option<f64> {
     let own = root.join("proc/self");
     let free = number(&root.join("proc/meminfo"), "MemAvailable:").map(|kib| 1024.0 * kib);
+    let groups = std::fs::read_to_string(own.join("cgroup")).unwrap_or_default();
+    let in_groups = groups.lines().map(|line| room_in_group(&root.join("sys/fs/cgroup"), line));
+    [free, room_under_limits(&own)].into_iter().chain(in_groups).flatten().reduce(f64::min)
+}
+
+/// `own` is the process's folder in `/proc`.
+fn room_under_limits(own: &Path) -> Option<f64> {
     let under_limit = |(limit, used): (&str, &str)| {
         Some(number(&own.join("limits"), limit)? - 1024.0 * number(&own.join("status"), used)?)
     };
-    let limits = [("Max address space", "VmSize:"), ("Max data size", "VmData:")].map(under_limit);
-    let groups = std::fs::read_to_string(own.join("cgroup")).unwrap_or_default();
-    let in_groups = groups.lines().map(|line| room_in_group(&root.join("sys/fs/cgroup"), line));
-    limits.into_iter().chain([free]).chain(in_groups).flatten().reduce(f64::min)
+    let limits = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
+    limits.into_iter().filter_map(under_limit).reduce(f64::min)
 }
 
 /// `line` is one of `/proc/self/cgroup`.

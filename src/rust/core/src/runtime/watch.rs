@@ -59,7 +59,7 @@ impl<'a> Watch<'a> {
     }
 
     /// Runs `work` on a pool of its own while this thread keeps polling the listener.
-    /// With no threads, or if the system refuses them, the work runs right here.
+    /// With no threads, or if the system has no room for them, the work runs right here.
     ///
     /// The pool lives for one call because rayon's global pool hangs in a forked child.
     pub fn run<T: Send>(&self, threads: usize, work: impl FnOnce() -> T + Send) -> T {
@@ -69,6 +69,7 @@ impl<'a> Watch<'a> {
     }
 
     fn run_on_pool<T: Send>(&self, threads: usize, work: impl FnOnce() -> T + Send) -> T {
+        let threads = if threads > 0 { threads.min(machine::threads_with_room()) } else { 0 };
         let builder = rayon::ThreadPoolBuilder::new().num_threads(threads);
         let Some(pool) = (threads > 0).then(|| builder.build().ok()).flatten() else {
             return work();
