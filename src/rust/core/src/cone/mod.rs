@@ -65,11 +65,12 @@ pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<
         _ => best.check.is_optimal() || is_constrained && dim > LARGEST_RESCUED,
     };
     if let Some(best) = best.take_if(will_do) {
-        return problem.describe(best);
+        return problem.describe(best, watch);
     }
     let careful = problem.by_primal_active_set(watch)?;
     problem.describe(
         best.filter(|best| !careful.check.is_no_worse_than(&best.check)).unwrap_or(careful),
+        watch,
     )
 }
 
@@ -226,7 +227,11 @@ impl<'a> Problem<'a> {
         Ok(Checked { found, method: Method::PrimalActiveSet, projection, check })
     }
 
-    fn describe(&self, Checked { found, method, projection, check }: Checked) -> Result<Answer> {
+    fn describe(
+        &self,
+        Checked { found, method, projection, check }: Checked,
+        watch: &Watch,
+    ) -> Result<Answer> {
         let (dim, count, pulls) = (self.y.len(), self.count(), self.pulls(&found.residual));
         let binding: Vec<usize> =
             (0..count).filter(|&j| found.shares[j] != 0.0 || pulls[j].abs() <= ZERO).collect();
@@ -234,14 +239,15 @@ impl<'a> Problem<'a> {
             (0..count).filter(|&j| j < self.cone.unsigned || found.shares[j] > ZERO).collect();
         let binding_rank = || {
             rank::of_columns(
-                Mat::from_fn(dim, binding.len(), |i, j| self.columns[(i, binding[j])]).as_ref(),
+                binding.iter().map(|&j| self.columns.col_as_slice(j).to_vec()).collect(),
+                watch,
             )
         };
         let (dimension, active) = match (self.cone.form, method == Method::MixedBases) {
             (Form::Constraints, true) => (dim - binding.len(), binding),
-            (Form::Constraints, false) => (dim - binding_rank(), binding),
+            (Form::Constraints, false) => (dim - binding_rank()?, binding),
             (Form::Generators, true) => (in_use.len(), in_use),
-            (Form::Generators, false) => (binding_rank(), in_use),
+            (Form::Generators, false) => (binding_rank()?, in_use),
         };
         Ok(Answer {
             projection,

@@ -156,7 +156,7 @@ impl<'a> Run<'a> {
         let coefficients =
             sets.iter().enumerate().flat_map(|(j, set)| set.coefficients(values.at(j)));
         let joint = Joint::new(self.normal, &held, self.watch)?;
-        Ok(joint.conclude(coefficients.collect(), Evidence::Swept(check), sweeps))
+        joint.conclude(coefficients.collect(), Evidence::Swept(check), sweeps, self.watch)
     }
 }
 

@@ -50,7 +50,7 @@ pub fn solve(joint: &Joint, watch: &Watch) -> Result<Option<Answer>> {
         let (row, index, length) = whitened.constraints[k];
         multipliers[row][index] = multiplier / length / whitened.rows[row].1[index];
     }
-    Ok(Some(joint.conclude(coefficients, Evidence::Multipliers(&multipliers.concat()), 1)))
+    joint.conclude(coefficients, Evidence::Multipliers(&multipliers.concat()), 1, watch).map(Some)
 }
 
 impl Whitened {

@@ -110,7 +110,7 @@ impl<'a> Joint<'a> {
         let side: Vec<f64> = (0..height).map(|i| response[(i / width, i % width)]).collect();
         let mut fit = problem.new_fit();
         let check = problem.solve(&side, &mut fit, watch)?;
-        Ok(self.conclude(fit.point, Evidence::Checked(check), 1))
+        self.conclude(fit.point, Evidence::Checked(check), 1, watch)
     }
 
     /// Checks some coefficients, and describes them.
@@ -119,7 +119,8 @@ impl<'a> Joint<'a> {
         mut coefficients: Vec<f64>,
         evidence: Evidence,
         iterations: usize,
-    ) -> Answer {
+        watch: &Watch,
+    ) -> Result<Answer> {
         let size = self.normal.size(&self.values(&coefficients));
         let scale = |j: usize| Scale { units: &self.units[self.places[j].clone()], size };
         let (mut check, mut rest) = match evidence {
@@ -153,7 +154,7 @@ impl<'a> Joint<'a> {
                 Evidence::Swept(_) => check.feasibility(polyhedron, point, scale(j)),
                 Evidence::Checked(_) => {}
             }
-            freedoms.push(freedom(polyhedron, point, scale(j), drop) as f64);
+            freedoms.push(freedom(polyhedron, point, scale(j), drop, watch)? as f64);
         }
         // Pooling makes signs and shapes exact where they hold but for rounding. A range of modes
         // is only a relaxation here.
@@ -166,6 +167,6 @@ impl<'a> Joint<'a> {
                 coefficients[j].copy_from_slice(values.at(j));
             }
         }
-        Answer { values, coefficients, freedom: freedoms, iterations, status: check }
+        Ok(Answer { values, coefficients, freedom: freedoms, iterations, status: check })
     }
 }

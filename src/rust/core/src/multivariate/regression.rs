@@ -118,8 +118,11 @@ pub fn regress(
                 };
                 if !side.is_empty() {
                     let check = problem.solve(&side, fit, watch)?;
-                    let freedom =
-                        problem.freedom(fit, |constraint| tally.binding[constraint] += 1.0);
+                    let freedom = problem.freedom(
+                        fit,
+                        |constraint| tally.binding[constraint] += 1.0,
+                        watch,
+                    )?;
                     coefficients[k * dim..][..dim].copy_from_slice(&fit.point);
                     summaries[k] =
                         [dot(&fit.residual, &fit.residual), freedom as f64, side.len() as f64];

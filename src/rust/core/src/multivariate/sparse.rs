@@ -36,18 +36,19 @@ pub fn solve(joint: &Joint, watch: &Watch) -> Result<Answer> {
         let multiplier =
             |k: usize| f64::from(at.binds[k]) * at.multipliers[k].0 * standard.multiplier_units[k];
         let multipliers: Vec<f64> = (0..polyhedron.count()).map(multiplier).collect();
-        joint.conclude(point, Evidence::Multipliers(&multipliers), at.iterations)
+        joint.conclude(point, Evidence::Multipliers(&multipliers), at.iterations, watch)
     };
     let guess = standard.guess(watch)?.map(|guess| program.polish(guess, watch)).transpose()?;
-    let mut best = guess.flatten().map(conclude);
+    let mut best = guess.flatten().map(conclude).transpose()?;
     for start in STARTS {
         if best.as_ref().is_some_and(|best| best.status.is_optimal()) {
             break;
         }
         let end = program.follow_path(start, watch)?;
-        let polished = program.polish(end.clone(), watch)?.map(conclude);
-        let answer =
-            polished.filter(|answer| answer.status.is_optimal()).unwrap_or_else(|| conclude(end));
+        let polished = program.polish(end.clone(), watch)?.map(conclude).transpose()?;
+        let answer = polished
+            .filter(|answer| answer.status.is_optimal())
+            .map_or_else(|| conclude(end), Ok)?;
         best = best.filter(|best| !answer.status.is_no_worse_than(&best.status)).or(Some(answer));
     }
     Ok(best.expect("there is at least one start"))

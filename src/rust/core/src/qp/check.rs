@@ -3,13 +3,12 @@
 //! Solvers only propose a point and its multipliers. This file alone says whether that is a result,
 //! a warning or an error, and whether constraints have been proved inconsistent.
 
-use faer::Mat;
 use sprs::CsVec;
 
 use super::polyhedron::{Constraint, Kind, Polyhedron};
 use crate::numeric::rank;
 use crate::numeric::vector::{largest_magnitude, norm, positive_or_one};
-use crate::{Error, Result, Status};
+use crate::{Error, Result, Status, Watch};
 
 /// An answer with errors under these is final. Otherwise a more careful solver is worth a try.
 const SHARP: Errors = Errors { violation: 1e-10, suboptimality: 1e-12 };
@@ -299,7 +298,8 @@ pub fn freedom(
     point: &[f64],
     scale: Scale,
     mut binds: impl FnMut(usize),
-) -> usize {
+    watch: &Watch,
+) -> Result<usize> {
     let largest = largest_magnitude(point);
     // This runs for each of millions of small problems, which an allocation would slow.
     let (mut few, mut many) = ([false; 32], Vec::new());
@@ -321,7 +321,7 @@ pub fn freedom(
     let free = is_held.iter().filter(|&&is_held| !is_held).count();
     let is_open = |constraint: &Constraint| constraint.terms.iter().any(|term| !is_held[term.0]);
     if general.is_empty() {
-        return free - usize::from(latest.as_ref().is_some_and(is_open));
+        return Ok(free - usize::from(latest.as_ref().is_some_and(is_open)));
     }
     general.extend(latest);
     general.retain(is_open);
@@ -334,13 +334,10 @@ pub fn freedom(
     };
     let entries: usize = general.iter().map(|constraint| constraint.terms.len()).sum();
     let rank = if point.len() > 100 && 8 * entries < general.len() * point.len() {
-        rank::of_sparse(general.iter().map(unit_normal).collect())
+        rank::of_sparse(general.iter().map(unit_normal).collect(), watch)?
     } else {
-        let mut normals = Mat::zeros(point.len(), general.len());
-        for (k, normal) in general.iter().map(unit_normal).enumerate() {
-            normal.scatter(normals.col_as_slice_mut(k));
-        }
-        rank::of_columns(normals.as_ref())
+        let dense = |constraint| unit_normal(constraint).to_dense().to_vec();
+        rank::of_columns(general.iter().map(dense).collect(), watch)?
     };
-    free - rank
+    Ok(free - rank)
 }

@@ -304,8 +304,8 @@ impl<'a> LeastSquares<'a> {
     }
 
     /// The number of coefficients less the rank of the constraints that bind, which `binds` hears of.
-    pub fn freedom(&self, fit: &Fit, binds: impl FnMut(usize)) -> usize {
-        freedom(self.polyhedron, &fit.point, self.scale(fit), binds)
+    pub fn freedom(&self, fit: &Fit, binds: impl FnMut(usize), watch: &Watch) -> Result<usize> {
+        freedom(self.polyhedron, &fit.point, self.scale(fit), binds, watch)
     }
 }
 
