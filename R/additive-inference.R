@@ -87,7 +87,7 @@ face_leverages <- function(face, inverse) {
 }
 
 #' @export
-limits_at_newdata.shapegam <- function(fit, newdata, linear, request, type) {
+limits_at.shapegam <- function(fit, new, request, type = "response") {
   if (likelihood_of(fit$family) == "binomial") {
     abort_as(
       "unsupported",
@@ -95,15 +95,9 @@ limits_at_newdata.shapegam <- function(fit, newdata, linear, request, type) {
       "`confint()` works for its linear terms, and `isotonic()` has intervals in one predictor."
     )
   }
-  rows <- if (is.null(newdata)) fit_model(fit) else additive_newdata(fit, newdata)
-  new <- list(x = rows$x, z = rows$z, offset = if (is.null(newdata)) fit$offset else rows$offset)
   is_response <- type == "link" && fit$family$link == "identity"
-  limits <- limits_at(fit, new, request, if (is_response) "response" else type)
-  if (fit$family$link == "log") {
-    limits <- pmax(limits, 0)
-  }
-  limits <- name_rows(limits, rows$row_names)
-  if (is.null(newdata)) stats::napredict(fit$na.action, limits) else limits
+  limits <- limits_at.default(fit, new, request, if (is_response) "response" else type)
+  if (fit$family$link == "log") pmax(limits, 0) else limits
 }
 
 #' @export

@@ -41,18 +41,14 @@ predict.shapegam <- function(
   check_format(object)
   type <- check_choice(type, "type", c("link", "response", "terms"))
   request <- check_uncertainty(se.fit, interval, level, cl)
-  rows <- if (is.null(newdata)) fit_model(object) else additive_newdata(object, newdata)
-  values <- if (type == "terms") {
-    term_values(object, rows)
-  } else {
+  prediction <- predict_rows(object, newdata, NULL, function(rows) {
+    if (type == "terms") {
+      return(term_values(object, rows))
+    }
     eta <- if (is.null(newdata)) object$linear.predictors else additive_link(object, rows)
     if (type == "link" || length(eta) == 0) eta else inverse_link(object$family, eta)
-  }
-  prediction <- name_rows(values, rows$row_names)
-  if (is.null(newdata)) {
-    prediction <- stats::napredict(object$na.action, prediction)
-    attr(prediction, "constant") <- attr(values, "constant")
-  }
+  })
+  attr(prediction, "constant") <- if (type == "terms") sum(linear_centres(object))
   with_uncertainty(prediction, request, object, newdata, type = type)
 }
 
@@ -136,10 +132,9 @@ fit_measures.shapegam <- function(fit) {
 
 #' @export
 describe_fit.shapegam <- function(fit) {
-  dropped <- if (length(fit$na.action)) paste0(" (", length(fit$na.action), " dropped as missing)")
   linear <- attr(fit$blueprint$linear$terms, "term.labels")
   details <- c(
-    paste0(count_of(nobs(fit), "observation"), dropped),
+    describe_rows(fit),
     sprintf("%s: %s", fit$shapes$name, describe_shapes(fit$shapes)),
     if (length(linear)) paste("Linear in", enumerate(linear)),
     paste0(

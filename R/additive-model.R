@@ -12,7 +12,7 @@ additive_model <- function(formula, data, family, call, env) {
   data <- formula_data(data)
   formula[[3]] <- with_literal_options(formula[[3]], environment(formula))
   terms <- with_data_errors(stats::terms(formula, data = data), "formula")
-  if (any(vapply(as.list(attr(terms, "variables")), rlang::is_call, NA, "|"))) {
+  if (has_bar_term(terms)) {
     hint <- "Every term without a shape is linear: `y ~ convex(x) + z`."
     abort_as("unsupported", "`formula` cannot have a bar in `shapegam()`.", hint)
   }
@@ -108,8 +108,8 @@ total_offset <- function(frame) {
   Reduce(`+`, lapply(frame[columns], as_numbers, "offset"))
 }
 
-# New data, coded as the fit's were. They may have missing values.
-additive_newdata <- function(fit, newdata) {
+#' @export
+prepare_newdata.shapegam <- function(fit, newdata, linear = NULL) {
   blueprint <- fit$blueprint
   frame <- new_frame(blueprint, newdata)
   if (!is.null(blueprint$offset_call)) {
@@ -124,7 +124,7 @@ additive_newdata <- function(fit, newdata) {
   )
   check_count(ncol(new$z), "newdata", ncol(fit$z), "linear column", "as the fit has")
   for (values in new[c("x", "z", "offset")]) {
-    check_finite(if (anyNA(values)) replace(values, is.na(values), 0) else values, "newdata")
+    check_not_infinite(values, "newdata")
   }
   new
 }

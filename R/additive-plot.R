@@ -27,11 +27,8 @@ plot.shapegam <- function(x, ..., which = NULL) {
   if (anyNA(chosen)) {
     abort_must("argument", "which", paste("among the terms", enumerate(code(labels))), which)
   }
-  if (length(chosen) > 1) {
-    panels <- grDevices::n2mfrow(min(length(chosen), 9))
-    before <- graphics::par(mfrow = rev(panels), mar = c(4, 4, 2, 1))
-    on.exit(graphics::par(before))
-  }
+  before <- arrange_panels(length(chosen))
+  on.exit(graphics::par(before))
   used <- model_weights(x) > 0
   ordinary <- setdiff(which(used), x$separated)
   shown <- if (length(ordinary)) ordinary else which(used)

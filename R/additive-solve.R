@@ -6,15 +6,7 @@
 solve_additive <- function(model, max_iter, straight = NULL, dropped = NULL) {
   weights <- model_weights(model)
   used <- if (min(weights) == 0) which(weights > 0)
-  take <- function(values) {
-    if (is.null(used)) {
-      values
-    } else if (is.matrix(values)) {
-      values[used, , drop = FALSE]
-    } else {
-      values[used]
-    }
-  }
+  take <- function(values) if (is.null(used)) values else take_rows(values, used)
   x <- take(model$x)
   shaped <- setdiff(seq_len(ncol(x)), c(straight, dropped))
   # A shaped term can take any level, so it brings a constant even where the formula removes it.
@@ -96,8 +88,7 @@ additive_link <- function(solution, rows) {
   eta
 }
 
-# A column for each of the formula's terms. As in glm(), a model with an intercept has centred
-# linear terms, and what that takes out is in the attribute `constant`.
+# A column for each of the formula's terms. The linear ones are less their `linear_centres()`.
 term_values <- function(fit, rows) {
   labels <- attr(stats::terms(fit), "term.labels")
   values <- matrix(0, nrow(rows$z), length(labels), dimnames = list(NULL, labels))
@@ -106,12 +97,17 @@ term_values <- function(fit, rows) {
   }
   owners <- column_terms(fit)
   coefficients <- without_na(fit$coefficients)
-  centres <- coefficients * if (anyNA(owners)) colMeans(fit$z) else 0
+  centres <- linear_centres(fit)
   for (term in unique(stats::na.omit(owners))) {
     own <- which(owners == term)
     values[, term] <- rows$z[, own, drop = FALSE] %*% coefficients[own] - sum(centres[own])
   }
-  structure(values, constant = sum(centres))
+  values
+}
+
+# Each linear column's mean effect. As in glm(), it is taken out only if there is an intercept.
+linear_centres <- function(fit) {
+  without_na(fit$coefficients) * if (anyNA(column_terms(fit))) colMeans(fit$z) else 0
 }
 
 # The label of each linear column's term, and NA for the intercept.

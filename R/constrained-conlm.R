@@ -190,10 +190,7 @@ with_responses <- function(model, y) {
   if (ncol(y) == 0) {
     abort_must("size", name, "a matrix with at least one column", y)
   }
-  if (!is.finite(sum(y, na.rm = TRUE))) {
-    check_finite(replace(y, is.na(y), 0), name)
-  }
-  model$y <- y
+  model$y <- check_not_infinite(y, name)
   model
 }
 
@@ -217,8 +214,7 @@ regression_formula_model <- function(formula, data, call, env) {
   check_formula(formula)
   data <- formula_data(data)
   terms <- with_data_errors(stats::terms(formula, data = data, simplify = TRUE), "formula")
-  has_bar <- vapply(as.list(attr(terms, "variables")), rlang::is_call, NA, "|")
-  if (!is.null(attr(terms, "offset")) || any(has_bar)) {
+  if (!is.null(attr(terms, "offset")) || has_bar_term(terms)) {
     hint <- "Every term is linear here. Subtract an offset from the response, inside `I()`."
     abort_as("unsupported", "`formula` cannot have an offset or a bar in `conlm()`.", hint)
   }

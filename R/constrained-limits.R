@@ -44,16 +44,7 @@ match_coefficients <- function(given, count, name, terms, noun) {
     }
     return(if (count == length(terms)) seq_along(terms) else slopes)
   }
-  unknown <- c(setdiff(given, terms), given[duplicated(given)])
-  if (length(unknown)) {
-    message <- paste0(code(name), " must name each coefficient at most once, but has ")
-    abort_as(
-      "argument",
-      paste0(message, enumerate(code(unknown)), "."),
-      paste0("The coefficients are ", enumerate(code(terms)), ".")
-    )
-  }
-  match(given, terms)
+  match_names(given, terms, name, "coefficient")
 }
 
 # A bound for each coefficient, which is `open` where there is none.

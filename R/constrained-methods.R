@@ -23,29 +23,38 @@ predict.conlm <- function(
   prediction <- if (is.null(newdata)) {
     fitted(object)
   } else {
-    x <- new_predictors(object, newdata)
-    name_rows(fit_surface(object, x), rownames(x))
+    predict_rows(object, newdata, NULL, function(rows) fit_surface(object, rows$x))
   }
   with_uncertainty(prediction, uncertainty, object, newdata)
 }
 
-# Coded as the fit's were, without the intercept, and with their missing values.
-new_predictors <- function(fit, newdata) {
+# A formula's predictors are coded as in lm(), less the intercept.
+#' @export
+prepare_newdata.conlm <- function(fit, newdata, linear = NULL) {
   recipe <- fit$blueprint$design
   if (is.null(recipe)) {
-    return(prepare_newdata(fit, newdata)$x)
+    return(NextMethod())
   }
   frame <- new_frame(fit$blueprint, newdata)
   x <- encode_linear(recipe$terms, frame, recipe)$x
   check_count(ncol(x), "newdata", ncol(fit$x), "predictor", "as the fit has")
-  check_finite(replace(x, is.na(x), 0), "newdata")
-  name_rows(x, row.names(frame))
+  list(x = check_not_infinite(x, "newdata"), row_names = row.names(frame))
 }
 
 #' @export
 fit_surface.conlm <- function(fit, x) {
   values <- full_design(x, fit$blueprint) %*% fit$coefficients
   if (is.matrix(fit$coefficients)) values else as.vector(values)
+}
+
+#' @export
+fold_predictions.conlm <- function(fit, held_out, new) {
+  model <- model_rows(fit_model(fit), !held_out)
+  trained <- fit_part(conlm.default, model, fit$call_options)
+  list(
+    held_out = fit_surface(trained, fit$x[held_out, , drop = FALSE]),
+    new = fit_surface(trained, new$x)
+  )
 }
 
 #' @export
@@ -160,8 +169,6 @@ own_fitted <- function(fit) name_rows(fit_surface(fit, fit$x), fit$row_names)
 
 own_residuals <- function(fit) name_rows(fit$y - fit_surface(fit, fit$x), fit$row_names)
 
-row_weights <- function(fit) fit$weights %||% rep(1, nrow(fit$y))
-
 #' @export
 fitted.mconlm <- function(object, ...) stats::napredict(object$na.action, own_fitted(object))
 
@@ -169,19 +176,16 @@ fitted.mconlm <- function(object, ...) stats::napredict(object$na.action, own_fi
 residuals.mconlm <- function(object, ...) stats::naresid(object$na.action, own_residuals(object))
 
 #' @export
-nobs.mconlm <- function(object, ...) sum(row_weights(object) > 0)
-
-#' @export
 deviance.mconlm <- function(object, ...) stats::setNames(object$deviance, colnames(object$y))
 
 #' @export
 residual_quartiles.mconlm <- function(fit) {
-  drop(quartile_table(as.vector(own_residuals(fit)[row_weights(fit) > 0, ]), NULL))
+  drop(quartile_table(as.vector(own_residuals(fit)[model_weights(fit) > 0, ]), NULL))
 }
 
 #' @export
 quick_measures.mconlm <- function(fit) {
-  weights <- row_weights(fit)
+  weights <- model_weights(fit)
   means <- colSums(weights * fit$y, na.rm = TRUE) / colSums(weights * !is.na(fit$y))
   totals <- unname(colSums(weights * (fit$y - rep(means, each = nrow(fit$y)))^2, na.rm = TRUE))
   data.frame(
@@ -199,18 +203,9 @@ fit_df.conlm <- function(fit) fit$df
 #' @export
 augment.mconlm <- function(x, data = NULL, newdata = NULL, ...) {
   if (is.null(newdata)) {
-    return(add_columns(x, data, list(.fitted = own_fitted(x), .resid = own_residuals(x))))
+    x[c("fitted.values", "residuals")] <- list(own_fitted(x), own_residuals(x))
   }
-  columns <- list(.fitted = predict(x, newdata, ...))
-  rows <- as_rows(newdata, ncol(x$x))
-  rows <- if (is.data.frame(newdata)) newdata else as.data.frame(rows)
-  wanted <- x$blueprint$response_variables
-  if (length(wanted) && all(wanted %in% names(rows))) {
-    model <- stats::formula(x)
-    y <- eval(model[[2]], without_long_integers(rows), environment(model))
-    columns$.resid <- as_number_matrix(y, "y") - columns$.fitted
-  }
-  bind_columns(rows, columns)
+  augment.shapefit(x, data, newdata, ...)
 }
 
 #' @export

@@ -154,7 +154,7 @@ describe_fit.cvxreg_admm <- function(fit) {
     collapse = ", "
   )
   title <- paste0("Approximate ", describe_shape(fit), ", by ", toupper(fit$algorithm))
-  list(title = title, details = c(describe_data(fit), describe_outcome(fit), accuracy))
+  list(title = title, details = c(describe_data(fit), describe_convergence(fit), accuracy))
 }
 
 #' @export

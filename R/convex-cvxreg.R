@@ -225,7 +225,7 @@ new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
     certificate[c("violation", "gap", "dual_residual")]
   )
   fitted <- with_linear_terms(fields, result$values, model$z)
-  if (certificate$status == "optimal" && !is.null(model$lower %||% model$upper)) {
+  if (certificate$status == "optimal" && is_bounded(model)) {
     # The solver meets a bound only to its tolerance.
     fitted <- pmin(pmax(fitted, model$lower %||% -Inf), model$upper %||% Inf)
   }

@@ -54,9 +54,9 @@ predict.cvxreg <- function(
   prediction <- if (is.null(newdata) && type == "response" && method == "planes") {
     fitted(object)
   } else {
-    predict_rows(object, newdata, linear, function(x, z) {
-      found <- evaluate_convex(object, x, z, method, type != "response")
-      finish_prediction(object, found, x, type)
+    predict_rows(object, newdata, linear, function(rows) {
+      found <- evaluate_convex(object, rows$x, rows$z, method, type != "response")
+      finish_prediction(object, found, rows$x, type)
     })
   }
   prediction <- if (type == "response") prediction else in_layers(object, prediction)
@@ -254,7 +254,7 @@ describe_shape <- function(fit) {
     if (isTRUE(fit$standardise)) "standardised",
     if (fit$returns != "variable") paste(sub("^non", "non-", fit$returns), "returns"),
     if (!is.null(fit$undesirable)) paste("weakly disposable", enumerate(fit$undesirable)),
-    if (!is.null(fit[["lower"]] %||% fit[["upper"]])) "bounded",
+    if (is_bounded(fit)) "bounded",
     if (is_multiplicative(fit)) "multiplicative error",
     if (fit$loss != "squared") paste(fit$loss, "at", enumerate(fit$tau))
   )
@@ -274,7 +274,7 @@ describe_direction <- function(fit) {
   ))
 }
 
-describe_outcome <- function(fit) {
+describe_convergence <- function(fit) {
   paste(
     if (fit$converged) "Converged in" else paste0("NOT CONVERGED (", fit$status, ") after"),
     count_of(fit$iterations, "iteration")
@@ -289,7 +289,7 @@ describe_fit.cvxreg <- function(fit) {
     if (length(linear) && !is.matrix(linear)) {
       paste("Linear terms:", enumerate(paste(names(linear), vapply(linear, figure, "")), 4))
     },
-    paste0(describe_outcome(fit), ". ", describe_accuracy(fit))
+    paste0(describe_convergence(fit), ". ", describe_accuracy(fit))
   )
   list(title = sub("^(.)", "\\U\\1", describe_shape(fit), perl = TRUE), details = details)
 }

@@ -229,7 +229,7 @@ describe_fit.pmcls <- function(fit) {
   details <- c(
     describe_data(fit),
     paste0("Penalty M = ", figure(fit$M), ", augmented R-squared ", format(fit$R2_aug, digits = 2)),
-    paste0(describe_outcome(fit), " (", fit$method, " method)")
+    paste0(describe_convergence(fit), " (", fit$method, " method)")
   )
   list(title = paste("Penalised", describe_shape(fit)), details = details)
 }

@@ -190,8 +190,9 @@ predict.cvxreg_smooth <- function(
   check_no_dots(...)
   uncertainty <- check_uncertainty(se.fit, interval, level, cl)
   type <- check_choice(type, "type", c("response", "gradient", "elasticity"))
-  prediction <- predict_rows(object, newdata, linear, function(x, z) {
-    finish_prediction(object$fit, add_linear_terms(object$fit, on_smooth(object, x), z), x, type)
+  prediction <- predict_rows(object, newdata, linear, function(rows) {
+    found <- add_linear_terms(object$fit, on_smooth(object, rows$x), rows$z)
+    finish_prediction(object$fit, found, rows$x, type)
   })
   with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
@@ -246,4 +247,13 @@ describe_fit.cvxreg_smooth <- function(fit) {
     paste("The gradient's Lipschitz constant is at most", figure(fit$gradient_lipschitz))
   )
   list(title = paste("Smoothed", describe_shape(fit$fit)), details = details)
+}
+
+#' @export
+refit_to.cvxreg_smooth <- function(fit, model, ...) {
+  base <- refit_to(fit$fit, model, ...)
+  suppressWarnings(
+    cvxreg_smooth(base, fit$tau, fit$prox, fit$method, fit$bias != 0),
+    "shapefit_warning_approximate"
+  )
 }

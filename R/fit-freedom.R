@@ -81,14 +81,6 @@ check_has_likelihood <- function(fit) {
   }
 }
 
-# Each row's number of trials, if the response is a share of successes and has no other weights.
-outcome_trials <- function(fit) {
-  trials <- fit$trials %||% rep(1, length(fit$y))
-  weights <- model_weights(fit)
-  is_share <- if (is.null(fit$trials)) all(fit$y %in% 0:1) else all(trials == round(trials))
-  if (is_share && all(weights == trials | weights == 0)) trials
-}
-
 # The divergence of the fit, or NA where it is not defined.
 fit_df <- function(fit) UseMethod("fit_df")
 

@@ -18,6 +18,12 @@ critical_value <- function(pivot, level, df = Inf) {
   limit * stats::qt((1 + level) / 2, df) / normal
 }
 
+# The sum of each stretch of `values` from `first` to `last`.
+range_sums <- function(values, first, last) {
+  sums <- c(0, cumsum(values))
+  sums[last + 1] - sums[first]
+}
+
 # The distinct values of the predictor, in order. Each has its rows' `weight`, its fitted `value`,
 # and the `noise` variance of a row of unit weight nearby, estimated on `df` degrees of freedom.
 curve_points <- function(fit) {
@@ -33,8 +39,7 @@ curve_points <- function(fit) {
   near <- min(ceiling(count^(2 / 3)), count)
   start <- pmin(pmax(round((before + last - near) / 2), 0), count - near)
   total <- function(values) {
-    sums <- c(0, cumsum(values))
-    sums[last[point[start + near]] + 1] - sums[before[point[start + 1]] + 1]
+    range_sums(values, before[point[start + 1]] + 1, last[point[start + near]])
   }
   share <- stats::df.residual(fit) / count
   if (near * share < 1) {
@@ -97,10 +102,7 @@ line_limits <- function(fit, new, points, noise, level, type) {
     findInterval(x, points$x[ends], left.open = is_open, all.inside = TRUE)
   })
   piece <- ifelse(lengths[sides[[1]]] > lengths[sides[[2]]], sides[[1]], sides[[2]])
-  piece_total <- function(values) {
-    sums <- c(0, cumsum(values))
-    sums[ends[piece + 1] + 1] - sums[ends[piece]]
-  }
+  piece_total <- function(values) range_sums(values, ends[piece], ends[piece + 1])
   weight <- piece_total(points$weight)
   noise <- pmax(noise, piece_total(points$weight * points$noise) / weight)
   found <- evaluate_convex(fit, new$x, new$z, with_gradient = type == "gradient")
@@ -158,10 +160,7 @@ run_limits <- function(fit, points, level) {
       length(points$x) + 1 - k
     })
   }
-  run_total <- function(values) {
-    sums <- c(0, cumsum(values))
-    sums[runs$last + 1] - sums[runs$first]
-  }
+  run_total <- function(values) range_sums(values, runs$first, runs$last)
   weights <- model_weights(fit)[points$rows]
   weight <- run_total(points$weight)
   total <- run_total(rowsum(weights * fit$y[points$rows], points$point))

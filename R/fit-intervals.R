@@ -78,7 +78,7 @@ with_uncertainty <- function(prediction, request, fit, newdata, linear = NULL, t
   at_rows <- function(request) {
     # The prediction has already warned about the new data.
     suppressWarnings(
-      limits_at_newdata(fit, newdata, linear, request, type),
+      predict_rows(fit, newdata, linear, function(new) limits_at(fit, new, request, type)),
       "shapefit_warning_type"
     )
   }
@@ -97,17 +97,11 @@ with_uncertainty <- function(prediction, request, fit, newdata, linear = NULL, t
   c(result, list(se.fit = (limits[, 2] - limits[, 1]) / (2 * stats::qnorm(0.975))))
 }
 
-limits_at_newdata <- function(fit, newdata, linear, request, type) UseMethod("limits_at_newdata")
+# Lower and upper limits at coded rows.
+limits_at <- function(fit, new, request, type = "response") UseMethod("limits_at")
 
 #' @export
-limits_at_newdata.default <- function(fit, newdata, linear, request, type) {
-  predict_rows(fit, newdata, linear, function(x, z) {
-    limits_at(fit, list(x = x, z = z), request, type)
-  })
-}
-
-# Lower and upper limits at coded rows.
-limits_at <- function(fit, new, request, type = "response") {
+limits_at.default <- function(fit, new, request, type = "response") {
   what <- paste0("interval = ", quoted(request$interval))
   if (request$interval == "prediction") {
     check_predictable(fit, what, type)
@@ -133,7 +127,7 @@ check_curve <- function(fit, what, type) {
   is_plain <- if (inherits(fit, "cvxreg")) {
     lies_on_face(fit) && fit$returns == "variable"
   } else {
-    is.null(c(fit[["lower"]], fit[["upper"]]))
+    !is_bounded(fit)
   }
   if (!is_plain) {
     refuse("a fit with no Lipschitz bound, penalty, bounds or limit on its returns")

@@ -17,10 +17,14 @@ fit_measures.default <- function(fit) list()
 
 figure <- function(value) format(value, digits = 4, big.mark = ",")
 
-describe_data <- function(fit) {
+describe_rows <- function(fit) {
   dropped <- if (length(fit$na.action)) paste0(" (", length(fit$na.action), " dropped as missing)")
+  paste0(count_of(nobs(fit), "observation"), dropped)
+}
+
+describe_data <- function(fit) {
   predictors <- if (!is.null(fit$x)) paste0(", ", count_of(ncol(fit$x), "predictor"))
-  c(paste0(count_of(nobs(fit), "observation"), dropped, predictors), describe_loss(fit))
+  c(paste0(describe_rows(fit), predictors), describe_loss(fit))
 }
 
 describe_directions <- function(monotone) {

@@ -46,6 +46,10 @@ name_rows <- function(values, names) {
   if (is.matrix(values)) `rownames<-`(values, names) else `names<-`(values, names)
 }
 
+take_rows <- function(values, rows) {
+  if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows]
+}
+
 observation_names <- function(fit) {
   if (is.matrix(fit$fitted.values)) rownames(fit$fitted.values) else names(fit$fitted.values)
 }
@@ -57,7 +61,7 @@ observation_rows <- function(fit) {
 
 # Values for the observations alone, whether or not `na.exclude` has padded them.
 unpadded <- function(fit, values) {
-  if (length(values) > NROW(fit$y)) values[observation_rows(fit)] else values
+  if (NROW(values) > NROW(fit$y)) take_rows(values, observation_rows(fit)) else values
 }
 
 tau_labels <- function(tau) paste0("tau=", format(tau, drop0trailing = TRUE, trim = TRUE))

@@ -84,13 +84,18 @@ fitted_points <- function(fit) {
   fit$x[model_weights(fit) > 0 & is.finite(rowSums(fit$x)), , drop = FALSE]
 }
 
+# Lays out up to nine panels to a page. Returns the graphical parameters to restore.
+arrange_panels <- function(count) {
+  if (count == 1) {
+    return(list())
+  }
+  graphics::par(mfrow = rev(grDevices::n2mfrow(min(count, 9))), mar = c(4, 4, 2, 1))
+}
+
 plot_slices <- function(fit, ..., shading = NULL) {
   columns <- fit$blueprint$columns
-  if (length(columns) > 1) {
-    panels <- grDevices::n2mfrow(min(length(columns), 9))
-    before <- graphics::par(mfrow = rev(panels), mar = c(4, 4, 2, 1))
-    on.exit(graphics::par(before))
-  }
+  before <- arrange_panels(length(columns))
+  on.exit(graphics::par(before))
   medians <- apply(fitted_points(fit), 2, stats::median)
   for (k in seq_along(columns)) {
     along <- function(values) {

@@ -8,21 +8,9 @@ refit_to.shapefit <- function(fit, model, ...) {
   fitter <- utils::getS3method(class(fit)[1], "default", envir = environment(refit_to))
   known <- setdiff(names(formals(fitter)), data_arguments)
   # Fields hold the options of every format, and the call adds those that are not kept as fields.
-  options <- c(list(...), fit[names(fit) != "order"], fit$call_options)
+  options <- c(list(...), fit, fit$call_options)
   options <- options[!duplicated(names(options)) & names(options) %in% known]
-  if (inherits(fit, "gpav")) {
-    options$order <- if (fit$sort == "given") "MinVal" else fit$sort
-  }
   fit_part(fitter, model, options)
-}
-
-#' @export
-refit_to.cvxreg_smooth <- function(fit, model, ...) {
-  base <- refit_to(fit$fit, model, ...)
-  suppressWarnings(
-    cvxreg_smooth(base, fit$tau, fit$prox, fit$method, fit$bias != 0),
-    "shapefit_warning_approximate"
-  )
 }
 
 # A linear term such as a rare level may be unidentified on some rows, and is then left out there.

@@ -80,7 +80,7 @@ check_testable <- function(fit, term) {
   }
   obstacles <- c(
     `a multiplicative error` = is_multiplicative(fit),
-    `bounds on the fitted values` = length(c(fit[["lower"]], fit[["upper"]])) > 0,
+    `bounds on the fitted values` = is_bounded(fit),
     `undesirable outputs` = length(fit[["undesirable"]]) > 0,
     `one-sided returns` = any(fit[["returns"]] %in% c("nonincreasing", "nondecreasing")),
     `a directional distance` = inherits(fit, "directional_distance"),

@@ -142,18 +142,7 @@ check_direction <- function(direction, columns) {
       "one for each column (or names)"
     )
   }
-  unknown <- c(setdiff(given, columns), given[duplicated(given)])
-  if (length(unknown)) {
-    abort_as(
-      "argument",
-      paste0(
-        "`direction` must name each column at most once, but has ",
-        enumerate(code(unknown)),
-        "."
-      ),
-      paste0("The columns are ", enumerate(code(columns)), ".")
-    )
-  }
+  places <- match_names(given %||% columns, columns, "direction", "column")
   if (any(steps < 0) || all(steps == 0)) {
     abort_as(
       "value",
@@ -161,11 +150,7 @@ check_direction <- function(direction, columns) {
       "A positive entry lowers an input or an undesirable output, and raises an output."
     )
   }
-  replace(
-    stats::setNames(numeric(length(columns)), columns),
-    match(given %||% columns, columns),
-    steps
-  )
+  replace(stats::setNames(numeric(length(columns)), columns), places, steps)
 }
 
 #' @export
@@ -195,13 +180,8 @@ plot.directional_distance <- function(x, ...) {
 # The fitted values of `fit` are the distances.
 plot_targets <- function(fit, unit_step, ...) {
   moved <- which(unit_step != 0)
-  if (length(moved) > 1) {
-    before <- graphics::par(
-      mfrow = rev(grDevices::n2mfrow(min(length(moved), 9))),
-      mar = c(4, 4, 2, 1)
-    )
-    on.exit(graphics::par(before))
-  }
+  before <- arrange_panels(length(moved))
+  on.exit(graphics::par(before))
   distances <- as.matrix(fit$fitted.values)
   colours <- curve_colours(ncol(distances))
   for (k in moved) {

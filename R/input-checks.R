@@ -86,6 +86,28 @@ check_finite <- function(values, name, hint = NULL) {
   abort_as("value", message, if (is.na(values[first])) hint)
 }
 
+# As `check_finite()`, but missing values may stay.
+check_not_infinite <- function(values, name) {
+  if (!is.finite(sum(values, na.rm = TRUE))) {
+    check_finite(replace(values, is.na(values), 0), name)
+  }
+  values
+}
+
+# The places of the `given` names among the `known` ones, each of which is a `noun`.
+match_names <- function(given, known, name, noun) {
+  unknown <- c(setdiff(given, known), given[duplicated(given)])
+  if (length(unknown)) {
+    rule <- paste(code(name), "must name each", noun, "at most once, but has")
+    abort_as(
+      "argument",
+      paste0(rule, " ", enumerate(code(unknown)), "."),
+      paste0("The ", noun, "s are ", enumerate(code(known)), ".")
+    )
+  }
+  match(given, known)
+}
+
 check_count <- function(count, name, wanted, noun, reason) {
   if (count != wanted) {
     message <- paste0(
@@ -158,16 +180,7 @@ check_monotone <- function(monotone, predictors, choices = c("none", "increasing
   directions <- rep(choices[1], length(predictors))
   names(directions) <- predictors
   if (!is.null(names(monotone))) {
-    unknown <- c(setdiff(names(monotone), predictors), names(monotone)[duplicated(names(monotone))])
-    if (length(unknown)) {
-      message <- paste0(
-        "`monotone` must name each predictor at most once, but has ",
-        enumerate(code(unknown)),
-        "."
-      )
-      abort_as("argument", message, paste0("The predictors are ", enumerate(code(predictors)), "."))
-    }
-    directions[match(names(monotone), predictors)] <- given
+    directions[match_names(names(monotone), predictors, "monotone", "predictor")] <- given
   } else {
     if (length(given) != 1) {
       check_count(

@@ -126,10 +126,14 @@ check_terms <- function(terms) {
     hint <- "Take that term out. Only `returns = \"constant\"` in `cvxreg()` drops the intercepts."
     abort_as("unsupported", "`formula` cannot have an offset, or remove the intercept.", hint)
   }
-  if (any(vapply(as.list(attr(terms, "variables")), rlang::is_call, NA, "|"))) {
+  if (has_bar_term(terms)) {
     hint <- "Write it out as `y ~ x1 + x2 | z1 + z2`. For a logical \"or\", use `I(a | b)`."
     abort_as("unsupported", "`formula` can have only one bar, outside any parentheses.", hint)
   }
+}
+
+has_bar_term <- function(terms) {
+  any(vapply(as.list(attr(terms, "variables")), rlang::is_call, NA, "|"))
 }
 
 # Gives R's own errors a class, and blames a numeric column that was read as text if there is one.

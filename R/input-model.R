@@ -140,7 +140,9 @@ with_bounds <- function(model, lower = -Inf, upper = Inf) {
   model
 }
 
-model_weights <- function(model) model$weights %||% rep(1, length(model$y))
+model_weights <- function(model) model$weights %||% rep(1, NROW(model$y))
+
+is_bounded <- function(model) !is.null(model[["lower"]] %||% model[["upper"]])
 
 model_rows <- function(model, rows) {
   model$x <- model$x[rows, , drop = FALSE]

@@ -1,7 +1,11 @@
 # Prepares new data for a fit, and predicts on the rows that are complete.
 
-# The predictors `x` and the linear terms `z`, coded as the fit's were, with their row names.
-prepare_newdata <- function(fit, newdata, linear = NULL) {
+# The predictors `x` and the linear terms `z`, coded as the fit's were, with their `row_names`.
+# A fit that cannot be evaluated at missing values also says which rows are `complete`.
+prepare_newdata <- function(fit, newdata, linear = NULL) UseMethod("prepare_newdata")
+
+#' @export
+prepare_newdata.default <- function(fit, newdata, linear = NULL) {
   blueprint <- fit$blueprint
   if (!is.null(linear) && (!is.null(blueprint$terms) || is.null(blueprint$linear))) {
     abort_as(
@@ -16,8 +20,8 @@ prepare_newdata <- function(fit, newdata, linear = NULL) {
     newdata_by_formula(blueprint, newdata)
   }
   values <- cbind(new$x, new$z)
-  if (!"infinite" %in% blueprint$accepts && any(is.infinite(values))) {
-    check_finite(replace(values, is.na(values), 0), "newdata")
+  if (!"infinite" %in% blueprint$accepts) {
+    check_not_infinite(values, "newdata")
   }
   new$complete <- if (anyNA(values)) stats::complete.cases(values) else rep(TRUE, nrow(values))
   new
@@ -145,25 +149,20 @@ new_linear_terms <- function(recipe, linear, count) {
   encode_linear(recipe$terms, conform_columns(frame, recipe$prototypes), recipe)$x
 }
 
-# Calls `evaluate(x, z)`, which returns a vector or a matrix, and gives incomplete rows NA.
+# Calls `evaluate(rows)`, which returns a vector or a matrix, and gives incomplete rows NA.
 # With no new data, it predicts at the fit's own rows, padded as `na.action` asks.
 predict_rows <- function(fit, newdata, linear, evaluate) {
   new <- if (is.null(newdata)) {
-    list(x = fit$x, z = fit$z, row_names = observation_names(fit), complete = TRUE)
+    list(x = fit$x, z = fit$z, offset = fit[["offset"]], row_names = observation_names(fit))
   } else {
     prepare_newdata(fit, newdata, linear)
   }
-  if (all(new$complete)) {
-    result <- evaluate(new$x, new$z)
+  result <- if (all(new$complete)) {
+    evaluate(new)
   } else {
-    result <- evaluate(new$x[new$complete, , drop = FALSE], new$z[new$complete, , drop = FALSE])
-    rows <- ifelse(new$complete, cumsum(new$complete), NA_integer_)
-    result <- if (is.matrix(result)) result[rows, , drop = FALSE] else result[rows]
+    places <- ifelse(new$complete, cumsum(new$complete), NA_integer_)
+    take_rows(evaluate(model_rows(new, new$complete)), places)
   }
-  if (is.matrix(result)) {
-    rownames(result) <- new$row_names
-  } else {
-    names(result) <- new$row_names
-  }
+  result <- name_rows(result, new$row_names)
   if (is.null(newdata)) stats::napredict(fit$na.action, result) else result
 }

@@ -36,8 +36,7 @@ encode_response <- function(y, blueprint) {
   if (coding$form == "factor") {
     return(list(y = as.double(match_levels(sole_column(y), name, coding$levels) > 1)))
   }
-  counts <- as_number_matrix(y, name)
-  check_finite(replace(counts, is.na(counts), 0), name)
+  counts <- check_not_infinite(as_number_matrix(y, name), name)
   if (any(counts < 0, na.rm = TRUE)) {
     row <- which(rowSums(counts < 0) > 0)[1]
     abort_as(
@@ -47,6 +46,27 @@ encode_response <- function(y, blueprint) {
   }
   trials <- unname(rowSums(counts))
   list(y = ifelse(trials > 0, unname(counts[, 1]) / trials, 0), trials = trials)
+}
+
+response_type <- function(model) {
+  y <- model$y
+  if (!is.null(model[["trials"]])) {
+    "counts"
+  } else if (y[1] %in% 0:1 && all(y == 0 | y == 1)) {
+    "binary"
+  } else {
+    "numeric"
+  }
+}
+
+# Each row's number of trials, if the response is a share of successes and has no other weights.
+outcome_trials <- function(fit) {
+  if (response_type(fit) == "numeric") {
+    return(NULL)
+  }
+  trials <- fit[["trials"]] %||% rep(1, length(fit$y))
+  weights <- model_weights(fit)
+  if (all(trials == round(trials), weights == trials | weights == 0)) trials
 }
 
 # The response of new data, coded as the fit's was, or NULL if they do not have it.
@@ -65,6 +85,9 @@ new_response <- function(fit, newdata) {
     newdata <- conform_columns(newdata, fit$blueprint$prototypes)
   }
   y <- with_data_errors(eval(expression, newdata, environment(model)), "newdata")
+  if (is.matrix(fit$y)) {
+    return(if (NCOL(y) == ncol(fit$y)) as_number_matrix(y, "y"))
+  }
   prototype <- fit$blueprint$response_prototype
   if (kind_of(y) == kind_of(prototype)) {
     y <- conform(y, prototype, fit$blueprint$response)

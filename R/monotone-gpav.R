@@ -39,6 +39,12 @@ gpav.default <- function(
   with_call(fit, match.call(), "gpav")
 }
 
+# The field `order` is a permutation of the fit's own rows, and does not carry over to others.
+#' @export
+refit_to.gpav <- function(fit, model, ...) {
+  refit_to.shapefit(fit, model, ..., order = if (fit$sort == "given") "MinVal" else fit$sort)
+}
+
 check_order <- function(order, model) {
   if (is.numeric(order)) {
     if (length(order) != length(model$y) || !setequal(order, seq_along(model$y))) {

@@ -227,20 +227,12 @@ by_tau <- function(columns, tau) {
 }
 
 monotone_fields <- function(model, outlines, loss = "squared", tau = 0.5) {
-  y <- model$y
-  is_binary <- y[1] %in% 0:1 && all(y == 0 | y == 1)
   list(
     monotone = model$monotone,
     edge_count = length(model$graph$from),
     loss = loss,
     tau = tau,
-    response_type = if (!is.null(model$trials)) {
-      "counts"
-    } else if (is_binary) {
-      "binary"
-    } else {
-      "numeric"
-    },
+    response_type = response_type(model),
     outlines = if (!is.null(model$x)) outlines
   )
 }

@@ -82,8 +82,8 @@ predict_monotone <- function(object, newdata, method) {
   if (method != "step") {
     require_one_predictor(object, paste0("`method = ", quoted(method), "`"))
   }
-  predict_rows(object, newdata, NULL, function(x, z) {
-    if (method == "step") fit_surface(object, x) else interpolate(object, x[, 1], method)
+  predict_rows(object, newdata, NULL, function(rows) {
+    if (method == "step") fit_surface(object, rows$x) else interpolate(object, rows$x[, 1], method)
   })
 }
 

@@ -8,7 +8,7 @@ test_that("a refit equals the fit of the changed model, and predicts the rows le
   )
   expect_same <- function(again, expected) {
     expect_equal(again$fitted, unname(predict(expected, data, "response")))
-    expect_equal(additive_link(again, additive_newdata(fit, data)), again$eta)
+    expect_equal(additive_link(again, prepare_newdata(fit, data)), again$eta)
     expect_equal(again[c("deviance", "dimension")], expected[c("deviance", "dimension")])
   }
   expect_same(refit_additive(fit, y = data$other), update(fit, other ~ .))
