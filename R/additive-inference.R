@@ -21,7 +21,7 @@ logLik.shapegam <- function(object, ...) {
 linear_estimates.shapegam <- function(fit) fit$coefficients
 
 #' @export
-linear_system.shapegam <- function(fit, leverages = FALSE) {
+linear_system.shapegam <- function(fit, wanted = NULL) {
   face <- additive_face(fit)
   weights <- face$weights
   z <- fit$z * rep(!is.na(fit$coefficients), each = nrow(fit$z))
@@ -39,7 +39,7 @@ linear_system.shapegam <- function(fit, leverages = FALSE) {
     inverse <- face_inverse(face)
     project <- function(pulls) face_product(face, inverse %*% face_crossprod(face, pulls))
     free <- z - project(weights * z)
-    if (leverages) {
+    if ("leverages" %in% wanted) {
       shares <- face_leverages(face, inverse)
     }
     if (has_intercept) {
@@ -55,6 +55,7 @@ linear_system.shapegam <- function(fit, leverages = FALSE) {
     estimates = fit$coefficients,
     z = z[used, , drop = FALSE],
     free = free[used, , drop = FALSE],
+    df = fit_df(fit),
     leverages = shares[used],
     weights = weights[used],
     residuals = face$residuals[used],

@@ -10,7 +10,10 @@
 #'   link's split into `"terms"`. For `residuals()` and `weights()`, as in [residuals.glm()] and
 #'   [weights.glm()][glm].
 #' @param data The data to add columns to. The default is the fit's own variables.
-#' @param ... `augment()` passes these on to `predict()`. The other methods do not use them.
+#' @param ... `augment()` passes these on to `predict()`, and `tidy()` to [vcov()][vcov.shapefit].
+#' @param exponentiate Whether `tidy()` gives `exp()` of the estimates and their limits: odds ratios
+#'   under the logit link, and ratios of means under the log link.
+#' @inheritParams predict.cvxreg
 #' @inheritParams shapefit-intervals
 #' @returns
 #' * `predict()`: a vector, or for `"terms"` a matrix with a column for each term. Those columns,
@@ -105,9 +108,14 @@ knots.shapegam <- function(Fn, ...) lapply(Fn$curves, `[[`, "breaks")
 
 #' @rdname predict.shapegam
 #' @export
-tidy.shapegam <- function(x, ...) {
+tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE) {
   table <- data.frame(term = as.character(colnames(x$z)), estimate = unname(x$coefficients))
-  with_linear_errors(table, x, ...)
+  table <- with_linear_errors(table, x, conf.int, conf.level, ...)
+  if (check_flag(exponentiate, "exponentiate")) {
+    effects <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
+    table[effects] <- lapply(table[effects], exp)
+  }
+  table
 }
 
 #' @rdname predict.shapegam

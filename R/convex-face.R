@@ -10,7 +10,7 @@ lies_on_face <- function(fit) {
     fit$returns %in% c("variable", "constant")
 }
 
-# `wanted` may hold "dimension" and "leverages". The `residuals` are what the face leaves of
+# `wanted` may hold "df" and "leverages". The `residuals` are what the face leaves of
 # `columns`. All are for the rows of positive weight.
 on_face <- function(fit, wanted = NULL, columns = NULL) {
   used <- model_weights(fit) > 0
@@ -33,12 +33,15 @@ on_face <- function(fit, wanted = NULL, columns = NULL) {
       1e-14 * max(abs(values)),
     weights = model_weights(fit)[used] / unit^2,
     columns = if (!is.null(columns)) columns * unit,
-    dimension = "dimension" %in% wanted,
+    dimension = "df" %in% wanted,
     leverages = "leverages" %in% wanted
   )
   found <- call_core(rust_convex_face, request, "Finding the fit's face")
   if (!is.null(columns)) {
     found$residuals <- found$residuals / unit
+  }
+  if ("df" %in% wanted) {
+    found$df <- min(found$dimension + length(fit$linear_coefficients), nobs(fit))
   }
   found
 }
@@ -67,9 +70,10 @@ fit_df.cvxreg <- function(fit) {
     return(NA_real_)
   }
   if (lies_on_face(fit)) {
-    return(min(on_face(fit, "dimension")$dimension + length(fit$linear_coefficients), nobs(fit)))
+    on_face(fit, "df")$df
+  } else {
+    probed_df(fit, max(20, ceiling(1e4 / nobs(fit))))
   }
-  probed_df(fit, max(20, ceiling(10000 / nobs(fit))))
 }
 
 # Neighbours take turns over `count` probes, with fixed signs. A probe for each row is exact.
@@ -114,7 +118,7 @@ moved_fit <- function(task, shared) {
 }
 
 #' @export
-linear_system.cvxreg <- function(fit, leverages = FALSE) {
+linear_system.cvxreg <- function(fit, wanted = NULL) {
   used <- model_weights(fit) > 0
   z <- fit$z[used, , drop = FALSE]
   # A level that the shaped part absorbs would only cost digits.
@@ -122,20 +126,21 @@ linear_system.cvxreg <- function(fit, leverages = FALSE) {
     z <- sweep(z, 2, colMeans(z))
   }
   found <- if (lies_on_face(fit)) {
-    on_face(fit, if (leverages) "leverages", z)
-  } else if (leverages) {
+    on_face(fit, wanted, z)
+  } else if ("leverages" %in% wanted) {
     abort_as(
       "unsupported",
       "`type = \"HC3\"` needs a fit with no Lipschitz bound, penalty, bounds or one-sided returns.",
       "`type = \"HC1\"` works."
     )
   } else {
-    list(residuals = z - shaped_derivatives(fit, z))
+    list(residuals = z - shaped_derivatives(fit, z), df = if ("df" %in% wanted) fit_df(fit))
   }
   list(
     estimates = fit$linear_coefficients,
     z = z,
     free = found$residuals,
+    df = found[["df"]],
     leverages = found$leverages,
     weights = model_weights(fit)[used],
     residuals = unname(fit$residuals[used]),

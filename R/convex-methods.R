@@ -14,6 +14,8 @@
 #'   `undesirable` extend that hull.
 #' @param linear The new values of the linear terms, for a fit that was not made by formula.
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
+#' @param conf.int,conf.level Whether `tidy()` adds the linear terms' confidence limits, `conf.low`
+#'   and `conf.high`, and at what level.
 #' @inheritParams shapefit-intervals
 #' @returns
 #' * `predict()`: a vector, or a matrix of gradients or elasticities. Where planes tie, the gradient
@@ -228,7 +230,7 @@ plane_table <- function(planes) {
 
 #' @rdname predict.cvxreg
 #' @export
-tidy.cvxreg <- function(x, ...) {
+tidy.cvxreg <- function(x, ..., conf.int = FALSE, conf.level = 0.95) {
   terms <- c("(Intercept)", x$blueprint$columns)
   tables <- split_layers(as_prices(x, own_planes(x), terms), length(x$tau))
   linear <- as.matrix(x$linear_coefficients)
@@ -238,7 +240,8 @@ tidy.cvxreg <- function(x, ...) {
   )
   estimates <- unlist(lapply(seq_along(tables), function(k) c(t(tables[[k]]), unname(linear[, k]))))
   tau <- if (length(tables) > 1) list(tau = rep(x$tau, each = nrow(rows)))
-  with_linear_errors(data.frame(c(tau, rows, list(estimate = estimates))), x, ...)
+  table <- data.frame(c(tau, rows, list(estimate = estimates)))
+  with_linear_errors(table, x, conf.int, conf.level, ...)
 }
 
 #' @export

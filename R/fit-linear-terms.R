@@ -47,10 +47,7 @@ vcov.shapefit <- function(object, type = c("HC1", "HC3", "const"), cluster = NUL
 #' @export
 confint.shapefit <- function(object, parm, level = 0.95, ...) {
   level <- check_level(level)
-  found <- linear_inference(object, ...)
-  tails <- c(1 - level, 1 + level) / 2
-  limits <- found$estimates + outer(sqrt(diag(found$covariance)), stats::qt(tails, found$df))
-  colnames(limits) <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
+  limits <- linear_limits(linear_inference(object, ...), level)
   if (missing(parm)) {
     return(limits)
   }
@@ -60,15 +57,23 @@ confint.shapefit <- function(object, parm, level = 0.95, ...) {
   limits[parm, , drop = FALSE]
 }
 
-check_level <- function(level) {
-  check_number(level, "level", "a number strictly between 0 and 1", is_proportion)
+# `found` is the result of `linear_inference()`.
+linear_limits <- function(found, level) {
+  tails <- c(1 - level, 1 + level) / 2
+  limits <- found$estimates + outer(sqrt(diag(found$covariance)), stats::qt(tails, found$df))
+  `colnames<-`(limits, paste(format(100 * tails, trim = TRUE, digits = 3), "%"))
 }
 
-# For the rows of positive weight: the terms `z`, what the shaped part leaves `free` of them, the
-# `weights` and `residuals`, and if asked the shaped part's `leverages`. A share of a term's sum of
-# squares under `precision` is rounding. A known `dispersion` replaces the estimated one, and
-# `uncentre` maps the coefficients of `z` to the `estimates`.
-linear_system <- function(fit, leverages = FALSE) UseMethod("linear_system")
+check_level <- function(level, name = "level") {
+  check_number(level, name, "a number strictly between 0 and 1", is_proportion)
+}
+
+# For the rows of positive weight: the terms `z`, what the shaped part leaves `free` of them, and
+# the `weights` and `residuals`. If `wanted` names them, also the fit's degrees of freedom `df` and
+# the shaped part's `leverages`. A share of a term's sum of squares under `precision` is rounding.
+# A known `dispersion` replaces the estimated one, and `uncentre` maps the coefficients of `z` to
+# the `estimates`.
+linear_system <- function(fit, wanted = NULL) UseMethod("linear_system")
 
 linear_estimates <- function(fit) UseMethod("linear_estimates")
 
@@ -103,13 +108,13 @@ linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
     abort_as("unsupported", paste0("`cluster` needs `type = \"HC1\"`, not ", quoted(type), "."))
   }
   groups <- if (!is.null(cluster)) cluster_groups(fit, cluster)
-  system <- linear_system(fit, type == "HC3")
+  system <- linear_system(fit, c("df", if (type == "HC3") "leverages"))
   information <- invert_information(system)
   uncentre <- system$uncentre %||% diag(ncol(system$z))
   is_unfixed <- drop((uncentre != 0) %*% information$is_unfixed) > 0
   warn_unidentified(names(system$estimates)[is_unfixed])
   influence <- (system$weights * system$free) %*% information$inverse
-  df <- stats::df.residual(fit)
+  df <- residual_df(fit, system$df)
   covariance <- crossprod(linear_scores(system, influence, df, type, groups) %*% t(uncentre))
   covariance[is_unfixed, ] <- covariance[, is_unfixed] <- NA
   dimnames(covariance) <- rep(list(names(system$estimates)), 2)
@@ -203,29 +208,35 @@ cluster_from_data <- function(fit, cluster) {
   }
 }
 
-# Estimates, with standard errors and tests where the fit has them.
-linear_table <- function(fit, ...) {
+# Estimates, with standard errors and tests where the fit has them, and limits at any `level`.
+linear_table <- function(fit, options, level = NULL) {
   if (loss_name(fit) != "squared") {
     estimates <- linear_estimates(fit)
     return(if (is.matrix(estimates)) estimates else cbind(Estimate = estimates))
   }
-  found <- suppressWarnings(linear_inference(fit, ...), "shapefit_warning_unidentified")
+  found <- suppressWarnings(
+    do.call(linear_inference, c(list(quote(fit)), options)),
+    "shapefit_warning_unidentified"
+  )
   errors <- sqrt(diag(found$covariance))
   ratios <- found$estimates / errors
   cbind(
     Estimate = found$estimates,
     `Std. Error` = errors,
     `t value` = ratios,
-    `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df)
+    `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df),
+    if (!is.null(level)) linear_limits(found, level)
   )
 }
 
 # Adds broom's columns to a table whose last rows are the linear terms.
-with_linear_errors <- function(table, fit, ...) {
+with_linear_errors <- function(table, fit, conf.int, conf.level, ...) {
+  level <- if (check_flag(conf.int, "conf.int")) check_level(conf.level, "conf.level")
   if (has_linear_terms(fit) && loss_name(fit) == "squared") {
-    found <- linear_table(fit, ...)[, -1, drop = FALSE]
-    padded <- rbind(matrix(NA_real_, nrow(table) - nrow(found), 3), unname(found))
-    table[c("std.error", "statistic", "p.value")] <- as.data.frame(padded)
+    found <- unname(linear_table(fit, list(...), level)[, -1, drop = FALSE])
+    padded <- rbind(matrix(NA_real_, nrow(table) - nrow(found), ncol(found)), found)
+    columns <- c("std.error", "statistic", "p.value", if (conf.int) c("conf.low", "conf.high"))
+    table[columns] <- as.data.frame(padded)
   }
   table
 }

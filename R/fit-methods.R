@@ -100,7 +100,7 @@ summary.shapefit <- function(object, ...) {
     residuals = residual_quartiles(object),
     tables = c(
       fit_tables(object),
-      if (has_linear_terms(object)) list(`Linear terms` = linear_table(object, ...))
+      if (has_linear_terms(object)) list(`Linear terms` = linear_table(object, list(...)))
     )
   )
   structure(c(parts, as.list(quick_measures(object))), class = c(paste0("summary.", class(object))))

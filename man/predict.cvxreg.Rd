@@ -24,7 +24,7 @@
 
 \method{coef}{cvxreg}(object, type = c("planes", "linear"), ...)
 
-\method{tidy}{cvxreg}(x, ...)
+\method{tidy}{cvxreg}(x, ..., conf.int = FALSE, conf.level = 0.95)
 }
 \arguments{
 \item{...}{\code{tidy()} passes these on to \link[=vcov.shapefit]{vcov()}.}
@@ -55,6 +55,9 @@ See \link{shapefit-intervals}.}
 \item{level}{The interval's level.}
 
 \item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
+
+\item{conf.int, conf.level}{Whether \code{tidy()} adds the linear terms' confidence limits, \code{conf.low}
+and \code{conf.high}, and at what level.}
 }
 \value{
 \itemize{

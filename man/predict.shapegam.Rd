@@ -39,7 +39,7 @@
 
 \method{knots}{shapegam}(Fn, ...)
 
-\method{tidy}{shapegam}(x, ...)
+\method{tidy}{shapegam}(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)
 
 \method{augment}{shapegam}(x, data = NULL, newdata = NULL, ..., type = "response")
 }
@@ -53,7 +53,7 @@
 link's split into \code{"terms"}. For \code{residuals()} and \code{weights()}, as in \code{\link[=residuals.glm]{residuals.glm()}} and
 \link[=glm]{weights.glm()}.}
 
-\item{...}{\code{augment()} passes these on to \code{predict()}. The other methods do not use them.}
+\item{...}{\code{augment()} passes these on to \code{predict()}, and \code{tidy()} to \link[=vcov.shapefit]{vcov()}.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
@@ -63,6 +63,12 @@ See \link{shapefit-intervals}.}
 \item{level}{The interval's level.}
 
 \item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
+
+\item{conf.int, conf.level}{Whether \code{tidy()} adds the linear terms' confidence limits, \code{conf.low}
+and \code{conf.high}, and at what level.}
+
+\item{exponentiate}{Whether \code{tidy()} gives \code{exp()} of the estimates and their limits: odds ratios
+under the logit link, and ratios of means under the log link.}
 
 \item{data}{The data to add columns to. The default is the fit's own variables.}
 }

@@ -76,3 +76,28 @@ test_that("what has no standard error is refused by name", {
   expect_refused(vcov(update(fit, lipschitz = 3), "HC3"), "unsupported", "HC1")
   expect_refused(confint(fit, "vs"), "argument", "parm")
 })
+
+test_that("tidy() gives the limits of confint(), and a log-linear model's ratios", {
+  fit <- cvxreg(mpg ~ wt | am + qsec, mtcars)
+  table <- tidy(fit, conf.int = TRUE, conf.level = 0.9, cluster = ~carb)
+  limits <- unname(as.matrix(table[c("conf.low", "conf.high")]))
+  expect_equal(limits[is.na(table$observation), ], unname(confint(fit, 1:2, 0.9, cluster = ~carb)))
+  expect_true(all(is.na(limits[!is.na(table$observation), ])))
+
+  counts <- shapegam(stations ~ increasing(mag) + depth, quakes[1:100, ], poisson)
+  ratios <- tidy(counts, conf.int = TRUE, exponentiate = TRUE)
+  expect_equal(ratios$estimate, unname(exp(coef(counts))))
+  expect_equal(ratios$conf.high, unname(exp(confint(counts)[, 2])))
+  expect_identical(ratios$p.value, tidy(counts)$p.value)
+})
+
+test_that("standard errors find the fit's face once", {
+  fit <- cvxreg(mpg ~ wt + hp | am, mtcars)
+  searches <- 0
+  count <- function() searches <<- searches + 1
+  package <- asNamespace("shapefit")
+  suppressMessages(trace("on_face", as.call(list(count)), print = FALSE, where = package))
+  withr::defer(suppressMessages(untrace("on_face", where = package)))
+  vcov(fit, "HC3")
+  expect_identical(searches, 1)
+})
