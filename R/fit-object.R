@@ -47,7 +47,12 @@ name_rows <- function(values, names) {
 }
 
 take_rows <- function(values, rows) {
-  if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows]
+  switch(
+    max(length(dim(values)), 1),
+    values[rows],
+    values[rows, , drop = FALSE],
+    values[rows, , , drop = FALSE]
+  )
 }
 
 observation_names <- function(fit) {

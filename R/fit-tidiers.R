@@ -21,18 +21,32 @@ quick_measures.default <- function(fit) {
 #' @rdname shapefit-methods
 #' @export
 augment.shapefit <- function(x, data = NULL, newdata = NULL, ...) {
+  if (!is.null(newdata)) {
+    rows <- if (is.null(dim(newdata))) as_rows(newdata, NCOL(x$x)) else newdata
+    columns <- predicted_columns(x, newdata, list(...))
+    return(bind_columns(if (is.data.frame(rows)) rows else as.data.frame(rows), columns))
+  }
+  options <- list(...)
+  options <- options[names(options) %in% c("type", "method", "se.fit", "interval", "level", "cl")]
+  columns <- if (length(options)) {
+    predicted_columns(x, NULL, options)
+  } else {
+    list(.fitted = x$fitted.values, .resid = x$residuals)
+  }
+  add_columns(x, data, columns)
+}
+
+# Predictions under some `options` of `predict()`, with residuals where there is a response.
+predicted_columns <- function(fit, newdata, options) {
+  columns <- prediction_columns(do.call(predict, c(alist(fit, newdata), options)))
   if (is.null(newdata)) {
-    return(add_columns(x, data, list(.fitted = x$fitted.values, .resid = x$residuals)))
+    columns <- lapply(columns, unpadded, fit = fit)
   }
-  predictions <- predict(x, newdata, ...)
-  columns <- list(.fitted = predictions)
-  if (is.null(list(...)[["type"]]) || identical(list(...)[["type"]], "response")) {
-    columns <- prediction_columns(predictions)
-    y <- new_response(x, newdata)
-    columns$.resid <- if (!is.null(y)) residuals_from(x, y, columns$.fitted)
+  if (identical(options[["type"]] %||% "response", "response")) {
+    y <- if (is.null(newdata)) fit$y else new_response(fit, newdata)
+    columns$.resid <- if (!is.null(y)) residuals_from(fit, y, columns$.fitted)
   }
-  rows <- if (is.null(dim(newdata))) as_rows(newdata, NCOL(x$x)) else newdata
-  bind_columns(if (is.data.frame(rows)) rows else as.data.frame(rows), columns)
+  columns
 }
 
 # broom's names for the parts of what `predict()` returns.

@@ -333,19 +333,12 @@ tidy.stoned <- function(x, ...) estimates_table(fit_measures(x))
 #' @rdname stoned
 #' @export
 augment.stoned <- function(x, data = NULL, newdata = NULL, ...) {
+  table <- NextMethod()
   if (!is.null(newdata)) {
-    return(NextMethod())
+    return(table)
   }
-  add_columns(
-    x,
-    data,
-    list(
-      .fitted = x$fitted.values,
-      .resid = x$residuals,
-      .inefficiency = unpadded(x, x$inefficiency),
-      .efficiency = unpadded(x, x$efficiency)
-    )
-  )
+  scores <- list(.inefficiency = x$inefficiency, .efficiency = x$efficiency)
+  add_columns(x, table, lapply(scores, unpadded, fit = x))
 }
 
 #' @export

@@ -125,3 +125,23 @@ test_that("weighted quartiles are those of repeated rows", {
     expect_near(weighted_quartiles(values, rep(0.1, 7)), quantile(values), 1e-12)
   }
 })
+
+test_that("augment() takes the options of predict() for the fit's own rows too", {
+  for (action in c(na.omit, na.exclude)) {
+    fit <- isotonic(Ozone ~ Temp, airquality, na.action = action)
+    limits <- unname(predict(fit, interval = "confidence"))
+    expect_identical(augment(fit, interval = "confidence")$.lower, limits[, 2])
+    centred <- augment(fit, airquality, method = "centred")
+    expected <- airquality$Ozone - predict(fit, airquality, method = "centred")
+    expect_equal(centred$.resid, unname(expected))
+  }
+  counts <- shapegam(stations ~ increasing(mag), quakes[1:100, ], poisson)
+  expect_equal(augment(counts, type = "link")$.fitted, unname(log(fitted(counts))))
+  frontier <- stoned(cvxreg(dist ~ speed, cars), "cost", "quasi-likelihood")
+  expect_identical(
+    c(augment(frontier, type = "gradient")$.fitted),
+    c(predict(frontier, type = "gradient"))
+  )
+  # As in broom, an argument that means nothing here is passed over.
+  expect_identical(augment(frontier, conf.int = TRUE), augment(frontier))
+})
