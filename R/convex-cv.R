@@ -232,6 +232,12 @@ held_out_error <- function(task, shared) {
   stats::weighted.mean(rowSums(as.matrix(losses)), model_weights(test))
 }
 
+# The tools for a convex fit take the result of a cross-validation in its place.
+chosen_fit <- function(fit) {
+  check_given(fit, "fit")
+  if (inherits(fit, "cv_cvxreg")) fit$fit else fit
+}
+
 tunes_ridge <- function(cv) !is.null(cv$results$ridge)
 
 #' @export
@@ -306,6 +312,9 @@ predict.cv_cvxreg <- function(object, ...) predict(object$fit, ...)
 
 #' @export
 coef.cv_cvxreg <- function(object, ...) coef(object$fit, ...)
+
+#' @export
+knots.cv_cvxreg <- function(Fn, ...) knots(Fn$fit)
 
 #' @export
 fitted.cv_cvxreg <- function(object, ...) fitted(object$fit)

@@ -52,6 +52,7 @@ cvxreg_smooth <- function(
   bias_correct = TRUE,
   epsilon = NULL
 ) {
+  fit <- chosen_fit(fit)
   check_convex_fit(fit)
   if (length(fit$tau) > 1) {
     abort_as("unsupported", "`cvxreg_smooth()` needs a fit with one `tau`, but `fit` has several.")
@@ -123,7 +124,6 @@ overshoot <- function(fit) {
 }
 
 check_convex_fit <- function(fit) {
-  check_given(fit, "fit")
   if (!inherits(fit, "cvxreg")) {
     abort_must("type", "fit", "a fit from `cvxreg()`, `cvxreg_admm()` or `pmcls()`", fit)
   }

@@ -111,7 +111,7 @@ update_formula <- function(old, new) {
 
 # Directions given predictor by predictor follow their predictors into the new formula.
 surviving_directions <- function(monotone, fit, model) {
-  directions <- (if (inherits(fit, "cv_cvxreg")) fit$fit else fit)$monotone
+  directions <- chosen_fit(fit)$monotone
   if (is.null(monotone)) {
     monotone <- if (length(unique(directions)) == 1) directions[[1]] else directions
   }

@@ -44,10 +44,7 @@
 #' shape_test(fit, null = "shape")
 #' @export
 shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, term = NULL) {
-  check_given(fit, "fit")
-  if (inherits(fit, "cv_cvxreg")) {
-    fit <- fit$fit
-  }
+  fit <- chosen_fit(fit)
   check_testable(fit, term)
   null <- check_choice(null, "null", c("linear", "shape"))
   nsim <- check_whole(nsim, "nsim")

@@ -21,11 +21,10 @@
 #' tail(cbind(lower = range$lower[, "Girth"], coef(fit)[, "Girth"], upper = range$upper[, "Girth"]))
 #' @export
 slope_range <- function(fit) {
-  check_given(fit, "fit")
+  fit <- chosen_fit(fit)
   if (inherits(fit, "stoned")) {
     return(lapply(slope_range(fit$fit), to_frontier, result = fit, is_slope = TRUE))
   }
-  fit <- if (inherits(fit, "cv_cvxreg")) fit$fit else fit
   if (!inherits(fit, "cvxreg") || is_approximate(fit)) {
     hint <- "Only an exact convex or concave fit has planes that support its fitted values."
     abort_must("type", "fit", "a fit from `cvxreg()` or `directional_distance()`", fit, hint)

@@ -60,6 +60,7 @@ stoned <- function(
   frontier = c("production", "cost"),
   method = c("moments", "quasi-likelihood")
 ) {
+  fit <- chosen_fit(fit)
   check_decomposable(fit)
   if (missing(frontier) && identical(fit$shape, "convex") && all(fit$monotone == "increasing")) {
     warn_as(
@@ -131,7 +132,6 @@ stoned <- function(
 }
 
 check_decomposable <- function(fit) {
-  check_given(fit, "fit")
   if (!inherits(fit, c("cvxreg", "isotonic"))) {
     wanted <- "a fit from `cvxreg()`, `directional_distance()`, `pmcls()` or `isotonic()`"
     abort_must("type", "fit", wanted, fit)

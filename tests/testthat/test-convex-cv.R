@@ -101,3 +101,11 @@ test_that("a bound of zero weight holds in every fold, and rules out some choice
   expect_identical(is.finite(cv$results$error), c(FALSE, TRUE))
   expect_lte(predict(cv, 0), 1e-6)
 })
+
+test_that("the tools for a convex fit take a cross-validated one", {
+  cv <- cv_cvxreg(dist ~ speed, cars, nfolds = 3)
+  expect_identical(knots(cv), knots(cv$fit))
+  scores <- function(fit) stoned(fit, "cost", "quasi-likelihood")$efficiency
+  expect_identical(scores(cv), scores(cv$fit))
+  expect_identical(fitted(cvxreg_smooth(cv, 1)), fitted(cvxreg_smooth(cv$fit, 1)))
+})
