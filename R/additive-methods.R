@@ -42,6 +42,7 @@ predict.shapegam <- function(
   cl = NULL
 ) {
   check_format(object)
+  check_no_dots(...)
   type <- check_choice(type, "type", c("link", "response", "terms"))
   request <- check_uncertainty(se.fit, interval, level, cl)
   prediction <- predict_rows(object, newdata, NULL, function(rows) {

@@ -98,7 +98,8 @@ split_formula <- function(formula, data, allow_linear) {
   formula[[3]] <- without_parentheses(formula[[3]])
   has_bar <- rlang::is_call(formula[[3]], "|")
   if (has_bar && !allow_linear) {
-    abort_as("unsupported", "Linear terms after `|` work only in `cvxreg()` and `cv_cvxreg()`.")
+    fitters <- "`cvxreg()`, `cv_cvxreg()` or `directional_distance()`"
+    abort_as("unsupported", paste0("Linear terms after `|` need ", fitters, "."))
   }
   side_terms <- function(side, taken) {
     formula[[3]] <- side

@@ -6,6 +6,11 @@ outcome_coding <- function(y, name) {
   if (NCOL(y) == 2) {
     return(list(form = "counts"))
   }
+  if (is.character(y)) {
+    refuse_numbers_as_text(y, name)
+    hint <- "Make it a factor, with failure as its first level."
+    abort_must("type", name, "numeric, logical or a factor", y, hint)
+  }
   if (is.factor(y)) {
     levels <- if (nlevels(y) == 2) levels(y) else levels(droplevels(y))
     if (length(levels) != 2) {

@@ -72,3 +72,8 @@ test_that("every kind of term gets a panel", {
   )
   expect_error(plot(fit, which = 7), class = "shapefit_error_argument")
 })
+
+test_that("predict() refuses an argument that it would not use", {
+  fit <- shapegam(dist ~ convex(speed), cars)
+  expect_error(predict(fit, new_data = cars[1, ]), "`new_data`", class = "shapefit_error_argument")
+})

@@ -138,3 +138,9 @@ test_that("a collinear linear term is refused with its reason", {
   expect_refused(cvxreg(mpg ~ wt | I(0 * hp), data), "value", "constant")
   expect_true(cvxreg(mpg ~ wt | g + I((g == "1") * wt), data)$converged)
 })
+
+test_that("outcomes given as text are refused with the way to code them", {
+  answers <- data.frame(x = 1:4, y = c("no", "yes", "no", "yes"))
+  expect_error(isotonic(y ~ x, answers), "factor", class = "shapefit_error_type")
+  expect_error(shapegam(y ~ increasing(x), answers, binomial), "factor")
+})
