@@ -70,21 +70,13 @@ term_panel <- function(fit, term, effect) {
 draw_term <- function(panel, used, partial, defaults, ...) {
   x <- panel$x[used]
   defaults$xlab <- panel$name
-  ticks <- NULL
+  ticks <- axis_ticks(x, panel$levels, prototype_of(panel$column))
   if (length(panel$levels)) {
-    ticks <- list(at = seq_along(panel$levels) - 1, labels = panel$levels)
     defaults$xlim <- range(ticks$at) + c(-0.5, 0.5)
     # The golden ratio spreads tied points evenly, and needs no random numbers.
     x <- x + 0.5 * ((seq_along(x) * 0.618034) %% 1 - 0.5)
-  } else if (is_time(panel$column)) {
-    times <- pretty(panel$column)
-    ticks <- list(at = in_days(times), labels = attr(times, "labels"))
   }
-  defaults$xaxt <- if (length(ticks)) "n"
-  draw_points(x, partial[used], defaults, ...)
-  if (length(ticks)) {
-    graphics::axis(1, ticks$at, ticks$labels)
-  }
+  draw_points(x, partial[used], defaults, ..., ticks = list(x = ticks))
   # rug() would warn of the values that the user's own limits cut off.
   suppressWarnings(graphics::rug(x[evenly(length(x), 2000)], col = plot_colours[["data"]]))
   if (length(panel$levels)) {

@@ -41,7 +41,8 @@ plot_contours <- function(fit, ...) {
     main = paste("Fitted", fit$blueprint$response),
     panel.first = as.call(list(draw_surface))
   )
-  draw_points(fit$x[, 1], fit$x[, 2], labels, ...)
+  ticks <- list(x = predictor_ticks(fit, 1), y = predictor_ticks(fit, 2))
+  draw_points(fit$x[, 1], fit$x[, 2], labels, ..., ticks = ticks)
 }
 
 contour_levels <- function(values, is_log) {

@@ -42,7 +42,8 @@ plot.shapefit <- function(x, ..., interval = "none", level = 0.95) {
 }
 
 # The user's graphical parameters win over the defaults. Very large data are thinned evenly.
-draw_points <- function(x, y, defaults, ...) {
+# `ticks` may hold an `x` and a `y` from `axis_ticks()`.
+draw_points <- function(x, y, defaults, ..., ticks = NULL) {
   shown <- evenly(length(x), 20000)
   is_crowded <- length(shown) > 1000
   style <- list(
@@ -51,7 +52,34 @@ draw_points <- function(x, y, defaults, ...) {
     col = grDevices::adjustcolor(plot_colours[["data"]], if (is_crowded) 0.4 else 0.8)
   )
   settings <- utils::modifyList(utils::modifyList(style, defaults), list(...))
+  is_own <- lengths(ticks[c("x", "y")]) > 0 & !c("xaxt", "yaxt") %in% names(settings)
+  sides <- which(is_own & !isFALSE(settings[["axes"]]))
+  settings[c("xaxt", "yaxt")[sides]] <- "n"
   do.call(graphics::plot.default, c(list(quote(x[shown]), quote(y[shown])), settings))
+  for (side in sides) {
+    marks <- ticks[[c("x", "y")[side]]]
+    graphics::axis(side, marks$at, marks$labels)
+  }
+}
+
+# Labels for the coded `values` of a factor or a time, or NULL if they are plain numbers.
+axis_ticks <- function(values, levels, prototype) {
+  if (length(levels)) {
+    list(at = seq_along(levels) - 1, labels = levels)
+  } else if (is_time(prototype)) {
+    times <- pretty(cast_like(range(values, finite = TRUE), prototype))
+    list(at = in_days(times), labels = attr(times, "labels"))
+  }
+}
+
+predictor_ticks <- function(fit, k) {
+  blueprint <- fit$blueprint
+  if (is.null(fit[["model"]])) {
+    prototypes <- rep_len(blueprint$prototypes %||% list(NULL), ncol(fit$x))
+    return(axis_ticks(fit$x[, k], blueprint$levels[[k]], prototypes[[k]]))
+  }
+  name <- blueprint$columns[k]
+  axis_ticks(fit$x[, k], blueprint$levels[[name]], prototype_of(fit$model[[name]]))
 }
 
 evenly <- function(count, most) unique(round(seq(1, count, length.out = min(count, most))))
@@ -123,7 +151,7 @@ plot_slices <- function(fit, ..., shading = NULL) {
       ylim = range(grid_over(shown, 2, is_logarithmic("y", ...))),
       panel.first = if (!is.null(limits)) as.call(list(function() shade_between(grid, limits)))
     )
-    draw_points(fit$x[, k], partial, labels, ...)
+    draw_points(fit$x[, k], partial, labels, ..., ticks = list(x = predictor_ticks(fit, k)))
     draw_curves(grid, curves, line_in_hull(fitted_points(fit), along(grid)))
     if (ncol(curves) > 1 && k == 1) {
       key <- rev(seq_len(ncol(curves)))

@@ -27,3 +27,22 @@ test_that("a multiplicative frontier's adjustments are drawn in logs", {
   plot(stoned(fit, "cost"), which = "adjustments")
   expect_lt(max(abs(par("usr")[1:2])), 3)
 })
+
+test_that("axes show dates and levels, not their codes", {
+  drawn_text <- function(fit, ...) {
+    file <- withr::local_tempfile()
+    withr::with_pdf(file, plot(fit, ...), compress = FALSE, useKerning = FALSE)
+    sub(".*\\((.*)\\) Tj", "\\1", grep(" Tj$", readLines(file), value = TRUE, useBytes = TRUE))
+  }
+  data <- data.frame(
+    day = as.Date("2001-01-01") + 200 * 0:11,
+    dose = ordered(rep(c("low", "mid", "top"), 4)),
+    y = sqrt(1:12)
+  )
+  expect_true("2004" %in% drawn_text(cvxreg(y ~ day, data)))
+  expect_true("2004" %in% drawn_text(isotonic(as.POSIXct(data$day), data$y)))
+  expect_true("mid" %in% drawn_text(isotonic(data["dose"], data$y)))
+  expect_true(all(c("2004", "mid") %in% drawn_text(isotonic(y ~ day + dose, data))))
+  expect_true("2004" %in% drawn_text(shapegam(y ~ concave(day), data)))
+  expect_false("2004" %in% drawn_text(cvxreg(y ~ day, data), xaxt = "n"))
+})
