@@ -39,10 +39,12 @@
 #' cv
 #' plot(cv)
 #' cv_cvxreg(Volume ~ Girth + Height, data = trees, ridge = TRUE, standardise = TRUE, rule = "min")
+#' @order 1
 #' @export
 cv_cvxreg <- function(x, ...) UseMethod("cv_cvxreg", dispatch_object(x, ...))
 
 #' @rdname cv_cvxreg
+#' @order 2
 #' @export
 cv_cvxreg.formula <- function(
   formula,
@@ -59,6 +61,7 @@ cv_cvxreg.formula <- function(
 }
 
 #' @rdname cv_cvxreg
+#' @order 3
 #' @export
 cv_cvxreg.default <- function(
   x,
@@ -175,17 +178,6 @@ with_chosen_call <- function(cv) {
   cv
 }
 
-# Multiples of the golden ratio spread neighbouring rows, and any period in them, over the folds.
-scrambled_folds <- function(weights, nfolds) {
-  used <- which(weights > 0)
-  if (length(used) < 2) {
-    abort_as("size", "Cross-validation needs at least 2 observations, but there is 1.")
-  }
-  nfolds <- check_whole(nfolds, "nfolds", 2, length(used))
-  place <- rank((seq_along(used) * (sqrt(5) - 1) / 2) %% 1, ties.method = "first")
-  replace(rep(1, length(weights)), used, ceiling(place * nfolds / length(used)))
-}
-
 # The norm of each observation's slope, at each `tau`, as the bound and the ridge measure it.
 slope_norms <- function(fit) {
   norms <- function(level) {
@@ -231,145 +223,3 @@ held_out_error <- function(task, shared) {
   losses <- loss_of(fit, residuals_from(fit, test$y, evaluate_convex(fit, test$x, test$z)$values))
   stats::weighted.mean(rowSums(as.matrix(losses)), model_weights(test))
 }
-
-# The tools for a convex fit take the result of a cross-validation in its place.
-chosen_fit <- function(fit) {
-  check_given(fit, "fit")
-  if (inherits(fit, "cv_cvxreg")) fit$fit else fit
-}
-
-tunes_ridge <- function(cv) !is.null(cv$results$ridge)
-
-#' @export
-print.cv_cvxreg <- function(x, ...) {
-  check_format(x)
-  choice <- function(rule) {
-    bound <- x[[paste0("lipschitz_", rule)]]
-    parts <- c(
-      if (tunes_ridge(x)) paste("a ridge of", figure(x[[paste0("ridge_", rule)]])),
-      if (!tunes_ridge(x) || any(is.finite(x$results$lipschitz))) paste("a bound of", figure(bound))
-    )
-    paste0(paste(parts, collapse = " and "), if (rule == x$rule %||% "1se") " (chosen)")
-  }
-  details <- c(
-    paste0(max(x$foldid, na.rm = TRUE), " folds, ", count_of(nrow(x$results), "choice")),
-    paste("Least error at", choice("min")),
-    paste("Flattest within one standard error:", choice("1se"))
-  )
-  print_heading(
-    list(title = paste("Cross-validated", describe_shape(x$fit)), details = details),
-    x$call
-  )
-  invisible(x)
-}
-
-#' @rdname cv_cvxreg
-#' @export
-plot.cv_cvxreg <- function(x, ...) {
-  results <- x$results
-  tuned <- if (tunes_ridge(x)) "ridge" else "lipschitz"
-  # Values are placed by rank, so that 0 and Inf have a place. A ridge's bounds stand side by side.
-  values <- unique(results[[tuned]])
-  bounds <- nrow(results) / length(values)
-  place <- match(results[[tuned]], values) + 0.7 * (seq_len(bounds) - (bounds + 1) / 2) / bounds
-  low <- results$error - results$std.error
-  high <- results$error + results$std.error
-  frame <- list(
-    xaxt = "n",
-    ylim = range(low, high, finite = TRUE),
-    xlab = if (tunes_ridge(x)) {
-      paste0("Ridge", if (bounds > 1) ", with each Lipschitz bound in turn")
-    } else {
-      "Lipschitz bound"
-    },
-    ylab = "Cross-validated error",
-    col = plot_colours[["fit"]],
-    cex = 1.1
-  )
-  draw_points(place, results$error, frame, ...)
-  graphics::axis(1, seq_along(values), signif(values, 3))
-  graphics::segments(place, low, place, high, col = plot_colours[["data"]])
-  graphics::abline(
-    v = place[unlist(choose_from(results))],
-    lty = 3:2,
-    col = plot_colours[["other"]]
-  )
-  graphics::legend(
-    "top",
-    c("Least error", "One standard error"),
-    lty = 3:2,
-    col = plot_colours[["other"]],
-    bg = "white",
-    box.lty = 0,
-    inset = 0.01
-  )
-  invisible(x)
-}
-
-#' @rdname cv_cvxreg
-#' @export
-predict.cv_cvxreg <- function(object, ...) predict(object$fit, ...)
-
-#' @export
-coef.cv_cvxreg <- function(object, ...) coef(object$fit, ...)
-
-#' @export
-knots.cv_cvxreg <- function(Fn, ...) knots(Fn$fit)
-
-#' @export
-fitted.cv_cvxreg <- function(object, ...) fitted(object$fit)
-
-#' @export
-residuals.cv_cvxreg <- function(object, ...) residuals(object$fit)
-
-#' @export
-nobs.cv_cvxreg <- function(object, ...) nobs(object$fit)
-
-#' @export
-formula.cv_cvxreg <- function(x, ...) stats::formula(x$fit)
-
-#' @export
-terms.cv_cvxreg <- function(x, ...) stats::terms(x$fit)
-
-#' @export
-model.frame.cv_cvxreg <- function(formula, ...) stats::model.frame(formula$fit)
-
-#' @export
-weights.cv_cvxreg <- function(object, ...) stats::weights(object$fit)
-
-#' @export
-deviance.cv_cvxreg <- function(object, ...) stats::deviance(object$fit)
-
-#' @export
-sigma.cv_cvxreg <- function(object, ...) stats::sigma(object$fit)
-
-#' @export
-df.residual.cv_cvxreg <- function(object, ...) stats::df.residual(object$fit)
-
-#' @export
-logLik.cv_cvxreg <- function(object, ...) stats::logLik(object$fit)
-
-#' @export
-vcov.cv_cvxreg <- function(object, ...) stats::vcov(object$fit, ...)
-
-#' @export
-confint.cv_cvxreg <- function(object, ...) stats::confint(object$fit, ...)
-
-#' @export
-summary.cv_cvxreg <- function(object, ...) {
-  summary <- summary(object$fit, ...)
-  summary$call <- object$call
-  summary$tables$`Cross-validation` <- object$results
-  summary
-}
-
-#' @export
-tidy.cv_cvxreg <- function(x, ...) x$results
-
-#' @export
-glance.cv_cvxreg <- function(x, ...) {
-  data.frame(x[grep("_(min|1se)$", names(x))], glance(x$fit))
-}
-
-#' @export
-augment.cv_cvxreg <- function(x, ...) augment(x$fit, ...)

@@ -256,3 +256,5 @@ with_effects <- function(fit, values, effects) {
 takes_part <- function(fit) {
   model_weights(fit) > 0 | is.finite(fit[["lower"]] %||% NA) | is.finite(fit[["upper"]] %||% NA)
 }
+
+is_approximate <- function(fit) inherits(fit, c("cvxreg_admm", "pmcls"))

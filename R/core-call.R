@@ -145,3 +145,21 @@ warn_unconverged <- function(status, iterations, hint) {
     hint
   )
 }
+
+# `design` names the matrices whose columns may be to blame.
+warn_unless_optimal <- function(result, design) {
+  if (result$status == "lost rank") {
+    warn_as(
+      "convergence",
+      paste("The fitted values have few correct digits:", design, "is nearly rank-deficient."),
+      "Centre its columns, or drop some."
+    )
+  } else if (result$status != "optimal") {
+    hint <- paste0(
+      "Look for constraints, or columns of ",
+      design,
+      ", that nearly depend on others."
+    )
+    warn_unconverged(result$status, result$iterations, hint)
+  }
+}

@@ -46,16 +46,3 @@ run_task <- function(task, work, shared, threads = NULL, memory_limit = NULL) {
   value <- tryCatch(withCallingHandlers(work(task, shared), warning = keep), error = identity)
   list(value = value, warnings = warnings)
 }
-
-check_folds <- function(foldid, count) {
-  if (!is.atomic(foldid) || anyNA(foldid) || length(unique(foldid)) < 2) {
-    abort_must(
-      "argument",
-      "foldid",
-      "a vector that names at least two folds, with no missing value",
-      foldid
-    )
-  }
-  check_count(length(foldid), "foldid", count, "value", "one for each observation")
-  as.integer(factor(foldid))
-}

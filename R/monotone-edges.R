@@ -87,22 +87,6 @@ is_adjacency <- function(edges, count) {
     is.matrix(edges) && all(dim(edges) == count) && (count != 2 || any(edges == 0, na.rm = TRUE))
 }
 
-# The nonzero entries of a dense or sparse matrix, without making a sparse one dense.
-nonzero_entries <- function(matrix, name) {
-  if (inherits(matrix, "Matrix")) {
-    # Subsetting by position also covers symmetric, unit-diagonal and pattern storage.
-    cells <- Matrix::which(matrix != 0 | is.na(matrix), arr.ind = TRUE)
-  } else {
-    matrix <- check_matrix(matrix, name)
-    cells <- which(matrix != 0, arr.ind = TRUE, useNames = FALSE)
-  }
-  values <- if (nrow(cells)) as.double(matrix[cells]) else numeric()
-  if (!all(is.finite(values))) {
-    abort_as("value", paste0(code(name), " must be finite, but has a missing or infinite entry."))
-  }
-  list(row = as.integer(cells[, 1]), column = as.integer(cells[, 2]), value = values)
-}
-
 explain_graph <- function(failure) {
   nodes <- failure$nodes
   if (failure$failure == "cycle") {
