@@ -18,13 +18,15 @@
 #' @returns
 #' * `predict()`: a vector, or for `"terms"` a matrix with a column for each term. Those columns,
 #'   the matrix's attribute `constant` and any offset add up to the link.
-#' * `coef()` and `tidy()`: the coefficients of the linear terms, as a vector and as a data frame.
+#' * `coef()` and `tidy()`: the coefficients of the linear terms, as a vector and as a data frame
+#'   with their [standard errors][vcov.shapefit].
 #' * `knots()`: for each shaped term, where its pieces meet, with the ends.
 #' * `summary()`: as for every fit, with the table `Shaped terms` of each term's shape and degrees
-#'   of freedom (its free parameters, less its level), and the table `Linear coefficients`.
+#'   of freedom (its free parameters, less its level), and the table `Linear terms`.
 #' * `glance()`: among its columns, `deviance.explained` is the share of the null deviance that the
 #'   model removes. `ssr` and `r.squared` are on the scale of the response.
-#' * `augment()`: `.fitted` and `.resid` are on the scale of the response.
+#' * `augment()`: `.fitted` and `.resid` are on the scale of the response. Another `type` gives
+#'   `.fitted` alone.
 #' @examples
 #' fit <- shapegam(mpg ~ convex(wt, "decreasing") + decreasing(hp) + factor(am), data = mtcars)
 #' predict(fit, mtcars[1:3, ], type = "terms")

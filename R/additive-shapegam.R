@@ -1,7 +1,9 @@
 #' Additive models with a shape for each predictor
 #'
-#' `shapegam()` fits a generalised additive model in which each predictor's effect is increasing,
-#' decreasing, convex or concave, and otherwise free. There is no smoothing parameter to choose.
+#' `shapegam()` fits a generalised additive model (GAM): a model like that of [glm()], in which each
+#' predictor's effect is a curve and not a line. Each curve is increasing, decreasing, convex or
+#' concave, and otherwise free. There is no smoothing parameter to choose. `vignette("additive")` is
+#' an introduction.
 #'
 #' With the link function \eqn{g}, the mean \eqn{\mu_i} of observation \eqn{i} is given by
 #' \deqn{g(\mu_i) = o_i + z_i^T b + \sum_k f_k(x_{ik}),}{g(mu_i) = o_i + z_i b + sum_k f_k(x_ik),}
@@ -50,9 +52,9 @@
 #' predictors, which gives no warning.
 #'
 #' @section Size:
-#' Noisy data need few knots, and a million rows take seconds. Data with
-#' almost no noise need a knot at nearly every value. With several terms and many thousands of rows
-#' that is slow, and may be refused for its memory; smooth terms avoid it.
+#' A *knot* is a place where a term steps or bends. Noisy data need few knots, and a million rows
+#' take seconds. Data with almost no noise need a knot at nearly every value. With several terms and
+#' many thousands of rows that is slow, and may be refused for its memory; smooth terms avoid it.
 #'
 #' @param formula A model formula with shaped terms. All other terms are as in [glm()]: numbers,
 #'   factors, interactions and `offset()`. A binomial response is a proportion, a logical, a factor
@@ -69,10 +71,11 @@
 #'   as in [glm()]. `residuals` is the response less the fitted mean.
 #' * `dimension`: the number of free parameters that the fit uses, given its knots.
 #' * `separated`: which observations have a mean at the edge of its range.
-#' * `converged`, `status` and `iterations`, and the certificate of optimality. `gap` is the share
-#'   of the deviance that the last round could still remove, with the best new knot in every piece
-#'   of every term. `dual_residual` is the square root of the share that any single step or bend
-#'   could remove, of all that there are. `violation` is the largest bend of the wrong sign.
+#' * `converged`, `status` and `iterations`, and three measures of how near the fit is to the
+#'   optimum. `gap` is the share of the deviance that the last round could still remove, with the
+#'   best new knot in every piece of every term. `dual_residual` is the square root of the share
+#'   that any single step or bend could remove, of all that there are. `violation` is the largest
+#'   bend of the wrong sign.
 #' @references
 #' Chen, Y. and Samworth, R. J. (2016). Generalized additive and index models with shape
 #' constraints. *Journal of the Royal Statistical Society B*, 78, 729--754.

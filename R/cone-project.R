@@ -1,26 +1,28 @@
 #' Project on a polyhedral cone
 #'
-#' Finds the point \eqn{\eta}{eta} of a cone that is nearest to `y`: the one that minimises
+#' A *cone* is a set of vectors that holds every sum and every positive multiple of its members, as
+#' the increasing sequences do. This finds the point \eqn{\eta}{eta} of a cone that is nearest to
+#' `y`: the one that minimises
 #' \deqn{(y - \eta)' M (y - \eta),}{(y - eta)' M (y - eta),}
-#' where \eqn{M} is the `metric`. Any least-squares fit under homogeneous linear inequalities has
-#' this form. The cone is either all `eta` with `constraints %*% eta >= 0`, or all
-#' `generators %*% b + free %*% a` with `b >= 0`.
+#' where \eqn{M} is the `metric`. The cone is either all `eta` with `constraints %*% eta >= 0`, or
+#' all `generators %*% b + free %*% a` with `b >= 0`. Any least-squares fit under linear
+#' inequalities with no constant term has this form.
 #'
 #' Fraser and Massam's method of mixed primal-dual bases walks from inside the cone toward `y`, and
 #' swaps one basis vector (a *pivot*) at each boundary that it crosses.
 #'
 #' The method needs independent constraints or generators. Dependent ones, or more of them than
-#' dimensions, go to a general active-set solver, and still give the projection; their
-#' multipliers or coefficients are then not unique. So do generators that are nearly dependent, and
-#' any answer that fails the check which [cmls()] describes. The number of pivots depends on how the
-#' constraints are scaled, but the projection does not. Ties go to the least index, which cannot
-#' cycle.
+#' dimensions, go to a general solver, and still give the projection; their multipliers or
+#' coefficients are then not unique. So do generators that are nearly dependent, and any answer that
+#' fails the check which [cmls()] describes. The number of pivots depends on how the constraints are
+#' scaled, but the projection does not. Among tied pivots the first is taken, so the walk cannot go
+#' round in a circle.
 #'
 #' @param y The point to project.
 #' @param constraints A matrix with one constraint in each row.
 #' @param generators A matrix with one generator in each column.
-#' @param metric Positive weights, or a symmetric positive definite matrix. The default is the
-#'   Euclidean metric.
+#' @param metric Positive weights, or a symmetric positive definite matrix. The default is equal
+#'   weights. For correlated errors, give the inverse of their covariance.
 #' @param meq How many of the first constraints are equalities.
 #' @param free A matrix of further generators, whose coefficients have no sign.
 #' @param x A result of `cone_project()`.
@@ -31,7 +33,8 @@
 #' * `multipliers`, for constraints. The metric times the residual is
 #'   `-t(constraints) %*% multipliers`.
 #' * `coefficients` and `free_coefficients`, for generators.
-#' * `dimension`: that of the smallest face that holds the projection.
+#' * `dimension`: the number of directions in which the projection can move while `active` stays the
+#'   same.
 #' * `pivots`, and the `method` that took them.
 #' * `violation`: the largest relative error in the optimality conditions.
 #'

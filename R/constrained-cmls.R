@@ -1,8 +1,10 @@
 #' Constrained multivariate least squares
 #'
-#' Finds the `p` by `m` matrix `B` that minimises `sum((Y - X %*% B)^2)`, with each row of `B`
-#' constrained. The interface is that of the CMLS package, version 1.1; see
-#' `vignette("from-cmls")`.
+#' Regresses many responses on the same predictors, where each predictor's coefficients form a curve
+#' across the responses, as a spectrum does across wavelengths. It finds the `p` by `m` matrix `B`
+#' that minimises `sum((Y - X %*% B)^2)`, with each row of `B` under the constraint that `const`
+#' names. The interface is that of the package CMLS (constrained multivariate least squares),
+#' version 1.1; see `vignette("from-cmls")`.
 #'
 #' @section The codes:
 #' | Family | Plain | Non-negative | Periodic | Both |
@@ -19,18 +21,19 @@
 #' * A periodic row has equal first and last entries.
 #' * A smooth row lies in the span of [MsplineBasis()], or of [IsplineBasis()] if it is increasing.
 #'   Signs and shapes bind its `m` entries, not its spline coefficients.
-#' * A unimodal row rises and then falls. That problem is not convex. The answer is that of
-#'   backfitting from zero, with each row solved over all its modes, and may be a local optimum.
-#' * Orthogonal rows have unit length, except for `ortnon`, which gives each column of `B` its best
-#'   single non-negative entry. With `struc`, a column may have only one `TRUE`, and the code acts
-#'   as it would without orthogonality.
+#' * A unimodal row rises to a peak, its *mode*, and then falls. It is found by *backfitting*: from
+#'   zero, each row in turn gets its best fit over all modes while the others are held. The answer
+#'   may be only a local optimum.
+#' * Orthogonal rows are at right angles to each other. They have unit length, except for `ortnon`,
+#'   which gives each column of `B` its best single non-negative entry. With `struc`, a column may
+#'   have only one `TRUE`, and the code acts as it would without orthogonality.
 #'
-#' With no constraint and a rank-deficient `X`, the answer is the one of least norm.
+#' With no constraint and collinear columns in `X`, the answer is the one with the least `sum(B^2)`.
 #'
 #' @section Accuracy:
-#' A well-conditioned problem is solved from `crossprod(X)`. Any other is solved from a pivoted QR
-#' factorisation, which loses half as many digits and takes longer. A column counts as dependent on
-#' the others if it lies within 5e-14 of their span, relative to its length.
+#' A problem whose columns are far from collinear is solved from `crossprod(X)`. Any other is solved
+#' from a pivoted QR factorisation, which loses half as many digits and takes longer. A column
+#' counts as dependent on the others if it lies within 5e-14 of their span, relative to its length.
 #'
 #' Every answer is then checked. Each constraint must hold to 1e-9 of its own terms, however large
 #' `Y` is, and one on a single coefficient holds exactly. The optimality conditions must hold to

@@ -40,6 +40,8 @@ describe_code <- function(code) {
 
 #' The constraint codes of `cmls()`
 #'
+#' Lists the codes that [cmls()] takes as `const`, each with its meaning.
+#'
 #' @param x Codes, or their first letters. The default is all 24.
 #' @param print Whether to print the codes.
 #' @returns A data frame with the columns `label` and `details`, invisibly if it is printed.

@@ -38,7 +38,8 @@
 #' which constraints bind, that is, hold with equality. The fields include:
 #' * `coefficients`: a named vector, or a matrix with a column for each response.
 #' * `binding`: for each constraint, the number of responses for which it binds.
-#' * `df`: for each response, the number of coefficients less the rank of the binding constraints.
+#' * `df`: for each response, the number of coefficients less that of the independent constraints
+#'   that bind.
 #' * `violation`: the largest relative error in the optimality conditions.
 #'
 #' `tidy()` gives a row for each coefficient. With many responses the class is also `mconlm`:

@@ -1,7 +1,7 @@
 #' Cross-validation for `cmls()`
 #'
-#' Compares constraint codes and spline bases by k-fold or generalised cross-validation. The
-#' interface is that of the CMLS package, version 1.1.
+#' Compares constraint codes and spline bases by how well they predict rows that were held out, a
+#' group (or *fold*) at a time. The interface is that of the CMLS package, version 1.1.
 #'
 #' @inheritParams cmls
 #' @param nfolds The number of folds, drawn at random. 1 asks for generalised cross-validation:
@@ -16,7 +16,9 @@
 #' @param verbose Whether to show progress, in an interactive session.
 #' @param ... Further arguments to [cmls()].
 #' @returns A list of `best.parameters`, `top5.parameters` and `full.parameters`, which are data
-#'   frames with the loss in `cvloss`, and `type`: `"KCV-MSE"`, `"KCV-MAE"` or `"GCV"`.
+#'   frames with the loss in `cvloss`, and `type`: `"KCV-MSE"` or `"KCV-MAE"` for k-fold
+#'   cross-validation with the mean squared or absolute error, or `"GCV"` for generalised
+#'   cross-validation.
 #' @examples
 #' set.seed(1)
 #' X <- matrix(runif(100), 50, 2)

@@ -1,8 +1,13 @@
 #' Multivariate least squares with linear constraints
 #'
-#' `mlsei()` finds the `q` by `p` matrix `B` that minimises `sum((Y - X %*% t(Z %*% B))^2)` subject
-#' to `t(A) %*% B[, j] >= b` for every column. `mlsun()` also makes each `Z %*% B[, j]` unimodal, by
-#' backfitting from zero. The interface is that of the CMLS package, version 1.1.
+#' `mlsei()` is multivariate least squares with equality and inequality constraints. It finds the
+#' `q` by `p` matrix `B` that minimises `sum((Y - X %*% t(Z %*% B))^2)` subject to
+#' `t(A) %*% B[, j] >= b` for every column. So each predictor has a curve of coefficients across the
+#' responses, `Z %*% B[, j]`. Unlike that of [cmls()], this `B` has a column for each predictor.
+#'
+#' `mlsun()` also makes each curve unimodal: it rises and then falls. It fits one curve at a time
+#' from zero (backfitting), and may find only a local optimum. The interface of both is that of the
+#' CMLS package, version 1.1.
 #'
 #' `X` and `Z` may be rank-deficient, and constraints may repeat, depend on each other or be empty.
 #' Parts of the problem that share no data and no constraint are solved apart, so `X = diag(n)`

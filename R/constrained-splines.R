@@ -1,5 +1,9 @@
 #' M-spline and I-spline bases
 #'
+#' A *spline* is a curve made of polynomial pieces that join smoothly at its *knots*. These matrices
+#' hold the curves of which [cmls()] builds its smooth rows: bumps (M-splines), and rising ramps
+#' (I-splines, for "integrated").
+#'
 #' `MsplineBasis()` is the B-spline basis with each function scaled to integrate to 1. Column `i` of
 #' `IsplineBasis()` is the sum of the B-splines after the `i`-th, which rises from 0 to 1. The
 #' interface is that of the CMLS package, version 1.1.

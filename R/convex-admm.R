@@ -1,4 +1,4 @@
-#' Convex regression by ADMM
+#' Approximate convex regression by the alternating direction method
 #'
 #' Solves the least-squares problem of [cvxreg()] approximately, by the alternating direction method
 #' of multipliers (ADMM) that Mazumder, Choudhury, Iyengar and Sen published. **For the optimum, use
@@ -10,10 +10,10 @@
 #' \deqn{\sum_i w_i (y_i - \theta_i)^2 \quad \textrm{subject to} \quad
 #'   \theta_j + \xi_j' (x_i - x_j) \le \theta_i \textrm{ for all } i, j.}{
 #'   sum_i w_i (y_i - theta_i)^2 subject to theta_j + xi_j' (x_i - x_j) <= theta_i for all i, j.}
-#' ADMM gives each constraint a slack and a multiplier, and updates the slopes, the values, the
-#' slacks and the multipliers in turn. It keeps one `n` by `n` array. The data are centred and
-#' scaled to unit norm, and all variables start at zero. Only `lipschitz` depends on the data's
-#' units.
+#' ADMM gives each constraint a slack (the room that it has left) and a multiplier (its price), and
+#' updates the slopes, the values, the slacks and the multipliers in turn. It keeps one `n` by `n`
+#' array. The data are centred and scaled to unit norm, and all variables start at zero. Only
+#' `lipschitz` depends on the data's units.
 #'
 #' The augmented Lagrangian method (ALM) is ADMM for 500 iterations. Each later one repeats its
 #' updates, up to 50 times, to a tolerance that starts at 0.1 and shrinks by the factor 0.9954,

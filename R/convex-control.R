@@ -1,13 +1,18 @@
 #' When a convex or concave fit stops
 #'
-#' A fit has converged when it passes three tests, whose measures it keeps:
-#' * `violation`, the most that any plane passes beyond any fitted value as a share of the
-#'   response's spread, is at most `tolerance`. All pairs are checked.
-#' * `gap`, the duality gap over one plus the objective for the standardised data, is at most
+#' [cvxreg()] improves its fit step by step. The fit has converged when it passes three tests, whose
+#' measures it keeps under these names:
+#' * `violation` says how far the fit is from having its shape: the most that any plane passes
+#'   beyond any fitted value, as a share of the response's spread. It must be at most `tolerance`.
+#' * `gap` says how much lower the objective (the loss, with any penalties) could still be. It is
+#'   the duality gap over one plus the objective, for the standardised data, and must be at most
 #'   `tolerance`.
-#' * `dual_residual`, the relative error in the stationarity conditions, is at most
-#'   `sqrt(tolerance) / 10`. It enters the objective's error squared. Where it is larger, the gap is
-#'   no bound on that error.
+#' * `dual_residual` says whether `gap` can be trusted: the relative error in the conditions that
+#'   derivatives must meet at an optimum. Its square enters the error of the objective, so it must
+#'   be at most `sqrt(tolerance) / 10`.
+#'
+#' None of the three depends on the data's units. A fit that fails one warns, and has
+#' `converged = FALSE`.
 #'
 #' @param tolerance The limit on the shape violation and on the relative gap.
 #' @param max_iter The most iterations to take.

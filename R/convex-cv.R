@@ -1,8 +1,15 @@
 #' Choose the Lipschitz bound or the ridge by cross-validation
 #'
 #' A convex fit overfits near the edge of the data, where its slopes are free to grow. This chooses
-#' a bound on them, a ridge penalty, or both, by k-fold cross-validation. Both depend on the
-#' predictors' units, unless `standardise = TRUE` is passed on to [cvxreg()].
+#' a limit on their size (the `lipschitz` of [cvxreg()]), a penalty on their squares (its `ridge`),
+#' or both. Each depends on the predictors' units, unless `standardise = TRUE` is passed on.
+#'
+#' The rows are split into groups, called *folds*. With \eqn{f_{-i}}{f_(-i)} the fit without the
+#' fold of row \eqn{i}, the error of a choice is
+#' \deqn{\sum_i w_i L(y_i - f_{-i}(x_i)) \Big/ \sum_i w_i,}{
+#'   sum_i w_i L(y_i - f_(-i)(x_i)) / sum_i w_i,}
+#' for the weights \eqn{w} and the loss \eqn{L}. Its standard error comes from the spread among the
+#' folds.
 #'
 #' Rows of zero weight are never held out, so their bounds hold in every fit. A choice under which
 #' no function meets `lower` and `upper` has an infinite error.
@@ -28,8 +35,9 @@
 #' @returns A list of class `cv_cvxreg`:
 #' * `lipschitz_min` and `lipschitz_1se`: the bound that each rule chooses. If `ridge` is given,
 #'   also `ridge_min` and `ridge_1se`.
-#' * `fit`: the [cvxreg()] fit to all the data at the choice of `rule`. `predict()`, `coef()` and
-#'   the [usual methods][shapefit-methods] use it, but `update()` repeats the cross-validation.
+#' * `fit`: the [cvxreg()] fit to all the data at the choice of `rule`. `predict()`, `coef()`, the
+#'   [usual methods][shapefit-methods] and functions such as [stoned()] use it, but `update()`
+#'   repeats the cross-validation.
 #' * `results`: each choice's mean `error` and its `std.error`, which `tidy()` returns and `plot()`
 #'   draws.
 #' * `foldid`.

@@ -1,35 +1,48 @@
 #' Convex and concave regression
 #'
-#' Finds the convex or concave function `f` that fits the data best, exactly:
-#' \deqn{\min_f \sum_i w_i \left[ L(y_i - f(x_i) - z_i' \lambda)
-#'   + \mathrm{ridge} \sum_k \beta_{ik}^2 + \mathrm{lasso} \sum_k |\beta_{ik}| \right].}{
-#'   minimise sum_i w_i [L(y_i - f(x_i) - z_i' lambda) + ridge |beta_i|^2 + lasso |beta_i|_1].}
-#' Here \eqn{L} is the loss, \eqn{w} are the weights and \eqn{z} the linear terms. The function is
-#' made of one plane for each observation, with the slope \eqn{\beta_i}.
+#' Finds the convex (bowl-shaped) or concave (dome-shaped) function of the predictors that fits the
+#' data best. The result is made of flat planes, and the data decide how many there are and where
+#' they meet. `vignette("shapefit")` is an introduction.
 #'
-#' A convex function is shaped like a bowl, and a concave one like a dome. The *quantile* loss
-#' charges `tau` for each unit that an observation lies above the fit and `1 - tau` below, so about
-#' a share `tau` of the data ends up below it. The *expectile* loss charges those rates on squares.
-#' `vignette("methods")` describes the solvers.
+#' Each observation \eqn{i} gets a value \eqn{f_i} and a vector of slopes \eqn{\beta_i}{beta_i},
+#' which together make its plane. For a convex shape they minimise
+#' \deqn{\sum_i w_i \left[ L(y_i - f_i - z_i' \lambda)
+#'   + \mathrm{ridge} \sum_k \beta_{ik}^2 + \mathrm{lasso} \sum_k |\beta_{ik}| \right]}{
+#'   sum_i w_i [L(y_i - f_i - z_i' lambda) + ridge |beta_i|^2 + lasso |beta_i|_1]}
+#' subject to every plane passing at or under every value,
+#' \deqn{f_j + \beta_j' (x_i - x_j) \le f_i \quad \textrm{for all } i, j.}{
+#'   f_j + beta_j' (x_i - x_j) <= f_i for all i, j.}
+#' For a concave shape the inequality is reversed. Here \eqn{w} are the weights, and \eqn{z} are any
+#' linear terms, with the coefficients \eqn{\lambda}{lambda}. `monotone` fixes the slopes' signs,
+#' and `lipschitz` limits their size. [cvxreg_control()] says when the solver stops.
 #'
-#' The fitted values of a least-squares fit are unique, but its slopes are not. Each observation
-#' gets the slope of least norm: in standardised units, or in those of `lipschitz` and `ridge` if
-#' either is set. Predictions therefore do not depend on the order of the rows. [slope_range()]
-#' gives the other slopes. A quantile fit need not be unique even in its fitted values.
+#' The loss \eqn{L} is by default the square, which estimates the mean. The *quantile* loss charges
+#' `tau` for each unit that an observation lies above the fit and `1 - tau` below, so about a share
+#' `tau` of the data ends up below it. The *expectile* loss charges those rates on squares.
+#'
+#' The fitted values of a least-squares fit are unique, but where planes meet its slopes are not.
+#' Each observation gets the flattest that fits (the slope of *least norm*): in standardised units,
+#' or in those of `lipschitz` and `ridge` if either is set. Predictions therefore do not depend on
+#' the order of the rows. [slope_range()] gives the other slopes. A quantile fit need not be unique
+#' even in its fitted values.
 #'
 #' Rows of zero weight and no bound take no part, and get predictions as their fitted values.
 #'
-#' Predictors with no direction that are collinear to within 1e-7 count as collinear, as in [lm()].
-#' Rows on the edge of the data that nearly coincide can call for slopes too steep to compute. The
-#' fit then warns; round the predictors, or set `lipschitz`. Rows within about 1e-12 of a
-#' predictor's spread count as ties.
+#' Predictors that are not `monotone` and are collinear to within 1e-7 count as collinear, as in
+#' [lm()]. Rows on the edge of the data that nearly coincide can call for slopes too steep to
+#' compute. The fit then warns; round the predictors, or set `lipschitz`. Rows within about 1e-12 of
+#' a predictor's spread count as ties.
 #'
 #' @section Overfitting:
 #' Slopes are free to grow at the edge of the data, and with several predictors the fit predicts
 #' badly there. `lipschitz`, `ridge` and `lasso` hold them back, and [cv_cvxreg()] tunes the first
-#' two. All three depend on the predictors' units, unless `standardise = TRUE`. `lipschitz` also
-#' depends on the response's, and so do the penalties, except `ridge` with an additive squared or
-#' expectile loss and `lasso` with an additive quantile loss.
+#' two.
+#'
+#' @section Units:
+#' `lipschitz`, `ridge` and `lasso` depend on the predictors' units, unless `standardise = TRUE`.
+#' They also depend on the response's units, except for `ridge` with an additive squared or
+#' expectile loss and `lasso` with an additive quantile loss. `lower` and `upper` are in the
+#' response's units. No other option depends on units.
 #'
 #' @section Bounds:
 #' `lower` and `upper` bound the fitted values, linear terms included. They hold at the observations
@@ -46,15 +59,19 @@
 #' layer for each.
 #'
 #' @section Frontier models:
-#' All the options can be combined. For several outputs, see [directional_distance()].
+#' A *production function* gives a firm's output from its inputs, and is concave and increasing. A
+#' *cost function* gives its cost from its outputs, and is convex and increasing. For several inputs
+#' and several outputs, see [directional_distance()].
 #'
-#' `returns` restricts the planes' intercepts. Under `"constant"` returns to scale they are 0. Under
-#' `"nonincreasing"` returns they are at least 0 for a concave (production) function, and at most 0
-#' for a convex (cost) function. `"nondecreasing"` is the reverse.
+#' *Returns to scale* say what happens when all predictors grow in proportion. Under `"constant"`
+#'   returns the function grows in the same proportion, so every plane has an intercept of 0. Under
+#'   `"nonincreasing"` returns a larger firm is never more productive: the intercepts are at least 0
+#'   for a concave function, and at most 0 for a convex one. `"nondecreasing"` is the reverse, and
+#'   `"variable"` assumes nothing.
 #'
 #' `undesirable` names the predictors of a concave fit that are by-products, such as emissions. They
-#' are weakly disposable: any unit could shrink them to 0 along with its output, so the function is
-#' at least 0 at every unit's inputs with no by-products. Whether they have a direction is up to
+#' are *weakly disposable*: any firm could shrink them to 0 along with its output, so the function
+#' is at least 0 at every firm's inputs with no by-products. Whether they have a direction is up to
 #' `monotone`.
 #'
 #' With `error = "multiplicative"` the model is `y = f(x) * exp(linear terms + error)`. The
@@ -62,27 +79,31 @@
 #' `log(y) - log(fitted)`. This problem is not convex: the result meets the optimality conditions,
 #' but is only known to be a local optimum.
 #'
-#' A linear term that is constant, or a linear function of the predictors, cannot be told from the
-#' shaped part, and is refused. In a least-squares fit, one that the data do not fix for another
-#' reason gets a warning. See [vcov()][vcov.shapefit] for their standard errors.
+#' @section Linear terms:
+#' Terms after a bar in the formula, or in `linear`, enter as they do in [lm()]. One that is
+#' constant, or a linear function of the predictors, cannot be told from the shaped part, and is
+#' refused. In a least-squares fit, one that the data do not fix for another reason gets a warning.
+#' See [vcov()][vcov.shapefit] for their standard errors.
 #'
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
 #'   factors with two levels, which are coded 0 and 1. Dates, times and durations count in days.
 #' @param y The response, which keeps its own units.
-#' @param formula A formula such as `y ~ x1 + log(x2)`. In [cvxreg()] and [cv_cvxreg()], terms after
-#'   a bar enter linearly: `y ~ x1 + x2 | z`.
+#' @param formula A formula such as `y ~ x1 + log(x2)`. In [cvxreg()] and [cv_cvxreg()] only, terms
+#'   after a bar enter linearly: `y ~ x1 + x2 | z`.
 #' @param data,subset,na.action As in [lm()].
 #' @param weights Non-negative weights, one for each observation.
 #' @param shape `"convex"` or `"concave"`.
 #' @param monotone `"none"`, `"increasing"` or `"decreasing"`: one value, one for each predictor, or
 #'   named by predictor.
-#' @param lipschitz A bound on the Euclidean norm of every slope, in the data's units.
+#' @param lipschitz A limit on the steepness: the length (Euclidean norm) of each observation's
+#'   vector of slopes is at most this. It is called a Lipschitz bound.
 #' @param loss `"squared"`, or the `"quantile"` or `"expectile"` loss at level `tau`.
 #' @param tau The level of the quantile or expectile, strictly between 0 and 1, or several in
 #'   increasing order.
 #' @param returns Returns to scale: `"variable"`, `"constant"`, `"nonincreasing"` or
 #'   `"nondecreasing"`.
-#' @param error `"additive"` or `"multiplicative"`.
+#' @param error Whether the error is `"additive"`, or `"multiplicative"` and so in proportion to the
+#'   function.
 #' @param linear Terms that enter linearly: a vector, a matrix or a data frame. Factors are coded as
 #'   in [lm()].
 #' @param control The result of [cvxreg_control()].
@@ -102,6 +123,9 @@
 #' Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
 #' multivariate convex regression and its variants. *Journal of the American Statistical
 #' Association*, 114, 318-331.
+#'
+#' Kuosmanen, T. (2008). Representation theorem for convex nonparametric least squares. *The
+#' Econometrics Journal*, 11, 308-325.
 #'
 #' The frontier models are those of the package pyStoNED:
 #'

@@ -1,8 +1,9 @@
 #' Keshvari's penalised concave least squares
 #'
-#' Penalised monotone concave least squares (PMCLS) lets a fit break its shape, at a price. At a
-#' finite `M` the answer is not the exact fit, and depends on which row comes first. It tends to the
-#' fit of [cvxreg()] as `M` grows, so use that unless you want this method itself.
+#' Penalised monotone concave least squares (PMCLS) lets a fit break its shape, at a price that is
+#' set by `M`. At a finite `M` the answer is not the exact fit, and depends on which row comes
+#' first. It tends to the fit of [cvxreg()] as `M` grows, so use that unless you want this method
+#' itself.
 #'
 #' Let \eqn{g_{ij} = f_i - f_j - \beta_j' (x_i - x_j)}{g_ij = f_i - f_j - beta_j' (x_i - x_j)},
 #' which is positive where observation \eqn{i} lies above the plane of observation \eqn{j}.
@@ -14,9 +15,9 @@
 #' subject to \eqn{g_{1j} \le 0}{g_1j <= 0} and \eqn{g_{i1} \le t_i}{g_i1 <= t_i}. `dual_pmcls()`
 #' reaches the same answer through the dual problem. `M` does not depend on the data's units.
 #'
-#' `method = "structured"` eliminates the slacks and solves both problems at once on the engine of
-#' [cvxreg()]. Its time grows as `M` falls, because more pairs are then violated. Above `M = 1e6`
-#' the difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
+#' `method = "structured"` solves both problems at once, with the solver of [cvxreg()]. Its time
+#' grows as `M` falls, because more pairs are then violated. Above `M = 1e6` the difference from the
+#' exact fit is under the solver's tolerance, and the exact fit is returned.
 #'
 #' `method = "literal"` builds the paper's sparse matrices and hands the problem to the general
 #' solver Clarabel. It has `n^2` variables, and takes at most 200 observations. Its slopes are the

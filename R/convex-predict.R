@@ -1,17 +1,20 @@
 #' Predictions, planes and knots of a convex or concave fit
 #'
+#' A convex fit is the highest of its planes at each point, and a concave fit the lowest. These
+#' methods give its values and slopes, the planes themselves, and the places where it bends.
+#'
 #' @param object,x,Fn A fit from [cvxreg()], [cvxreg_admm()], [pmcls()] or
 #'   [directional_distance()].
 #' @param newdata A data frame, a matrix or a vector. Columns are matched by name, or by position
 #'   where there are no names. Rows with missing values get `NA`. The default is the fit's own data.
-#' @param type For `predict()`, the `"response"`, its `"gradient"` in the predictors, or its
-#'   `"elasticity"`: the gradient times the predictor over the response. Elasticities add up to the
-#'   scale elasticity. For `coef()`, the `"planes"` or the `"linear"` terms.
+#' @param type For `predict()`, the `"response"`, its `"gradient"` (the slope in each predictor), or
+#'   its `"elasticity"` (the percentage by which it changes when a predictor grows by 1%). For
+#'   `coef()`, the `"planes"` or the `"linear"` terms.
 #' @param method `"planes"` takes the highest of a convex fit's planes, or the lowest of a concave
 #'   fit's. `"envelope"` interpolates the fitted values by the largest convex function through them
-#'   (or the least concave one). The envelope is `NA`, with a
-#'   warning, outside the convex hull of the data. Monotone directions, `returns` and
-#'   `undesirable` extend that hull.
+#'   (or the least concave one). The envelope is `NA`, with a warning, outside the data's convex
+#'   hull: the least convex region that holds their predictors. `monotone`, `returns` and
+#'   `undesirable` extend that region.
 #' @param linear The new values of the linear terms, for a fit that was not made by formula.
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
 #' @param conf.int,conf.level Whether `tidy()` adds the linear terms' confidence limits, `conf.low`
@@ -22,7 +25,8 @@
 #'   is the slope of least norm, so at an observation it is that of `coef()`. [slope_range()] shows
 #'   how far it could differ.
 #' * `coef()`: a matrix with each observation's intercept and slopes, or the linear coefficients.
-#' * `knots()`: the values of a single predictor at which the fit bends.
+#' * `knots()`: the values of a single predictor at which the fit bends. Dates and times are in days
+#'   since 1970.
 #' * `tidy()`: a data frame of `observation`, `term` and `estimate`. Linear terms have no
 #'   observation, and add `std.error`, `statistic` and `p.value`.
 #'

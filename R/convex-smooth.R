@@ -1,7 +1,8 @@
 #' Smooth a convex or concave fit
 #'
-#' Makes a fit differentiable, and keeps its shape, its monotone directions and its Lipschitz bound.
-#' The methods are those of Mazumder et al.
+#' Rounds off the corners where a fit's planes meet, so that its slopes change gradually. The result
+#' keeps the fit's shape, its monotone directions and its Lipschitz bound. The simplest use is to
+#' give `epsilon`, the most that the function may move.
 #'
 #' A convex fit is the highest of `m` planes \eqn{p_j(x)}. With `method = "planes"`, it becomes
 #' \deqn{\max_s \left[ \sum_j s_j p_j(x) - \tau D(s) \right]}{max_s [sum_j s_j p_j(x) - tau D(s)]}
@@ -16,14 +17,14 @@
 #' slope. Those are in the data's own units, so centre and scale the data first. It has no error
 #' bound that can be known in advance, and is `NA` outside the data's hull.
 #'
-#' The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
-#' for that, with a warning if it is the larger part.
+#' The planes of a fit from [cvxreg_admm()] or [pmcls()] pass beyond its fitted values. The error
+#' bound then allows for that, with a warning if it is the larger part.
 #'
 #' Smoothing shifts the planes, so a fit does not keep its returns to scale, its weak disposability
 #' or its bounds.
 #'
-#' @param fit A fit from [cvxreg()], [cvxreg_admm()] or [pmcls()].
-#' @param tau How much to smooth, in the response's units.
+#' @param fit A fit from [cvxreg()], [cv_cvxreg()], [cvxreg_admm()] or [pmcls()].
+#' @param tau How much to smooth, in the response's units. It is not the `tau` of a quantile.
 #' @param prox `"entropy"` or `"quadratic"`.
 #' @param method `"planes"` or `"envelope"`.
 #' @param bias_correct Whether to add the constant that restores the mean fitted value.

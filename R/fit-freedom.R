@@ -5,25 +5,29 @@
 #' out when asked for, by these methods and as `glance(fit)$df`.
 #'
 #' * For [isotonic()] and [gpav()], `D` is the number of distinct fitted values that no bound fixes.
-#' * For [cvxreg()] and [directional_distance()], it is the number of ways to move the fit that keep
-#'   its flat pieces flat, plus the linear terms. With a direction, a Lipschitz bound, a penalty,
-#'   bounds or one-sided returns, it is estimated from 20 to 100 refits to slightly moved responses.
+#' * For [cvxreg()], it is the number of ways to move the fit that keep its flat pieces flat, plus
+#'   the linear terms. With `lipschitz`, a penalty, bounds, `undesirable` or non-increasing or
+#'   non-decreasing returns, and for [directional_distance()], it is estimated by up to 100 refits
+#'   to slightly moved responses.
 #' * For [shapegam()], it counts the knots, levels and linear coefficients.
 #' * For [conlm()] and [cone_project()], it is the number of coefficients less that of the binding
 #'   constraints.
 #'
 #' The residual degrees of freedom are `nu = n * (1 - D / n)^1.4`, and `sigma()` is
-#' `sqrt(RSS / nu)`. **This rule rests on simulation, not on theory**; `vignette("uncertainty")` has
-#' the evidence. The usual `n - D`, which linear models keep, gives too small a `sigma` here. Where
-#' `D` is over 0.8 `n` the fit nearly interpolates, and there is a warning: `sigma()` is then too
-#' large, by much if the errors are skewed.
+#' `sqrt(deviance(fit) / nu)`, where the deviance of a least-squares fit is its residual sum of
+#' squares. **This rule rests on simulation, not on theory**; `vignette("uncertainty")` has the
+#' evidence. The usual `n - D`, which [conlm()] keeps, gives too small a `sigma` for a shaped fit.
+#' Where `D` is over 0.8 `n` the fit nearly interpolates, and there is a warning: `sigma()` is then
+#' too large, by much if the errors are skewed.
 #'
 #' `logLik()` assumes normal errors, on the log scale for a multiplicative error, and counts `D + 1`
-#' parameters, so [AIC()] works. Outcomes, and the families of [shapegam()], have their own
-#' likelihood. Weights are inverse variances, as in [lm()].
+#' parameters, so [AIC()] works. Weights are inverse variances, as in [lm()]. The families of
+#' [shapegam()] have their own likelihood. That of [isotonic()] is binomial if the response is a
+#' factor or `cbind(successes, failures)` and there are no `weights`, but normal for a logical or
+#' numeric response.
 #'
-#' Quantile and expectile fits, the approximate methods, and smoothed and StoNED fits have none of
-#' these, and their `df` is `NA`.
+#' Quantile and expectile fits, and those from [cvxreg_admm()], [pmcls()], [cvxreg_smooth()] and
+#' [stoned()], have none of these, and their `df` is `NA`.
 #'
 #' @param object A least-squares fit, or one from [shapegam()].
 #' @param ... Not used.

@@ -18,7 +18,8 @@
 #' [glm()], and `"const"` takes the family's own variance.
 #'
 #' With `cluster`, only the clusters need be independent. Intervals use Student's t on
-#' [df.residual()] degrees of freedom, or on one less than the number of clusters.
+#' [df.residual()] degrees of freedom, or on one less than the number of clusters. Under `"const"`,
+#' a binomial or Poisson fit uses the normal distribution.
 #'
 #' **The estimates can be biased** when a term's mean is a curved function of the shaped predictors,
 #' since the shaped part can bend one way only. The bias need not shrink against the standard error
@@ -28,12 +29,16 @@
 #' gets a warning and a standard error of `NA`.
 #'
 #' @param object A least-squares fit with linear terms.
-#' @param type `"HC1"` or `"HC3"`, which are heteroscedasticity-consistent, or `"const"`.
+#' @param type `"HC1"` or `"HC3"`, which allow for unequal variances (they are
+#'   heteroscedasticity-consistent), or `"const"`, which assumes a constant one.
 #' @param cluster Each observation's group, or a formula such as `~ firm` that names it in the data.
 #' @param parm The names or numbers of the coefficients. The default is all.
 #' @param level The intervals' level.
 #' @param ... `confint()` passes `type` and `cluster` on to `vcov()`.
 #' @returns A covariance matrix, or a matrix of lower and upper limits.
+#' @references
+#' MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix
+#' estimators with improved finite sample properties. *Journal of Econometrics*, 29, 305-325.
 #' @examples
 #' fit <- cvxreg(mpg ~ wt | am + qsec, data = mtcars)
 #' summary(fit)

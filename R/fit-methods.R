@@ -53,9 +53,10 @@ print_heading <- function(description, call) {
 
 #' Methods that every fit has
 #'
-#' These work on the result of every fitter but those of the CMLS interface, which return plain
-#' matrices. So do [plot()][plot.shapefit] and
-#' `tidy()`, whose rows each fitter's page describes.
+#' These work on the result of every fitter but [cmls()], [mlsei()] and [mlsun()], which return
+#' plain matrices. So do [plot()][plot.shapefit] and `tidy()`, whose rows each fitter's page
+#' describes. `tidy()`, `glance()` and `augment()` give data frames, as they do in the broom
+#' package.
 #'
 #' @param x,object A fit.
 #' @param data The data to add columns to. The default is the fit's own variables.
@@ -65,11 +66,12 @@ print_heading <- function(description, call) {
 #' @returns
 #' * `fitted()` and `residuals()`: vectors in the order of the input, padded as `na.action` asks.
 #' * `nobs()`: the number of observations of positive weight.
-#' * `summary()`: a list with `ssr`, `r.squared`, the `residuals`' quartiles and some `tables`.
+#' * `summary()`: a list with the sum of squared residuals `ssr`, `r.squared`, the `residuals`'
+#'   quartiles and some `tables`.
 #' * `glance()`: a data frame of one row, or one for each `tau`. Its `df` is described with
 #'   [sigma()][sigma.shapefit].
 #' * `augment()`: the data, with the columns `.fitted` and `.resid`. New data get `.resid` if they
-#'   hold the response. A tibble stays a tibble.
+#'   hold the response. An `interval` adds `.lower` and `.upper`. A tibble stays a tibble.
 #'
 #' Under `na.action = na.exclude`, everything that has a value for each observation has `NA` for
 #' the rows that were dropped, and so lines up with the data.

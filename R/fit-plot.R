@@ -8,10 +8,12 @@ plot_colours <- c(data = "grey45", fit = "#0B6FA4", other = "#C8501E")
 #'
 #' With one predictor, this draws the data and the fitted curve. With two, it draws contours over
 #' the data's positions. With more, it draws a slice for each predictor, with the others at their
-#' medians and each residual added to the slice. Linear terms are taken out of the response first.
-#' A fit without predictors is drawn against its response. Several `tau` share one set of slices.
+#' medians and each residual added to the slice. Linear terms are taken out of the response first,
+#' so the curve is the one for terms of 0: centre a term that is far from 0, such as a year. A fit
+#' without predictors is drawn against its response. Several `tau` share one set of slices.
 #'
-#' The fit is faded outside the convex hull of the data, where it is only extrapolation.
+#' The fit is faded outside the region that the data span (their convex hull), where it is only
+#' extrapolation.
 #'
 #' @param x A fit.
 #' @param ... Graphical parameters for [plot.default()], such as `main`, `xlab`, or

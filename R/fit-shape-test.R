@@ -5,8 +5,9 @@
 #' `null = "shape"`, it asks whether the data contradict the shape.
 #'
 #' # Straight or flat, against the shape
-#' The statistic is `T = 1 - RSS / RSS0`, the share of the null model's residual sum of squares that
-#' the shape removes. Linear terms, and the other terms of [shapegam()], are in both models. A
+#' The statistic is `T = 1 - RSS / RSS0`, where `RSS` is the residual sum of squares with the shape
+#' and `RSS0` that of the straight or flat *null model*. A small p-value says that the shape removes
+#' more than chance would. Linear terms, and the other terms of [shapegam()], are in both models. A
 #' convex fit's `monotone`, `lipschitz` and penalties are left out of both.
 #'
 #' Its distribution comes from the wild bootstrap, which gives each of the null model's
@@ -22,8 +23,9 @@
 #'
 #' `vignette("uncertainty")` has the measured size and power of both.
 #'
-#' @param fit A least-squares fit from [cvxreg()] with an additive error, or from [isotonic()]; or a
-#'   fit from [shapegam()].
+#' @param fit A least-squares fit from [cvxreg()] or [cv_cvxreg()] with an additive error, or from
+#'   [isotonic()]; or a fit from [shapegam()]. It cannot have bounds, `undesirable`, or
+#'   non-increasing or non-decreasing returns.
 #' @param null `"linear"` or `"shape"`.
 #' @param nsim The number of resamples. They use R's random numbers, so [set.seed()] fixes the
 #'   result, whatever the threads and `cl`.

@@ -1,16 +1,19 @@
 #' Directional distance, for several inputs and outputs
 #'
-#' Estimates a technology with any number of inputs \eqn{x} and outputs \eqn{y}, and each unit's
-#' distance \eqn{d} from it in the direction \eqn{g}. Moving a unit to
-#' \eqn{(x - d g_x, y + d g_y)} puts it on the fitted surface, so a positive distance is
-#' inefficient. The problem is
+#' Measures how far each firm, or other unit, could cut its inputs and raise its outputs, judging by
+#' what the others achieve. `vignette("frontiers")` has a whole analysis.
+#'
+#' A unit with the inputs \eqn{x} and the outputs \eqn{y} has the distance \eqn{d} in the direction
+#' \eqn{g} if a move to \eqn{(x - d g_x, y + d g_y)} puts it on the fitted surface. So a positive
+#' distance is inefficient. The problem is
 #' \deqn{\min \sum_i w_i L(-d_i), \quad
 #'   d_i = \min_j (\alpha_j + \beta_j' x_i - \gamma_j' y_i), \quad
 #'   \beta_j, \gamma_j \ge 0, \quad \beta_j' g_x + \gamma_j' g_y = 1,}{
 #'   minimise sum_i w_i L(-d_i), where d_i = min_j (alpha_j + beta_j' x_i - gamma_j' y_i),
 #'   beta_j >= 0, gamma_j >= 0 and beta_j' g_x + gamma_j' g_y = 1,}
 #' with a plane \eqn{j} for each unit, the weights \eqn{w} and the loss \eqn{L}. The slopes
-#' \eqn{\beta} and \eqn{\gamma} are the shadow prices.
+#' \eqn{\beta} and \eqn{\gamma} are the *shadow prices*: the ratio of two of them is the rate at
+#' which the unit can trade one column for the other.
 #'
 #' Put undesirable outputs, such as emissions, among the inputs: less of them is better. The ratio
 #' of an emission's price to an output's is the output that is lost by abating one unit.
@@ -19,8 +22,9 @@
 #' expectile at a high `tau` is near the frontier already, and `lower = 0` puts every unit behind
 #' it, as data envelopment analysis does.
 #'
-#' `direction` is in the data's units: rescaling a column, but not its entry, changes the model.
-#' The columns' means make the distance a share of the average unit.
+#' `direction` is in the data's units: rescaling a column, but not its entry, changes the model. The
+#' columns' means make the distance a share of the average unit. `lipschitz`, `ridge` and `lasso`
+#' depend on units as in [cvxreg()].
 #'
 #' @inheritParams cvxreg
 #' @param x,y The inputs and the outputs: each a vector, a matrix or a data frame. For `plot()`, `x`
@@ -39,7 +43,9 @@
 #'   are often not unique: see [slope_range()].
 #' * [predict()][predict.cvxreg] gives the distance of new units, from their inputs and outputs.
 #' * `plot()` draws each column that the direction moves against its value on the fitted surface.
-#' @inherit cvxreg references
+#' @references
+#' Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex
+#' regression and frontier estimation. *Journal of Statistical Software*, 111, 1-43.
 #' @examples
 #' # How much more economy and power could a car of this weight have?
 #' fit <- directional_distance(cbind(mpg, hp) ~ wt, mtcars, c(mpg = 1, hp = 10), lower = 0)

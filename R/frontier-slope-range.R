@@ -1,7 +1,7 @@
 #' The range of each observation's slopes
 #'
-#' Where a fit has a kink, many planes support it, and `coef()` reports only the one of least norm.
-#' Units on a frontier often stand at kinks, so their marginal products and shadow prices are not
+#' Where a fit has a kink, many planes touch it, and `coef()` reports only the flattest. Firms on a
+#' frontier often stand at kinks, so their slopes (marginal products, or shadow prices) are not
 #' unique. This gives the least and the greatest value of each.
 #'
 #' For a concave fit with the values \eqn{f}, the slopes at observation \eqn{j} are the \eqn{\beta}

@@ -1,30 +1,36 @@
 #' Frontiers and efficiency by StoNED
 #'
-#' Stochastic nonparametric envelopment of data (StoNED) separates bad luck from inefficiency. For
-#' production the model is
-#' \deqn{y_i = f(x_i) + v_i - u_i,}
-#' where the noise \eqn{v} is normal with scale `sigma_v`, and the inefficiency \eqn{u} is the
-#' absolute value of a normal variable with scale `sigma_u`. For cost, \eqn{u} is added. A
-#' regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. `stoned()` estimates the
-#' two scales from its residuals, and shifts it back. With a multiplicative error, all this holds
-#' for `log(y)`.
+#' A *frontier* is the most that a firm, or other unit, can make from its inputs, or the least cost
+#' at which it can make its outputs. A unit can miss it by bad luck or by inefficiency, and
+#' stochastic nonparametric envelopment of data (StoNED) separates the two. First fit a regression,
+#' and then give it to `stoned()`. `vignette("frontiers")` has a whole analysis.
 #'
-#' Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are
-#' skewed the other way there is a warning, and `sigma_u` is 0 unless the quasi-likelihood has a
-#' higher maximum elsewhere. If they are more skewed than a
-#' half-normal variable, the moments give a negative noise variance; `sigma_v` is then 0 and there
-#' is a warning. Skewness is fragile in small samples, so look at `plot(which = "adjustments")`.
+#' For production the model is
+#' \deqn{y_i = f(x_i) + v_i - u_i,}
+#' where the noise \eqn{v} is normal with scale `sigma_v`, and the inefficiency \eqn{u} is
+#' *half-normal*: the absolute value of a normal variable with scale `sigma_u`. For cost, \eqn{u} is
+#' added. The regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. `stoned()`
+#' estimates the two scales from its residuals, and shifts it back. The scales are in the response's
+#' units. With a multiplicative error, all this holds for `log(y)`.
+#'
+#' Inefficiency shows as a long tail on one side of the residuals, or skewness: negative for
+#' production, positive for cost. If the residuals are skewed the other way there is a warning, and
+#' `sigma_u` is 0 unless the quasi-likelihood has a higher maximum elsewhere. If they are more
+#' skewed than a half-normal variable, the moments give a negative noise variance; `sigma_v` is then
+#' 0 and there is a warning. Skewness is fragile in small samples, so look at
+#' `plot(which = "adjustments")`.
 #'
 #' A flexible fit follows the noise, and its residuals then understate both parts. There is a
 #' warning if the fit has more than 0.4 degrees of freedom for each observation, where they
 #' understate by about 30%. Use fewer predictors, or hold the slopes back with `ridge` or
 #' `lipschitz`.
 #'
-#' @param fit A least-squares fit from [cvxreg()], [directional_distance()], [pmcls()] or
-#'   [isotonic()]. Its weights count as frequencies.
+#' @param fit A least-squares fit from [cvxreg()], [cv_cvxreg()], [directional_distance()],
+#'   [pmcls()] or [isotonic()]. Its weights count as frequencies.
 #' @param frontier `"production"` or `"cost"`. Left out for a convex, increasing fit, it warns.
-#' @param method The method of `"moments"`, or `"quasi-likelihood"`. For `predict()`, one of
-#'   the methods that `fit` predicts by.
+#' @param method `"moments"` matches the variance and the skewness of the residuals, and
+#'   `"quasi-likelihood"` maximises their likelihood under the model. For `predict()`, one of the
+#'   methods that `fit` predicts by.
 #' @param object,x A result of `stoned()`.
 #' @param which Whether to plot the `"frontier"`, or a histogram of the `"adjustments"`: each
 #'   response less its frontier, in logs for a multiplicative error.
@@ -45,7 +51,13 @@
 #' For a directional distance, `fitted()` and `predict()` give the distance to the frontier, and `u`
 #' is in units of `direction`. Efficiency is the unit's ratio of outputs to inputs, at its own
 #' shadow prices, as a share of that ratio after a move of `u`.
-#' @inherit pmcls references
+#' @references
+#' The method is that of Kuosmanen and Kortelainen (2012), and each unit's inefficiency is the
+#' conditional mean of Jondrow et al. (1982). Section 4 of this paper describes the method of
+#' moments:
+#'
+#' Keshvari, A. (2017). A penalized method for multivariate concave least squares with application
+#' to productivity analysis. *European Journal of Operational Research*, 257, 1016-1029.
 #' @examples
 #' set.seed(1)
 #' firms <- data.frame(labour = runif(200, 1, 10))

@@ -1,11 +1,15 @@
 #' Monotone regression on a partial order
 #'
-#' Finds the values nearest the response that never fall along an order. `isotonic()` gives the
-#' exact optimum, for means, quantiles or expectiles. `gpav()` is the generalised
-#' pool-adjacent-violators (GPAV) heuristic of Burdakov, Grimvall and Sysoev for least squares: its
-#' values keep the order, but usually fit a little worse.
+#' Finds the best fit that never falls (or never rises) as the predictors grow. This is also called
+#' isotonic regression, and its result is a step function. With several predictors the order is
+#' *partial*: two observations are compared only if one is at or below the other in all of them.
+#' `vignette("monotone")` is an introduction.
 #'
-#' The fitted values \eqn{u} minimise
+#' `isotonic()` gives the exact optimum, for means, quantiles or expectiles. `gpav()` is the
+#' generalised pool-adjacent-violators (GPAV) heuristic of Burdakov, Grimvall and Sysoev for least
+#' squares: its values keep the order, but usually fit a little worse.
+#'
+#' With the weights \eqn{w} and the loss \eqn{\rho}{rho}, the fitted values \eqn{u} minimise
 #' \deqn{\sum_i w_i \, \rho(y_i - u_i)}{sum_i w_i rho(y_i - u_i)}
 #' with \eqn{u_i \le u_j}{u_i <= u_j} wherever observation \eqn{i} is below observation \eqn{j},
 #' and with each between its `lower` and `upper`.
@@ -16,17 +20,14 @@
 #' | `"quantile"` | \eqn{\tau r}{tau r} | \eqn{(\tau - 1) r}{(tau - 1) r} |
 #' | `"expectile"` | \eqn{\tau r^2}{tau r^2} | \eqn{(1 - \tau) r^2}{(1 - tau) r^2} |
 #'
-#' With predictors, one observation is below another if it is at or below it in every predictor.
-#' Only that order matters, so a predictor may be infinite, as `log(0)` is. Rows with equal
-#' predictors share one value. A row of zero weight gets the largest fitted value below it, or the
-#' least of all if there is none, as far as the bounds allow. (In `gpav()` on a graph, it gets some
-#' value that keeps the order.)
+#' Only the order of each predictor matters, and not its units, so it may be infinite, as `log(0)`
+#' is. Rows with equal predictors share one value. A row of zero weight gets the largest fitted
+#' value below it, or the least of all if there is none, as far as the bounds allow. (In `gpav()` on
+#' a graph, it gets some value that keeps the order.)
 #'
-#' `isotonic()` pools adjacent violators on a total order, or for other losses and varying bounds
-#' uses dynamic programming. Otherwise it splits the data again and again: by a sweep for two
-#' predictors, and by a minimum cut for more or for a graph. Its memory grows in proportion to the
-#' data. `gpav()` builds the graph of the order, which with five or more predictors can be very
-#' large; one that would not fit the memory limit is refused.
+#' The memory of `isotonic()` grows in proportion to the data, and `vignette("methods")` describes
+#' its solvers. `gpav()` builds the graph of the order, which with five or more predictors can be
+#' very large; one that would not fit the memory limit is refused.
 #'
 #' @section Quantiles:
 #' A quantile fit is often not unique. `isotonic()` returns the least one: no optimal fit is lower
@@ -51,15 +52,18 @@
 #' to fall at the one place with the least total loss.
 #'
 #' @section The orders of `gpav()`:
+#' GPAV takes the observations one at a time, each after all that are below it, and pools it with
+#' those whose value is too high. The result depends on their sequence.
+#'
 #' | `order` | Observations are treated by |
 #' | --- | --- |
-#' | `"MinVal"` | the least response among those whose predecessors are done |
+#' | `"MinVal"` | the least response among those with all lower ones done |
 #' | `"Hasse1"`, `"Hasse2"` | layers counted from the bottom or the top, each by its responses |
 #' | `"NumPred"`, `"NumSucc"` | the number of all points below, or above |
-#' | `"1stComp"` | the predictors, lexicographically |
+#' | `"1stComp"` | the first predictor, with ties settled by the next |
 #' | `"SumOrd"`, `"SumComp"` | the sum of the predictors' ranks, or of the predictors |
 #'
-#' The last three need predictors.
+#' The last three need predictors, and `"SumComp"` depends on their units.
 #'
 #' @inheritParams cvxreg
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical,
@@ -73,7 +77,8 @@
 #'   nonzero, or a directed igraph object. Redundant edges, and loops on one node, are allowed.
 #'   Nodes are matched by name if their names are those of `y`, or the numbers from 1 up, and
 #'   otherwise by position.
-#' @param order The name of a topological sort, or a permutation of the observations.
+#' @param order One of the names below, or a permutation of the observations that puts each after
+#'   all that are below it.
 #' @param tau One or more increasing levels of the quantile or expectile, strictly between 0 and 1.
 #' @param lower,upper Bounds on the fitted values, in the response's units: one number, or one for
 #'   each observation. The formula method looks for them in `data`, as it does for `weights`. Bounds
@@ -82,8 +87,9 @@
 #' @returns A list of class `isotonic`, with [predict()][predict.isotonic], [plot()][plot.shapefit]
 #'   and the [usual methods][shapefit-methods]. `coef()` gives the distinct fitted values, and
 #'   `tidy()` adds their counts and weights. With several `tau`, `fitted()` and `residuals()` have a
-#'   column for each, and `coef()` is a list. The field `response_type` is `"counts"`, `"binary"`
-#'   if the response is all 0 and 1, or `"numeric"`.
+#'   column for each, and `coef()` is a list. The field `response_type` is `"counts"`, `"binary"` if
+#'   the response is all 0 and 1, or `"numeric"`. The first two get binomial
+#'   [intervals][shapefit-intervals].
 #'
 #'   A `gpav()` fit also has class `gpav`, each observation's block in `blocks`, the
 #'   permutation that was used in `order`, and the `status` `"heuristic"`.

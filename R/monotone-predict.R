@@ -5,8 +5,8 @@
 
 #' Predictions and steps of a monotone fit
 #'
-#' A fit keeps the corners of its level sets, so the cost of a prediction depends on those and not
-#' on the number of observations. A block is a run of observations that share one fitted value.
+#' A monotone fit has values only at its observations, and there are three ways to predict between
+#' them. A *block* is a run of observations that share one fitted value.
 #'
 #' | `method` | Prediction |
 #' | --- | --- |

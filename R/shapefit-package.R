@@ -10,7 +10,7 @@
 #' | Monotone regression on a partial order | [isotonic()] |
 #' | Additive models with a shape for each predictor | [shapegam()] |
 #' | Regression with constrained coefficients | [conlm()] |
-#' | The interface of the CMLS package | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
+#' | Many responses, as in the CMLS package | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
 #' | Projection on a cone | [cone_project()] |
 #' | Uncertainty | [vcov()][vcov.shapefit], [intervals][shapefit-intervals], [shape_test()] |
 #' | Published approximate methods | [cvxreg_admm()], [pmcls()], [dual_pmcls()], [gpav()] |

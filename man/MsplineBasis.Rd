@@ -47,6 +47,11 @@ A matrix with a row for each point, and the attributes \code{degree}, \code{knot
 \code{Boundary.knots}, \code{intercept} and, for M-splines, \code{periodic}.
 }
 \description{
+A \emph{spline} is a curve made of polynomial pieces that join smoothly at its \emph{knots}. These matrices
+hold the curves of which \code{\link[=cmls]{cmls()}} builds its smooth rows: bumps (M-splines), and rising ramps
+(I-splines, for "integrated").
+}
+\details{
 \code{MsplineBasis()} is the B-spline basis with each function scaled to integrate to 1. Column \code{i} of
 \code{IsplineBasis()} is the sum of the B-splines after the \code{i}-th, which rises from 0 to 1. The
 interface is that of the CMLS package, version 1.1.

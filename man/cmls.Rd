@@ -55,9 +55,11 @@ peak. With \code{struc}, the default is the range of the row's \code{TRUE}s.}
 parameters less the rank of its binding constraints.
 }
 \description{
-Finds the \code{p} by \code{m} matrix \code{B} that minimises \code{sum((Y - X \%*\% B)^2)}, with each row of \code{B}
-constrained. The interface is that of the CMLS package, version 1.1; see
-\code{vignette("from-cmls")}.
+Regresses many responses on the same predictors, where each predictor's coefficients form a curve
+across the responses, as a spectrum does across wavelengths. It finds the \code{p} by \code{m} matrix \code{B}
+that minimises \code{sum((Y - X \%*\% B)^2)}, with each row of \code{B} under the constraint that \code{const}
+names. The interface is that of the package CMLS (constrained multivariate least squares),
+version 1.1; see \code{vignette("from-cmls")}.
 }
 \section{The codes}{
 \tabular{lllll}{
@@ -76,21 +78,22 @@ constrained. The interface is that of the CMLS package, version 1.1; see
 \item A periodic row has equal first and last entries.
 \item A smooth row lies in the span of \code{\link[=MsplineBasis]{MsplineBasis()}}, or of \code{\link[=IsplineBasis]{IsplineBasis()}} if it is increasing.
 Signs and shapes bind its \code{m} entries, not its spline coefficients.
-\item A unimodal row rises and then falls. That problem is not convex. The answer is that of
-backfitting from zero, with each row solved over all its modes, and may be a local optimum.
-\item Orthogonal rows have unit length, except for \code{ortnon}, which gives each column of \code{B} its best
-single non-negative entry. With \code{struc}, a column may have only one \code{TRUE}, and the code acts
-as it would without orthogonality.
+\item A unimodal row rises to a peak, its \emph{mode}, and then falls. It is found by \emph{backfitting}: from
+zero, each row in turn gets its best fit over all modes while the others are held. The answer
+may be only a local optimum.
+\item Orthogonal rows are at right angles to each other. They have unit length, except for \code{ortnon},
+which gives each column of \code{B} its best single non-negative entry. With \code{struc}, a column may
+have only one \code{TRUE}, and the code acts as it would without orthogonality.
 }
 
-With no constraint and a rank-deficient \code{X}, the answer is the one of least norm.
+With no constraint and collinear columns in \code{X}, the answer is the one with the least \code{sum(B^2)}.
 }
 
 \section{Accuracy}{
 
-A well-conditioned problem is solved from \code{crossprod(X)}. Any other is solved from a pivoted QR
-factorisation, which loses half as many digits and takes longer. A column counts as dependent on
-the others if it lies within 5e-14 of their span, relative to its length.
+A problem whose columns are far from collinear is solved from \code{crossprod(X)}. Any other is solved
+from a pivoted QR factorisation, which loses half as many digits and takes longer. A column
+counts as dependent on the others if it lies within 5e-14 of their span, relative to its length.
 
 Every answer is then checked. Each constraint must hold to 1e-9 of its own terms, however large
 \code{Y} is, and one on a single coefficient holds exactly. The optimality conditions must hold to

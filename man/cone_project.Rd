@@ -23,8 +23,8 @@ cone_project(
 
 \item{generators}{A matrix with one generator in each column.}
 
-\item{metric}{Positive weights, or a symmetric positive definite matrix. The default is the
-Euclidean metric.}
+\item{metric}{Positive weights, or a symmetric positive definite matrix. The default is equal
+weights. For correlated errors, give the inverse of their covariance.}
 
 \item{meq}{How many of the first constraints are equalities.}
 
@@ -42,7 +42,8 @@ A list of class \code{cone_projection}, with the \link[=shapefit-methods]{usual 
 \item \code{multipliers}, for constraints. The metric times the residual is
 \code{-t(constraints) \%*\% multipliers}.
 \item \code{coefficients} and \code{free_coefficients}, for generators.
-\item \code{dimension}: that of the smallest face that holds the projection.
+\item \code{dimension}: the number of directions in which the projection can move while \code{active} stays the
+same.
 \item \code{pivots}, and the \code{method} that took them.
 \item \code{violation}: the largest relative error in the optimality conditions.
 }
@@ -50,22 +51,24 @@ A list of class \code{cone_projection}, with the \link[=shapefit-methods]{usual 
 \code{tidy()} gives a row for each constraint or generator.
 }
 \description{
-Finds the point \eqn{\eta}{eta} of a cone that is nearest to \code{y}: the one that minimises
+A \emph{cone} is a set of vectors that holds every sum and every positive multiple of its members, as
+the increasing sequences do. This finds the point \eqn{\eta}{eta} of a cone that is nearest to
+\code{y}: the one that minimises
 \deqn{(y - \eta)' M (y - \eta),}{(y - eta)' M (y - eta),}
-where \eqn{M} is the \code{metric}. Any least-squares fit under homogeneous linear inequalities has
-this form. The cone is either all \code{eta} with \code{constraints \%*\% eta >= 0}, or all
-\code{generators \%*\% b + free \%*\% a} with \code{b >= 0}.
+where \eqn{M} is the \code{metric}. The cone is either all \code{eta} with \code{constraints \%*\% eta >= 0}, or
+all \code{generators \%*\% b + free \%*\% a} with \code{b >= 0}. Any least-squares fit under linear
+inequalities with no constant term has this form.
 }
 \details{
 Fraser and Massam's method of mixed primal-dual bases walks from inside the cone toward \code{y}, and
 swaps one basis vector (a \emph{pivot}) at each boundary that it crosses.
 
 The method needs independent constraints or generators. Dependent ones, or more of them than
-dimensions, go to a general active-set solver, and still give the projection; their
-multipliers or coefficients are then not unique. So do generators that are nearly dependent, and
-any answer that fails the check which \code{\link[=cmls]{cmls()}} describes. The number of pivots depends on how the
-constraints are scaled, but the projection does not. Ties go to the least index, which cannot
-cycle.
+dimensions, go to a general solver, and still give the projection; their multipliers or
+coefficients are then not unique. So do generators that are nearly dependent, and any answer that
+fails the check which \code{\link[=cmls]{cmls()}} describes. The number of pivots depends on how the constraints are
+scaled, but the projection does not. Among tied pivots the first is taken, so the walk cannot go
+round in a circle.
 }
 \examples{
 # The nearest increasing sequence.

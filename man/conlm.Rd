@@ -85,7 +85,8 @@ which constraints bind, that is, hold with equality. The fields include:
 \itemize{
 \item \code{coefficients}: a named vector, or a matrix with a column for each response.
 \item \code{binding}: for each constraint, the number of responses for which it binds.
-\item \code{df}: for each response, the number of coefficients less the rank of the binding constraints.
+\item \code{df}: for each response, the number of coefficients less that of the independent constraints
+that bind.
 \item \code{violation}: the largest relative error in the optimality conditions.
 }
 

@@ -15,7 +15,7 @@ const(x, print = TRUE)
 A data frame with the columns \code{label} and \code{details}, invisibly if it is printed.
 }
 \description{
-The constraint codes of \code{cmls()}
+Lists the codes that \code{\link[=cmls]{cmls()}} takes as \code{const}, each with its meaning.
 }
 \examples{
 const()

@@ -48,11 +48,13 @@ and \code{intercept}. The default is every combination of the arguments of those
 }
 \value{
 A list of \code{best.parameters}, \code{top5.parameters} and \code{full.parameters}, which are data
-frames with the loss in \code{cvloss}, and \code{type}: \code{"KCV-MSE"}, \code{"KCV-MAE"} or \code{"GCV"}.
+frames with the loss in \code{cvloss}, and \code{type}: \code{"KCV-MSE"} or \code{"KCV-MAE"} for k-fold
+cross-validation with the mean squared or absolute error, or \code{"GCV"} for generalised
+cross-validation.
 }
 \description{
-Compares constraint codes and spline bases by k-fold or generalised cross-validation. The
-interface is that of the CMLS package, version 1.1.
+Compares constraint codes and spline bases by how well they predict rows that were held out, a
+group (or \emph{fold}) at a time. The interface is that of the CMLS package, version 1.1.
 }
 \examples{
 set.seed(1)

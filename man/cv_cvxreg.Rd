@@ -47,8 +47,8 @@ cv_cvxreg(x, ...)
 \item{...}{Further arguments to \code{\link[=cvxreg]{cvxreg()}}, such as \code{shape}. The error is measured by its loss,
 added up over \code{tau}.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
-a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
+after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -88,8 +88,9 @@ A list of class \code{cv_cvxreg}:
 \itemize{
 \item \code{lipschitz_min} and \code{lipschitz_1se}: the bound that each rule chooses. If \code{ridge} is given,
 also \code{ridge_min} and \code{ridge_1se}.
-\item \code{fit}: the \code{\link[=cvxreg]{cvxreg()}} fit to all the data at the choice of \code{rule}. \code{predict()}, \code{coef()} and
-the \link[=shapefit-methods]{usual methods} use it, but \code{update()} repeats the cross-validation.
+\item \code{fit}: the \code{\link[=cvxreg]{cvxreg()}} fit to all the data at the choice of \code{rule}. \code{predict()}, \code{coef()}, the
+\link[=shapefit-methods]{usual methods} and functions such as \code{\link[=stoned]{stoned()}} use it, but \code{update()}
+repeats the cross-validation.
 \item \code{results}: each choice's mean \code{error} and its \code{std.error}, which \code{tidy()} returns and \code{plot()}
 draws.
 \item \code{foldid}.
@@ -97,10 +98,17 @@ draws.
 }
 \description{
 A convex fit overfits near the edge of the data, where its slopes are free to grow. This chooses
-a bound on them, a ridge penalty, or both, by k-fold cross-validation. Both depend on the
-predictors' units, unless \code{standardise = TRUE} is passed on to \code{\link[=cvxreg]{cvxreg()}}.
+a limit on their size (the \code{lipschitz} of \code{\link[=cvxreg]{cvxreg()}}), a penalty on their squares (its \code{ridge}),
+or both. Each depends on the predictors' units, unless \code{standardise = TRUE} is passed on.
 }
 \details{
+The rows are split into groups, called \emph{folds}. With \eqn{f_{-i}}{f_(-i)} the fit without the
+fold of row \eqn{i}, the error of a choice is
+\deqn{\sum_i w_i L(y_i - f_{-i}(x_i)) \Big/ \sum_i w_i,}{
+  sum_i w_i L(y_i - f_(-i)(x_i)) / sum_i w_i,}
+for the weights \eqn{w} and the loss \eqn{L}. Its standard error comes from the spread among the
+folds.
+
 Rows of zero weight are never held out, so their bounds hold in every fit. A choice under which
 no function meets \code{lower} and \code{upper} has an infinite error.
 }

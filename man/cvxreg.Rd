@@ -47,8 +47,8 @@ factors with two levels, which are coded 0 and 1. Dates, times and durations cou
 
 \item{...}{The formula method passes these on to the default method.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
-a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
+after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -64,7 +64,8 @@ formula they are found in \code{data}, as \code{weights} are.}
 \item{monotone}{\code{"none"}, \code{"increasing"} or \code{"decreasing"}: one value, one for each predictor, or
 named by predictor.}
 
-\item{lipschitz}{A bound on the Euclidean norm of every slope, in the data's units.}
+\item{lipschitz}{A limit on the steepness: the length (Euclidean norm) of each observation's
+vector of slopes is at most this. It is called a Lipschitz bound.}
 
 \item{loss}{\code{"squared"}, or the \code{"quantile"} or \code{"expectile"} loss at level \code{tau}.}
 
@@ -74,7 +75,8 @@ increasing order.}
 \item{returns}{Returns to scale: \code{"variable"}, \code{"constant"}, \code{"nonincreasing"} or
 \code{"nondecreasing"}.}
 
-\item{error}{\code{"additive"} or \code{"multiplicative"}.}
+\item{error}{Whether the error is \code{"additive"}, or \code{"multiplicative"} and so in proportion to the
+function.}
 
 \item{linear}{Terms that enter linearly: a vector, a matrix or a data frame. Factors are coded as
 in \code{\link[=lm]{lm()}}.}
@@ -97,38 +99,53 @@ A list of class \code{cvxreg}, with \link[=predict.cvxreg]{predict()}, \link[=co
 }
 }
 \description{
-Finds the convex or concave function \code{f} that fits the data best, exactly:
-\deqn{\min_f \sum_i w_i \left[ L(y_i - f(x_i) - z_i' \lambda)
-  + \mathrm{ridge} \sum_k \beta_{ik}^2 + \mathrm{lasso} \sum_k |\beta_{ik}| \right].}{
-  minimise sum_i w_i [L(y_i - f(x_i) - z_i' lambda) + ridge |beta_i|^2 + lasso |beta_i|_1].}
-Here \eqn{L} is the loss, \eqn{w} are the weights and \eqn{z} the linear terms. The function is
-made of one plane for each observation, with the slope \eqn{\beta_i}.
+Finds the convex (bowl-shaped) or concave (dome-shaped) function of the predictors that fits the
+data best. The result is made of flat planes, and the data decide how many there are and where
+they meet. \code{vignette("shapefit")} is an introduction.
 }
 \details{
-A convex function is shaped like a bowl, and a concave one like a dome. The \emph{quantile} loss
-charges \code{tau} for each unit that an observation lies above the fit and \code{1 - tau} below, so about
-a share \code{tau} of the data ends up below it. The \emph{expectile} loss charges those rates on squares.
-\code{vignette("methods")} describes the solvers.
+Each observation \eqn{i} gets a value \eqn{f_i} and a vector of slopes \eqn{\beta_i}{beta_i},
+which together make its plane. For a convex shape they minimise
+\deqn{\sum_i w_i \left[ L(y_i - f_i - z_i' \lambda)
+  + \mathrm{ridge} \sum_k \beta_{ik}^2 + \mathrm{lasso} \sum_k |\beta_{ik}| \right]}{
+  sum_i w_i [L(y_i - f_i - z_i' lambda) + ridge |beta_i|^2 + lasso |beta_i|_1]}
+subject to every plane passing at or under every value,
+\deqn{f_j + \beta_j' (x_i - x_j) \le f_i \quad \textrm{for all } i, j.}{
+  f_j + beta_j' (x_i - x_j) <= f_i for all i, j.}
+For a concave shape the inequality is reversed. Here \eqn{w} are the weights, and \eqn{z} are any
+linear terms, with the coefficients \eqn{\lambda}{lambda}. \code{monotone} fixes the slopes' signs,
+and \code{lipschitz} limits their size. \code{\link[=cvxreg_control]{cvxreg_control()}} says when the solver stops.
 
-The fitted values of a least-squares fit are unique, but its slopes are not. Each observation
-gets the slope of least norm: in standardised units, or in those of \code{lipschitz} and \code{ridge} if
-either is set. Predictions therefore do not depend on the order of the rows. \code{\link[=slope_range]{slope_range()}}
-gives the other slopes. A quantile fit need not be unique even in its fitted values.
+The loss \eqn{L} is by default the square, which estimates the mean. The \emph{quantile} loss charges
+\code{tau} for each unit that an observation lies above the fit and \code{1 - tau} below, so about a share
+\code{tau} of the data ends up below it. The \emph{expectile} loss charges those rates on squares.
+
+The fitted values of a least-squares fit are unique, but where planes meet its slopes are not.
+Each observation gets the flattest that fits (the slope of \emph{least norm}): in standardised units,
+or in those of \code{lipschitz} and \code{ridge} if either is set. Predictions therefore do not depend on
+the order of the rows. \code{\link[=slope_range]{slope_range()}} gives the other slopes. A quantile fit need not be unique
+even in its fitted values.
 
 Rows of zero weight and no bound take no part, and get predictions as their fitted values.
 
-Predictors with no direction that are collinear to within 1e-7 count as collinear, as in \code{\link[=lm]{lm()}}.
-Rows on the edge of the data that nearly coincide can call for slopes too steep to compute. The
-fit then warns; round the predictors, or set \code{lipschitz}. Rows within about 1e-12 of a
-predictor's spread count as ties.
+Predictors that are not \code{monotone} and are collinear to within 1e-7 count as collinear, as in
+\code{\link[=lm]{lm()}}. Rows on the edge of the data that nearly coincide can call for slopes too steep to
+compute. The fit then warns; round the predictors, or set \code{lipschitz}. Rows within about 1e-12 of
+a predictor's spread count as ties.
 }
 \section{Overfitting}{
 
 Slopes are free to grow at the edge of the data, and with several predictors the fit predicts
 badly there. \code{lipschitz}, \code{ridge} and \code{lasso} hold them back, and \code{\link[=cv_cvxreg]{cv_cvxreg()}} tunes the first
-two. All three depend on the predictors' units, unless \code{standardise = TRUE}. \code{lipschitz} also
-depends on the response's, and so do the penalties, except \code{ridge} with an additive squared or
-expectile loss and \code{lasso} with an additive quantile loss.
+two.
+}
+
+\section{Units}{
+
+\code{lipschitz}, \code{ridge} and \code{lasso} depend on the predictors' units, unless \code{standardise = TRUE}.
+They also depend on the response's units, except for \code{ridge} with an additive squared or
+expectile loss and \code{lasso} with an additive quantile loss. \code{lower} and \code{upper} are in the
+response's units. No other option depends on units.
 }
 
 \section{Bounds}{
@@ -151,25 +168,33 @@ layer for each.
 
 \section{Frontier models}{
 
-All the options can be combined. For several outputs, see \code{\link[=directional_distance]{directional_distance()}}.
+A \emph{production function} gives a firm's output from its inputs, and is concave and increasing. A
+\emph{cost function} gives its cost from its outputs, and is convex and increasing. For several inputs
+and several outputs, see \code{\link[=directional_distance]{directional_distance()}}.
 
-\code{returns} restricts the planes' intercepts. Under \code{"constant"} returns to scale they are 0. Under
-\code{"nonincreasing"} returns they are at least 0 for a concave (production) function, and at most 0
-for a convex (cost) function. \code{"nondecreasing"} is the reverse.
+\emph{Returns to scale} say what happens when all predictors grow in proportion. Under \code{"constant"}
+returns the function grows in the same proportion, so every plane has an intercept of 0. Under
+\code{"nonincreasing"} returns a larger firm is never more productive: the intercepts are at least 0
+for a concave function, and at most 0 for a convex one. \code{"nondecreasing"} is the reverse, and
+\code{"variable"} assumes nothing.
 
 \code{undesirable} names the predictors of a concave fit that are by-products, such as emissions. They
-are weakly disposable: any unit could shrink them to 0 along with its output, so the function is
-at least 0 at every unit's inputs with no by-products. Whether they have a direction is up to
+are \emph{weakly disposable}: any firm could shrink them to 0 along with its output, so the function
+is at least 0 at every firm's inputs with no by-products. Whether they have a direction is up to
 \code{monotone}.
 
 With \code{error = "multiplicative"} the model is \verb{y = f(x) * exp(linear terms + error)}. The
 response must be positive, \code{fitted()} is on its scale, and \code{residuals()} are
 \code{log(y) - log(fitted)}. This problem is not convex: the result meets the optimality conditions,
 but is only known to be a local optimum.
+}
 
-A linear term that is constant, or a linear function of the predictors, cannot be told from the
-shaped part, and is refused. In a least-squares fit, one that the data do not fix for another
-reason gets a warning. See \link[=vcov.shapefit]{vcov()} for their standard errors.
+\section{Linear terms}{
+
+Terms after a bar in the formula, or in \code{linear}, enter as they do in \code{\link[=lm]{lm()}}. One that is
+constant, or a linear function of the predictors, cannot be told from the shaped part, and is
+refused. In a least-squares fit, one that the data do not fix for another reason gets a warning.
+See \link[=vcov.shapefit]{vcov()} for their standard errors.
 }
 
 \examples{
@@ -188,6 +213,9 @@ plot(cvxreg(dist ~ speed, data = cars, loss = "quantile", tau = c(0.1, 0.5, 0.9)
 Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
 multivariate convex regression and its variants. \emph{Journal of the American Statistical
 Association}, 114, 318-331.
+
+Kuosmanen, T. (2008). Representation theorem for convex nonparametric least squares. \emph{The
+Econometrics Journal}, 11, 308-325.
 
 The frontier models are those of the package pyStoNED:
 

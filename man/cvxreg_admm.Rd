@@ -5,7 +5,7 @@
 \alias{cvxreg_admm.formula}
 \alias{cvxreg_admm.default}
 \alias{plot.cvxreg_admm}
-\title{Convex regression by ADMM}
+\title{Approximate convex regression by the alternating direction method}
 \usage{
 cvxreg_admm(x, ...)
 
@@ -34,8 +34,8 @@ cvxreg_admm(x, ...)
 \item{...}{The formula method passes these on to the default method, and \code{plot()} to
 \code{\link[=plot.default]{plot.default()}}.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
-a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
+after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -48,7 +48,8 @@ a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 \item{monotone}{\code{"none"}, \code{"increasing"} or \code{"decreasing"}: one value, one for each predictor, or
 named by predictor.}
 
-\item{lipschitz}{A bound on the Euclidean norm of every slope, in the data's units.}
+\item{lipschitz}{A limit on the steepness: the length (Euclidean norm) of each observation's
+vector of slopes is at most this. It is called a Lipschitz bound.}
 
 \item{algorithm}{\code{"admm"} or \code{"alm"}: the paper's first and second algorithm.}
 
@@ -79,10 +80,10 @@ For a convex shape, the problem is to find a value \eqn{\theta_i}{theta_i} and a
 \deqn{\sum_i w_i (y_i - \theta_i)^2 \quad \textrm{subject to} \quad
   \theta_j + \xi_j' (x_i - x_j) \le \theta_i \textrm{ for all } i, j.}{
   sum_i w_i (y_i - theta_i)^2 subject to theta_j + xi_j' (x_i - x_j) <= theta_i for all i, j.}
-ADMM gives each constraint a slack and a multiplier, and updates the slopes, the values, the
-slacks and the multipliers in turn. It keeps one \code{n} by \code{n} array. The data are centred and
-scaled to unit norm, and all variables start at zero. Only \code{lipschitz} depends on the data's
-units.
+ADMM gives each constraint a slack (the room that it has left) and a multiplier (its price), and
+updates the slopes, the values, the slacks and the multipliers in turn. It keeps one \code{n} by \code{n}
+array. The data are centred and scaled to unit norm, and all variables start at zero. Only
+\code{lipschitz} depends on the data's units.
 
 The augmented Lagrangian method (ALM) is ADMM for 500 iterations. Each later one repeats its
 updates, up to 50 times, to a tolerance that starts at 0.1 and shrinks by the factor 0.9954,

@@ -20,16 +20,22 @@ data, the three measures, and the number of pairs or knots in use.}
 A list, for the \code{control} argument of \code{\link[=cvxreg]{cvxreg()}}.
 }
 \description{
-A fit has converged when it passes three tests, whose measures it keeps:
+\code{\link[=cvxreg]{cvxreg()}} improves its fit step by step. The fit has converged when it passes three tests, whose
+measures it keeps under these names:
 \itemize{
-\item \code{violation}, the most that any plane passes beyond any fitted value as a share of the
-response's spread, is at most \code{tolerance}. All pairs are checked.
-\item \code{gap}, the duality gap over one plus the objective for the standardised data, is at most
+\item \code{violation} says how far the fit is from having its shape: the most that any plane passes
+beyond any fitted value, as a share of the response's spread. It must be at most \code{tolerance}.
+\item \code{gap} says how much lower the objective (the loss, with any penalties) could still be. It is
+the duality gap over one plus the objective, for the standardised data, and must be at most
 \code{tolerance}.
-\item \code{dual_residual}, the relative error in the stationarity conditions, is at most
-\code{sqrt(tolerance) / 10}. It enters the objective's error squared. Where it is larger, the gap is
-no bound on that error.
+\item \code{dual_residual} says whether \code{gap} can be trusted: the relative error in the conditions that
+derivatives must meet at an optimum. Its square enters the error of the objective, so it must
+be at most \code{sqrt(tolerance) / 10}.
 }
+}
+\details{
+None of the three depends on the data's units. A fit that fails one warns, and has
+\code{converged = FALSE}.
 }
 \examples{
 cvxreg(Volume ~ Girth + Height, data = trees, control = cvxreg_control(tolerance = 1e-10))

@@ -30,9 +30,9 @@ cvxreg_smooth(
 \method{tidy}{cvxreg_smooth}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cvxreg_admm]{cvxreg_admm()}} or \code{\link[=pmcls]{pmcls()}}.}
+\item{fit}{A fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=cvxreg_admm]{cvxreg_admm()}} or \code{\link[=pmcls]{pmcls()}}.}
 
-\item{tau}{How much to smooth, in the response's units.}
+\item{tau}{How much to smooth, in the response's units. It is not the \code{tau} of a quantile.}
 
 \item{prox}{\code{"entropy"} or \code{"quadratic"}.}
 
@@ -70,8 +70,9 @@ A list of class \code{cvxreg_smooth}, with \link[=plot.shapefit]{plot()} and the
 can change. \code{tidy()} gives these four, and \code{coef()} the tangent plane at each observation.
 }
 \description{
-Makes a fit differentiable, and keeps its shape, its monotone directions and its Lipschitz bound.
-The methods are those of Mazumder et al.
+Rounds off the corners where a fit's planes meet, so that its slopes change gradually. The result
+keeps the fit's shape, its monotone directions and its Lipschitz bound. The simplest use is to
+give \code{epsilon}, the most that the function may move.
 }
 \details{
 A convex fit is the highest of \code{m} planes \eqn{p_j(x)}. With \code{method = "planes"}, it becomes
@@ -87,8 +88,8 @@ planes under the fitted values, after charging each \code{tau / 2} times its squ
 slope. Those are in the data's own units, so centre and scale the data first. It has no error
 bound that can be known in advance, and is \code{NA} outside the data's hull.
 
-The planes of an ADMM or penalised fit pass beyond its fitted values. The error bound then allows
-for that, with a warning if it is the larger part.
+The planes of a fit from \code{\link[=cvxreg_admm]{cvxreg_admm()}} or \code{\link[=pmcls]{pmcls()}} pass beyond its fitted values. The error
+bound then allows for that, with a warning if it is the larger part.
 
 Smoothing shifts the planes, so a fit does not keep its returns to scale, its weak disposability
 or its bounds.

@@ -73,7 +73,8 @@ increasing order.}
 \item{linear}{Terms that enter linearly: a vector, a matrix or a data frame. Factors are coded as
 in \code{\link[=lm]{lm()}}.}
 
-\item{lipschitz}{A bound on the Euclidean norm of every slope, in the data's units.}
+\item{lipschitz}{A limit on the steepness: the length (Euclidean norm) of each observation's
+vector of slopes is at most this. It is called a Lipschitz bound.}
 
 \item{ridge, lasso}{The penalties on the slopes' squares and absolute values.}
 
@@ -93,19 +94,22 @@ are often not unique: see \code{\link[=slope_range]{slope_range()}}.
 }
 }
 \description{
-Estimates a technology with any number of inputs \eqn{x} and outputs \eqn{y}, and each unit's
-distance \eqn{d} from it in the direction \eqn{g}. Moving a unit to
-\eqn{(x - d g_x, y + d g_y)} puts it on the fitted surface, so a positive distance is
-inefficient. The problem is
+Measures how far each firm, or other unit, could cut its inputs and raise its outputs, judging by
+what the others achieve. \code{vignette("frontiers")} has a whole analysis.
+}
+\details{
+A unit with the inputs \eqn{x} and the outputs \eqn{y} has the distance \eqn{d} in the direction
+\eqn{g} if a move to \eqn{(x - d g_x, y + d g_y)} puts it on the fitted surface. So a positive
+distance is inefficient. The problem is
 \deqn{\min \sum_i w_i L(-d_i), \quad
   d_i = \min_j (\alpha_j + \beta_j' x_i - \gamma_j' y_i), \quad
   \beta_j, \gamma_j \ge 0, \quad \beta_j' g_x + \gamma_j' g_y = 1,}{
   minimise sum_i w_i L(-d_i), where d_i = min_j (alpha_j + beta_j' x_i - gamma_j' y_i),
   beta_j >= 0, gamma_j >= 0 and beta_j' g_x + gamma_j' g_y = 1,}
 with a plane \eqn{j} for each unit, the weights \eqn{w} and the loss \eqn{L}. The slopes
-\eqn{\beta} and \eqn{\gamma} are the shadow prices.
-}
-\details{
+\eqn{\beta} and \eqn{\gamma} are the \emph{shadow prices}: the ratio of two of them is the rate at
+which the unit can trade one column for the other.
+
 Put undesirable outputs, such as emissions, among the inputs: less of them is better. The ratio
 of an emission's price to an output's is the output that is lost by abating one unit.
 
@@ -113,8 +117,9 @@ Least squares gives the average practice, which \code{\link[=stoned]{stoned()}} 
 expectile at a high \code{tau} is near the frontier already, and \code{lower = 0} puts every unit behind
 it, as data envelopment analysis does.
 
-\code{direction} is in the data's units: rescaling a column, but not its entry, changes the model.
-The columns' means make the distance a share of the average unit.
+\code{direction} is in the data's units: rescaling a column, but not its entry, changes the model. The
+columns' means make the distance a share of the average unit. \code{lipschitz}, \code{ridge} and \code{lasso}
+depend on units as in \code{\link[=cvxreg]{cvxreg()}}.
 }
 \examples{
 # How much more economy and power could a car of this weight have?
@@ -125,12 +130,6 @@ predict(fit, data.frame(wt = 3, mpg = 18, hp = 120))
 plot(fit)
 }
 \references{
-Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
-multivariate convex regression and its variants. \emph{Journal of the American Statistical
-Association}, 114, 318-331.
-
-The frontier models are those of the package pyStoNED:
-
 Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex
 regression and frontier estimation. \emph{Journal of Statistical Software}, 111, 1-43.
 }

@@ -59,8 +59,8 @@ ordered factors or factors with two levels. For \code{tidy()}, a fit.}
 
 \item{...}{The formula method passes these on to the default method.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
-a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
+after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -87,26 +87,32 @@ otherwise by position.}
 
 \item{tau}{One or more increasing levels of the quantile or expectile, strictly between 0 and 1.}
 
-\item{order}{The name of a topological sort, or a permutation of the observations.}
+\item{order}{One of the names below, or a permutation of the observations that puts each after
+all that are below it.}
 }
 \value{
 A list of class \code{isotonic}, with \link[=predict.isotonic]{predict()}, \link[=plot.shapefit]{plot()}
 and the \link[=shapefit-methods]{usual methods}. \code{coef()} gives the distinct fitted values, and
 \code{tidy()} adds their counts and weights. With several \code{tau}, \code{fitted()} and \code{residuals()} have a
-column for each, and \code{coef()} is a list. The field \code{response_type} is \code{"counts"}, \code{"binary"}
-if the response is all 0 and 1, or \code{"numeric"}.
+column for each, and \code{coef()} is a list. The field \code{response_type} is \code{"counts"}, \code{"binary"} if
+the response is all 0 and 1, or \code{"numeric"}. The first two get binomial
+\link[=shapefit-intervals]{intervals}.
 
 A \code{gpav()} fit also has class \code{gpav}, each observation's block in \code{blocks}, the
 permutation that was used in \code{order}, and the \code{status} \code{"heuristic"}.
 }
 \description{
-Finds the values nearest the response that never fall along an order. \code{isotonic()} gives the
-exact optimum, for means, quantiles or expectiles. \code{gpav()} is the generalised
-pool-adjacent-violators (GPAV) heuristic of Burdakov, Grimvall and Sysoev for least squares: its
-values keep the order, but usually fit a little worse.
+Finds the best fit that never falls (or never rises) as the predictors grow. This is also called
+isotonic regression, and its result is a step function. With several predictors the order is
+\emph{partial}: two observations are compared only if one is at or below the other in all of them.
+\code{vignette("monotone")} is an introduction.
 }
 \details{
-The fitted values \eqn{u} minimise
+\code{isotonic()} gives the exact optimum, for means, quantiles or expectiles. \code{gpav()} is the
+generalised pool-adjacent-violators (GPAV) heuristic of Burdakov, Grimvall and Sysoev for least
+squares: its values keep the order, but usually fit a little worse.
+
+With the weights \eqn{w} and the loss \eqn{\rho}{rho}, the fitted values \eqn{u} minimise
 \deqn{\sum_i w_i \, \rho(y_i - u_i)}{sum_i w_i rho(y_i - u_i)}
 with \eqn{u_i \le u_j}{u_i <= u_j} wherever observation \eqn{i} is below observation \eqn{j},
 and with each between its \code{lower} and \code{upper}.\tabular{lll}{
@@ -117,17 +123,14 @@ and with each between its \code{lower} and \code{upper}.\tabular{lll}{
 }
 
 
-With predictors, one observation is below another if it is at or below it in every predictor.
-Only that order matters, so a predictor may be infinite, as \code{log(0)} is. Rows with equal
-predictors share one value. A row of zero weight gets the largest fitted value below it, or the
-least of all if there is none, as far as the bounds allow. (In \code{gpav()} on a graph, it gets some
-value that keeps the order.)
+Only the order of each predictor matters, and not its units, so it may be infinite, as \code{log(0)}
+is. Rows with equal predictors share one value. A row of zero weight gets the largest fitted
+value below it, or the least of all if there is none, as far as the bounds allow. (In \code{gpav()} on
+a graph, it gets some value that keeps the order.)
 
-\code{isotonic()} pools adjacent violators on a total order, or for other losses and varying bounds
-uses dynamic programming. Otherwise it splits the data again and again: by a sweep for two
-predictors, and by a minimum cut for more or for a graph. Its memory grows in proportion to the
-data. \code{gpav()} builds the graph of the order, which with five or more predictors can be very
-large; one that would not fit the memory limit is refused.
+The memory of \code{isotonic()} grows in proportion to the data, and \code{vignette("methods")} describes
+its solvers. \code{gpav()} builds the graph of the order, which with five or more predictors can be
+very large; one that would not fit the memory limit is refused.
 }
 \section{Quantiles}{
 
@@ -158,17 +161,19 @@ to fall at the one place with the least total loss.
 }
 
 \section{The orders of \code{gpav()}}{
-\tabular{ll}{
+
+GPAV takes the observations one at a time, each after all that are below it, and pools it with
+those whose value is too high. The result depends on their sequence.\tabular{ll}{
    \code{order} \tab Observations are treated by \cr
-   \code{"MinVal"} \tab the least response among those whose predecessors are done \cr
+   \code{"MinVal"} \tab the least response among those with all lower ones done \cr
    \code{"Hasse1"}, \code{"Hasse2"} \tab layers counted from the bottom or the top, each by its responses \cr
    \code{"NumPred"}, \code{"NumSucc"} \tab the number of all points below, or above \cr
-   \code{"1stComp"} \tab the predictors, lexicographically \cr
+   \code{"1stComp"} \tab the first predictor, with ties settled by the next \cr
    \code{"SumOrd"}, \code{"SumComp"} \tab the sum of the predictors' ranks, or of the predictors \cr
 }
 
 
-The last three need predictors.
+The last three need predictors, and \code{"SumComp"} depends on their units.
 }
 
 \examples{

@@ -79,11 +79,16 @@ itself.}
 attribute \code{"df"}, as in \code{\link[=cmls]{cmls()}}, and \code{"iter"} after backfitting or when \code{Z} is a list.
 }
 \description{
-\code{mlsei()} finds the \code{q} by \code{p} matrix \code{B} that minimises \code{sum((Y - X \%*\% t(Z \%*\% B))^2)} subject
-to \code{t(A) \%*\% B[, j] >= b} for every column. \code{mlsun()} also makes each \code{Z \%*\% B[, j]} unimodal, by
-backfitting from zero. The interface is that of the CMLS package, version 1.1.
+\code{mlsei()} is multivariate least squares with equality and inequality constraints. It finds the
+\code{q} by \code{p} matrix \code{B} that minimises \code{sum((Y - X \%*\% t(Z \%*\% B))^2)} subject to
+\code{t(A) \%*\% B[, j] >= b} for every column. So each predictor has a curve of coefficients across the
+responses, \code{Z \%*\% B[, j]}. Unlike that of \code{\link[=cmls]{cmls()}}, this \code{B} has a column for each predictor.
 }
 \details{
+\code{mlsun()} also makes each curve unimodal: it rises and then falls. It fits one curve at a time
+from zero (backfitting), and may find only a local optimum. The interface of both is that of the
+CMLS package, version 1.1.
+
 \code{X} and \code{Z} may be rank-deficient, and constraints may repeat, depend on each other or be empty.
 Parts of the problem that share no data and no constraint are solved apart, so \code{X = diag(n)}
 costs no more than \code{n} small fits. For such regressions, \code{\link[=conlm]{conlm()}} is simpler.
@@ -94,9 +99,9 @@ extended precision and gives the exact optimum; \code{backfit} then applies only
 }
 \section{Accuracy}{
 
-A well-conditioned problem is solved from \code{crossprod(X)}. Any other is solved from a pivoted QR
-factorisation, which loses half as many digits and takes longer. A column counts as dependent on
-the others if it lies within 5e-14 of their span, relative to its length.
+A problem whose columns are far from collinear is solved from \code{crossprod(X)}. Any other is solved
+from a pivoted QR factorisation, which loses half as many digits and takes longer. A column
+counts as dependent on the others if it lies within 5e-14 of their span, relative to its length.
 
 Every answer is then checked. Each constraint must hold to 1e-9 of its own terms, however large
 \code{Y} is, and one on a single coefficient holds exactly. The optimality conditions must hold to

@@ -53,8 +53,8 @@ factors with two levels, which are coded 0 and 1. Dates, times and durations cou
 
 \item{...}{The formula method passes these on to the default method.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
-a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
+after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -93,9 +93,10 @@ planes' envelope, which at a small \code{M} differs from the fitted values.
 \code{pmcls_penalty()} returns a number.
 }
 \description{
-Penalised monotone concave least squares (PMCLS) lets a fit break its shape, at a price. At a
-finite \code{M} the answer is not the exact fit, and depends on which row comes first. It tends to the
-fit of \code{\link[=cvxreg]{cvxreg()}} as \code{M} grows, so use that unless you want this method itself.
+Penalised monotone concave least squares (PMCLS) lets a fit break its shape, at a price that is
+set by \code{M}. At a finite \code{M} the answer is not the exact fit, and depends on which row comes
+first. It tends to the fit of \code{\link[=cvxreg]{cvxreg()}} as \code{M} grows, so use that unless you want this method
+itself.
 }
 \details{
 Let \eqn{g_{ij} = f_i - f_j - \beta_j' (x_i - x_j)}{g_ij = f_i - f_j - beta_j' (x_i - x_j)},
@@ -108,9 +109,9 @@ minimise
 subject to \eqn{g_{1j} \le 0}{g_1j <= 0} and \eqn{g_{i1} \le t_i}{g_i1 <= t_i}. \code{dual_pmcls()}
 reaches the same answer through the dual problem. \code{M} does not depend on the data's units.
 
-\code{method = "structured"} eliminates the slacks and solves both problems at once on the engine of
-\code{\link[=cvxreg]{cvxreg()}}. Its time grows as \code{M} falls, because more pairs are then violated. Above \code{M = 1e6}
-the difference from the exact fit is under the solver's tolerance, and the exact fit is returned.
+\code{method = "structured"} solves both problems at once, with the solver of \code{\link[=cvxreg]{cvxreg()}}. Its time
+grows as \code{M} falls, because more pairs are then violated. Above \code{M = 1e6} the difference from the
+exact fit is under the solver's tolerance, and the exact fit is returned.
 
 \code{method = "literal"} builds the paper's sparse matrices and hands the problem to the general
 solver Clarabel. It has \code{n^2} variables, and takes at most 200 observations. Its slopes are the

@@ -34,15 +34,15 @@
 \item{newdata}{A data frame, a matrix or a vector. Columns are matched by name, or by position
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
-\item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} in the predictors, or its
-\code{"elasticity"}: the gradient times the predictor over the response. Elasticities add up to the
-scale elasticity. For \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
+\item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
+its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). For
+\code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{method}{\code{"planes"} takes the highest of a convex fit's planes, or the lowest of a concave
 fit's. \code{"envelope"} interpolates the fitted values by the largest convex function through them
-(or the least concave one). The envelope is \code{NA}, with a
-warning, outside the convex hull of the data. Monotone directions, \code{returns} and
-\code{undesirable} extend that hull.}
+(or the least concave one). The envelope is \code{NA}, with a warning, outside the data's convex
+hull: the least convex region that holds their predictors. \code{monotone}, \code{returns} and
+\code{undesirable} extend that region.}
 
 \item{linear}{The new values of the linear terms, for a fit that was not made by formula.}
 
@@ -66,7 +66,8 @@ and \code{conf.high}, and at what level.}
 is the slope of least norm, so at an observation it is that of \code{coef()}. \code{\link[=slope_range]{slope_range()}} shows
 how far it could differ.
 \item \code{coef()}: a matrix with each observation's intercept and slopes, or the linear coefficients.
-\item \code{knots()}: the values of a single predictor at which the fit bends.
+\item \code{knots()}: the values of a single predictor at which the fit bends. Dates and times are in days
+since 1970.
 \item \code{tidy()}: a data frame of \code{observation}, \code{term} and \code{estimate}. Linear terms have no
 observation, and add \code{std.error}, \code{statistic} and \code{p.value}.
 }
@@ -75,7 +76,8 @@ Several \code{tau} give each of these one more dimension: a column, a layer or a
 each, or in \code{tidy()} a column \code{tau}.
 }
 \description{
-Predictions, planes and knots of a convex or concave fit
+A convex fit is the highest of its planes at each point, and a concave fit the lowest. These
+methods give its values and slopes, the planes themselves, and the places where it bends.
 }
 \examples{
 fit <- cvxreg(dist ~ speed, data = cars)

@@ -51,8 +51,8 @@ the places where it jumps. Both are on the scale of the formula's term, such as 
 With several \code{tau}, they give a list.
 }
 \description{
-A fit keeps the corners of its level sets, so the cost of a prediction depends on those and not
-on the number of observations. A block is a run of observations that share one fitted value.
+A monotone fit has values only at its observations, and there are three ways to predict between
+them. A \emph{block} is a run of observations that share one fitted value.
 }
 \details{
 \tabular{ll}{

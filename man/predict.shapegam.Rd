@@ -76,13 +76,15 @@ under the logit link, and ratios of means under the log link.}
 \itemize{
 \item \code{predict()}: a vector, or for \code{"terms"} a matrix with a column for each term. Those columns,
 the matrix's attribute \code{constant} and any offset add up to the link.
-\item \code{coef()} and \code{tidy()}: the coefficients of the linear terms, as a vector and as a data frame.
+\item \code{coef()} and \code{tidy()}: the coefficients of the linear terms, as a vector and as a data frame
+with their \link[=vcov.shapefit]{standard errors}.
 \item \code{knots()}: for each shaped term, where its pieces meet, with the ends.
 \item \code{summary()}: as for every fit, with the table \verb{Shaped terms} of each term's shape and degrees
-of freedom (its free parameters, less its level), and the table \verb{Linear coefficients}.
+of freedom (its free parameters, less its level), and the table \verb{Linear terms}.
 \item \code{glance()}: among its columns, \code{deviance.explained} is the share of the null deviance that the
 model removes. \code{ssr} and \code{r.squared} are on the scale of the response.
-\item \code{augment()}: \code{.fitted} and \code{.resid} are on the scale of the response.
+\item \code{augment()}: \code{.fitted} and \code{.resid} are on the scale of the response. Another \code{type} gives
+\code{.fitted} alone.
 }
 }
 \description{

@@ -13,8 +13,9 @@ shape_test(
 )
 }
 \arguments{
-\item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}} with an additive error, or from \code{\link[=isotonic]{isotonic()}}; or a
-fit from \code{\link[=shapegam]{shapegam()}}.}
+\item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}} or \code{\link[=cv_cvxreg]{cv_cvxreg()}} with an additive error, or from
+\code{\link[=isotonic]{isotonic()}}; or a fit from \code{\link[=shapegam]{shapegam()}}. It cannot have bounds, \code{undesirable}, or
+non-increasing or non-decreasing returns.}
 
 \item{null}{\code{"linear"} or \code{"shape"}.}
 
@@ -35,8 +36,9 @@ concave fit is better than a straight one, or a monotone fit better than a flat 
 \code{null = "shape"}, it asks whether the data contradict the shape.
 }
 \section{Straight or flat, against the shape}{
-The statistic is \code{T = 1 - RSS / RSS0}, the share of the null model's residual sum of squares that
-the shape removes. Linear terms, and the other terms of \code{\link[=shapegam]{shapegam()}}, are in both models. A
+The statistic is \code{T = 1 - RSS / RSS0}, where \code{RSS} is the residual sum of squares with the shape
+and \code{RSS0} that of the straight or flat \emph{null model}. A small p-value says that the shape removes
+more than chance would. Linear terms, and the other terms of \code{\link[=shapegam]{shapegam()}}, are in both models. A
 convex fit's \code{monotone}, \code{lipschitz} and penalties are left out of both.
 
 Its distribution comes from the wild bootstrap, which gives each of the null model's

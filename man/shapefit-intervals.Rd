@@ -24,15 +24,16 @@ a list of \code{fit} and \code{se.fit}.
 \section{Confidence intervals}{
 These are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or \code{\link[=cvxreg]{cvxreg()}} in
 one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)} to each side, where
-\code{m} is the weight of the flat or straight piece that holds the point. The noise level \code{sigma}
-comes from the \code{n^(2/3)} nearest rows, so it may vary along the curve, and is at least its mean
-over the piece. The constant \code{c} is 2.13 at 95\%, and is known for levels from 0.8 to 0.99. With
-\code{type = "gradient"} the interval is for a convex fit's slope. For outcomes, Wilson's interval is
-used with the same constant.
+\code{m} is the number of rows (or their total weight) on the flat or straight piece that holds the
+point. The noise level \code{sigma} comes from the \code{n^(2/3)} nearest rows, so it may vary along the
+curve, and is at least its mean over the piece. The constant \code{c} is 2.13 at 95\%, and is known for
+levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is for a convex fit's slope. For a
+monotone fit to successes and failures, or to zeros and ones, Wilson's interval for a proportion
+is used with the same constant.
 
 \strong{For a convex fit they cover too little} in the outer tenth of the data at each end, and at a
-kink. A Lipschitz bound, a penalty, bounds or fixed returns to
-scale are refused. With more predictors no known interval holds its level.
+kink. A fit with \code{lipschitz}, a penalty, bounds, \code{undesirable} or any but variable \code{returns} is
+refused. With more predictors no known interval holds its level.
 
 \code{se.fit} is the standard error that would give the same 95\% interval under normal theory.
 }
@@ -45,11 +46,12 @@ point, the band is open on that side.
 }
 
 \section{Prediction intervals}{
-These are for a new response, from any fit with predictors, a numeric response and one \code{tau}.
-They come from ten more fits, each without a tenth of the rows (the method CV+). They assume only
-that new rows are drawn as the old ones were. Their level holds on average over such rows, not at
-each point, and their width takes no account of a row's weight. With too few rows for the level,
-the limits are infinite.
+These are for a new response, from any fit with predictors, one numeric response and one \code{tau},
+except \code{\link[=stoned]{stoned()}} and a binomial \code{\link[=shapegam]{shapegam()}}. They come from ten more fits, each without a tenth
+of the rows. This is the cross-validation method CV+ of Barber et al. They assume only that new
+rows are drawn as the old ones were. Their level holds on average over such rows, not at each
+point, and their width takes no account of a row's weight. With too few rows for the level, the
+limits are infinite.
 }
 
 \examples{

@@ -39,20 +39,22 @@
 \itemize{
 \item \code{fitted()} and \code{residuals()}: vectors in the order of the input, padded as \code{na.action} asks.
 \item \code{nobs()}: the number of observations of positive weight.
-\item \code{summary()}: a list with \code{ssr}, \code{r.squared}, the \code{residuals}' quartiles and some \code{tables}.
+\item \code{summary()}: a list with the sum of squared residuals \code{ssr}, \code{r.squared}, the \code{residuals}'
+quartiles and some \code{tables}.
 \item \code{glance()}: a data frame of one row, or one for each \code{tau}. Its \code{df} is described with
 \link[=sigma.shapefit]{sigma()}.
 \item \code{augment()}: the data, with the columns \code{.fitted} and \code{.resid}. New data get \code{.resid} if they
-hold the response. A tibble stays a tibble.
+hold the response. An \code{interval} adds \code{.lower} and \code{.upper}. A tibble stays a tibble.
 }
 
 Under \code{na.action = na.exclude}, everything that has a value for each observation has \code{NA} for
 the rows that were dropped, and so lines up with the data.
 }
 \description{
-These work on the result of every fitter but those of the CMLS interface, which return plain
-matrices. So do \link[=plot.shapefit]{plot()} and
-\code{tidy()}, whose rows each fitter's page describes.
+These work on the result of every fitter but \code{\link[=cmls]{cmls()}}, \code{\link[=mlsei]{mlsei()}} and \code{\link[=mlsun]{mlsun()}}, which return
+plain matrices. So do \link[=plot.shapefit]{plot()} and \code{tidy()}, whose rows each fitter's page
+describes. \code{tidy()}, \code{glance()} and \code{augment()} give data frames, as they do in the broom
+package.
 }
 \examples{
 fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing")

@@ -17,7 +17,7 @@ Fits functions of a known shape, such as increasing or convex, without a formula
    Monotone regression on a partial order \tab \code{\link[=isotonic]{isotonic()}} \cr
    Additive models with a shape for each predictor \tab \code{\link[=shapegam]{shapegam()}} \cr
    Regression with constrained coefficients \tab \code{\link[=conlm]{conlm()}} \cr
-   The interface of the CMLS package \tab \code{\link[=cmls]{cmls()}}, \code{\link[=mlsei]{mlsei()}}, \code{\link[=mlsun]{mlsun()}}, \code{\link[=cv.cmls]{cv.cmls()}} \cr
+   Many responses, as in the CMLS package \tab \code{\link[=cmls]{cmls()}}, \code{\link[=mlsei]{mlsei()}}, \code{\link[=mlsun]{mlsun()}}, \code{\link[=cv.cmls]{cv.cmls()}} \cr
    Projection on a cone \tab \code{\link[=cone_project]{cone_project()}} \cr
    Uncertainty \tab \link[=vcov.shapefit]{vcov()}, \link[=shapefit-intervals]{intervals}, \code{\link[=shape_test]{shape_test()}} \cr
    Published approximate methods \tab \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}}, \code{\link[=dual_pmcls]{dual_pmcls()}}, \code{\link[=gpav]{gpav()}} \cr

@@ -43,15 +43,18 @@ A fit of class \code{shapegam}, with \link[=predict.shapegam]{its own methods} a
 as in \code{\link[=glm]{glm()}}. \code{residuals} is the response less the fitted mean.
 \item \code{dimension}: the number of free parameters that the fit uses, given its knots.
 \item \code{separated}: which observations have a mean at the edge of its range.
-\item \code{converged}, \code{status} and \code{iterations}, and the certificate of optimality. \code{gap} is the share
-of the deviance that the last round could still remove, with the best new knot in every piece
-of every term. \code{dual_residual} is the square root of the share that any single step or bend
-could remove, of all that there are. \code{violation} is the largest bend of the wrong sign.
+\item \code{converged}, \code{status} and \code{iterations}, and three measures of how near the fit is to the
+optimum. \code{gap} is the share of the deviance that the last round could still remove, with the
+best new knot in every piece of every term. \code{dual_residual} is the square root of the share
+that any single step or bend could remove, of all that there are. \code{violation} is the largest
+bend of the wrong sign.
 }
 }
 \description{
-\code{shapegam()} fits a generalised additive model in which each predictor's effect is increasing,
-decreasing, convex or concave, and otherwise free. There is no smoothing parameter to choose.
+\code{shapegam()} fits a generalised additive model (GAM): a model like that of \code{\link[=glm]{glm()}}, in which each
+predictor's effect is a curve and not a line. Each curve is increasing, decreasing, convex or
+concave, and otherwise free. There is no smoothing parameter to choose. \code{vignette("additive")} is
+an introduction.
 }
 \details{
 With the link function \eqn{g}, the mean \eqn{\mu_i} of observation \eqn{i} is given by
@@ -107,9 +110,9 @@ predictors, which gives no warning.
 
 \section{Size}{
 
-Noisy data need few knots, and a million rows take seconds. Data with
-almost no noise need a knot at nearly every value. With several terms and many thousands of rows
-that is slow, and may be refused for its memory; smooth terms avoid it.
+A \emph{knot} is a place where a term steps or bends. Noisy data need few knots, and a million rows
+take seconds. Data with almost no noise need a knot at nearly every value. With several terms and
+many thousands of rows that is slow, and may be refused for its memory; smooth terms avoid it.
 }
 
 \examples{

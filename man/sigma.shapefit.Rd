@@ -28,26 +28,30 @@ out when asked for, by these methods and as \code{glance(fit)$df}.
 \details{
 \itemize{
 \item For \code{\link[=isotonic]{isotonic()}} and \code{\link[=gpav]{gpav()}}, \code{D} is the number of distinct fitted values that no bound fixes.
-\item For \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=directional_distance]{directional_distance()}}, it is the number of ways to move the fit that keep
-its flat pieces flat, plus the linear terms. With a direction, a Lipschitz bound, a penalty,
-bounds or one-sided returns, it is estimated from 20 to 100 refits to slightly moved responses.
+\item For \code{\link[=cvxreg]{cvxreg()}}, it is the number of ways to move the fit that keep its flat pieces flat, plus
+the linear terms. With \code{lipschitz}, a penalty, bounds, \code{undesirable} or non-increasing or
+non-decreasing returns, and for \code{\link[=directional_distance]{directional_distance()}}, it is estimated by up to 100 refits
+to slightly moved responses.
 \item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients.
 \item For \code{\link[=conlm]{conlm()}} and \code{\link[=cone_project]{cone_project()}}, it is the number of coefficients less that of the binding
 constraints.
 }
 
 The residual degrees of freedom are \code{nu = n * (1 - D / n)^1.4}, and \code{sigma()} is
-\code{sqrt(RSS / nu)}. \strong{This rule rests on simulation, not on theory}; \code{vignette("uncertainty")} has
-the evidence. The usual \code{n - D}, which linear models keep, gives too small a \code{sigma} here. Where
-\code{D} is over 0.8 \code{n} the fit nearly interpolates, and there is a warning: \code{sigma()} is then too
-large, by much if the errors are skewed.
+\code{sqrt(deviance(fit) / nu)}, where the deviance of a least-squares fit is its residual sum of
+squares. \strong{This rule rests on simulation, not on theory}; \code{vignette("uncertainty")} has the
+evidence. The usual \code{n - D}, which \code{\link[=conlm]{conlm()}} keeps, gives too small a \code{sigma} for a shaped fit.
+Where \code{D} is over 0.8 \code{n} the fit nearly interpolates, and there is a warning: \code{sigma()} is then
+too large, by much if the errors are skewed.
 
 \code{logLik()} assumes normal errors, on the log scale for a multiplicative error, and counts \code{D + 1}
-parameters, so \code{\link[=AIC]{AIC()}} works. Outcomes, and the families of \code{\link[=shapegam]{shapegam()}}, have their own
-likelihood. Weights are inverse variances, as in \code{\link[=lm]{lm()}}.
+parameters, so \code{\link[=AIC]{AIC()}} works. Weights are inverse variances, as in \code{\link[=lm]{lm()}}. The families of
+\code{\link[=shapegam]{shapegam()}} have their own likelihood. That of \code{\link[=isotonic]{isotonic()}} is binomial if the response is a
+factor or \code{cbind(successes, failures)} and there are no \code{weights}, but normal for a logical or
+numeric response.
 
-Quantile and expectile fits, the approximate methods, and smoothed and StoNED fits have none of
-these, and their \code{df} is \code{NA}.
+Quantile and expectile fits, and those from \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} and
+\code{\link[=stoned]{stoned()}}, have none of these, and their \code{df} is \code{NA}.
 }
 \examples{
 fit <- cvxreg(dist ~ speed, data = cars)

@@ -13,8 +13,8 @@ slope_range(fit)
 A list of \code{lower} and \code{upper}. Each is laid out as \code{coef(fit)}, without the intercepts.
 }
 \description{
-Where a fit has a kink, many planes support it, and \code{coef()} reports only the one of least norm.
-Units on a frontier often stand at kinks, so their marginal products and shadow prices are not
+Where a fit has a kink, many planes touch it, and \code{coef()} reports only the flattest. Firms on a
+frontier often stand at kinks, so their slopes (marginal products, or shadow prices) are not
 unique. This gives the least and the greatest value of each.
 }
 \details{

@@ -34,13 +34,14 @@ stoned(
 \method{augment}{stoned}(x, data = NULL, newdata = NULL, ...)
 }
 \arguments{
-\item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=pmcls]{pmcls()}} or
-\code{\link[=isotonic]{isotonic()}}. Its weights count as frequencies.}
+\item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=directional_distance]{directional_distance()}},
+\code{\link[=pmcls]{pmcls()}} or \code{\link[=isotonic]{isotonic()}}. Its weights count as frequencies.}
 
 \item{frontier}{\code{"production"} or \code{"cost"}. Left out for a convex, increasing fit, it warns.}
 
-\item{method}{The method of \code{"moments"}, or \code{"quasi-likelihood"}. For \code{predict()}, one of
-the methods that \code{fit} predicts by.}
+\item{method}{\code{"moments"} matches the variance and the skewness of the residuals, and
+\code{"quasi-likelihood"} maximises their likelihood under the model. For \code{predict()}, one of the
+methods that \code{fit} predicts by.}
 
 \item{object, x}{A result of \code{stoned()}.}
 
@@ -51,9 +52,9 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 
 \item{...}{For \code{plot()}, graphical parameters.}
 
-\item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} in the predictors, or its
-\code{"elasticity"}: the gradient times the predictor over the response. Elasticities add up to the
-scale elasticity. For \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
+\item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
+its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). For
+\code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
@@ -88,21 +89,26 @@ is in units of \code{direction}. Efficiency is the unit's ratio of outputs to in
 shadow prices, as a share of that ratio after a move of \code{u}.
 }
 \description{
-Stochastic nonparametric envelopment of data (StoNED) separates bad luck from inefficiency. For
-production the model is
-\deqn{y_i = f(x_i) + v_i - u_i,}
-where the noise \eqn{v} is normal with scale \code{sigma_v}, and the inefficiency \eqn{u} is the
-absolute value of a normal variable with scale \code{sigma_u}. For cost, \eqn{u} is added. A
-regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. \code{stoned()} estimates the
-two scales from its residuals, and shifts it back. With a multiplicative error, all this holds
-for \code{log(y)}.
+A \emph{frontier} is the most that a firm, or other unit, can make from its inputs, or the least cost
+at which it can make its outputs. A unit can miss it by bad luck or by inefficiency, and
+stochastic nonparametric envelopment of data (StoNED) separates the two. First fit a regression,
+and then give it to \code{stoned()}. \code{vignette("frontiers")} has a whole analysis.
 }
 \details{
-Inefficiency shows as skewness: negative for production, positive for cost. If the residuals are
-skewed the other way there is a warning, and \code{sigma_u} is 0 unless the quasi-likelihood has a
-higher maximum elsewhere. If they are more skewed than a
-half-normal variable, the moments give a negative noise variance; \code{sigma_v} is then 0 and there
-is a warning. Skewness is fragile in small samples, so look at \code{plot(which = "adjustments")}.
+For production the model is
+\deqn{y_i = f(x_i) + v_i - u_i,}
+where the noise \eqn{v} is normal with scale \code{sigma_v}, and the inefficiency \eqn{u} is
+\emph{half-normal}: the absolute value of a normal variable with scale \code{sigma_u}. For cost, \eqn{u} is
+added. The regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. \code{stoned()}
+estimates the two scales from its residuals, and shifts it back. The scales are in the response's
+units. With a multiplicative error, all this holds for \code{log(y)}.
+
+Inefficiency shows as a long tail on one side of the residuals, or skewness: negative for
+production, positive for cost. If the residuals are skewed the other way there is a warning, and
+\code{sigma_u} is 0 unless the quasi-likelihood has a higher maximum elsewhere. If they are more
+skewed than a half-normal variable, the moments give a negative noise variance; \code{sigma_v} is then
+0 and there is a warning. Skewness is fragile in small samples, so look at
+\code{plot(which = "adjustments")}.
 
 A flexible fit follows the noise, and its residuals then understate both parts. There is a
 warning if the fit has more than 0.4 degrees of freedom for each observation, where they
@@ -119,6 +125,10 @@ summary(frontier)
 plot(frontier)
 }
 \references{
+The method is that of Kuosmanen and Kortelainen (2012), and each unit's inefficiency is the
+conditional mean of Jondrow et al. (1982). Section 4 of this paper describes the method of
+moments:
+
 Keshvari, A. (2017). A penalized method for multivariate concave least squares with application
 to productivity analysis. \emph{European Journal of Operational Research}, 257, 1016-1029.
 }

@@ -12,7 +12,8 @@
 \arguments{
 \item{object}{A least-squares fit with linear terms.}
 
-\item{type}{\code{"HC1"} or \code{"HC3"}, which are heteroscedasticity-consistent, or \code{"const"}.}
+\item{type}{\code{"HC1"} or \code{"HC3"}, which allow for unequal variances (they are
+heteroscedasticity-consistent), or \code{"const"}, which assumes a constant one.}
 
 \item{cluster}{Each observation's group, or a formula such as \code{~ firm} that names it in the data.}
 
@@ -45,7 +46,8 @@ For the other families of \code{\link[=shapegam]{shapegam()}}, the weights and r
 \code{\link[=glm]{glm()}}, and \code{"const"} takes the family's own variance.
 
 With \code{cluster}, only the clusters need be independent. Intervals use Student's t on
-\code{\link[=df.residual]{df.residual()}} degrees of freedom, or on one less than the number of clusters.
+\code{\link[=df.residual]{df.residual()}} degrees of freedom, or on one less than the number of clusters. Under \code{"const"},
+a binomial or Poisson fit uses the normal distribution.
 
 \strong{The estimates can be biased} when a term's mean is a curved function of the shaped predictors,
 since the shaped part can bend one way only. The bias need not shrink against the standard error
@@ -58,4 +60,8 @@ gets a warning and a standard error of \code{NA}.
 fit <- cvxreg(mpg ~ wt | am + qsec, data = mtcars)
 summary(fit)
 confint(fit, cluster = ~carb)
+}
+\references{
+MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix
+estimators with improved finite sample properties. \emph{Journal of Econometrics}, 29, 305-325.
 }
