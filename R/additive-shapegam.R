@@ -77,14 +77,8 @@
 #'   that any single step or bend could remove, of all that there are. `violation` is the largest
 #'   bend of the wrong sign.
 #' @references
-#' Chen, Y. and Samworth, R. J. (2016). Generalized additive and index models with shape
-#' constraints. *Journal of the Royal Statistical Society B*, 78, 729--754.
-#'
-#' Meyer, M. C. (2008). Inference using shape-restricted regression splines. *Annals of Applied
-#' Statistics*, 2, 1013--1033.
-#'
-#' Meyer, M. C. (2013). Semi-parametric additive constrained regression. *Journal of Nonparametric
-#' Statistics*, 25, 715--730.
+#' The model is that of Chen and Samworth (2016) and Meyer (2013). The smooth terms are the
+#' shape-restricted regression splines of Meyer (2008).
 #' @examples
 #' fit <- shapegam(
 #'   Ozone ~ convex(Temp, "increasing") + decreasing(Wind) + concave(Solar.R, smooth = TRUE),

@@ -33,8 +33,7 @@
 #' @param ... Not used.
 #' @returns A number. That of `logLik()` has the class `logLik`.
 #' @references
-#' Meyer, M. and Woodroofe, M. (2000). On the degrees of freedom in shape-restricted regression.
-#' *Annals of Statistics*, 28, 1083-1104.
+#' The degrees of freedom of a shape-restricted regression are those of Meyer and Woodroofe (2000).
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)
 #' glance(fit)$df

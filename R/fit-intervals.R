@@ -44,11 +44,8 @@
 #' Barber, R. F., Candes, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
 #' the jackknife+. *Annals of Statistics*, 49, 486-507.
 #'
-#' Deng, H., Han, Q. and Zhang, C.-H. (2021). Confidence intervals for multiple isotonic regression
-#' and other monotone models. *Annals of Statistics*, 49, 2021-2052.
-#'
-#' Deng, H., Han, Q. and Sen, B. (2023). Inference for local parameters in convexity constrained
-#' models. *Journal of the American Statistical Association*, 118, 2721-2735.
+#' The confidence intervals follow Deng, Han and Zhang (2021) for a monotone fit, and Deng, Han and
+#' Sen (2023) for a convex one.
 #' @examples
 #' fit <- isotonic(dist ~ speed, data = cars)
 #' predict(fit, data.frame(speed = 15), interval = "confidence")

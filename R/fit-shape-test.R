@@ -34,11 +34,8 @@
 #'   may be left out if there is only one.
 #' @returns An object of class `htest`, as from [t.test()].
 #' @references
-#' Sen, B. and Meyer, M. (2017). Testing against a linear regression model using ideas from
-#' shape-restricted estimation. *Journal of the Royal Statistical Society B*, 79, 423-448.
-#'
-#' Yagi, D., Chen, Y., Johnson, A. L. and Kuosmanen, T. (2020). Shape-constrained kernel-weighted
-#' least squares. *Journal of Business and Economic Statistics*, 38, 43-54.
+#' The test against a straight or flat function follows Sen and Meyer (2017), and the test of the
+#' shape itself follows Yagi et al. (2020).
 #' @examples
 #' set.seed(1)
 #' fit <- cvxreg(mpg ~ hp, data = mtcars)

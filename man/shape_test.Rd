@@ -63,9 +63,6 @@ shape_test(fit)
 shape_test(fit, null = "shape")
 }
 \references{
-Sen, B. and Meyer, M. (2017). Testing against a linear regression model using ideas from
-shape-restricted estimation. \emph{Journal of the Royal Statistical Society B}, 79, 423-448.
-
-Yagi, D., Chen, Y., Johnson, A. L. and Kuosmanen, T. (2020). Shape-constrained kernel-weighted
-least squares. \emph{Journal of Business and Economic Statistics}, 38, 43-54.
+The test against a straight or flat function follows Sen and Meyer (2017), and the test of the
+shape itself follows Yagi et al. (2020).
 }

@@ -127,12 +127,6 @@ counts <- shapegam(stations ~ increasing(mag) + convex(depth), data = quakes, fa
 predict(counts, data.frame(mag = 5, depth = c(100, 400)), type = "response")
 }
 \references{
-Chen, Y. and Samworth, R. J. (2016). Generalized additive and index models with shape
-constraints. \emph{Journal of the Royal Statistical Society B}, 78, 729--754.
-
-Meyer, M. C. (2008). Inference using shape-restricted regression splines. \emph{Annals of Applied
-Statistics}, 2, 1013--1033.
-
-Meyer, M. C. (2013). Semi-parametric additive constrained regression. \emph{Journal of Nonparametric
-Statistics}, 25, 715--730.
+The model is that of Chen and Samworth (2016) and Meyer (2013). The smooth terms are the
+shape-restricted regression splines of Meyer (2008).
 }
