@@ -60,8 +60,9 @@
 #'
 #' @section Frontier models:
 #' A *production function* gives a firm's output from its inputs, and is concave and increasing. A
-#' *cost function* gives its cost from its outputs, and is convex and increasing. For several inputs
-#' and several outputs, see [directional_distance()].
+#' *cost function* gives its cost from its outputs, and is convex and increasing. Their options can
+#' be combined with all the others. For several inputs and several outputs, see
+#' [directional_distance()].
 #'
 #' *Returns to scale* say what happens when all predictors grow in proportion. Under `"constant"`
 #'   returns the function grows in the same proportion, so every plane has an intercept of 0. Under
@@ -71,8 +72,8 @@
 #'
 #' `undesirable` names the predictors of a concave fit that are by-products, such as emissions. They
 #' are *weakly disposable*: any firm could shrink them to 0 along with its output, so the function
-#' is at least 0 at every firm's inputs with no by-products. Whether they have a direction is up to
-#' `monotone`.
+#' is at least 0 at every firm's inputs with no by-products. Whether it also rises with them is up
+#' to `monotone`.
 #'
 #' With `error = "multiplicative"` the model is `y = f(x) * exp(linear terms + error)`. The
 #' response must be positive, `fitted()` is on its scale, and `residuals()` are
@@ -88,8 +89,8 @@
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
 #'   factors with two levels, which are coded 0 and 1. Dates, times and durations count in days.
 #' @param y The response, which keeps its own units.
-#' @param formula A formula such as `y ~ x1 + log(x2)`. In [cvxreg()] and [cv_cvxreg()] only, terms
-#'   after a bar enter linearly: `y ~ x1 + x2 | z`.
+#' @param formula A formula such as `y ~ x1 + log(x2)`. In [cvxreg()] and [cv_cvxreg()], terms after
+#'   a bar enter linearly: `y ~ x1 + x2 | z`.
 #' @param data,subset,na.action As in [lm()].
 #' @param weights Non-negative weights, one for each observation.
 #' @param shape `"convex"` or `"concave"`.

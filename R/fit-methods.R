@@ -66,8 +66,8 @@ print_heading <- function(description, call) {
 #' @returns
 #' * `fitted()` and `residuals()`: vectors in the order of the input, padded as `na.action` asks.
 #' * `nobs()`: the number of observations of positive weight.
-#' * `summary()`: a list with the sum of squared residuals `ssr`, `r.squared`, the `residuals`'
-#'   quartiles and some `tables`.
+#' * `summary()`: a list with `ssr` (the sum of squared residuals), `r.squared`, the quartiles of
+#'   the `residuals` and some `tables`.
 #' * `glance()`: a data frame of one row, or one for each `tau`. Its `df` is described with
 #'   [sigma()][sigma.shapefit].
 #' * `augment()`: the data, with the columns `.fitted` and `.resid`. New data get `.resid` if they

@@ -25,9 +25,10 @@
 #' value below it, or the least of all if there is none, as far as the bounds allow. (In `gpav()` on
 #' a graph, it gets some value that keeps the order.)
 #'
-#' The memory of `isotonic()` grows in proportion to the data, and `vignette("methods")` describes
-#' its solvers. `gpav()` builds the graph of the order, which with five or more predictors can be
-#' very large; one that would not fit the memory limit is refused.
+#' For least squares in one predictor, `isotonic()` pools neighbours that are out of order.
+#' `vignette("methods")` describes its other solvers. Its memory grows in proportion to the data.
+#' `gpav()` builds the graph of the order, which with five or more predictors can be very large; one
+#' that would not fit the memory limit is refused.
 #'
 #' @section Quantiles:
 #' A quantile fit is often not unique. `isotonic()` returns the least one: no optimal fit is lower

@@ -47,8 +47,8 @@ factors with two levels, which are coded 0 and 1. Dates, times and durations cou
 
 \item{...}{The formula method passes these on to the default method.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
-after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
+a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -169,8 +169,9 @@ layer for each.
 \section{Frontier models}{
 
 A \emph{production function} gives a firm's output from its inputs, and is concave and increasing. A
-\emph{cost function} gives its cost from its outputs, and is convex and increasing. For several inputs
-and several outputs, see \code{\link[=directional_distance]{directional_distance()}}.
+\emph{cost function} gives its cost from its outputs, and is convex and increasing. Their options can
+be combined with all the others. For several inputs and several outputs, see
+\code{\link[=directional_distance]{directional_distance()}}.
 
 \emph{Returns to scale} say what happens when all predictors grow in proportion. Under \code{"constant"}
 returns the function grows in the same proportion, so every plane has an intercept of 0. Under
@@ -180,8 +181,8 @@ for a concave function, and at most 0 for a convex one. \code{"nondecreasing"} i
 
 \code{undesirable} names the predictors of a concave fit that are by-products, such as emissions. They
 are \emph{weakly disposable}: any firm could shrink them to 0 along with its output, so the function
-is at least 0 at every firm's inputs with no by-products. Whether they have a direction is up to
-\code{monotone}.
+is at least 0 at every firm's inputs with no by-products. Whether it also rises with them is up
+to \code{monotone}.
 
 With \code{error = "multiplicative"} the model is \verb{y = f(x) * exp(linear terms + error)}. The
 response must be positive, \code{fitted()} is on its scale, and \code{residuals()} are

@@ -59,8 +59,8 @@ ordered factors or factors with two levels. For \code{tidy()}, a fit.}
 
 \item{...}{The formula method passes these on to the default method.}
 
-\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}} only, terms
-after a bar enter linearly: \code{y ~ x1 + x2 | z}.}
+\item{formula}{A formula such as \code{y ~ x1 + log(x2)}. In \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=cv_cvxreg]{cv_cvxreg()}}, terms after
+a bar enter linearly: \code{y ~ x1 + x2 | z}.}
 
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
@@ -128,9 +128,10 @@ is. Rows with equal predictors share one value. A row of zero weight gets the la
 value below it, or the least of all if there is none, as far as the bounds allow. (In \code{gpav()} on
 a graph, it gets some value that keeps the order.)
 
-The memory of \code{isotonic()} grows in proportion to the data, and \code{vignette("methods")} describes
-its solvers. \code{gpav()} builds the graph of the order, which with five or more predictors can be
-very large; one that would not fit the memory limit is refused.
+For least squares in one predictor, \code{isotonic()} pools neighbours that are out of order.
+\code{vignette("methods")} describes its other solvers. Its memory grows in proportion to the data.
+\code{gpav()} builds the graph of the order, which with five or more predictors can be very large; one
+that would not fit the memory limit is refused.
 }
 \section{Quantiles}{
 

@@ -35,7 +35,8 @@
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
 \item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
-its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). For
+its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). The
+elasticities add up to the scale elasticity: that change when all predictors grow. For
 \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{method}{\code{"planes"} takes the highest of a convex fit's planes, or the lowest of a concave

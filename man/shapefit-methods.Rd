@@ -39,8 +39,8 @@
 \itemize{
 \item \code{fitted()} and \code{residuals()}: vectors in the order of the input, padded as \code{na.action} asks.
 \item \code{nobs()}: the number of observations of positive weight.
-\item \code{summary()}: a list with the sum of squared residuals \code{ssr}, \code{r.squared}, the \code{residuals}'
-quartiles and some \code{tables}.
+\item \code{summary()}: a list with \code{ssr} (the sum of squared residuals), \code{r.squared}, the quartiles of
+the \code{residuals} and some \code{tables}.
 \item \code{glance()}: a data frame of one row, or one for each \code{tau}. Its \code{df} is described with
 \link[=sigma.shapefit]{sigma()}.
 \item \code{augment()}: the data, with the columns \code{.fitted} and \code{.resid}. New data get \code{.resid} if they

@@ -53,7 +53,8 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 \item{...}{For \code{plot()}, graphical parameters.}
 
 \item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
-its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). For
+its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). The
+elasticities add up to the scale elasticity: that change when all predictors grow. For
 \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{se.fit}{Whether to return standard errors too.}
