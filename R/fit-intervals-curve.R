@@ -174,7 +174,10 @@ run_limits <- function(fit, points, level) {
   # The mean of very few rows is too far from normal, if the errors are skewed.
   is_short <- run_total(tabulate(points$point)) < min(shortest_run, length(weights))
   error <- sqrt(run_total(points$weight * points$noise)) / weight
-  reach <- ifelse(is_short, Inf, -stats::qt(stats::pnorm(-runs$reach), points$df) * error)
+  # Runs of one length share a quantile, and qt() is slow.
+  normal <- unique(runs$reach)
+  student <- -stats::qt(stats::pnorm(-normal), points$df)
+  reach <- ifelse(is_short, Inf, student[match(runs$reach, normal)] * error)
   c(runs, list(lower = total / weight - reach, upper = total / weight + reach, open = c(-Inf, Inf)))
 }
 

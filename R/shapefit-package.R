@@ -18,7 +18,8 @@
 #' @section Options:
 #' * `shapefit.threads`: the number of threads. The default is all cores, or fewer if one of the
 #'   environment variables `OMP_NUM_THREADS`, `OMP_THREAD_LIMIT` and `RAYON_NUM_THREADS` asks for
-#'   that, and at most 2 under `R CMD check`. Results do not depend on it.
+#'   that, and at most 2 under `R CMD check`. Under `ulimit -v` or `-d`, at most one starts for each
+#'   400 MB of room. Results do not depend on it.
 #' * `shapefit.memory_limit`: the bytes that one call may use, here or on a cluster's worker. Work
 #'   that would need more is refused. On Linux the default is 80% of what is free at the time of the
 #'   call: on the machine, in the job's or container's control group, and under `ulimit`. Elsewhere

@@ -28,7 +28,8 @@ Fits functions of a known shape, such as increasing or convex, without a formula
 \itemize{
 \item \code{shapefit.threads}: the number of threads. The default is all cores, or fewer if one of the
 environment variables \code{OMP_NUM_THREADS}, \code{OMP_THREAD_LIMIT} and \code{RAYON_NUM_THREADS} asks for
-that, and at most 2 under \verb{R CMD check}. Results do not depend on it.
+that, and at most 2 under \verb{R CMD check}. Under \code{ulimit -v} or \code{-d}, at most one starts for each
+400 MB of room. Results do not depend on it.
 \item \code{shapefit.memory_limit}: the bytes that one call may use, here or on a cluster's worker. Work
 that would need more is refused. On Linux the default is 80\% of what is free at the time of the
 call: on the machine, in the job's or container's control group, and under \code{ulimit}. Elsewhere
