@@ -37,9 +37,10 @@ fn rust_convex_face(request: List, host: List) -> List {
             let dimension = wants_dimension.then(|| subspace.dimension(watch)).transpose()?;
             let Some(terms) = terms else { return Ok((dimension, Vec::new(), None)) };
             let projector = subspace.projector(weights, watch)?;
-            let residuals = terms.col_iter().map(|term| projector.residual(term.iter().copied()));
+            let residuals =
+                inference::for_each_response(terms, watch, |term| Ok(projector.residual(term)))?;
             let leverages = wants_leverages.then(|| projector.leverages(watch)).transpose()?;
-            Ok((dimension, residuals.collect(), leverages))
+            Ok((dimension, residuals, leverages))
         },
         |(dimension, residuals, leverages)| {
             list!(

@@ -9,6 +9,7 @@ use faer::{Mat, MatMut, MatRef, Par};
 
 use super::problem::Problem;
 use crate::numeric::vector::{add_scaled, dot, norm, positive_or_one};
+use crate::qp::panels;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
@@ -96,22 +97,20 @@ fn back_substitute(triangle: MatRef<f64>, side: &mut [f64]) {
     solve_upper_triangular_in_place(triangle, side, Par::Seq);
 }
 
-/// The triangle of a tall matrix's QR factors, which keeps all lengths and angles among its
-/// columns.
+/// The triangle of a tall matrix's QR factors, from those of its blocks of rows.
 fn condensed(
     count: usize,
     width: usize,
     block: impl Fn(Range<usize>) -> Mat<f64> + Sync + Send,
     watch: &Watch,
 ) -> Result<Mat<f64>> {
-    let triangle = |matrix: Mat<f64>| matrix.qr().thin_R().to_owned();
     let mut parts = parallel::gather(count, 4096.max(8 * width), watch, |rows| {
-        Ok(vec![triangle(block(rows))])
+        Ok(vec![panels::triangle(block(rows), watch)?])
     })?;
     while parts.len() > 1 {
         parts = parallel::gather(parts.len(), 8, watch, |group| {
             let rows: Vec<_> = parts[group].iter().flat_map(Mat::row_iter).collect();
-            Ok(vec![triangle(Mat::from_fn(rows.len(), width, |i, j| rows[i][j]))])
+            Ok(vec![panels::triangle(Mat::from_fn(rows.len(), width, |i, j| rows[i][j]), watch)?])
         })?;
     }
     Ok(parts.remove(0))

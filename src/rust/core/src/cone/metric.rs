@@ -3,9 +3,11 @@
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{ColRef, Mat, MatMut, MatRef, Par, Side};
+use faer::{ColRef, Mat, MatMut, MatRef, Par};
 
-use crate::{Error, Result};
+use crate::qp::panels::{self, PANEL};
+use crate::runtime::parallel;
+use crate::{Error, Result, Watch};
 
 /// The inner product in which distance is measured.
 #[derive(Clone, Copy)]
@@ -49,15 +51,14 @@ impl Metric<'_> {
 }
 
 impl Root {
-    pub fn new(metric: Metric) -> Result<Self> {
+    pub fn new(metric: Metric, watch: &Watch) -> Result<Self> {
         match metric {
             Metric::Weights(weights) if weights.iter().all(|&weight| weight > 0.0) => {
                 Ok(Self::Diagonal(weights.iter().map(|weight| weight.sqrt()).collect()))
             }
             Metric::Weights(_) => Err(Error::NotPositiveDefinite),
             Metric::Full(matrix) => {
-                let lower =
-                    matrix.llt(Side::Lower).map_err(|_| Error::NotPositiveDefinite)?.L().to_owned();
+                let lower = panels::cholesky(matrix, watch)?;
                 // Rounding can leave a singular matrix with a tiny positive pivot.
                 let floor = 16.0 * f64::EPSILON * matrix.nrows() as f64;
                 let is_definite =
@@ -68,21 +69,21 @@ impl Root {
     }
 
     /// Multiplies points by `L'`.
-    pub fn whiten(&self, mut points: MatMut<f64>) {
-        match self {
+    pub fn whiten(&self, points: MatMut<f64>, watch: &Watch) -> Result<()> {
+        by_panels(points, watch, |mut points| match self {
             Self::Diagonal(roots) => scale_rows(points, roots, |root| root),
             Self::Lower(lower) => points.copy_from(lower.transpose() * points.as_ref().to_owned()),
-        }
+        })
     }
 
     /// Multiplies the normals of constraints by `L⁻¹`.
-    pub fn whiten_normals(&self, normals: MatMut<f64>) {
-        match self {
+    pub fn whiten_normals(&self, normals: MatMut<f64>, watch: &Watch) -> Result<()> {
+        by_panels(normals, watch, |normals| match self {
             Self::Diagonal(roots) => scale_rows(normals, roots, f64::recip),
             Self::Lower(lower) => {
                 solve_lower_triangular_in_place(lower.as_ref(), normals, Par::Seq)
             }
-        }
+        })
     }
 
     /// Undoes `whiten`.
@@ -96,6 +97,14 @@ impl Root {
             }
         }
     }
+}
+
+fn by_panels(mut matrix: MatMut<f64>, watch: &Watch, change: impl Fn(MatMut<f64>)) -> Result<()> {
+    for panel in parallel::pieces(matrix.ncols(), PANEL) {
+        watch.check()?;
+        change(matrix.as_mut().get_mut(.., panel));
+    }
+    Ok(())
 }
 
 fn scale_rows(matrix: MatMut<f64>, roots: &[f64], factor: impl Fn(f64) -> f64) {

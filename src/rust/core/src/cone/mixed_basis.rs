@@ -8,17 +8,12 @@
 //! Regions are cones, so the paper's segment crosses the same ones as the ray `z₀ + s z`, which is
 //! followed here because it is blind to the data's scale.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::householder::{
-    apply_block_householder_sequence_transpose_on_the_left_in_place_scratch as reflect_scratch,
-    apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj as reflect,
-};
-use faer::{ColRef, Conj, Mat, MatRef, Par};
+use faer::{ColRef, MatRef};
 
 use super::problem::{Cone, Form};
 use crate::numeric::rank::LEAST_BASIS_DISTANCE;
 use crate::numeric::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
-use crate::runtime::parallel;
+use crate::qp::panels;
 use crate::{Result, Watch};
 
 /// A coordinate of the unit data must be below this to count as negative.
@@ -29,7 +24,6 @@ const TIED: f64 = 1e-13;
 const LEAST_GENERATOR_PIVOT: f64 = 1e-6;
 /// What a column outside may still lower the length of the residual by, at the end of the walk.
 const NEGLIGIBLE_GAIN: f64 = 1e-11;
-const PANEL: usize = 128;
 
 /// The columns, and then the data, rotated so that the columns inside form a triangle.
 struct Basis {
@@ -57,7 +51,7 @@ pub fn walk(
     if count > columns.nrows() {
         return Ok(None);
     }
-    let triangle = triangularise(columns, watch)?;
+    let triangle = panels::triangle(columns.to_owned(), watch)?;
     let least =
         if cone.form == Form::Generators { LEAST_GENERATOR_PIVOT } else { LEAST_BASIS_DISTANCE };
     if (0..count).any(|j| triangle[(j, j)].abs() <= least) {
@@ -65,9 +59,7 @@ pub fn walk(
     }
     let starting = if cone.form == Form::Generators { count } else { cone.unsigned };
     let mut basis = Basis {
-        columns: (0..=count)
-            .map(|j| (0..count).map(|i| if i <= j { triangle[(i, j)] } else { 0.0 }).collect())
-            .collect(),
+        columns: (0..=count).map(|j| triangle.col_as_slice(j)[..count].to_vec()).collect(),
         inside: (0..starting).collect(),
         is_inside: (0..count).map(|j| j < starting).collect(),
     };
@@ -123,24 +115,6 @@ pub fn walk(
         );
     }
     Ok(None)
-}
-
-/// A matrix whose upper triangle is the `R` of a QR factorisation. It works a panel at a time, so
-/// that it can be interrupted.
-fn triangularise(columns: MatRef<f64>, watch: &Watch) -> Result<Mat<f64>> {
-    let mut matrix = columns.to_owned();
-    for panel in parallel::pieces(columns.nrows().min(columns.ncols()), PANEL) {
-        watch.check()?;
-        let below = matrix.get_mut(panel.start.., panel.start..);
-        let (mut own, rest) = below.split_at_col_mut(panel.len());
-        let factors = own.qr();
-        own.as_mut().subrows_mut(0, panel.len()).copy_from(factors.thin_R());
-        let (basis, blocks) = (factors.Q_basis(), factors.Q_coeff());
-        let mut memory =
-            MemBuffer::new(reflect_scratch::<f64>(basis.nrows(), blocks.nrows(), rest.ncols()));
-        reflect(basis, blocks, Conj::No, rest, Par::Seq, MemStack::new(&mut memory));
-    }
-    Ok(matrix)
 }
 
 impl Basis {

@@ -14,8 +14,9 @@ use metric::Root;
 use mixed_basis::Combination;
 pub use problem::{Answer, Cone, Form, Method};
 
+use crate::numeric::pivoted_qr::length;
 use crate::numeric::rank;
-use crate::numeric::vector::{add_scaled, dot, positive_or_one, root_mean_square, scale};
+use crate::numeric::vector::{add_scaled, dot, positive_or_one, scale};
 use crate::qp::check::{Check, Scale, clear_rounding, snap};
 use crate::qp::{Halfspaces, Kind, LeastSquares, Polyhedron, Projection};
 use crate::{Error, Result, Watch};
@@ -51,7 +52,7 @@ struct Checked {
 pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<Answer> {
     let (dim, count) = cone.vectors.shape();
     watch.reserve(8.0 * (6 * dim * (count + 1) + metric.entries()) as f64)?;
-    let problem = Problem::new(y, cone, metric)?;
+    let problem = Problem::new(y, cone, metric, watch)?;
     let walked =
         mixed_basis::walk(problem.columns.as_ref(), cone, &problem.lengths[..count], watch)?;
     let mut best = walked.map(|found| problem.examine(found, Method::MixedBases));
@@ -75,11 +76,8 @@ pub fn project(y: &[f64], cone: &Cone, metric: Metric, watch: &Watch) -> Result<
 }
 
 impl<'a> Problem<'a> {
-    fn new(y: &'a [f64], cone: &'a Cone<'a>, metric: Metric<'a>) -> Result<Self> {
-        let ((dim, count), root) = (cone.vectors.shape(), Root::new(metric)?);
-        let length = |vector: &[f64]| {
-            positive_or_one(root_mean_square(vector.iter().copied()) * (dim as f64).sqrt())
-        };
+    fn new(y: &'a [f64], cone: &'a Cone<'a>, metric: Metric<'a>, watch: &Watch) -> Result<Self> {
+        let ((dim, count), root) = (cone.vectors.shape(), Root::new(metric, watch)?);
         // The data ride along as the last column, so that one QR serves both.
         let mut columns =
             Mat::from_fn(
@@ -90,7 +88,7 @@ impl<'a> Problem<'a> {
         let kind = |j: usize| if j < cone.unsigned { Kind::Equality } else { Kind::Inequality };
         let mut polyhedron =
             Polyhedron::new(if cone.form == Form::Constraints { dim } else { count });
-        root.whiten(columns.subcols_mut(count, 1));
+        root.whiten(columns.subcols_mut(count, 1), watch)?;
         match cone.form {
             Form::Constraints => {
                 for j in 0..count {
@@ -100,14 +98,15 @@ impl<'a> Problem<'a> {
                         kind(j),
                     );
                 }
-                root.whiten_normals(columns.subcols_mut(0, count));
+                root.whiten_normals(columns.subcols_mut(0, count), watch)?;
             }
             Form::Generators => {
                 (cone.unsigned..count).for_each(|j| polyhedron.push([(j, 1.0)], 0.0, kind(j)));
-                root.whiten(columns.subcols_mut(0, count));
+                root.whiten(columns.subcols_mut(0, count), watch)?;
             }
         }
-        let lengths: Vec<f64> = (0..=count).map(|j| length(columns.col_as_slice(j))).collect();
+        let lengths: Vec<f64> =
+            (0..=count).map(|j| positive_or_one(length(columns.col_as_slice(j)))).collect();
         for (j, length) in lengths.iter().enumerate() {
             let sign = if j < count && cone.form == Form::Constraints { -1.0 } else { 1.0 };
             scale(columns.col_as_slice_mut(j), sign / length);
@@ -200,7 +199,7 @@ impl<'a> Problem<'a> {
             Form::Generators => self.columns.subcols(0, count).to_owned(),
             Form::Constraints => {
                 let mut design = Mat::identity(dim, dim);
-                self.root.whiten(design.as_mut());
+                self.root.whiten(design.as_mut(), watch)?;
                 design
             }
         };

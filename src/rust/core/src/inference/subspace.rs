@@ -125,9 +125,9 @@ fn least_shifted(matrix: &mut Upper, watch: &Watch) -> Result<(Factor, f64)> {
 
 impl Projector {
     /// What the projection leaves of a vector.
-    pub fn residual(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+    pub fn residual(&self, values: &[f64]) -> Vec<f64> {
         let mut rest: Vec<f64> =
-            values.zip(&self.roots).map(|(value, root)| value * root).collect();
+            values.iter().zip(&self.roots).map(|(value, root)| value * root).collect();
         // The second pass takes out what rounding left of the subspace.
         for _ in 0..2 {
             let inside = self.project_scaled(rest.clone());

@@ -71,7 +71,7 @@ fn descend(
 ) -> Result<Points> {
     for _ in 0..=rows.len() * normal.width() {
         watch.check()?;
-        let step = newton_step(normal, rows, &values);
+        let step = newton_step(normal, rows, &values, watch)?;
         let room = rows
             .iter()
             .enumerate()
@@ -121,7 +121,12 @@ fn loss_change(normal: &Normal, from: &Points, to: &Points) -> f64 {
 ///
 /// A run meets only the runs that overlap it, one in each other row at any position. So a front of
 /// one open run for each row moves along the positions, and each run is eliminated where it ends.
-fn newton_step(normal: &Normal, rows: &[OrderedRow], values: &Points) -> Points {
+fn newton_step(
+    normal: &Normal,
+    rows: &[OrderedRow],
+    values: &Points,
+    watch: &Watch,
+) -> Result<Points> {
     let (count, width) = (rows.len(), normal.width());
     let pulls: Vec<Vec<f64>> = (0..count).map(|j| normal.pull(values, j)).collect();
     let runs = rows
@@ -135,6 +140,9 @@ fn newton_step(normal: &Normal, rows: &[OrderedRow], values: &Points) -> Points 
     let (mut eliminated, mut reached) = (Vec::with_capacity(runs.len() * (count + 1)), 0);
     for (j, run, is_held) in &runs {
         if run.end > reached {
+            if count > 32 {
+                watch.check()?;
+            }
             (0..count).for_each(|k| {
                 add_scaled(front.at_mut(k), (run.end - reached) as f64, normal.gram.col_as_slice(k))
             });
@@ -159,5 +167,5 @@ fn newton_step(normal: &Normal, rows: &[OrderedRow], values: &Points) -> Points 
         open[j] = equation[count] - dot(equation, &open);
         step.at_mut(j)[run].fill(open[j]);
     }
-    step
+    Ok(step)
 }

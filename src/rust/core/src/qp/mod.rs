@@ -6,6 +6,7 @@ mod consistency;
 mod constraints;
 mod least_squares;
 mod nonnegative;
+pub mod panels;
 mod polyhedron;
 mod precise;
 mod primal;

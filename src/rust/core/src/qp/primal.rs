@@ -165,6 +165,9 @@ impl<'a> Face<'a> {
     /// Moves to the minimum over the passive coordinates, and holds those that meet a limit.
     fn fit_passive(&mut self, steps: &mut usize, watch: &Watch) -> Result<()> {
         while !self.passive.is_empty() {
+            if self.passive.len() > 100 {
+                watch.check()?;
+            }
             let mut moves: Vec<(usize, f64)> = self.passive.iter().map(|&j| (j, 0.0)).collect();
             for (k, row) in self.equations[..moves.len()].iter().enumerate().rev() {
                 let later: f64 = moves[k + 1..].iter().map(|&(j, by)| row.entries[j] * by).sum();

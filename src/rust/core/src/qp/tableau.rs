@@ -175,11 +175,14 @@ impl<'a> Tableau<'a> {
         sized.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }
 
+    /// Checks the watch, unless that would cost as much as a step does.
+    fn check(&self, watch: &Watch) -> Result<()> {
+        if self.rows.len() * self.columns.len() > 1000 { watch.check() } else { Ok(()) }
+    }
+
     /// Makes a row's variable a coordinate, in place of a column's.
     pub fn exchange(&mut self, row: usize, column: usize, watch: &Watch) -> Result<()> {
-        if self.rows.len() * self.columns.len() > 1000 {
-            watch.check()?;
-        }
+        self.check(watch)?;
         let mut leaving = std::mem::take(&mut self.rates[column]);
         let pivot = std::mem::replace(&mut leaving[row], 1.0);
         for other in self.rates.iter_mut().filter(|other| !other.is_empty() && other[row] != 0.0) {
@@ -292,7 +295,7 @@ impl<'a> Tableau<'a> {
                 waiting.into_iter().for_each(|(v, variable)| self.variables[v] = variable);
                 match blocker {
                     Some(Blocker::Row(other)) => self.exchange(other, column, watch)?,
-                    Some(Blocker::Column(_)) => {}
+                    Some(Blocker::Column(_)) => self.check(watch)?,
                     None => {
                         (self.variables[target].value, self.variables[target].noise) = (goal, 0.0);
                         self.exchange(row, column, watch)?;
