@@ -11,7 +11,8 @@ use super::exact::crossed_bounds;
 use super::loss::{Bounds, Loss, Member, UNBOUNDED, by_node};
 use super::outline::Fit;
 use super::problem::{Order, Predictors, Problem};
-use super::unimodal::{Unimodal, binary_unit};
+use super::unimodal::Unimodal;
+use crate::numeric::pivoted_qr::binary_unit;
 use crate::{Direction, Result, Watch};
 
 /// The optimum for each loss, each with its best mode. If those fits would cross, they all start to
@@ -61,7 +62,7 @@ fn by_breakpoints(
         .map(|member| member.y)
         .chain(bounds.lower.iter().map(|lower| lower.max(offset)))
         .chain(bounds.upper.iter().map(|upper| upper.min(offset)));
-    let unit = binary_unit(reached.map(|value| value - offset));
+    let unit = binary_unit(reached.map(|value| (value - offset).abs()).fold(0.0, f64::max));
     let standard = |value: &f64| (value - offset) / unit;
     let [lower, upper] =
         [&bounds.lower, &bounds.upper].map(|side| side.iter().map(standard).collect());

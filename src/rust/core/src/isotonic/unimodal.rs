@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::chain::{Pool, Pools};
+use crate::numeric::pivoted_qr::binary_unit;
 use crate::numeric::vector::mean;
 
 /// The shape of a unimodal fit.
@@ -86,10 +87,11 @@ impl Unimodal {
 
     /// Where the falling side should start. Two prefix passes price every choice.
     fn best_split(&self, entries: &[Pool], splits: Range<usize>) -> usize {
-        // An offset would swamp the differences between gains.
+        // An offset would swamp the differences between gains, and extreme units overflow them.
         let may_shift = !self.nonnegative && entries.iter().all(|entry| entry.weight.is_finite());
         let offset = if may_shift { mean(entries.iter().map(|entry| entry.value)) } else { 0.0 };
-        let unit = binary_unit(entries.iter().map(|entry| entry.value - offset));
+        let sizes = entries.iter().map(|entry| (entry.value - offset).abs());
+        let unit = binary_unit(sizes.fold(0.0, f64::max));
         let entry = |i: usize| Pool::new((entries[i].value - offset) / unit, entries[i].weight);
         let (count, ends) = (entries.len(), usize::from(self.periodic));
         let left = Side::new(self, (ends..splits.end - 1).map(entry));
@@ -120,13 +122,6 @@ impl Unimodal {
         }
         best.1
     }
-}
-
-/// A power of two near the largest magnitude. In that unit, squares neither overflow nor vanish.
-pub fn binary_unit(values: impl Iterator<Item = f64>) -> f64 {
-    const EXPONENT: u64 = 0x7FF << 52;
-    let exponent = values.map(|value| value.to_bits() & EXPONENT).max().unwrap_or(0);
-    f64::from_bits(exponent).max(f64::MIN_POSITIVE)
 }
 
 impl Side {
