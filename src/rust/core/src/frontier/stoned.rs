@@ -139,12 +139,22 @@ fn maximise(function: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
     let neighbours = |k: usize| (k.saturating_sub(1), STEPS.min(k + 1));
     let is_peak = |&k: &usize| grid[k] >= grid[neighbours(k).0].max(grid[neighbours(k).1]);
     let refine = |k: usize| {
-        let (mut low, mut high) = (point(neighbours(k).0), point(neighbours(k).1));
-        while high - low > 1e-8 {
-            let (left, right) = (high - golden * (high - low), low + golden * (high - low));
-            if function(left) < function(right) { low = left } else { high = right }
+        // The inner point is the nearer to `end`, and the best so far. The ends come in any order.
+        let (mut start, mut end) = (point(neighbours(k).0), point(neighbours(k).1));
+        let between = |from: f64, to: f64| {
+            let place = from + golden * (to - from);
+            (function(place), place)
+        };
+        let mut inner = between(start, end);
+        while (end - start).abs() > 1e-8 {
+            let next = between(end, start);
+            if next.0 > inner.0 {
+                (end, inner) = (inner.1, next);
+            } else {
+                (start, end) = (end, next.1);
+            }
         }
-        (function(low), low)
+        inner
     };
     let peaks = (0..=STEPS).filter(is_peak).map(refine);
     peaks.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(from, |best| best.1)
