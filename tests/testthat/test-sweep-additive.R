@@ -40,3 +40,57 @@ run_sweep(list(
     stops_short = NULL
   )
 ))
+
+test_that("a very heavy row leaves the others their fit, and their degrees of freedom", {
+  withr::local_seed(1)
+  data <- sweep_data("plain", 40)
+  data$share <- plogis(data$y - 3.5)
+  for (family in list(gaussian(), quasibinomial(), quasipoisson(), Gamma("log"))) {
+    fit <- function(heavy) {
+      data$w[1] <- heavy
+      shapegam(share ~ convex(a) + increasing(b), data, family, weights = w)
+    }
+    # By this weight the row is as good as fixed, and double precision still sees the others.
+    limit <- fit(5e5)
+    expect_additive_optimum(limit)
+    for (heavy in c(1e12, 1e14, 1e16)) {
+      expect_equal(fitted(fit(heavy)), fitted(limit), tolerance = 1e-5)
+      expect_identical(fit(heavy)$dimension, limit$dimension)
+    }
+  }
+})
+
+test_that("the least miss at a heavy row hides no hinge that the light rows need", {
+  withr::local_seed(146)
+  data <- sweep_data("extreme_weights")
+  model <- y ~ concave(a) + convex(b, "decreasing")
+  expect_additive_optimum(shapegam(model, data, Gamma("log"), weights = w))
+})
+
+test_that("a heavy row that is separated goes on until it no longer matters", {
+  withr::local_seed(452)
+  data <- sweep_data("extreme_weights")
+  fitter <- sweep_additive(quote(increasing(a) + concave(b)), binomial(), as_shares)
+  fit <- fitter(data[2:3], data$y, data$w)
+  expect_additive_optimum(fit)
+  expect_lt(fit$iterations, 100)
+})
+
+test_that("terms in one predictor reach a fit that needs them to cancel", {
+  withr::local_seed(3)
+  data <- sweep_data("plain", 150)
+  # A steep enough parabola makes any values convex, and the spline takes it away again.
+  fit <- without_doubts(shapegam(y ~ convex(a) + concave(a, smooth = TRUE), data))
+  expect_true(fit$converged)
+  expect_equal(unname(fitted(fit)), data$y, tolerance = 1e-6)
+})
+
+test_that("a knot whose weight underflows does not break a sparse face", {
+  withr::local_seed(1)
+  data <- as.data.frame(matrix(runif(200 * 40), 200))
+  model <- reformulate(paste0("increasing(", names(data), ")"), "y")
+  data$y <- rowSums(data)
+  w <- replace(rep(1e200, 200), which.max(data$V1), 1e-200)
+  fit <- without_doubts(shapegam(model, data, weights = w))
+  expect_equal(unname(fitted(fit))[w > 1], data$y[w > 1], tolerance = 1e-6)
+})

@@ -5,11 +5,14 @@ use std::ops::Range;
 use sprs::CsMat;
 
 use super::curve::Nonzeros;
-use super::design::{Design, Knots};
-use super::gram::{Gram, contracted};
+use super::design::{Design, Estimate, Knots};
+use super::gram::{Gram, Plain, contracted};
 use super::linear::Linear;
+use super::precise::Precise;
 use super::row_basis::{BLOCK, RowBasis};
 use super::tally::Tally;
+use crate::numeric::vector::scale;
+use crate::qp::multiply;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
@@ -24,11 +27,9 @@ pub fn normal_equations(
     knots: &Knots,
     pulls: &[[f64; 2]],
     watch: &Watch,
-) -> Result<(Gram, Vec<f64>)> {
+) -> Result<Plain> {
     let frame = design.frame(knots);
-    let bases = design.terms.iter().zip(&frame).map(|(term, knots)| RowBasis::new(term, knots));
-    let (spans, size) = (design.spans(&frame), design.size(&frame));
-    let pass = Pass { linear: &design.linear, bases: bases.collect(), spans, size, pulls };
+    let (pass, size) = (Pass::new(design, &frame, pulls), design.size(&frame));
     let filled = (16 * pulls.len()).isqrt().clamp(DENSE_SIZES[0], DENSE_SIZES[1]);
     let is_dense = size <= filled.max(2 * design.linear.rank);
     let (mut gram, mut side) = if is_dense { pass.dense(watch)? } else { pass.sparse(watch)? };
@@ -37,7 +38,45 @@ pub fn normal_equations(
         (gram, side) = (gram.restricted(&blends, size), contracted(&blends, &side, size));
     }
     gram.anchor(design.spans(knots));
-    Ok((gram, side))
+    Ok(Plain { gram, side })
+}
+
+/// The same, with twice the digits.
+pub fn precise_equations(
+    design: &Design,
+    knots: &Knots,
+    pulls: &[[f64; 2]],
+    watch: &Watch,
+) -> Result<Precise> {
+    let frame = design.frame(knots);
+    let (pass, size) = (Pass::new(design, &frame, pulls), design.size(&frame));
+    watch.reserve(56.0 * (size * size) as f64)?;
+    let mut equations = Precise::new(pass.blocks(watch), size, pulls)?;
+    if design.size(knots) < size {
+        let blends = design.blends(knots, &frame);
+        equations = equations.restricted(&blends, design.size(knots), &vec![0.0; size]);
+    }
+    equations.anchor(design.spans(knots));
+    Ok(equations)
+}
+
+/// The pulls that would be left after a move, to first order.
+pub fn pulls_after(
+    design: &Design,
+    shift: &Estimate,
+    pulls: &[[f64; 2]],
+    watch: &Watch,
+) -> Result<Vec<[f64; 2]>> {
+    let shift = design.moved(shift, design.frame(&shift.knots));
+    let mut after = pulls.to_vec();
+    for block in Pass::new(design, &shift.knots, pulls).blocks(watch) {
+        let (rows, basis) = block?;
+        let changes = multiply(&basis, &shift.coefficients);
+        for ([pull, weight], change) in after[rows].iter_mut().zip(changes) {
+            *pull -= *weight * change;
+        }
+    }
+    Ok(after)
 }
 
 struct Pass<'a> {
@@ -48,7 +87,13 @@ struct Pass<'a> {
     pulls: &'a [[f64; 2]],
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
+    fn new(design: &'a Design<'a>, frame: &Knots, pulls: &'a [[f64; 2]]) -> Self {
+        let bases = design.terms.iter().zip(frame).map(|(term, knots)| RowBasis::new(term, knots));
+        let (spans, size) = (design.spans(frame), design.size(frame));
+        Self { linear: &design.linear, bases: bases.collect(), spans, size, pulls }
+    }
+
     fn dense(&self, watch: &Watch) -> Result<(Gram, Vec<f64>)> {
         let (count, size) = (self.pulls.len(), self.size);
         let cells = Tally::cell_count(self.linear.rank, &self.bases);
@@ -72,25 +117,43 @@ impl Pass<'_> {
     }
 
     fn sparse(&self, watch: &Watch) -> Result<(Gram, Vec<f64>)> {
-        let (count, size, rank) = (self.pulls.len(), self.size, self.linear.rank);
-        let width = rank + self.bases.iter().map(|basis| basis.width).sum::<usize>();
-        let (mut gram, mut side) = (CsMat::<f64>::zero((size, size)), vec![0.0; size]);
-        for rows in parallel::pieces(count, (1 << 24) / (width * width)) {
-            watch.check()?;
-            let most_entries = (gram.nnz() + rows.len() * width * width).min(size * size);
+        // A sum of matrices drops its zeros, and a knot without weight must keep its diagonal.
+        let mut gram = CsMat::<f64>::eye(self.size).map(|_| f64::MIN_POSITIVE);
+        let mut side = vec![0.0; self.size];
+        for block in self.blocks(watch) {
+            let (rows, mut basis) = block?;
+            let most_entries = (gram.nnz() + basis.nnz() * self.width()).min(self.size * self.size);
             watch.reserve(64.0 * most_entries as f64)?;
+            let pulls = &self.pulls[rows];
+            basis.iter().for_each(|(entry, (row, column))| side[column] += pulls[row][0] * entry);
+            for (row, [_, weight]) in basis.data_mut().chunks_mut(self.width()).zip(pulls) {
+                scale(row, weight.sqrt());
+            }
+            gram = &gram + &(&basis.transpose_view().to_csr() * &basis);
+        }
+        Ok((Gram::Sparse(gram), side))
+    }
+
+    /// How many functions can differ from zero at a row.
+    fn width(&self) -> usize {
+        self.linear.rank + self.bases.iter().map(|basis| basis.width).sum::<usize>()
+    }
+
+    /// The basis as a sparse matrix, for one run of rows after another.
+    fn blocks(&self, watch: &Watch) -> impl Iterator<Item = Result<(Range<usize>, CsMat<f64>)>> {
+        let width = self.width();
+        let length = (1 << 24) / (width * width).max(16);
+        parallel::pieces(self.pulls.len(), length).map(move |rows| {
+            watch.check()?;
             let (mut columns, mut entries) =
                 (vec![0; rows.len() * width], vec![0.0; rows.len() * width]);
             let mut put = |i: usize, place: usize, column: usize, entry: f64| {
-                let [pull, weight] = self.pulls[rows.start + i];
-                side[column] += pull * entry;
-                columns[i * width + place] = column;
-                entries[i * width + place] = weight.sqrt() * entry;
+                (columns[i * width + place], entries[i * width + place]) = (column, entry);
             };
             for (i, row) in rows.clone().enumerate() {
                 self.linear.row(row).iter().enumerate().for_each(|(j, &entry)| put(i, j, j, entry));
             }
-            let mut place = rank;
+            let mut place = self.linear.rank;
             for (basis, span) in self.bases.iter().zip(&self.spans) {
                 basis.for_each(rows.clone(), |i, Nonzeros { first, values }| {
                     (0..basis.width)
@@ -99,9 +162,8 @@ impl Pass<'_> {
                 place += basis.width;
             }
             let starts = (0..=rows.len()).map(|row| row * width).collect();
-            let basis = CsMat::<f64>::new((rows.len(), size), starts, columns, entries);
-            gram = &gram + &(&basis.transpose_view().to_csr() * &basis);
-        }
-        Ok((Gram::Sparse(gram), side))
+            let basis = CsMat::new((rows.len(), self.size), starts, columns, entries);
+            Ok((rows, basis))
+        })
     }
 }

@@ -17,6 +17,31 @@ use crate::{Error, Result, Watch};
 /// singular; this picks a short step among the equal ones, and later rounds undo its bias.
 pub const RIDGE: f64 = 1e-12;
 
+/// The normal equations for a move from some point of a face.
+pub trait Equations {
+    /// The best move.
+    fn solve(&self, watch: &Watch) -> Result<Vec<f64>>;
+
+    /// The best move after `shift`, within the smaller face of `kept` coefficients from which
+    /// `blends` leads to this one.
+    fn solve_on(
+        &self,
+        blends: &[Blend],
+        kept: usize,
+        shift: &[f64],
+        watch: &Watch,
+    ) -> Result<Vec<f64>>;
+
+    /// How far the deviance falls over a move, to second order.
+    fn gain(&self, shift: &[f64]) -> f64;
+}
+
+/// The equations in double precision.
+pub struct Plain {
+    pub gram: Gram,
+    pub side: Vec<f64>,
+}
+
 /// A symmetric matrix, with both of its triangles.
 #[derive(Clone)]
 pub enum Gram {
@@ -36,6 +61,33 @@ pub fn contracted(blends: &[Blend], vector: &[f64], size: usize) -> Vec<f64> {
         blend.parts().for_each(|(k, weight)| sums[k] += weight * entry);
     }
     sums
+}
+
+/// The heaviest coefficient of each span.
+pub fn anchors(diagonal: &[f64], spans: Vec<Range<usize>>) -> impl Iterator<Item = usize> {
+    spans.into_iter().filter_map(|span| span.max_by(|&a, &b| diagonal[a].total_cmp(&diagonal[b])))
+}
+
+impl Equations for Plain {
+    fn solve(&self, watch: &Watch) -> Result<Vec<f64>> {
+        self.gram.clone().solve(self.side.clone(), watch)
+    }
+
+    fn solve_on(
+        &self,
+        blends: &[Blend],
+        kept: usize,
+        shift: &[f64],
+        watch: &Watch,
+    ) -> Result<Vec<f64>> {
+        let mut side = self.side.clone();
+        add_scaled(&mut side, -1.0, &self.gram.times(shift));
+        self.gram.restricted(blends, kept).solve(contracted(blends, &side, kept), watch)
+    }
+
+    fn gain(&self, shift: &[f64]) -> f64 {
+        2.0 * dot(&self.side, shift) - dot(&self.gram.times(shift), shift)
+    }
 }
 
 impl Gram {
@@ -63,15 +115,11 @@ impl Gram {
     pub fn anchor(&mut self, spans: Vec<Range<usize>>) {
         let diagonal = self.diagonal();
         let mut shares = vec![RIDGE; diagonal.len()];
-        for span in spans {
-            if let Some(heaviest) = span.max_by(|&a, &b| diagonal[a].total_cmp(&diagonal[b])) {
-                shares[heaviest] = 1.0;
-            }
-        }
+        anchors(&diagonal, spans).for_each(|k| shares[k] = 1.0);
         self.raise_diagonal(|k| shares[k]);
     }
 
-    pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+    fn times(&self, vector: &[f64]) -> Vec<f64> {
         match self {
             Self::Dense { size, entries } => {
                 (0..*size).map(|i| dot(&entries[i * size..][..*size], vector)).collect()
@@ -149,15 +197,15 @@ impl Gram {
         }
     }
 
-    pub fn solve(mut self, side: &mut [f64], watch: &Watch) -> Result<()> {
+    fn solve(mut self, mut side: Vec<f64>, watch: &Watch) -> Result<Vec<f64>> {
         let size = side.len();
         match self.factor(watch)? {
             Cholesky::Dense(factor) => {
-                factor.solve_in_place(MatMut::from_column_major_slice_mut(side, size, 1));
+                factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut side, size, 1));
             }
-            Cholesky::Sparse(factor) => factor.solve(side),
+            Cholesky::Sparse(factor) => factor.solve(&mut side),
         }
-        Ok(())
+        Ok(side)
     }
 
     /// The rank, to which each anchor has added one. A tenfold ridge multiplies the determinant by

@@ -4,7 +4,8 @@ use super::design::{Design, Estimate};
 use super::family::Family;
 use super::problem::Problem;
 use super::row_basis::{BLOCK, RowBasis};
-use crate::numeric::vector::{dot, largest_magnitude, positive_or_one};
+use crate::numeric::pivoted_qr::binary_unit;
+use crate::numeric::vector::{dot, largest_magnitude, mean, positive_or_one};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
@@ -27,6 +28,8 @@ pub struct Likelihood<'a> {
     pub unit: f64,
     /// The size of a count, which is also that of its curvature. For other families it is 1.
     typical: f64,
+    /// The geometric mean of the weights.
+    ordinary_weight: f64,
 }
 
 /// The state of every row at one estimate.
@@ -63,15 +66,21 @@ impl<'a> Likelihood<'a> {
         let (mut unit, mut typical) = (1.0, 1.0);
         if family == Family::Gaussian {
             let largest = largest_magnitude(y).max(offset.map_or(0.0, largest_magnitude));
-            unit = positive_or_one(largest).log2().floor().max(-1000.0).exp2();
+            unit = binary_unit(largest);
         } else if family == Family::Poisson {
             typical = positive_or_one(dot(y, weights) / weights.iter().sum::<f64>());
         }
-        Self { family, y, weights, offset, unit, typical }
+        let ordinary_weight = mean(weights.iter().map(|w| w.max(f64::MIN_POSITIVE).ln())).exp();
+        Self { family, y, weights, offset, unit, typical, ordinary_weight }
     }
 
     pub fn count(&self) -> usize {
         self.y.len()
+    }
+
+    /// An ordinary row's weight over the mean weight.
+    pub fn evenness(&self) -> f64 {
+        self.ordinary_weight / mean(self.weights.iter().copied())
     }
 
     /// More than the deviance of any sensible start. An offset can put the real one far above it.
@@ -139,7 +148,7 @@ impl<'a> Likelihood<'a> {
     ) -> Totals {
         // A floor on the curvature brings a separated row to rest a little beyond the edge. It
         // sinks further out, or the rows that a steep hinge has carried there would hold the hinge
-        // back.
+        // back. A heavy row has an ordinary one's floor, since it must go further to matter as little.
         let (level, floor) = (self.typical.ln(), f64::EPSILON * self.typical);
         let per_unit = 1.0 / self.unit;
         let mut totals = Totals::default();
@@ -149,7 +158,8 @@ impl<'a> Likelihood<'a> {
             let (pull, curvature) = (weight * loss.pull, weight * loss.curvature);
             *entry = [pull, curvature + damping * pull.abs()];
             if loss.curvature < floor {
-                entry[1] += weight * floor / ((eta - level).abs() - 1.5 * EDGE).max(1.0).powi(2);
+                let depth = ((eta - level).abs() - 1.5 * EDGE).max(1.0);
+                entry[1] += weight.min(self.ordinary_weight) * floor / depth.powi(2);
             }
             let size = 1.0 + eta.abs();
             totals.deviance += weight * loss.deviance;

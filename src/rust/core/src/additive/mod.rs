@@ -17,6 +17,7 @@ mod gram;
 mod likelihood;
 mod linear;
 mod newton;
+mod precise;
 mod pricing;
 mod problem;
 mod row_basis;
@@ -31,6 +32,7 @@ pub use family::Family;
 pub use problem::{Certificate, Problem, Shape, ShapedTerm};
 
 use design::{Design, Estimate};
+use gram::Plain;
 use likelihood::{Likelihood, Rows};
 use linear::Linear;
 use term::Term;
@@ -89,14 +91,16 @@ pub fn fit(problem: &Problem, most_rounds: usize, watch: &Watch) -> Result<Fit> 
     let outcome = search::run(&design, &likelihood, start, most_rounds, watch)?;
     let mut estimate = design.without_idle_knots(&outcome.estimate);
 
-    // With the prior weights for pulls too, the side of the normal equations is each knot's mass.
+    // With the prior weights for pulls, the side of the normal equations is each knot's mass. The
+    // rank is that of the rows alone, which uneven weights would hide.
     let Rows { mut predictor, pulls: mut prior, .. } = outcome.rows;
-    prior.iter_mut().zip(&weights).for_each(|(entry, &weight)| *entry = [weight; 2]);
+    prior.iter_mut().zip(&weights).for_each(|(entry, &weight)| *entry = [weight, 1.0]);
     // Separated rows are arbitrarily far out, and would carry the means and the intercept along.
     if outcome.separated.len() < count {
         outcome.separated.iter().for_each(|&row| prior[row][0] = 0.0);
     }
-    let (gram, masses) = assembly::normal_equations(&design, &estimate.knots, &prior, watch)?;
+    let Plain { gram, side: masses } =
+        assembly::normal_equations(&design, &estimate.knots, &prior, watch)?;
     let dimension = gram.rank(watch)?.saturating_sub(design.terms.len());
     centre_terms(&design, &mut estimate, &masses, &projections.constant);
 

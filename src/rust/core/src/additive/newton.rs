@@ -1,17 +1,20 @@
 //! The Newton step: least squares over the polygons of the right shapes on given knots.
 
-use super::assembly::normal_equations;
+use super::assembly::{normal_equations, precise_equations};
 use super::design::{Design, Estimate, Knots, retained};
-use super::gram::{Gram, contracted};
-use crate::numeric::vector::{add_scaled, dot};
+use super::gram::Equations;
+use crate::numeric::vector::add_scaled;
 use crate::{Error, Result, Watch};
+
+/// A face with more coefficients than this is too slow to solve precisely, as a step can take
+/// hundreds of solves.
+const LARGEST_PRECISE: usize = 600;
 
 /// The deviance to second order about `origin`, on a face that has room for the new knots.
 pub struct Quadratic<'a> {
     design: &'a Design<'a>,
     origin: Estimate,
-    gram: Gram,
-    side: Vec<f64>,
+    equations: Box<dyn Equations>,
     watch: &'a Watch<'a>,
 }
 
@@ -23,16 +26,31 @@ pub struct Step {
 }
 
 impl<'a> Quadratic<'a> {
-    /// `knots` include those of `current`, at which `pulls` were taken.
+    /// `knots` include those of `current`, at which `pulls` were taken. With `is_careful`, equations
+    /// that the ridge would dominate in some direction get twice the digits.
     pub fn new(
         design: &'a Design<'a>,
         current: &Estimate,
         knots: Knots,
         pulls: &[[f64; 2]],
+        is_careful: bool,
         watch: &'a Watch<'a>,
     ) -> Result<Self> {
-        let (gram, side) = normal_equations(design, &knots, pulls, watch)?;
-        Ok(Self { design, origin: design.moved(current, knots), gram, side, watch })
+        let (plain, size) = (normal_equations(design, &knots, pulls, watch)?, design.size(&knots));
+        let equations: Box<dyn Equations> =
+            if is_careful && size <= LARGEST_PRECISE && plain.gram.clone().rank(watch)? < size {
+                Box::new(precise_equations(design, &knots, pulls, watch)?)
+            } else {
+                Box::new(plain)
+            };
+        Ok(Self { design, origin: design.moved(current, knots), equations, watch })
+    }
+
+    /// The move to the minimum over all polygons on these knots, of any shape. Unlike a difference
+    /// of estimates, it keeps what is under their last digit.
+    pub fn free_move(&self) -> Result<Estimate> {
+        let coefficients = self.equations.solve(self.watch)?;
+        Ok(Estimate { knots: self.origin.knots.clone(), coefficients })
     }
 
     /// The minimum over a face within these knots. A gain up to `negligible` is trusted only from a
@@ -86,19 +104,15 @@ impl<'a> Quadratic<'a> {
         let blends = self.design.blends(&knots, &self.origin.knots);
         let mut best = self.design.moved(&self.origin, knots);
         let size = best.coefficients.len();
-        let mut side = self.side.clone();
-        let gram = if size == side.len() {
-            self.gram.clone()
+        let correction = if size == blends.len() {
+            self.equations.solve(self.watch)?
         } else {
-            add_scaled(&mut side, -1.0, &self.gram.times(&self.shift(&best)));
-            side = contracted(&blends, &side, size);
-            self.gram.restricted(&blends, size)
+            self.equations.solve_on(&blends, size, &self.shift(&best), self.watch)?
         };
-        gram.solve(&mut side, self.watch)?;
-        if !side.iter().all(|entry| entry.is_finite()) {
+        if !correction.iter().all(|entry| entry.is_finite()) {
             return Err(Error::Numerical("the Newton step overflowed"));
         }
-        add_scaled(&mut best.coefficients, 1.0, &side);
+        add_scaled(&mut best.coefficients, 1.0, &correction);
         Ok(best)
     }
 
@@ -109,8 +123,7 @@ impl<'a> Quadratic<'a> {
     }
 
     fn gain(&self, estimate: &Estimate) -> f64 {
-        let shift = self.shift(estimate);
-        2.0 * dot(&self.side, &shift) - dot(&self.gram.times(&shift), &shift)
+        self.equations.gain(&self.shift(estimate))
     }
 
     /// The estimate `share` of the way from the origin to `target`, without the knots that neither

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::curve::Nonzeros;
 use super::design::{Design, Knots};
-use super::likelihood::RESOLUTION;
 use super::row_basis::RowBasis;
 use super::term::Term;
 use crate::numeric::hats::{self, Survey};
@@ -36,7 +35,14 @@ pub fn first_knots(term: &Term) -> Vec<usize> {
     knots
 }
 
-pub fn survey(design: &Design, knots: &Knots, pulls: &[[f64; 2]], watch: &Watch) -> Result<Prices> {
+/// A knot that would move by no more than `resolution`, if all else stood still, is passed over.
+pub fn survey(
+    design: &Design,
+    knots: &Knots,
+    pulls: &[[f64; 2]],
+    resolution: f64,
+    watch: &Watch,
+) -> Result<Prices> {
     let jobs = design.terms.iter().zip(knots).enumerate().flat_map(|(k, (term, knots))| {
         // Segment `s` ends at knot `s`, and the last is the tail beyond all knots.
         let count = knots.len() + 1;
@@ -45,7 +51,7 @@ pub fn survey(design: &Design, knots: &Knots, pulls: &[[f64; 2]], watch: &Watch)
     });
     let found = parallel::map(jobs, |(k, segments)| {
         watch.check()?;
-        Ok((k, survey_segments(&design.terms[k], &knots[k], segments, pulls)))
+        Ok((k, survey_segments(&design.terms[k], &knots[k], segments, pulls, resolution)))
     });
     let mut prices = Prices { knots: vec![Vec::new(); knots.len()], gain: 0.0 };
     for outcome in found {
@@ -62,6 +68,7 @@ fn survey_segments(
     knots: &[usize],
     segments: Range<usize>,
     pulls: &[[f64; 2]],
+    resolution: f64,
 ) -> (Vec<usize>, f64) {
     let (mut all, mut gain) = (Vec::new(), 0.0_f64);
     let (mut sums, mut scratch) = (Vec::new(), Vec::new());
@@ -76,11 +83,11 @@ fn survey_segments(
                 None => site_sums(term, sites, pulls, &mut sums),
             };
             let survey = if term.is_stepped() {
-                survey_level(sums[0], &sums[1..], &mut scratch)
+                survey_level(sums[0], &sums[1..], resolution, &mut scratch)
             } else {
                 let ends = [left, right].map(|end| end.map(|site| term.sites[site]));
                 let x = &term.sites[run.clone()];
-                hats::survey(x, ends, |i| sums[i], RESOLUTION, |_| 1.0, &mut scratch)
+                hats::survey(x, ends, |i| sums[i], resolution, |_| 1.0, &mut scratch)
             };
             all.extend(survey.candidate.map(|place| run.start + place));
             gain = gain.max(survey.gain);
@@ -131,7 +138,12 @@ fn spline_sums(term: &Term, pulls: &[[f64; 2]]) -> Vec<[f64; 2]> {
 }
 
 /// Prices a rise just before each site of `run`, which shares a level with the knot before it.
-fn survey_level(knot: [f64; 2], run: &[[f64; 2]], scratch: &mut Vec<[f64; 2]>) -> Survey {
+fn survey_level(
+    knot: [f64; 2],
+    run: &[[f64; 2]],
+    resolution: f64,
+    scratch: &mut Vec<[f64; 2]>,
+) -> Survey {
     let add = |a: [f64; 2], b: &[f64; 2]| [a[0] + b[0], a[1] + b[1]];
     let mut total = [0.0; 2];
     scratch.clear();
@@ -145,7 +157,7 @@ fn survey_level(knot: [f64; 2], run: &[[f64; 2]], scratch: &mut Vec<[f64; 2]>) -
         // The pull and the weight of a step that leaves the level's mean where it is.
         let (left, right) = (before[1] * per_weight, after[1] * per_weight);
         let (price, weight) = (after[0] * left - before[0] * right, left * after[1]);
-        if price > RESOLUTION * weight && weight > 0.0 {
+        if price > resolution * weight && weight > 0.0 {
             survey.gain = survey.gain.max(price * price / weight);
             // The greatest price marks a step that the level's own isotonic fit has.
             if price > best {

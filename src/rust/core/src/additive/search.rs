@@ -3,10 +3,14 @@
 //! Each round prices every step and hinge, adds the best of each segment, and takes one Newton step
 //! among the polygons of the right shapes. It ends when nothing gains. The first round tries a grid
 //! of knots instead.
+//!
+//! Very uneven weights can hide the light rows from both the prices and the step. A search with
+//! such weights, or one that crawls, ends with careful rounds, which see them at a higher cost.
 
+use super::assembly::pulls_after;
 use super::design::{Design, Estimate};
 use super::family::Family;
-use super::likelihood::{Likelihood, Rows};
+use super::likelihood::{Likelihood, RESOLUTION, Rows};
 use super::newton::{Quadratic, Step};
 use super::pricing::{self, Prices, first_knots};
 use super::problem::Certificate;
@@ -16,6 +20,10 @@ use crate::{Error, Result, Status, Watch};
 /// A step that gains this many times what it promised was held back by the ridge, along a direction
 /// in which the deviance hardly curves. Twice is the most there can be.
 const HELD_BACK: f64 = 1.6;
+/// A search that is not done after this many rounds goes on with care.
+const QUICK_ROUNDS: usize = 60;
+/// So does one that seems done, if a row has under this share of the heaviest one's weight.
+const LIGHT: f64 = 1e-6;
 
 pub struct Outcome {
     pub estimate: Estimate,
@@ -45,7 +53,9 @@ pub fn run(
 ) -> Result<Outcome> {
     let mut search = Search::new(design, likelihood, start, watch)?;
     let first_deviance = search.rows.totals.deviance.min(search.ordinary_deviance);
-    let mut stopping = Stopping::new(first_deviance, likelihood.weights);
+    let mut stopping = Stopping::new(first_deviance, likelihood.evenness());
+    let is_uneven = likelihood.weights.iter().any(|&weight| weight < LIGHT);
+    let mut is_careful = false;
     for rounds in 1.. {
         let Search { estimate, rows, .. } = &search;
         let before = rows.totals;
@@ -54,9 +64,11 @@ pub fn run(
                 knots: design.terms.iter().map(first_knots).collect(),
                 gain: before.deviance,
             },
-            _ => pricing::survey(design, &estimate.knots, &rows.pulls, watch)?,
+            _ if is_careful => search.careful_prices()?,
+            _ => pricing::survey(design, &estimate.knots, &rows.pulls, RESOLUTION, watch)?,
         };
-        let quadratic = Quadratic::new(design, estimate, prices.knots, &rows.pulls, watch)?;
+        let quadratic =
+            Quadratic::new(design, estimate, prices.knots, &rows.pulls, is_careful, watch)?;
         let step = quadratic.step(stopping::doubtful_gain(before))?;
         let has_moved = search.advance(&quadratic, &step)?;
 
@@ -73,7 +85,14 @@ pub fn run(
         let size = search.estimate.coefficients.len();
         let verdict = stopping.judge(before, gain, !separated.is_empty(), size);
         watch.report(verdict.progress);
-        if verdict.is_done || is_last {
+        let needs_care = match verdict.is_done {
+            true => is_uneven && before.deviance > before.gain_noise,
+            false => !has_moved || rounds >= QUICK_ROUNDS,
+        };
+        if needs_care && !is_careful && rounds < most_rounds {
+            is_careful = true;
+            stopping.renew_patience();
+        } else if verdict.is_done || is_last {
             let Search { estimate, rows, .. } = search;
             let certificate = Certificate {
                 status: match (verdict.is_acceptable, has_moved) {
@@ -107,6 +126,15 @@ impl<'a> Search<'a> {
         }
         let ordinary_deviance = likelihood.ordinary_deviance();
         Ok(Self { design, likelihood, watch, estimate, rows, earlier, damping, ordinary_deviance })
+    }
+
+    /// The prices at the minimum of the present face. A hat prices its hinge only there, and the
+    /// least miss at a heavy row, even by rounding, outweighs all that light rows have to say.
+    fn careful_prices(&self) -> Result<Prices> {
+        let Self { design, watch, ref estimate, rows: Rows { ref pulls, .. }, .. } = *self;
+        let face = Quadratic::new(design, estimate, estimate.knots.clone(), pulls, true, watch)?;
+        let pulls = pulls_after(design, &face.free_move()?, pulls, watch)?;
+        pricing::survey(design, &estimate.knots, &pulls, 0.0, watch)
     }
 
     /// Goes as much of the step as lowers the deviance, and says whether any of it did. A step that

@@ -2,7 +2,6 @@
 
 use super::gram::RIDGE;
 use super::likelihood::Totals;
-use crate::numeric::vector::mean;
 
 /// A round that gains no more than this share of the deviance is the last.
 const SETTLED: f64 = 1e-15;
@@ -22,8 +21,8 @@ const LARGE_FACE: usize = 2000;
 
 pub struct Stopping {
     first_deviance: f64,
-    /// An ordinary row's weight over the mean weight. The floors shrink by it, or a few very heavy
-    /// rows would end the search before the others were fitted.
+    /// The floors shrink by this, or a few very heavy rows would end the search before the others
+    /// were fitted.
     evenness: f64,
     close_rounds: usize,
 }
@@ -41,10 +40,12 @@ pub fn doubtful_gain(totals: Totals) -> f64 {
 }
 
 impl Stopping {
-    pub fn new(first_deviance: f64, weights: &[f64]) -> Self {
-        let geometric_mean = mean(weights.iter().map(|w| w.max(f64::MIN_POSITIVE).ln())).exp();
-        let evenness = geometric_mean / mean(weights.iter().copied());
+    pub fn new(first_deviance: f64, evenness: f64) -> Self {
         Self { first_deviance, evenness, close_rounds: 0 }
+    }
+
+    pub fn renew_patience(&mut self) {
+        self.close_rounds = 0;
     }
 
     /// The deviance with a floor, since a perfect fit has none left. The floor is higher under
