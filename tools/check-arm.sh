@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
 # Builds for 64-bit ARM with the oldest supported Rust, and runs the tests under qemu. Needs Debian.
-# Usage: tools/check-arm.sh                  the Rust tests, then the R tests but for the sweeps
+# Usage: tools/check-arm.sh                  the Rust tests, then the R tests but for those below
 #        tools/check-arm.sh rust [ARGUMENT]...   the Rust tests; the arguments go to `cargo test`
 #        tools/check-arm.sh r [REGEX]            the R test files that match
+# The sweeps are too slow here. test-core-call.R starts threads in forked children, which crashes
+# qemu 7.2.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 . tools/setup.sh
@@ -52,7 +54,7 @@ test_r() {
   aarch64-linux-gnu-gcc -shared -fPIC -Wl,--gc-sections,--exclude-libs,ALL src/entrypoint.c \
     "$CARGO_TARGET_DIR/$target/release/libshapefit.a" -o "$library/shapefit/libs/shapefit.so"
   cd tests
-  NOT_CRAN=true FILTER=${1:-^(?!sweep)} "$r_home/bin/Rscript" -e '
+  NOT_CRAN=true FILTER=${1:-^(?!sweep|core-call)} "$r_home/bin/Rscript" -e '
     stopifnot(R.version$arch == "aarch64")
     testthat::test_check("shapefit", filter = Sys.getenv("FILTER"), perl = TRUE)'
 }
