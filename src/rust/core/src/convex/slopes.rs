@@ -25,6 +25,8 @@ const SAME_SLOPE: f64 = 1e-6;
 const MERGE_WINDOW: usize = 16;
 /// A coordinate this near its sign bound is put on it, if the plane can bear that.
 const NEARLY_ZERO: f64 = 1e-6;
+/// How much longer that may make the slope.
+const MOST_GROWTH: f64 = 10.0 * NEARLY_ZERO;
 /// How many margins it may cost to do so. With the solver's own error, that is within the tolerance.
 const ZEROING: f64 = 120.0;
 
@@ -95,7 +97,12 @@ impl<'a> Subgradients<'a> {
             let pinned = self.shortest(plane, &small, allowance, watch)?;
             // The other coordinates may have grown out of the ball, and would be cut back.
             let cut = |slope: &[f64]| (1.0 - self.share_in_ball(slope)) * largest_magnitude(slope);
-            if let Some(pinned) = pinned.filter(|pinned| cut(pinned) <= cut(slope) + self.margin) {
+            // Beside an outlier a tiny coordinate does real work, which the others must not take over.
+            let is_as_good = |pinned: &Vec<f64>| {
+                cut(pinned) <= cut(slope) + self.margin
+                    && self.length(pinned) <= self.length(slope) + MOST_GROWTH
+            };
+            if let Some(pinned) = pinned.filter(is_as_good) {
                 *slope = pinned;
                 break;
             }
@@ -103,6 +110,12 @@ impl<'a> Subgradients<'a> {
         }
         small.into_iter().for_each(|k| slope[k] = 0.0);
         Ok(())
+    }
+
+    /// A slope's norm, in the units of the coordinate that counts least.
+    fn length(&self, slope: &[f64]) -> f64 {
+        let least = self.metric.iter().copied().fold(f64::INFINITY, f64::min);
+        slope.iter().zip(&self.metric).map(|(s, m)| (s * m / least).powi(2)).sum::<f64>().sqrt()
     }
 
     /// A plane's rows other than pairs, with the coordinates in `zeros` held at 0. Each is eased as
