@@ -49,12 +49,17 @@ impl HullSearch {
                 tiles[position / TILE * dim + k][position % TILE] = value;
             }
         }
+        let leaves = points.count().div_ceil(TILE);
+        let rough_leaf = |leaf: usize| {
+            let tiles = tiles[leaf * dim..][..dim].iter().map(|tile| tile.map(|x| x as f32));
+            std::iter::once([0.0; TILE]).chain(tiles)
+        };
         let mut search = Self {
+            rough: (0..leaves).flat_map(rough_leaf).collect(),
+            heights: vec![[f64::INFINITY; TILE]; leaves],
             points,
             tree,
             tiles,
-            heights: Vec::new(),
-            rough: Vec::new(),
             largest_height: 0.0,
             floors: Points::default(),
         };
@@ -70,18 +75,12 @@ impl HullSearch {
     pub fn set_heights(&mut self, levels: &[f64], lifts: &[f64]) {
         let heights = &mut levels.to_vec();
         add_scaled(heights, 1.0, lifts);
-        self.heights = vec![[f64::INFINITY; TILE]; heights.len().div_ceil(TILE)];
         for (position, &point) in self.tree.order.iter().enumerate() {
             self.heights[position / TILE][position % TILE] = heights[point];
         }
-        let dim = self.points.dim();
-        let leaves = self.heights.iter().enumerate();
-        self.rough = leaves
-            .flat_map(|(leaf, heights)| {
-                std::iter::once(heights).chain(&self.tiles[leaf * dim..][..dim])
-            })
-            .map(|tile| tile.map(|value| value as f32))
-            .collect();
+        for (rough, heights) in self.rough.chunks_mut(self.points.dim() + 1).zip(&self.heights) {
+            rough[0] = heights.map(|height| height as f32);
+        }
         self.largest_height = largest_magnitude(heights);
         let count = self.tree.nodes.len();
         let floors = parallel::map(parallel::pieces(count, 64), |nodes| {

@@ -7,11 +7,13 @@
 //! plane as to the row's own: on the central path, the iterate bends wherever bending is cheap.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::block::Block;
 use super::elimination::Elimination;
 use super::model::Model;
 use crate::numeric::vector::{add_scaled, cholesky, dot, solve_cholesky};
+use crate::runtime::parallel;
 
 /// A facet holds a row if the point's squared distance from it is at most this many times the
 /// row's squared slack. More gives a smaller factor, and more steps of conjugate gradients.
@@ -23,8 +25,37 @@ const TRIED: usize = 3;
 
 /// A row's point and its stiffness.
 type Row = (usize, f64);
-/// Takes a plane, its slope and its strong rows.
-type PlaneJob<'a> = dyn FnMut(usize, &[f64], &[Row]) + 'a;
+
+/// The strong rows of a block's planes.
+struct Strong<'a> {
+    block: &'a Block,
+    rows: Vec<Row>,
+    /// The planes that have more of them than unknowns, and where those rows are.
+    runs: Vec<(usize, Range<usize>)>,
+}
+
+impl<'a> Strong<'a> {
+    fn new(model: &Model, block: &'a Block, elimination: &Elimination, threshold: f64) -> Self {
+        let (mut rows, mut runs) = (Vec::with_capacity(block.supports.len()), Vec::new());
+        for local in 0..block.planes.len() {
+            let (start, threshold) = (rows.len(), threshold / block.units[local].powi(2));
+            let row = |r: usize| (block.supports[r] as usize, elimination.stiffness[r]);
+            rows.extend(block.pairs_of(model, local).map(row).filter(|row| row.1 > threshold));
+            if rows.len() - start > model.dim() + 1 {
+                runs.push((local, start..rows.len()));
+            }
+        }
+        Self { block, rows, runs }
+    }
+
+    /// Each such plane, its slope and its strong rows.
+    fn planes(&self) -> impl Iterator<Item = (usize, &[f64], &[Row])> {
+        let Self { block, rows, runs } = self;
+        runs.iter().map(|(local, run)| {
+            (block.planes.start + local, block.slopes.at(*local), &rows[run.clone()])
+        })
+    }
+}
 
 pub struct Facets<'a> {
     model: &'a Model,
@@ -55,36 +86,37 @@ impl<'a> Facets<'a> {
     /// Only rows that are stiffer than `threshold` count.
     pub fn find(&mut self, parts: &[(Block, Elimination)], threshold: f64) {
         let model = self.model;
-        let visit = |job: &mut PlaneJob| {
-            let mut rows = Vec::new();
-            for (block, elimination) in parts {
-                for (local, plane) in block.planes.clone().enumerate() {
-                    let threshold = threshold / block.units[local].powi(2);
-                    let row = |r: usize| (block.supports[r] as usize, elimination.stiffness[r]);
-                    rows.clear();
-                    rows.extend(block.pairs_of(model, local).map(row).filter(|r| r.1 > threshold));
-                    if rows.len() > model.dim() + 1 {
-                        job(plane, block.slopes.at(local), &rows);
-                    }
-                }
-            }
-        };
-        visit(&mut |plane, slope, rows| self.join_or_found(plane, slope, rows));
+        let strong = parallel::map(parts, |(block, elimination)| {
+            Strong::new(model, block, elimination, threshold)
+        });
+        for (plane, slope, rows) in strong.iter().flat_map(Strong::planes) {
+            self.join_or_found(plane, slope, rows);
+        }
         if !self.keep_large() {
             return;
         }
-        let mut members = vec![Vec::new(); self.count()];
-        visit(&mut |plane, _, rows| {
-            if let Some(facet) = self.of_plane[plane] {
-                members[facet].extend(rows.iter().filter(|&&row| self.holds(facet, row)));
+        let members = parallel::map(&strong, |part| {
+            let mut members = vec![Vec::new(); self.count()];
+            for (plane, _, rows) in part.planes() {
+                if let Some(facet) = self.of_plane[plane] {
+                    members[facet].extend(rows.iter().filter(|&&row| self.holds(facet, row)));
+                }
             }
+            members
         });
-        members.iter().enumerate().for_each(|(facet, rows)| self.refit(facet, rows));
-        visit(&mut |plane, _, rows| {
-            let scored = |facet: usize| (self.held(facet, rows), Reverse(facet));
-            let best = self.candidates(rows).map(scored).max().filter(|best| best.0 > 1);
-            self.of_plane[plane] = best.map(|best| best.1.0);
+        let refitted = parallel::map(0..self.count(), |facet| {
+            self.refitted(facet, members.iter().flat_map(|part| &part[facet]))
         });
+        self.planes = refitted.concat();
+        let choices = parallel::map(&strong, |part| {
+            let choose = |(plane, _, rows): (usize, &[f64], &[Row])| {
+                let scored = |facet: usize| (self.held(facet, rows), Reverse(facet));
+                let best = self.candidates(rows).map(scored).max().filter(|best| best.0 > 1);
+                (plane, best.map(|best| best.1.0))
+            };
+            part.planes().map(choose).collect::<Vec<_>>()
+        });
+        choices.into_iter().flatten().for_each(|(plane, facet)| self.of_plane[plane] = facet);
     }
 
     pub fn count(&self) -> usize {
@@ -158,8 +190,8 @@ impl<'a> Facets<'a> {
         self.count() > 0
     }
 
-    /// Moves a facet's plane to the least-squares fit of its rows' points.
-    fn refit(&mut self, facet: usize, rows: &[Row]) {
+    /// A facet's plane, moved to the least-squares fit of its rows' points.
+    fn refitted<'r>(&self, facet: usize, rows: impl Iterator<Item = &'r Row>) -> Vec<f64> {
         let width = self.model.dim() + 1;
         let (mut gram, mut change) = (vec![0.0; width * width], vec![0.0; width]);
         let mut place = vec![1.0; width];
@@ -170,9 +202,11 @@ impl<'a> Facets<'a> {
                 add_scaled(&mut gram[k * width..][..=k], stiffness * place[k], &place);
             }
         }
+        let mut plane = self.planes[facet * width..][..width].to_vec();
         if cholesky(&mut gram, width, 1e-12) {
             solve_cholesky(&gram, &mut change);
-            add_scaled(&mut self.planes[facet * width..], 1.0, &change);
+            add_scaled(&mut plane, 1.0, &change);
         }
+        plane
     }
 }

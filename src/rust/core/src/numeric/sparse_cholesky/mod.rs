@@ -21,6 +21,7 @@ use faer::sparse::linalg::cholesky::{
 use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, amd};
 use faer::{Accum, MatMut, MatRef, Par};
 
+use substitution::Level;
 pub use thinning::Thinning;
 pub use upper::Upper;
 
@@ -60,6 +61,7 @@ pub struct Factor {
     order: Vec<u32>,
     rank: Vec<u32>,
     panels: Vec<Panel>,
+    levels: Vec<Level>,
     panel_of_column: Vec<usize>,
     rows: Vec<u32>,
     values: Vec<f64>,
@@ -154,6 +156,7 @@ impl Factor {
                 start += run.len();
             }
         }
+        self.levels = Level::all(&self.panels);
         self.values.reserve_exact(offset.saturating_sub(self.values.len()));
         self.values.resize(offset, 0.0);
     }
@@ -167,7 +170,7 @@ impl Factor {
 
     /// Factors a matrix with the pattern that was laid out.
     pub fn compute(&mut self, matrix: &Upper, watch: &Watch) -> Result<()> {
-        self.values.fill(0.0);
+        parallel::map(self.values.chunks_mut(1 << 18), |values| values.fill(0.0));
         for (column, range) in matrix.starts.windows(2).enumerate() {
             for entry in range[0] as usize..range[1] as usize {
                 let (a, b) = (self.rank[column], self.rank[matrix.rows[entry] as usize]);
@@ -178,7 +181,8 @@ impl Factor {
             }
         }
         let mut values = std::mem::take(&mut self.values);
-        let outcome = self.panels.chunk_by(|a, b| a.level == b.level).try_for_each(|level| {
+        let outcome = self.levels.iter().try_for_each(|level| {
+            let level = &self.panels[level.panels.clone()];
             let (done, rest) = values.split_at_mut(level[0].offset);
             self.finish_level(level, done, rest, watch)
         });

@@ -49,7 +49,9 @@ struct Remainder<'a> {
 struct Row {
     sums: Vec<f64>,
     is_listed: Vec<bool>,
+    /// The first `count` of these have been added to.
     listed: Vec<u32>,
+    count: usize,
     large: Vec<(u32, f64)>,
     small: Vec<(u32, f64)>,
 }
@@ -147,6 +149,7 @@ impl Lists {
         (if k == 0 { 0 } else { self.ends[k - 1] })..self.ends[k]
     }
 
+    #[inline(always)]
     fn list(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
         let range = self.range(k);
         let indices = self.indices[range.clone()].iter().map(|&index| index as usize);
@@ -157,15 +160,27 @@ impl Lists {
 impl Row {
     fn new(size: usize) -> Self {
         let (sums, is_listed) = (vec![0.0; size], vec![false; size]);
-        Self { sums, is_listed, listed: Vec::new(), large: Vec::new(), small: Vec::new() }
+        Self {
+            sums,
+            is_listed,
+            listed: vec![0; size + 1],
+            count: 0,
+            large: Vec::new(),
+            small: Vec::new(),
+        }
     }
 
     #[inline(always)]
-    fn add(&mut self, index: usize, term: f64) {
-        if !std::mem::replace(&mut self.is_listed[index], true) {
-            self.listed.push(index as u32);
+    fn add(&mut self, factor: f64, terms: impl Iterator<Item = (usize, f64)>) {
+        let (sums, listed, mut count) = (&mut self.sums[..], &mut self.listed[..], self.count);
+        let is_listed = &mut self.is_listed[..sums.len()];
+        for (index, term) in terms {
+            // A branch here would be mispredicted half the time.
+            listed[count] = index as u32;
+            count += usize::from(!std::mem::replace(&mut is_listed[index], true));
+            sums[index] += factor * term;
         }
-        self.sums[index] += term;
+        self.count = count;
     }
 }
 
@@ -194,16 +209,16 @@ impl<'a> Remainder<'a> {
 
     /// Both rows that hold an entry sum its terms in one order, so they agree on whether it is small.
     fn form_row(&self, k: usize, below: &Lists, row: &mut Row) {
-        self.rows.list(k).for_each(|(other, entry)| row.add(other, entry));
+        row.add(1.0, self.rows.list(k));
         let mut link = self.last_link[k];
         while link != NO_LINK {
             let (own, (pivot, before)) = (below.entries[link as usize], self.links[link as usize]);
-            below.list(pivot as usize).for_each(|(other, entry)| row.add(other, -own * entry));
+            row.add(-own, below.list(pivot as usize));
             link = before;
         }
         row.large.clear();
         row.small.clear();
-        for index in row.listed.drain(..) {
+        for &index in &row.listed[..std::mem::take(&mut row.count)] {
             let other = index as usize;
             let entry = std::mem::take(&mut row.sums[other]);
             row.is_listed[other] = false;
