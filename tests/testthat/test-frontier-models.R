@@ -87,3 +87,28 @@ test_that("senseless combinations are refused by name", {
     "row 1"
   )
 })
+
+test_that("beside an outlier, a tiny slope is not traded for a costly one", {
+  skip_if_not_installed("quadprog")
+  data <- withr::with_seed(27, sweep_data("outlying_predictor"))
+  fit <- cvxreg(data[2:3], data$y, "concave", "increasing", ridge = 0.05, standardise = TRUE)
+  slopes <- t(t(coef(fit)[, -1]) * apply(fit$x, 2, sd)) / sd(data$y)
+  expect_near(
+    penalised_loss(residuals(fit) / sd(data$y), slopes, 1, ridge = 0.05),
+    production_by_quadprog(scale(fit$x), standard(data$y), ridge = 0.05)$objective,
+    1e-6
+  )
+})
+
+test_that("a penalised fit converges through a row of overwhelming weight", {
+  for (seed in c(9, 14, 28, 48)) {
+    data <- withr::with_seed(seed, sweep_data("one_heavy_weight"))
+    fit_with <- function(...) {
+      cvxreg(data[2:3], data$y, "concave", "increasing", weights = data$w, standardise = TRUE, ...)
+    }
+    for (fit in list(fit_with(ridge = 0.05), fit_with(lasso = 0.05 * sd(data$y)))) {
+      expect_true(fit$converged)
+      expect_near(fitted(fit)[2], data$y[2], 1e-6)
+    }
+  }
+})

@@ -155,6 +155,7 @@ impl Standardised {
             placed.get(i).map_or_else(|| ground.at(i - placed.len())[k], |&row| x[(row, k)])
         });
         let frame = frame_of(&all, rows.len(), problem, watch)?;
+        watch.check()?;
         let (points, placement) = place(&all, &frame, shape.constant_returns());
         let responses = rows.iter().map(|&i| y[i]);
         let (level, unit) = match multiplicative {

@@ -125,7 +125,6 @@ impl Ball {
     pub fn take_aim(&mut self, aim: Aim, side: &mut [f64]) {
         let scaled = self.applied(1.0, &self.now.multiplier);
         match aim {
-            Aim::Predict => self.wanted = scaled.iter().map(|v| -v).collect(),
             Aim::Correct { product, weight } => {
                 let (ds, dz) = (
                     self.applied(-1.0, &self.step.slack),

@@ -46,8 +46,10 @@ pub struct Standing {
     pub violation: f64,
     /// The cost of the soft rows and of the slopes.
     pub penalty: f64,
-    /// The part of the duality gap that comes from residuals and from the ridge.
+    /// The part of the duality gap that comes from the rows' residuals.
     pub slippage: f64,
+    /// The part that comes from the slopes' residuals and from the ridge.
+    pub slope_slippage: f64,
     pub squared_dual_residual: f64,
 }
 
@@ -108,6 +110,11 @@ impl Block {
         let (Pairs { slack, multiplier }, area) = (&self.rows, self.units[local].powi(2));
         let binds = move |&r: &usize| model.penalty.is_some() || multiplier[r] * area > slack[r];
         self.pairs_of(model, local).filter(binds)
+    }
+
+    /// The sum of the multipliers of a plane's pairs.
+    pub fn load(&self, model: &Model, local: usize) -> f64 {
+        self.rows.multiplier[self.pairs_of(model, local)].iter().sum()
     }
 
     /// The sum of the products of slack and multiplier, and how many there are.
@@ -230,7 +237,8 @@ impl Block {
                 standing.squared_dual_residual +=
                     (*pull * unit / reach).powi(2) / (linear * linear + quadratic).max(1.0);
             }
-            standing.slippage += slippage.abs() + dot(pull, slope).abs();
+            standing.slippage += slippage.abs();
+            standing.slope_slippage += dot(pull, slope).abs();
             let steep = STEEP_RIDGE * (1 + rows.len()) as f64 / dot(slope, slope);
             // A ridge that shrank with the value for ever would let a light row's run away.
             let ridge = RIDGE / unit.min(model.largest_unit).powi(2);

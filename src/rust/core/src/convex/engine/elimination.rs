@@ -10,19 +10,26 @@
 
 use super::block::Block;
 use super::model::Model;
-use super::orthant::{Aim, LEAST_COMPLIANCE, Pairs};
+use super::orthant::{Aim, Pairs, least_compliance};
 use crate::convex::Sense;
 use crate::numeric::vector::{
     add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised,
 };
+use crate::runtime::parallel;
+use crate::{Result, Watch};
 
 /// Four columns of one row of `U`: one SIMD register.
 pub type Quad = [f64; 4];
 
 /// Keeps a slope's step finite in directions that no row sees.
 const LEAST_RIDGE: f64 = 1e-22;
+/// A plane costs about the cube of its unknowns.
+const WORK_BETWEEN_CHECKS: usize = 1 << 20;
 /// A plane goes at most this many times as far as its own rows allow, whatever the others do.
-const OVERSHOOT: f64 = 2.0;
+const OVERSHOOT: f64 = 8.0;
+/// The same for the length that weighs its second-order terms, which would otherwise fling a plane
+/// that the predictor moved far.
+const TRUST: f64 = 4.0;
 
 /// The Newton system of one block, and the steps that it yields.
 #[derive(Default)]
@@ -53,7 +60,14 @@ pub struct Step {
 }
 
 impl Elimination {
-    pub fn factor(&mut self, model: &Model, block: &mut Block, product: f64) {
+    pub fn factor(
+        &mut self,
+        model: &Model,
+        block: &mut Block,
+        product: f64,
+        watch: &Watch,
+    ) -> Result<()> {
+        watch.check()?;
         self.product = product;
         let (count, dim, planes) = (block.supports.len(), model.dim(), block.planes.len());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
@@ -72,15 +86,18 @@ impl Elimination {
         }
         block.balls.iter_mut().for_each(|ball| ball.update_scaling());
         let (mut columns, mut roots) = (Vec::new(), Vec::new());
-        vectorised(
-            #[inline(always)]
-            || {
-                (0..planes).for_each(
-                    #[inline(always)]
-                    |local| self.factor_plane(model, block, local, &mut columns, &mut roots),
-                )
-            },
-        );
+        for run in parallel::pieces(planes, WORK_BETWEEN_CHECKS / (1 + dim).pow(3)) {
+            watch.check()?;
+            vectorised(
+                #[inline(always)]
+                || {
+                    for local in run {
+                        self.factor_plane(model, block, local, &mut columns, &mut roots);
+                    }
+                },
+            );
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -105,7 +122,8 @@ impl Elimination {
             let is_pair = i >= fixed;
             let softness = if is_pair { model.softness(plane, support) } else { 0.0 };
             let compliance = if slack > 0.0 { slack / block.rows.multiplier[r] } else { 0.0 };
-            self.stiffness[r] = 1.0 / (compliance + softness + LEAST_COMPLIANCE * area);
+            let least = least_compliance(block.rows.multiplier[r] * block.units[local]) * area;
+            self.stiffness[r] = 1.0 / (compliance + softness + least);
             let root = self.stiffness[r].sqrt();
             roots.push(root);
             if is_pair {
@@ -172,7 +190,18 @@ impl Elimination {
         vectorised(
             #[inline(always)]
             || {
-                block.rows.take_aim(aim, &self.step.rows, &mut self.change);
+                for local in 0..block.planes.len() {
+                    let (rows, mut aim) = (block.rows_of(local), aim);
+                    if let Aim::Correct { weight, .. } = &mut aim {
+                        *weight = TRUST
+                            * block.rows.longest_step(
+                                &self.step.rows,
+                                rows.clone(),
+                                *weight / TRUST,
+                            );
+                    }
+                    block.rows.take_aim(aim, &self.step.rows, rows, &mut self.change);
+                }
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&block.residual);
                 for ((side, change), ((&slack, multiplier), residual)) in
                     self.side.iter_mut().zip(&self.change).zip(rows)
@@ -183,10 +212,8 @@ impl Elimination {
         );
         turn_origin_rows(model, block, &mut self.side);
         let dim = model.dim();
-        match aim {
-            Aim::Predict => self.product = 0.0,
-            Aim::Correct { product, .. } => self.product = product,
-            Aim::Centre { .. } => {}
+        if let Aim::Correct { product, .. } = aim {
+            self.product = product;
         }
         for local in 0..block.planes.len() {
             let side = &mut self.slope_side[local * dim..][..dim];

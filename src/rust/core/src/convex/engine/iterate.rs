@@ -55,6 +55,8 @@ pub struct Measures {
     pub objective: f64,
     pub violation: f64,
     pub gap: f64,
+    /// The gap but for the slopes' residuals, which one full step removes.
+    pub primal_gap: f64,
     pub dual_residual: f64,
     /// In absolute terms, and no less than rounding leaves.
     pub squared_dual_residual: f64,
@@ -64,6 +66,7 @@ impl<'a> Iterate<'a> {
     pub fn new(model: &'a Model, watch: &'a Watch) -> Result<Self> {
         let planes = model.planes();
         watch.reserve(model.memory(planes * planes.min(30 + 2 * model.dim())))?;
+        watch.check()?;
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
         let product = FIRST_PRODUCT
             * mean(model.observations.weights.iter().take(model.fitted_rows()).copied());
@@ -147,6 +150,10 @@ impl<'a> Iterate<'a> {
             }
         }
 
+        let blocks = self.parts.iter().map(|part| &part.0);
+        let loads: Vec<f64> = blocks
+            .flat_map(|block| (0..block.planes.len()).map(|j| block.load(model, j)))
+            .collect();
         let is_awake: Vec<bool> = self.roles.is_resting.iter().map(|rests| !rests).collect();
         let (is_calm, mut shares) = (last.share_of_planes < 0.5 && !is_chain, last.shares);
         let (quotas, reach) = (VIOLATED + FORESEEN, LOOK_AHEAD.min(FORESIGHT * horizon));
@@ -154,7 +161,9 @@ impl<'a> Iterate<'a> {
         // A plane that is clear further on is nearly always clear now.
         let is_suspect = |j: usize| !is_calm && is_awake[j] || !ahead[j].is_empty();
         let mut found = self.scan(0.0, margin, VIOLATED, shares, is_suspect)?;
-        if (is_calm || shares > 1) && Findings::new(&found, &self.roles, shares).violation <= goal {
+        if (is_calm || shares > 1)
+            && Findings::new(&found, &loads, &self.roles, shares).violation <= goal
+        {
             shares = 1;
             found = self.scan(0.0, margin, VIOLATED, shares, |j| is_awake[j])?;
         }
@@ -177,7 +186,7 @@ impl<'a> Iterate<'a> {
             scan::admit(model, block, &points, &self.values, product);
         });
         self.watch.reserve(model.memory(self.pairs() + model.planes() * model.fixed_rows()))?;
-        Ok(Findings::new(&found, &self.roles, shares))
+        Ok(Findings::new(&found, &loads, &self.roles, shares))
     }
 
     /// Gives a woken plane the slope of its guide, and returns the points for its first pairs.
@@ -193,7 +202,7 @@ impl<'a> Iterate<'a> {
         block.slopes.at_mut(local).copy_from_slice(&slope);
         elimination.step.slopes[local * slope.len()..][..slope.len()].fill(0.0);
         for (r, &(k, _)) in block.rows_of(local).zip(&model.signs) {
-            block.rows.slack[r] = scan::entering_slack(slope[k], product, block.units[local]);
+            block.rows.slack[r] = scan::entering_slack(slope[k], product, block.units[local], 0.0);
             block.rows.multiplier[r] = product / block.rows.slack[r];
         }
         points
@@ -241,35 +250,49 @@ impl<'a> Iterate<'a> {
         let squared = self.objective.squared_size(&self.dual_residual)
             + loss.squared_dual_residual
             + standings.iter().map(|block| block.squared_dual_residual).sum::<f64>();
+        let primal_gap =
+            products + loss.slippage + standings.iter().map(|block| block.slippage).sum::<f64>();
         Measures {
             objective: loss.objective + standings.iter().map(|block| block.penalty).sum::<f64>(),
             violation: standings.iter().map(|block| block.violation).fold(loss.violation, f64::max),
-            gap: products
-                + loss.slippage
-                + standings.iter().map(|block| block.slippage).sum::<f64>(),
+            gap: primal_gap + standings.iter().map(|block| block.slope_slippage).sum::<f64>(),
+            primal_gap,
             dual_residual: (squared / (1.0 + loss.squared_pull)).sqrt(),
             squared_dual_residual: squared.max(1e-12 * (1.0 + loss.squared_pull)),
         }
     }
 
-    pub fn factor(&mut self) -> Result<()> {
+    /// The values have settled if only violations are left. Those are mostly of loose slopes on the
+    /// hull, which hardly change the matrix, so a costly preconditioner is then kept.
+    pub fn factor(&mut self, has_settled: bool) -> Result<()> {
         let product = self.products().1;
         parallel::map(&mut self.parts, |(block, elimination)| {
-            elimination.factor(self.model, block, product)
-        });
+            elimination.factor(self.model, block, product, self.watch)
+        })
+        .into_iter()
+        .collect::<Result<()>>()?;
         self.step.fill(0.0);
+        if has_settled && self.preconditioner.is_costly() {
+            return Ok(());
+        }
         let Self { model, parts, objective, values, watch, .. } = self;
         self.preconditioner.update(model, parts, objective, values, product, watch)
     }
 
     /// Solves for a trial direction, starting from the last one. Returns the longest length, up to 1,
-    /// at which the rows that leave the orthant number at most `daring` for each plane.
+    /// at which the rows that leave the orthant number at most `daring · planes^¾`.
     pub fn try_direction(&mut self, aim: Aim, accuracy: Accuracy, daring: f64) -> Result<f64> {
         let model = self.model;
         parallel::map(&mut self.parts, |(block, elimination)| {
             elimination.take_aim(model, block, aim)
         });
         self.objective.take_aim(aim);
+        self.refine_direction(accuracy, daring)
+    }
+
+    /// As `try_direction`, for the last aim.
+    pub fn refine_direction(&mut self, accuracy: Accuracy, daring: f64) -> Result<f64> {
+        let model = self.model;
         self.trial.copy_from_slice(&self.step);
         let system = System {
             model,
@@ -286,7 +309,7 @@ impl<'a> Iterate<'a> {
             length = length.min(longest);
             exits.extend(more);
         }
-        let spared = (daring * model.planes() as f64) as usize;
+        let spared = (daring * (model.planes() as f64).powf(0.75)) as usize;
         if exits.len() > spared {
             length = length.min(*exits.select_nth_unstable_by(spared, f64::total_cmp).1);
         }
@@ -311,18 +334,17 @@ impl<'a> Iterate<'a> {
 
     pub fn snapshot(&self) -> (Solution, Roles) {
         let model = self.model;
-        let (mut slopes, mut pairs) =
-            (Vec::with_capacity(model.planes() * model.dim()), Vec::new());
-        for (block, _) in &self.parts {
-            for local in 0..block.planes.len() {
-                slopes.extend(block.slopes.at(local));
-                let pair = |r: usize| {
-                    (model.point_of(block.supports[r] as usize), block.rows.multiplier[r])
-                };
-                pairs.push(block.binding(model, local).map(pair).collect());
-            }
-        }
-        let slopes = Points::from_flat(model.planes(), model.dim(), slopes);
+        let pairs = parallel::map(&self.parts, |(block, _)| {
+            let pair =
+                |r: usize| (model.point_of(block.supports[r] as usize), block.rows.multiplier[r]);
+            let binding = |local: usize| block.binding(model, local).map(pair).collect();
+            (0..block.planes.len()).map(binding).collect::<Vec<_>>()
+        });
+        let slopes = self.parts.iter().flat_map(|(block, _)| {
+            (0..block.planes.len()).flat_map(|local| block.slopes.at(local))
+        });
+        let slopes = Points::from_flat(model.planes(), model.dim(), slopes.copied().collect());
+        let pairs = pairs.into_iter().flatten().collect();
         (Solution { values: self.values.clone(), slopes, pairs }, self.roles.clone())
     }
 }

@@ -13,7 +13,7 @@ use sprs::{CsMat, CsVecView};
 
 use super::bounds::Bound;
 use super::model::{Model, Observations};
-use super::orthant::{Aim, LEAST_COMPLIANCE, Pairs};
+use super::orthant::{Aim, Pairs, least_compliance};
 use crate::convex::{Loss, Sense};
 use crate::numeric::vector::{add_scaled, dot, norm};
 
@@ -202,7 +202,7 @@ impl<'a> Objective<'a> {
             let (part, sign) = (self.part_of_bound(i), bound.sense.sign());
             let (slack, multiplier) = (self.parts.slack[part], self.parts.multiplier[part]);
             let compliance = if slack > 0.0 { slack / multiplier } else { 0.0 };
-            self.weight[i] = 1.0 / (compliance + LEAST_COMPLIANCE);
+            self.weight[i] = 1.0 / (compliance + least_compliance(multiplier));
             self.residual[i] = slack - sign * excess;
             standing.violation = standing.violation.max(bound.sense.violation(excess));
             standing.slippage += (multiplier * self.residual[i]).abs();
@@ -314,7 +314,7 @@ impl<'a> Objective<'a> {
     }
 
     pub fn take_aim(&mut self, aim: Aim) {
-        self.parts.take_aim(aim, &self.step, &mut self.change);
+        self.parts.take_aim(aim, &self.step, 0..self.change.len(), &mut self.change);
     }
 
     /// Adds to `force` what a step in the values does to the negative gradient.

@@ -8,9 +8,19 @@ use crate::numeric::vector::dot;
 
 /// Caps the stiffness `multiplier / slack`, so that cancellation among stiff rows stays far below the
 /// weights. It damps the step and does not move the solution.
-pub const LEAST_COMPLIANCE: f64 = 1e-11;
+const LEAST_COMPLIANCE: f64 = 1e-11;
+/// Above this multiplier the cap rises in proportion, or such a multiplier could hardly move.
+const HEAVY: f64 = 1e3;
 /// A side that is held up keeps at least this share of its size.
 const LEAST_KEPT: f64 = 0.25;
+/// A corrector raises a product by at most this many times the low end of its range. The few rows
+/// that would need far more are overshot anyway, and would spoil the direction for the rest.
+const MOST_RAISE: f64 = 20.0;
+
+#[inline(always)]
+pub fn least_compliance(multiplier: f64) -> f64 {
+    LEAST_COMPLIANCE * HEAVY / multiplier.abs().max(HEAVY)
+}
 
 /// A point or a step.
 #[derive(Debug, Clone, Default)]
@@ -22,8 +32,6 @@ pub struct Pairs {
 /// What the next direction should do to each product of slack and multiplier.
 #[derive(Debug, Clone, Copy)]
 pub enum Aim {
-    /// Bring it to zero.
-    Predict,
     /// Bring it to `product`, less `weight` times the last direction's second-order term.
     Correct { product: f64, weight: f64 },
     /// As before, but also pull the products after a step of `length` into `low..high` (Gondzio).
@@ -98,14 +106,16 @@ impl Pairs {
         }
     }
 
-    /// Updates `change`, the wanted first-order change in each product. `last` is the direction
+    /// Updates a range of `change`, the wanted first-order change in each product. `last` is the direction
     /// that the aim refers to.
     #[inline(always)]
-    pub fn take_aim(&self, aim: Aim, last: &Self, change: &mut [f64]) {
-        let now = self.slack.iter().zip(&self.multiplier);
-        let rows = change.iter_mut().zip(now).zip(last.slack.iter().zip(&last.multiplier));
+    pub fn take_aim(&self, aim: Aim, last: &Self, range: Range<usize>, change: &mut [f64]) {
+        let now = self.slack[range.clone()].iter().zip(&self.multiplier[range.clone()]);
+        let rows = change[range.clone()]
+            .iter_mut()
+            .zip(now)
+            .zip(last.slack[range.clone()].iter().zip(&last.multiplier[range]));
         match aim {
-            Aim::Predict => rows.for_each(|((change, (s, m)), _)| *change = -s * m),
             Aim::Correct { product, weight } => {
                 rows.for_each(|((change, (s, m)), (ds, dm))| {
                     *change = product - s * m - weight * ds * dm
@@ -113,7 +123,7 @@ impl Pairs {
             }
             Aim::Centre { length, low, high } => rows.for_each(|((change, (s, m)), (ds, dm))| {
                 let product = (s + length * ds) * (m + length * dm);
-                *change += (product.max(low).min(high) - product).max(-high);
+                *change += (product.max(low).min(high) - product).max(-high).min(MOST_RAISE * low);
             }),
         }
     }

@@ -24,10 +24,9 @@ const THINNED_THRESHOLDS: (f64, f64) = (10.0, 20.0);
 const BALANCED_WORK: f64 = 1000.0;
 /// Thinning pays once the factor costs this many multiplications for each entry of the matrix.
 const THINNING_WORK: f64 = 2000.0;
-/// Thinning drops the couplings under this share of their values' own weights.
-const SMALL_COUPLING: f64 = 0.2;
-/// The larger shares that are tried in turn while the core's load is above `HEAVY_LOAD`.
-const COARSER_COUPLINGS: [f64; 2] = [0.8, 3.2];
+/// Thinning drops the couplings under one of these shares of their values' own weights. It takes
+/// the next while the core's load is above `HEAVY_LOAD`, and goes back once the load is light.
+const SMALL_COUPLINGS: [f64; 3] = [0.2, 0.8, 3.2];
 const HEAVY_LOAD: f64 = 8.0;
 
 pub struct Preconditioner {
@@ -35,6 +34,7 @@ pub struct Preconditioner {
     threshold: f64,
     /// Once begun, it lasts for the run.
     thinning: Option<Thinning>,
+    coarseness: usize,
     factor: Factor,
     /// The values, and then the facets' unknowns.
     size: usize,
@@ -42,7 +42,11 @@ pub struct Preconditioner {
 
 impl Preconditioner {
     pub fn new() -> Self {
-        Self { threshold: 1.0, thinning: None, factor: Factor::default(), size: 0 }
+        Self { threshold: 1.0, thinning: None, coarseness: 0, factor: Factor::default(), size: 0 }
+    }
+
+    pub fn is_costly(&self) -> bool {
+        self.thinning.is_some()
     }
 
     pub fn solve(&self, side: &[f64]) -> Vec<f64> {
@@ -107,11 +111,18 @@ impl Preconditioner {
             }
             let outcome = match &mut self.thinning {
                 None => self.factor.compute(&matrix, watch),
-                Some(thinning) => thin(thinning, &matrix, &assembly.own_weights, rows, watch)
-                    .and_then(|(core, ordering)| {
-                        self.lay_out(model, rows, &core, ordering, watch)?;
-                        self.factor.compute(&core, watch)
-                    }),
+                Some(thinning) => thin(
+                    thinning,
+                    &mut self.coarseness,
+                    &matrix,
+                    &assembly.own_weights,
+                    rows,
+                    watch,
+                )
+                .and_then(|(core, ordering)| {
+                    self.lay_out(model, rows, &core, ordering, watch)?;
+                    self.factor.compute(&core, watch)
+                }),
             };
             if !matches!(outcome, Err(Error::NotPositiveDefinite)) {
                 return outcome;
@@ -139,26 +150,27 @@ impl Preconditioner {
     }
 }
 
-/// The core that thinning leaves, and its order.
+/// The core that thinning leaves, and its order. `coarseness` is a place in `SMALL_COUPLINGS`.
 fn thin(
     thinning: &mut Thinning,
+    coarseness: &mut usize,
     matrix: &Upper,
     own_weights: &[f64],
     rows: usize,
     watch: &Watch,
 ) -> Result<(Upper, Ordering)> {
-    let mut drop_under = |share: f64| -> Result<(Upper, Ordering)> {
+    loop {
+        let share = SMALL_COUPLINGS[*coarseness];
         let scales: Vec<f64> = own_weights.iter().map(|weight| (share * weight).sqrt()).collect();
         let core = thinning.eliminate(matrix, &scales, watch)?;
-        Ordering::minimum_degree(&core).map(|ordering| (core, ordering))
-    };
-    let mut thinned = drop_under(SMALL_COUPLING)?;
-    for share in COARSER_COUPLINGS {
-        if load(&thinned.1, rows) > HEAVY_LOAD {
-            thinned = drop_under(share)?;
+        let ordering = Ordering::minimum_degree(&core)?;
+        let load = load(&ordering, rows);
+        if load <= HEAVY_LOAD || *coarseness + 1 == SMALL_COUPLINGS.len() {
+            *coarseness = coarseness.saturating_sub(usize::from(load < 1.0));
+            return Ok((core, ordering));
         }
+        *coarseness += 1;
     }
-    Ok(thinned)
 }
 
 /// A factor's cost, relative to the balanced one. In a solve, ten of its entries cost as much as a row.

@@ -23,6 +23,9 @@ const FAR: usize = 2;
 const HUBS: usize = 64;
 /// A new row's slack is at least this share of the root of the mean product.
 const LEAST_SLACK: f64 = 0.3;
+/// Or so small that its multiplier is this share of its plane's load, if that is less. Late in a run
+/// a slacker row would take many iterations to get a grip.
+const LOAD_SHARE: f64 = 0.03;
 
 /// In the first iterations a plane keeps this many pairs for each of its `d + 1` unknowns.
 const KEPT: usize = 5;
@@ -105,7 +108,7 @@ pub type Violations = Vec<(f64, usize)>;
 #[derive(Debug, Clone, Copy)]
 pub struct Findings {
     pub violation: f64,
-    /// The sum of each plane's worst violation.
+    /// The sum of each plane's worst violation times its load: about what they are worth.
     pub total: f64,
     /// Of the planes that are awake.
     pub share_of_planes: f64,
@@ -119,7 +122,7 @@ impl Findings {
         Self { violation: f64::INFINITY, total: f64::INFINITY, share_of_planes: 1.0, shares: 1 };
 
     /// `shares` are those of the scan that found these.
-    pub fn new(found: &[Violations], roles: &Roles, shares: usize) -> Self {
+    pub fn new(found: &[Violations], loads: &[f64], roles: &Roles, shares: usize) -> Self {
         let worst = found.iter().filter_map(|found| found.first());
         let mut is_chosen = vec![false; found.len()];
         worst.clone().for_each(|worst| is_chosen[worst.1] = true);
@@ -128,7 +131,11 @@ impl Findings {
         let crowd = planes / count(&is_chosen, true).max(1) as f64;
         Self {
             violation: worst.clone().map(|worst| -worst.0).fold(0.0, f64::max),
-            total: worst.map(|worst| -worst.0).sum(),
+            total: found
+                .iter()
+                .zip(loads)
+                .filter_map(|(found, load)| Some(-found.first()?.0 * load))
+                .sum(),
             share_of_planes: planes / count(&roles.is_resting, false).max(1) as f64,
             shares: ((shares as f64 * crowd / CROWD) as usize / 2 + 1)
                 .next_power_of_two()
@@ -207,9 +214,9 @@ pub fn prune(model: &Model, block: &mut Block, roles: &Roles, is_early: bool) {
     }
 }
 
-/// The slack of a row that enters with this `excess`, in a plane with this `unit`.
-pub fn entering_slack(excess: f64, product: f64, unit: f64) -> f64 {
-    excess.abs().max(LEAST_SLACK * product.sqrt() * unit)
+/// The slack of a row that enters with this `excess`, in a plane with this `unit` and `load`.
+pub fn entering_slack(excess: f64, product: f64, unit: f64, load: f64) -> f64 {
+    (LEAST_SLACK * product.sqrt() * unit).min(product / (LOAD_SHARE * load)).max(excess.abs())
 }
 
 /// Adds rows for each plane's new points, each with the mean `product` of slack and multiplier.
@@ -222,10 +229,11 @@ pub fn admit(
 ) {
     let rows = |(local, points): (usize, &Vec<usize>)| {
         let (plane, slope) = (block.planes.start + local, block.slopes.at(local));
+        let load = block.load(model, local);
         let row = |&point: &usize| {
             let rise = dot(slope, model.points.at(point)) - dot(slope, model.points.at(plane));
             let excess = values[model.support(point)] - values[plane] - rise;
-            let slack = entering_slack(excess, product, block.units[local]);
+            let slack = entering_slack(excess, product, block.units[local], load);
             NewRow { support: model.support(point) as u32, slack, multiplier: product / slack }
         };
         points.iter().map(row).collect()

@@ -1,8 +1,8 @@
 //! One step: Mehrotra's predictor and corrector, then Gondzio's correctors while they lengthen it.
 //!
 //! In a large problem a few rows always block the step early. So the step may overshoot a small
-//! number of them, which are then held inside the orthant. That saves about a third of the
-//! iterations. The allowance shrinks whenever it does harm, toward the textbook method.
+//! number of them, which are then held inside the orthant. The allowance shrinks whenever it does
+//! harm, toward the textbook method.
 
 use super::iterate::{Iterate, Measures};
 use super::newton::Accuracy;
@@ -10,27 +10,31 @@ use super::orthant::Aim;
 use super::scan::Findings;
 use crate::Result;
 
-/// The rows that a step may overshoot at first, as a share of the planes.
-const FIRST_DARING: f64 = 0.05;
+/// The rows that a step may overshoot at first: see `Iterate::try_direction`.
+const FIRST_DARING: f64 = 0.2;
 /// The first iterations, in which the working set is still being found and setbacks mean nothing.
 const WARM_UP: usize = 5;
-/// The products fall at most to the sum of the planes' violations, so that they do not outrun the
+/// The products fall at most to what the planes' violations cost, so that they do not outrun the
 /// working set, but they may always fall to this share.
 const MOST_CENTRING: f64 = 0.5;
 const LEAST_CENTRING: f64 = 0.1;
 /// The products stay above this share of the logarithms' last move. An iterate that still has far
 /// to go would otherwise jam against the next row that it meets.
 const TRAVEL: f64 = 0.1;
-/// The run is near its end once the products and the violation are within this factor of their goals.
+/// They stay above these shares of the gap and of its goal. Less would only harm the conditioning.
+const SHARE_OF_GAP: f64 = 1e-3;
+const SHARE_OF_GOAL: f64 = 0.05;
+/// The run is near its end once the gap is within this factor of its goal.
 const NEAR_THE_END: f64 = 50.0;
-/// The steps for which conjugate gradients chase the dual residual, before that and after. What
-/// they leave along stiff rows costs the next step almost nothing, so it matters only at the end.
-const PERSISTENCE: [usize; 2] = [3, 200];
+/// The steps for which conjugate gradients chase the dual residual: before the end, near it, and
+/// once the working set is complete too. What they leave along stiff rows costs the next step
+/// almost nothing, so it matters only in a step that may be the last.
+const PERSISTENCE: [usize; 3] = [3, 8, 200];
 const MOST_CORRECTORS: usize = 3;
+/// A step of this length needs no corrector.
+const LONG: f64 = 0.9;
 /// A direction's error may cost this share of the products.
 const ENERGY: f64 = 0.01;
-/// The products stay above this share of the gap, and of its goal.
-const LEAST_PRODUCTS: f64 = 1e-3;
 const TO_THE_BOUNDARY: f64 = 0.99;
 
 /// The measures at which the run stops.
@@ -44,14 +48,14 @@ pub struct Goals {
 pub struct Stepper {
     daring: f64,
     steps: usize,
-    last: Option<Measures>,
+    last_gap: f64,
     /// How far the last step took the logarithms.
     travel: f64,
 }
 
 impl Stepper {
     pub fn new() -> Self {
-        Self { daring: FIRST_DARING, steps: 0, last: None, travel: 0.0 }
+        Self { daring: FIRST_DARING, steps: 0, last_gap: f64::INFINITY, travel: 0.0 }
     }
 
     /// Returns how much further along its direction the products would vanish.
@@ -62,43 +66,63 @@ impl Stepper {
         findings: Findings,
         goals: Goals,
     ) -> Result<f64> {
-        let is_setback = |last: Measures| measures.gap > last.gap;
+        let gap = measures.primal_gap;
         self.steps += 1;
-        if self.last.replace(*measures).is_some_and(is_setback) && self.steps > WARM_UP {
+        if gap > std::mem::replace(&mut self.last_gap, gap) && self.steps > WARM_UP {
             self.daring *= 0.7;
         }
         let (products, mean_product) = iterate.products();
-        let is_ending = products <= NEAR_THE_END * goals.gap
-            && findings.violation <= NEAR_THE_END * goals.violation;
         let rough = Accuracy { energy: ENERGY * products, residual: f64::INFINITY, persistence: 0 };
-        let wanted = (0.3 * goals.dual_residual / measures.dual_residual).powi(2);
-        let accuracy = Accuracy {
-            residual: measures.squared_dual_residual
-                * if is_ending { wanted.clamp(1e-5, 0.05) } else { 0.05 },
-            persistence: PERSISTENCE[usize::from(is_ending)],
+        let chasing = |share: f64, persistence: usize| Accuracy {
+            residual: share * measures.squared_dual_residual,
+            persistence,
             ..rough
         };
-        iterate.factor()?;
-        let predicted = iterate.try_direction(Aim::Predict, rough, self.daring)?;
+        let is_complete = findings.violation <= NEAR_THE_END * goals.violation;
+        let wanted = (0.3 * goals.dual_residual / measures.dual_residual).powi(2);
+        let fine = chasing(wanted.clamp(1e-5, 0.05), PERSISTENCE[1 + usize::from(is_complete)]);
+        let is_nearly_solved = gap <= goals.gap && findings.violation <= goals.violation;
+        let accuracy = if is_nearly_solved { fine } else { chasing(0.05, PERSISTENCE[0]) };
+
+        let least_centring = (findings.total / products)
+            .max(SHARE_OF_GAP * gap / products)
+            .clamp(LEAST_CENTRING, MOST_CENTRING)
+            .max(TRAVEL * self.travel / products)
+            .max(SHARE_OF_GOAL * goals.gap / products)
+            .min(1.0);
+        iterate
+            .factor(measures.gap <= goals.gap && measures.dual_residual <= goals.dual_residual)?;
+        // Where the products must stay as they are, a predictor that aimed at 0 would mislead.
+        let aim = Aim::Correct { product: least_centring.powi(3) * mean_product, weight: 0.0 };
+        let predicted = iterate.try_direction(aim, rough, self.daring)?;
         iterate.accept_direction();
 
-        let centring = (iterate.products_after(predicted) / products)
-            .powi(2)
-            .max((findings.total / products).clamp(LEAST_CENTRING, MOST_CENTRING))
-            .max(TRAVEL * self.travel / products)
-            // Any less would only harm the conditioning.
-            .max((LEAST_PRODUCTS * measures.gap / products).min(MOST_CENTRING))
-            .max(LEAST_PRODUCTS * goals.gap / products)
-            .min(1.0);
-        let product = centring * mean_product;
-        let mut length = iterate.try_direction(
-            Aim::Correct { product, weight: predicted },
-            accuracy,
-            self.daring,
-        )?;
+        let centring = (iterate.products_after(predicted) / products).powi(2);
+        let product = centring.max(least_centring).min(1.0) * mean_product;
+        let mut length = self.correct(iterate, product, predicted, accuracy)?;
+        if length >= LONG && gap <= NEAR_THE_END * goals.gap && !is_nearly_solved {
+            length = iterate.refine_direction(fine, self.daring)?;
+            iterate.accept_direction();
+        }
+        let expected = mean_product + length * (product - mean_product);
+        self.travel = iterate.advance(TO_THE_BOUNDARY * length, 0.1 * expected);
+        Ok(expected / (mean_product - product).max(f64::MIN_POSITIVE))
+    }
+
+    /// Accepts correctors toward `product`, and returns the step's length. If that is `LONG`, the
+    /// last aim was the accepted one.
+    fn correct(
+        &self,
+        iterate: &mut Iterate,
+        product: f64,
+        predicted: f64,
+        accuracy: Accuracy,
+    ) -> Result<f64> {
+        let aim = Aim::Correct { product, weight: predicted };
+        let mut length = iterate.try_direction(aim, accuracy, self.daring)?;
         iterate.accept_direction();
         for _ in 0..MOST_CORRECTORS {
-            if length >= 0.9 {
+            if length >= LONG {
                 break;
             }
             let aim = Aim::Centre {
@@ -111,10 +135,10 @@ impl Stepper {
                 break;
             }
             iterate.accept_direction();
-            length = longer;
+            if longer < 1.1 * std::mem::replace(&mut length, longer) {
+                break;
+            }
         }
-        let expected = mean_product + length * (product - mean_product);
-        self.travel = iterate.advance(TO_THE_BOUNDARY * length, 0.1 * expected);
-        Ok(expected / (mean_product - product).max(f64::MIN_POSITIVE))
+        Ok(length)
     }
 }
