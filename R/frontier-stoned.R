@@ -92,12 +92,13 @@ stoned <- function(
   }
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
   residuals <- check_finite(unname(fit$residuals), "residuals(fit)")
-  parts <- rust_decompose_residuals(require_room(list(
+  request <- list(
     residuals = residuals,
     weights = model_weights(fit),
     frontier = frontier,
     method = method
-  )))
+  )
+  parts <- call_core(rust_decompose_residuals, request, "Splitting the residuals")
   warn_about_moments(parts, frontier)
   warn_if_flexible(fit)
   if (!fit$converged) {

@@ -9,7 +9,7 @@ use crate::host::run;
 use crate::values::{Fields, rows};
 
 #[extendr]
-fn rust_decompose_residuals(request: List) -> List {
+fn rust_decompose_residuals(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let frontier =
         if fields.text("frontier") == "cost" { Frontier::Cost } else { Frontier::Production };
@@ -18,18 +18,20 @@ fn rust_decompose_residuals(request: List) -> List {
     } else {
         Estimator::QuasiLikelihood
     };
-    let found = stoned::decompose(
-        fields.numbers("residuals"),
-        fields.numbers("weights"),
-        frontier,
-        estimator,
-    );
-    list!(
-        sigma_u = found.sigma_u,
-        noise_variance = found.noise_variance,
-        mu = found.expected,
-        skewness = found.skewness,
-        inefficiency = found.inefficiency
+    let (residuals, weights) = (fields.numbers("residuals"), fields.numbers("weights"));
+    run(
+        &host,
+        false,
+        |watch| stoned::decompose(residuals, weights, frontier, estimator, watch),
+        |found| {
+            list!(
+                sigma_u = found.sigma_u,
+                noise_variance = found.noise_variance,
+                mu = found.expected,
+                skewness = found.skewness,
+                inefficiency = found.inefficiency
+            )
+        },
     )
 }
 

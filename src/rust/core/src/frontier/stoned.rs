@@ -4,6 +4,7 @@
 use std::f64::consts::{FRAC_2_PI, PI, SQRT_2};
 
 use crate::numeric::vector::{positive_or_one, root_mean_square};
+use crate::{Result, Watch};
 
 /// Which side of the data the frontier lies on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,7 +45,8 @@ pub fn decompose(
     weights: &[f64],
     frontier: Frontier,
     estimator: Estimator,
-) -> Decomposition {
+    watch: &Watch,
+) -> Result<Decomposition> {
     // From here on, the residuals have unit size, and inefficiency raises them.
     let unit = positive_or_one(root_mean_square(residuals.iter().copied()));
     let sign = if frontier == Frontier::Cost { 1.0 } else { -1.0 };
@@ -63,6 +65,10 @@ pub fn decompose(
                 (sigma_v * log_ratio.exp(), sigma_v)
             };
             let likelihood = |log_ratio: f64| {
+                // Once stopped, the search runs out at no cost.
+                if watch.check().is_err() {
+                    return f64::NAN;
+                }
                 let (sigma_u, sigma_v) = scales(log_ratio);
                 let sigma = sigma_u.hypot(sigma_v);
                 let error = |e: f64| (e - centre + sigma_u * FRAC_2_PI.sqrt()) / sigma;
@@ -72,6 +78,7 @@ pub fn decompose(
             // Wrong skewness makes zero a local maximum, but not always the highest.
             let best = maximise(likelihood, -6.0, 10.0);
             let gain = likelihood(best) - likelihood(f64::NEG_INFINITY);
+            watch.check()?;
             if third > 0.0 || gain > 1e-12 { scales(best).0 } else { 0.0 }
         }
     };
@@ -87,13 +94,13 @@ pub fn decompose(
             )
         })
         .collect();
-    Decomposition {
+    Ok(Decomposition {
         sigma_u: unit * sigma_u,
         noise_variance: unit * unit * noise_variance,
         expected: unit * expected,
         skewness: sign * third / second.powf(1.5),
         inefficiency,
-    }
+    })
 }
 
 fn conditional_mean(error: f64, sigma_u: f64, sigma_v: f64) -> f64 {

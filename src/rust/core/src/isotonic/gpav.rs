@@ -7,6 +7,7 @@ use std::collections::BinaryHeap;
 
 use super::{Graph, Pool};
 use crate::numeric::points::sort_key;
+use crate::numeric::union_find::find_root;
 use crate::{Result, Watch};
 
 /// The fitted values and the blocks, numbered in the order of treatment.
@@ -47,12 +48,12 @@ pub fn pool(
         graph
             .below
             .of(node)
-            .for_each(|other| list(find_head(&mut heads, other), &blocks, &mut heap));
+            .for_each(|other| list(find_root(&mut heads, other), &blocks, &mut heap));
         while let Some(&(key, other)) =
             heap.peek().filter(|top| top.0 >= sort_key(blocks[node].value))
         {
             heap.pop();
-            let head = find_head(&mut heads, other);
+            let head = find_root(&mut heads, other);
             if head != other || key != sort_key(blocks[head].value) {
                 list(head, &blocks, &mut heap);
                 continue;
@@ -72,22 +73,13 @@ pub fn pool(
     }
     let (mut numbers, mut count) = (vec![usize::MAX; y.len()], 0);
     for &node in order {
-        let head = find_head(&mut heads, node);
+        let head = find_root(&mut heads, node);
         if numbers[head] == usize::MAX {
             (numbers[head], count) = (count, count + 1);
         }
     }
     Ok((0..y.len())
-        .map(|node| find_head(&mut heads, node))
+        .map(|node| find_root(&mut heads, node))
         .map(|head| (blocks[head].value, numbers[head]))
         .unzip())
-}
-
-/// Union-find with path halving. The root must stay the block's head, so there is no union by size.
-fn find_head(heads: &mut [usize], mut node: usize) -> usize {
-    while heads[node] != node {
-        heads[node] = heads[heads[node]];
-        node = heads[node];
-    }
-    node
 }

@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef};
 
 use super::problem::{Profile, Row};
+use crate::numeric::union_find::find_root;
 use crate::qp::Polyhedron;
 
 /// Columns of a matrix, and the rows where any of them is not zero.
@@ -16,12 +17,8 @@ pub struct Block {
 struct Groups(Vec<usize>);
 
 impl Groups {
-    fn root(&mut self, mut item: usize) -> usize {
-        while self.0[item] != item {
-            self.0[item] = self.0[self.0[item]];
-            item = self.0[item];
-        }
-        item
+    fn root(&mut self, item: usize) -> usize {
+        find_root(&mut self.0, item)
     }
 
     fn join(&mut self, a: usize, b: usize) {

@@ -7,4 +7,5 @@ pub mod pivoted_qr;
 pub mod points;
 pub mod rank;
 pub mod sparse_cholesky;
+pub mod union_find;
 pub mod vector;
