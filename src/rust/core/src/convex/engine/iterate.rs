@@ -262,9 +262,11 @@ impl<'a> Iterate<'a> {
         }
     }
 
-    /// The values have settled if only violations are left. Those are mostly of loose slopes on the
-    /// hull, which hardly change the matrix, so a costly preconditioner is then kept.
-    pub fn factor(&mut self, has_settled: bool) -> Result<()> {
+    pub fn has_costly_factor(&self) -> bool {
+        self.preconditioner.is_thinned()
+    }
+
+    pub fn factor(&mut self, keeps_preconditioner: bool) -> Result<()> {
         let product = self.products().1;
         parallel::map(&mut self.parts, |(block, elimination)| {
             elimination.factor(self.model, block, product, self.watch)
@@ -272,7 +274,7 @@ impl<'a> Iterate<'a> {
         .into_iter()
         .collect::<Result<()>>()?;
         self.step.fill(0.0);
-        if has_settled && self.preconditioner.is_costly() {
+        if keeps_preconditioner {
             return Ok(());
         }
         let Self { model, parts, objective, values, watch, .. } = self;

@@ -45,7 +45,7 @@ impl Preconditioner {
         Self { threshold: 1.0, thinning: None, coarseness: 0, factor: Factor::default(), size: 0 }
     }
 
-    pub fn is_costly(&self) -> bool {
+    pub fn is_thinned(&self) -> bool {
         self.thinning.is_some()
     }
 

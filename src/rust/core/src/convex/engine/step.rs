@@ -21,9 +21,8 @@ const LEAST_CENTRING: f64 = 0.1;
 /// The products stay above this share of the logarithms' last move. An iterate that still has far
 /// to go would otherwise jam against the next row that it meets.
 const TRAVEL: f64 = 0.1;
-/// They stay above these shares of the gap and of its goal. Less would only harm the conditioning.
-const SHARE_OF_GAP: f64 = 1e-3;
-const SHARE_OF_GOAL: f64 = 0.05;
+/// They stay above this share of the gap, and of its goal. Less would only harm the conditioning.
+const LEAST_PRODUCTS: f64 = 1e-3;
 /// The run is near its end once the gap is within this factor of its goal.
 const NEAR_THE_END: f64 = 50.0;
 /// The steps for which conjugate gradients chase the dual residual: before the end, near it, and
@@ -84,14 +83,18 @@ impl Stepper {
         let is_nearly_solved = gap <= goals.gap && findings.violation <= goals.violation;
         let accuracy = if is_nearly_solved { fine } else { chasing(0.05, PERSISTENCE[0]) };
 
+        // The last violations are mostly of loose slopes on the hull, which hardly change the matrix.
+        // So if nothing else is left, the products stay as they are, and a costly factor serves again.
+        let is_holding = iterate.has_costly_factor()
+            && measures.gap <= goals.gap
+            && measures.dual_residual <= goals.dual_residual;
         let least_centring = (findings.total / products)
-            .max(SHARE_OF_GAP * gap / products)
+            .max(LEAST_PRODUCTS * gap / products)
             .clamp(LEAST_CENTRING, MOST_CENTRING)
             .max(TRAVEL * self.travel / products)
-            .max(SHARE_OF_GOAL * goals.gap / products)
-            .min(1.0);
-        iterate
-            .factor(measures.gap <= goals.gap && measures.dual_residual <= goals.dual_residual)?;
+            .max(LEAST_PRODUCTS * goals.gap / products)
+            .clamp(f64::from(is_holding), 1.0);
+        iterate.factor(is_holding)?;
         // Where the products must stay as they are, a predictor that aimed at 0 would mislead.
         let aim = Aim::Correct { product: least_centring.powi(3) * mean_product, weight: 0.0 };
         let predicted = iterate.try_direction(aim, rough, self.daring)?;
