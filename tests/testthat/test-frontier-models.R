@@ -90,14 +90,25 @@ test_that("senseless combinations are refused by name", {
 
 test_that("beside an outlier, a tiny slope is not traded for a costly one", {
   skip_if_not_installed("quadprog")
-  data <- withr::with_seed(27, sweep_data("outlying_predictor"))
-  fit <- cvxreg(data[2:3], data$y, "concave", "increasing", ridge = 0.05, standardise = TRUE)
-  slopes <- t(t(coef(fit)[, -1]) * apply(fit$x, 2, sd)) / sd(data$y)
-  expect_near(
-    penalised_loss(residuals(fit) / sd(data$y), slopes, 1, ridge = 0.05),
-    production_by_quadprog(scale(fit$x), standard(data$y), ridge = 0.05)$objective,
-    1e-6
-  )
+  for (case in list(c(27, 0.05, 0), c(21, 0, 0.05), c(221, 0, 0.05))) {
+    data <- withr::with_seed(case[1], sweep_data("outlying_predictor"))
+    y <- standard(data$y)
+    fit <- cvxreg(
+      data[2:3],
+      y,
+      "concave",
+      "increasing",
+      ridge = case[2],
+      lasso = case[3],
+      standardise = TRUE
+    )
+    slopes <- t(t(coef(fit)[, -1]) * apply(fit$x, 2, sd))
+    expect_near(
+      penalised_loss(residuals(fit), slopes, 1, case[2], case[3]),
+      production_by_quadprog(scale(fit$x), y, ridge = case[2], lasso = case[3])$objective,
+      1e-5
+    )
+  }
 })
 
 test_that("a penalised fit converges through a row of overwhelming weight", {

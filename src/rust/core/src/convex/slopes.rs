@@ -135,7 +135,7 @@ impl<'a> Subgradients<'a> {
             let bound =
                 normal.iter().zip(solved).map(|(cost, slope)| (cost * slope).abs()).sum::<f64>();
             // What some coordinates lose by being zero, the others may have to make up.
-            let bound = bound + if zeros.is_empty() { 0.0 } else { NEARLY_ZERO };
+            let bound = bound + NEARLY_ZERO * zeros.iter().map(|&k| normal[k].abs()).sum::<f64>();
             rows.push(SlopeRow { normal, sense: Sense::AtMost, bound });
         }
         for row in &mut rows {
