@@ -27,8 +27,8 @@ const MERGE_WINDOW: usize = 16;
 const NEARLY_ZERO: f64 = 1e-6;
 /// How much longer that may make the slope.
 const MOST_GROWTH: f64 = 10.0 * NEARLY_ZERO;
-/// How many margins it may cost to do so. With the solver's own error, that is within the tolerance.
-const ZEROING: f64 = 120.0;
+/// How many margins it may cost to do so. With the solver's own error, that is 0.7 of the tolerance.
+const ZEROING: f64 = 90.0;
 
 pub struct Subgradients<'a> {
     model: &'a Model,
