@@ -98,7 +98,7 @@ stoned <- function(
     frontier = frontier,
     method = method
   )
-  parts <- call_core(rust_decompose_residuals, request, "Splitting the residuals")
+  parts <- call_core(rust_split_residuals, request, "Splitting the residuals")
   warn_about_moments(parts, frontier)
   warn_if_flexible(fit)
   if (!fit$converged) {

@@ -9,7 +9,7 @@ use crate::host::run;
 use crate::values::{Fields, rows};
 
 #[extendr]
-fn rust_decompose_residuals(request: List, host: List) -> List {
+fn rust_split_residuals(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let frontier =
         if fields.text("frontier") == "cost" { Frontier::Cost } else { Frontier::Production };
@@ -51,6 +51,6 @@ fn rust_slope_range(request: List, host: List) -> List {
 
 extendr_module! {
     mod frontier;
-    fn rust_decompose_residuals;
+    fn rust_split_residuals;
     fn rust_slope_range;
 }
