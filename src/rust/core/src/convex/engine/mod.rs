@@ -45,7 +45,8 @@ pub fn solve(
     watch: &Watch,
 ) -> Result<(Solution, Certificate)> {
     let mut iterate = Iterate::new(model, watch)?;
-    let (mut judge, mut stepper) = (Judge::new(settings, violation_goal), Stepper::new());
+    let (mut judge, mut stepper) =
+        (Judge::new(settings, violation_goal), Stepper::new(model.planes()));
     let mut findings = Findings::BEFORE_ANY;
     let (mut best, mut iterations) = (iterate.snapshot(), 0);
     let (mut may_conflict, mut least_gap) = (conflict::is_possible(model), f64::INFINITY);

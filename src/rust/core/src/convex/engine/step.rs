@@ -10,8 +10,11 @@ use super::orthant::Aim;
 use super::scan::Findings;
 use crate::Result;
 
-/// The rows that a step may overshoot at first: see `Iterate::try_direction`.
-const FIRST_DARING: f64 = 0.2;
+/// The rows that a step may overshoot at first, in a small problem and in a large one: see
+/// `Iterate::try_direction`.
+const DARING: [f64; 2] = [0.2, 0.1];
+/// With more planes than this the textbook method crawls, so the allowance grows back after a setback.
+const LARGE: usize = 1000;
 /// The first iterations, in which the working set is still being found and setbacks mean nothing.
 const WARM_UP: usize = 5;
 /// The products fall at most to what the planes' violations cost, so that they do not outrun the
@@ -45,6 +48,7 @@ pub struct Goals {
 }
 
 pub struct Stepper {
+    is_large: bool,
     daring: f64,
     steps: usize,
     last_gap: f64,
@@ -53,8 +57,15 @@ pub struct Stepper {
 }
 
 impl Stepper {
-    pub fn new() -> Self {
-        Self { daring: FIRST_DARING, steps: 0, last_gap: f64::INFINITY, travel: 0.0 }
+    pub fn new(planes: usize) -> Self {
+        let is_large = planes > LARGE;
+        Self {
+            is_large,
+            daring: DARING[usize::from(is_large)],
+            steps: 0,
+            last_gap: f64::INFINITY,
+            travel: 0.0,
+        }
     }
 
     /// Returns how much further along its direction the products would vanish.
@@ -69,6 +80,8 @@ impl Stepper {
         self.steps += 1;
         if gap > std::mem::replace(&mut self.last_gap, gap) && self.steps > WARM_UP {
             self.daring *= 0.7;
+        } else if self.is_large {
+            self.daring = (1.2 * self.daring).min(DARING[1]);
         }
         let (products, mean_product) = iterate.products();
         let rough = Accuracy { energy: ENERGY * products, residual: f64::INFINITY, persistence: 0 };
