@@ -1,11 +1,11 @@
 //! Convex and concave regression, and the tools built on it.
 
 use extendr_api::prelude::*;
-use shapefit_core::Points;
 use shapefit_core::convex::{
-    self, Certificate, Curvature, Fit, Known, Loss, Planes, Problem, Prox, Returns, Sense,
-    Settings, Shape, SlopePenalty, SlopeRow, admm, penalised,
+    self, Certificate, Curvature, Fit, Known, Planes, Problem, Prox, Returns, Sense, Settings,
+    Shape, SlopePenalty, SlopeRow, admm, penalised,
 };
+use shapefit_core::{Loss, Points};
 
 use crate::host::run;
 use crate::values::{Fields, indices, matrix, numbers, rows, status};

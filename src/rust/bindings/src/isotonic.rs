@@ -1,10 +1,8 @@
 //! Monotone regression on a partial order.
 
 use extendr_api::prelude::*;
-use shapefit_core::isotonic::{
-    self, Block, Fit, Graph, Loss, Order, Outline, Predictors, Problem, Sort,
-};
-use shapefit_core::{Result, Watch};
+use shapefit_core::isotonic::{self, Block, Fit, Graph, Order, Outline, Predictors, Problem, Sort};
+use shapefit_core::{Loss, Result, Watch};
 
 use crate::host::run;
 use crate::values::{self, Fields, indices, numbers};

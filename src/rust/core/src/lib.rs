@@ -17,6 +17,7 @@ mod runtime;
 
 pub use faer::{Mat, MatRef};
 pub use numeric::direction::Direction;
+pub use numeric::loss::Loss;
 pub use numeric::points::Points;
 pub use runtime::error::{Error, Result};
 pub use runtime::machine::{available_memory, available_threads};

@@ -5,8 +5,8 @@ mod common;
 use common::convex::{Data, assert_feasible, full_optimum, loss_of, losses, shapes};
 use common::{Random, seeded};
 use proptest::prelude::*;
-use shapefit_core::convex::{self, Curvature, Loss, Settings, Shape};
-use shapefit_core::{Direction, Status, Watch};
+use shapefit_core::convex::{self, Curvature, Settings, Shape};
+use shapefit_core::{Direction, Loss, Status, Watch};
 
 fn only_convex(dim: usize) -> Shape {
     Shape::new(Curvature::Convex, vec![Direction::Free; dim])

@@ -10,10 +10,10 @@ use common::convex::{
 use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::convex::{
-    self, Curvature, Fit, Known, Loss, Problem, Returns, Sense, Settings, Shape, SlopePenalty,
-    SlopeRow, Tangents,
+    self, Curvature, Fit, Known, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,
+    Tangents,
 };
-use shapefit_core::{Direction, Error, Mat, Result, Status, Watch};
+use shapefit_core::{Direction, Error, Loss, Mat, Result, Status, Watch};
 
 fn solve(problem: &Problem) -> Result<Fit> {
     convex::fit(problem, Settings::default(), &Watch::default())

@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 use clarabel::solver::SupportedConeT::NonnegativeConeT;
 use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
-use shapefit_core::isotonic::{self, Graph, Loss, Order, Outline, Predictors, Problem, Sort};
-use shapefit_core::{Direction, Error, Mat, Watch};
+use shapefit_core::isotonic::{self, Graph, Order, Outline, Predictors, Problem, Sort};
+use shapefit_core::{Direction, Error, Loss, Mat, Watch};
 
 type Edges = [(u32, u32)];
 

@@ -5,8 +5,8 @@ mod common;
 use clarabel::solver::SupportedConeT::ZeroConeT;
 use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
-use shapefit_core::convex::{self, Curvature, Fit, Loss, Problem, Settings, Shape};
-use shapefit_core::{Direction, Mat, Status, Watch};
+use shapefit_core::convex::{self, Curvature, Fit, Problem, Settings, Shape};
+use shapefit_core::{Direction, Loss, Mat, Status, Watch};
 
 struct Curve {
     x: Mat<f64>,

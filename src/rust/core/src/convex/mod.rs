@@ -28,7 +28,7 @@ pub use bends::bends;
 pub use envelope::{Known, envelope};
 pub use planes::{Curvature, Planes};
 pub use problem::{
-    Certificate, Fit, Loss, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,
+    Certificate, Fit, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,
 };
 pub use regression::{fit, fit_by_pairs, has_univariate_path};
 pub use slope_range::{Tangents, slope_range};

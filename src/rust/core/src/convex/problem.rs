@@ -5,18 +5,7 @@ use faer::MatRef;
 use super::{Curvature, Planes};
 use crate::numeric::vector::dot;
 use crate::qp::Halfspaces;
-use crate::{Direction, Status};
-
-/// What a residual `r` costs.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Loss {
-    /// `r²`
-    Squared,
-    /// `τ r` above the fit and `(1 − τ) |r|` below it.
-    Quantile(f64),
-    /// `τ r²` above the fit and `(1 − τ) r²` below it.
-    Expectile(f64),
-}
+use crate::{Direction, Loss, Status};
 
 /// How a quantity must compare with its bound.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -4,9 +4,9 @@ use faer::Mat;
 
 use super::slopes::Subgradients;
 use super::standardise::Standardised;
-use super::{Certificate, Fit, Loss, Planes, Problem, Settings, engine, univariate};
+use super::{Certificate, Fit, Planes, Problem, Settings, engine, univariate};
 use crate::numeric::points::Points;
-use crate::{Result, Status, Watch};
+use crate::{Loss, Result, Status, Watch};
 
 /// The exact fit, by the fastest method that applies.
 pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {

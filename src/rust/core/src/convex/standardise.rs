@@ -5,14 +5,14 @@ use sprs::CsMat;
 use super::disposal::ground_points;
 use super::engine::{Bound, Model, Observations, Origin, SlopeCost};
 use super::frame::Frame;
-use super::{Loss, Problem, Sense};
+use super::{Problem, Sense};
 use crate::numeric::kd_tree::KdTree;
 use crate::numeric::points::{Points, ranks};
 use crate::numeric::vector::{
     add_scaled, dot, largest_magnitude, mean, norm, positive_or_one, root_mean_square, scale,
 };
 use crate::qp::multiply;
-use crate::{Result, Watch};
+use crate::{Loss, Result, Watch};
 
 /// A bound with this much room, in standard units, is none. Its slack's square could overflow.
 const OUT_OF_REACH: f64 = 1e30;

@@ -8,8 +8,8 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::loss::{Bounds, Loss, Member, UNBOUNDED, floor};
-use crate::{Result, Watch};
+use super::loss::{Bounds, Member, UNBOUNDED, floor};
+use crate::{Loss, Result, Watch};
 
 /// The function `weight t² / 2 − sum t`.
 #[derive(Clone, Copy, Default)]

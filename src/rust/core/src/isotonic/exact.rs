@@ -3,11 +3,11 @@
 use super::arrangement::{Arrangement, Relation};
 use super::breakpoints::{prefixes, values_backward};
 use super::chain::{self, Pool};
-use super::loss::{Bounds, Loss, Member, UNBOUNDED, by_node};
+use super::loss::{Bounds, Member, UNBOUNDED, by_node};
 use super::outline::{Fit, Outline};
 use super::partition::Partition;
 use super::problem::{Order, Predictors, Problem};
-use crate::{Error, Result, Watch};
+use crate::{Error, Loss, Result, Watch};
 
 /// The optimum for each loss: for a quantile, the least optimum. Several fits never cross.
 ///

@@ -1,4 +1,6 @@
-//! The losses, and the observations that they are summed over.
+//! How a loss weighs a residual, and the observations that it is summed over.
+
+use crate::Loss;
 
 /// A quantile is sought at a τ lower by this share. That picks the least of several optimal fits,
 /// where rounding would otherwise choose.
@@ -6,17 +8,6 @@ const NUDGE: f64 = 1e-12;
 
 /// The bounds of a value that has none.
 pub const UNBOUNDED: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
-
-/// The cost of a residual `r`.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Loss {
-    /// `r²`.
-    Squared,
-    /// `τ r` if `r` is positive, and `(τ − 1) r` otherwise.
-    Quantile(f64),
-    /// `τ r²` if `r` is positive, and `(1 − τ) r²` otherwise.
-    Expectile(f64),
-}
 
 /// An observation. In a list, those of a node stand together, and every node has at least one.
 #[derive(Debug, Clone, Copy)]

@@ -36,7 +36,6 @@ use std::borrow::Cow;
 pub(crate) use chain::{Pool, Pools};
 pub use exact::exact;
 pub use graph::Graph;
-pub use loss::Loss;
 use nodes::Nodes;
 pub use one_peak::one_peak;
 pub use outline::{Block, Fit, Outline, outline};

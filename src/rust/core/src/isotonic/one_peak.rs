@@ -8,12 +8,12 @@ use super::arrangement::{Arrangement, Relation};
 use super::breakpoints::{Prefix, prefixes, values_backward};
 use super::chain::Pool;
 use super::exact::crossed_bounds;
-use super::loss::{Bounds, Loss, Member, UNBOUNDED, by_node};
+use super::loss::{Bounds, Member, UNBOUNDED, by_node};
 use super::outline::Fit;
 use super::problem::{Order, Predictors, Problem};
 use super::unimodal::Unimodal;
 use crate::numeric::pivoted_qr::binary_unit;
-use crate::{Direction, Result, Watch};
+use crate::{Direction, Loss, Result, Watch};
 
 /// The optimum for each loss, each with its best mode. If those fits would cross, they all start to
 /// fall at one place, which has the least total loss. `x` has one column.

@@ -8,9 +8,9 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::loss::{Bounds, Loss, Member, UNBOUNDED, count_nodes};
+use super::loss::{Bounds, Member, UNBOUNDED, count_nodes};
 use crate::runtime::parallel;
-use crate::{Result, Watch};
+use crate::{Loss, Result, Watch};
 
 /// Below this size, a set is not worth another thread.
 const SMALL: usize = 2000;

@@ -3,9 +3,8 @@
 use faer::MatRef;
 
 use super::graph::Graph;
-use super::loss::Loss;
-use crate::Direction;
 use crate::numeric::points::Points;
+use crate::{Direction, Loss};
 
 /// Predictors with a direction each, which is never `Free`. They may be infinite.
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 pub mod direction;
 pub mod hats;
 pub mod kd_tree;
+pub mod loss;
 pub mod pivoted_qr;
 pub mod points;
 pub mod rank;

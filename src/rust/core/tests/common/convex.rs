@@ -2,8 +2,8 @@
 
 use clarabel::solver::SupportedConeT::{NonnegativeConeT, SecondOrderConeT, ZeroConeT};
 use proptest::prelude::*;
-use shapefit_core::convex::{Curvature, Fit, Loss, Problem, Returns, Sense, Shape, SlopePenalty};
-use shapefit_core::{Direction, Mat};
+use shapefit_core::convex::{Curvature, Fit, Problem, Returns, Sense, Shape, SlopePenalty};
+use shapefit_core::{Direction, Loss, Mat};
 
 use super::{Oracle, Random};
 

@@ -6,7 +6,8 @@ use sprs::CsMat;
 
 use super::bounds::Bound;
 use super::model::{Model, Observations};
-use crate::convex::{Certificate, Loss, Sense};
+use crate::Loss;
+use crate::convex::{Certificate, Sense};
 use crate::qp::multiply;
 
 /// What room to spare costs, against 1 for a violation. It keeps the values finite.

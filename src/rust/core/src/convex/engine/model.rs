@@ -11,7 +11,8 @@
 use sprs::CsMat;
 
 use super::bounds::Bound;
-use crate::convex::{Loss, Sense, SlopeRow};
+use crate::Loss;
+use crate::convex::{Sense, SlopeRow};
 use crate::numeric::points::Points;
 
 pub struct Model {

@@ -14,7 +14,8 @@ use sprs::{CsMat, CsVecView};
 use super::bounds::Bound;
 use super::model::{Model, Observations};
 use super::orthant::{Aim, Pairs, least_compliance};
-use crate::convex::{Loss, Sense};
+use crate::Loss;
+use crate::convex::Sense;
 use crate::numeric::vector::{add_scaled, dot, norm};
 
 /// A logarithm's argument grows or shrinks by at most this factor in one step. Holding it back

@@ -14,10 +14,10 @@ use crate::convex::engine::{self, Model, Observations, Penalty};
 use crate::convex::frame::Frame;
 use crate::convex::slopes::Subgradients;
 use crate::convex::standardise::spatial_order;
-use crate::convex::{Loss, Problem, Settings};
+use crate::convex::{Problem, Settings};
 use crate::numeric::points::{Points, ranks};
 use crate::numeric::vector::centre_and_spread;
-use crate::{Result, Watch};
+use crate::{Loss, Result, Watch};
 
 pub fn solve(
     problem: &Problem,

@@ -17,9 +17,9 @@ use knots::Standing;
 use rows::Rows;
 
 use super::log::{self, Line};
-use super::{Certificate, Fit, Loss, Planes, Problem, Settings};
+use super::{Certificate, Fit, Planes, Problem, Settings};
 use crate::numeric::points::Points;
-use crate::{Result, Status, Watch};
+use crate::{Loss, Result, Status, Watch};
 
 /// Lines under this slope, in standard units, round too little to matter anywhere.
 const STEEP: f64 = 1e4;

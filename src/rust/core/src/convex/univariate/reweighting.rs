@@ -10,9 +10,9 @@ use super::data::Data;
 use super::knots::{self, Outcome};
 use super::rows::Rows;
 use crate::convex::log::{self, Line};
-use crate::convex::{Certificate, Fit, Loss, Settings};
+use crate::convex::{Certificate, Fit, Settings};
 use crate::numeric::vector::{add_scaled, dot, mean};
-use crate::{Result, Status, Watch};
+use crate::{Loss, Result, Status, Watch};
 
 /// A step must gain this share of what its slope promises.
 const SUFFICIENT: f64 = 0.2;

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::data::Data;
-use crate::convex::{Loss, Problem};
+use crate::Loss;
+use crate::convex::Problem;
 use crate::numeric::points::ascending;
 use crate::numeric::vector::{centre_and_spread, dot, mean, positive_or_one, root_mean_square};
 
