@@ -1,9 +1,72 @@
-# The families that shapegam() fits, and the responses that each of them takes.
+# The families of the likelihood fits. All that R knows of one is its entry in `likelihoods`.
 
-additive_families <- data.frame(
-  name = c("gaussian", "binomial", "poisson", "Gamma"),
-  link = c("identity", "logit", "log", "log"),
-  variance = c("constant", "mu(1-mu)", "mu", "mu^2")
+not_negative <- list(wanted = "at least 0", is_wrong = function(y) y < 0)
+
+# * `names`: a pattern for the `family` field of R's family objects.
+# * `links`, and the `variance` by which quasi() knows it.
+# * `range`: the responses that it takes, and `edge`: what a separated row's fit is.
+# * `parameter`: reads its parameter, if it has one, from a family object's variance function.
+# * `gain`: the slope of the mean in the link, over the variance.
+# * `quantile`: that of a mean of `weights` draws.
+likelihoods <- list(
+  gaussian = list(
+    names = "^gaussian$",
+    links = "identity",
+    variance = "constant",
+    gain = function(slope, mean, parameter) 1
+  ),
+  binomial = list(
+    names = "^(quasi)?binomial$",
+    links = c("logit", "probit", "cloglog"),
+    variance = "mu(1-mu)",
+    range = list(
+      wanted = "from 0 to 1",
+      is_wrong = function(y) y < 0 | y > 1,
+      hint = "Give counts as `cbind(successes, failures)`."
+    ),
+    edge = "probability is 0 or 1",
+    gain = function(slope, mean, parameter) slope / (mean * (1 - mean)),
+    quantile = function(p, mean, weights, parameter) {
+      if (all(abs(weights - round(weights)) < 1e-8)) {
+        pmin(stats::qbinom(p, round(weights), mean) / weights, 1)
+      }
+    }
+  ),
+  poisson = list(
+    names = "^(quasi)?poisson$",
+    links = "log",
+    variance = "mu",
+    range = not_negative,
+    edge = "mean is 0",
+    gain = function(slope, mean, parameter) 1,
+    quantile = function(p, mean, weights, parameter) stats::qpois(p, weights * mean) / weights
+  ),
+  Gamma = list(
+    names = "^Gamma$",
+    links = "log",
+    variance = "mu^2",
+    range = list(wanted = "positive", is_wrong = function(y) y <= 0),
+    gain = function(slope, mean, parameter) 1 / slope
+  ),
+  negbin = list(
+    names = "^Negative Binomial\\(",
+    links = "log",
+    range = not_negative,
+    edge = "mean is 0",
+    parameter = function(variance) 2^60 / (variance(2^30) - 2^30),
+    gain = function(slope, mean, parameter) 1 / (1 + mean / parameter),
+    quantile = function(p, mean, weights, parameter) {
+      stats::qnbinom(p, size = weights * parameter, mu = weights * mean) / weights
+    }
+  ),
+  tweedie = list(
+    names = "^Tweedie",
+    links = "log",
+    range = not_negative,
+    edge = "mean is 0",
+    parameter = function(variance) log2(variance(2)),
+    gain = function(slope, mean, parameter) slope^(1 - parameter)
+  )
 )
 
 # As glm() takes it: a family, its function, or that function's name.
@@ -18,49 +81,83 @@ check_family <- function(family, env) {
   if (!inherits(family, "family")) {
     abort_must("argument", "family", "a family such as `binomial()`", given)
   }
+  # statmod writes its links as powers.
+  family$link <- sub("^mu\\^0$", "log", family$link)
   if (length(likelihood_of(family)) == 0) {
     abort_as(
       "unsupported",
       paste0("`family` cannot be ", describe_family(family), "."),
       paste(
-        "It can be `gaussian()`, `binomial()`, `poisson()` or `Gamma(link = \"log\")`, or a quasi",
-        "family with the link and the variance of one of these."
+        "It can be `gaussian()`, `binomial()` with the logit, probit or cloglog link, `poisson()`,",
+        "`Gamma(link = \"log\")`, or a quasi family with the link and the variance of one of these.",
+        "With the log link, it can also be `MASS::negative.binomial()`, or",
+        "`statmod::tweedie()` with a power from 1 to 2."
       )
     )
   }
   family
 }
 
-# The family whose deviance this one shares, or none.
+# The name of the likelihood whose deviance this family shares, or none.
 likelihood_of <- function(family) {
-  known <- additive_families
-  is_same <- if (identical(family$family, "quasi")) {
-    known$variance %in% family$varfun
-  } else {
-    known$name %in% sub("^quasi", "", family$family)
+  is_same <- function(known) {
+    family$link %in%
+      known$links &&
+      if (identical(family$family, "quasi")) {
+        any(family$varfun %in% known$variance)
+      } else {
+        grepl(known$names, family$family)
+      }
   }
-  known$name[is_same & known$link %in% family$link]
+  name <- if (!inherits(family, "extended.family")) names(Filter(is_same, likelihoods))
+  if (!identical(name, "tweedie")) {
+    return(name)
+  }
+  power <- likelihoods$tweedie$parameter(family$variance)
+  c("poisson", "tweedie", "Gamma")[c(power == 1, power > 1 && power < 2, power == 2)]
+}
+
+# The family as the core reads it.
+core_family <- function(family) {
+  name <- likelihood_of(family)
+  read <- likelihoods[[name]]$parameter
+  list(name = name, link = family$link, parameter = if (!is.null(read)) read(family$variance))
+}
+
+# As in glm() and MASS::glm.nb(), every other family has its dispersion estimated.
+has_known_scale <- function(family) {
+  family$family %in% c("binomial", "poisson") || estimates_theta(family)
 }
 
 describe_family <- function(family) {
-  variance <- if (is.character(family$varfun)) paste(" and the variance", family$varfun)
-  paste0(family$family, " with the ", family$link, " link", variance)
+  variance <- if (identical(family$family, "Tweedie")) {
+    paste0("mu^", format(likelihoods$tweedie$parameter(family$variance)))
+  } else if (is.character(family$varfun)) {
+    family$varfun
+  }
+  paste0(
+    family$family,
+    " with the ",
+    family$link,
+    " link",
+    if (length(variance)) paste(" and the variance", variance)
+  )
 }
 
 check_response_range <- function(y, family, name) {
-  refuse <- function(is_wrong, wanted, hint = NULL) {
-    row <- which(is_wrong)[1]
-    message <- paste0(code(name), " must be ", wanted, " for the ", family$family, " family")
-    abort_as("value", paste0(message, ", but row ", row, " is ", y[row], "."), hint)
+  allowed <- likelihoods[[likelihood_of(family)]]$range
+  if (!is.null(allowed) && any(allowed$is_wrong(c(min(y), max(y))))) {
+    row <- which(allowed$is_wrong(y))[1]
+    message <- paste0(
+      code(name),
+      " must be ",
+      allowed$wanted,
+      " for the ",
+      family$family,
+      " family"
+    )
+    abort_as("value", paste0(message, ", but row ", row, " is ", y[row], "."), allowed$hint)
   }
-  switch(
-    likelihood_of(family),
-    binomial = if (min(y) < 0 || max(y) > 1) {
-      refuse(y < 0 | y > 1, "from 0 to 1", "Give counts as `cbind(successes, failures)`.")
-    },
-    poisson = if (min(y) < 0) refuse(y < 0, "at least 0"),
-    Gamma = if (min(y) <= 0) refuse(y <= 0, "positive")
-  )
 }
 
 # Each row's share of the deviance. A row of zero weight has none, even if its prediction overflows.
@@ -75,14 +172,78 @@ inverse_link <- function(family, eta) if (family$link == "log") exp(eta) else fa
 # The weights and the residuals of the weighted least-squares problem that the fit solves.
 working_values <- function(fit) {
   mean <- unname(fit$fitted.values)
+  core <- core_family(fit$family)
   slope <- switch(
-    fit$family$link,
+    core$link,
     identity = 1,
     logit = mean * (1 - mean),
-    log = pmax(mean, .Machine$double.xmin)
+    log = pmax(mean, .Machine$double.xmin),
+    fit$family$mu.eta(fit$family$linkfun(mean))
   )
-  list(
-    weights = model_weights(fit) * if (likelihood_of(fit$family) == "Gamma") 1 else slope,
-    residuals = unname(fit$residuals) / slope
-  )
+  gain <- likelihoods[[core$name]]$gain(slope, mean, core$parameter)
+  list(weights = model_weights(fit) * (slope * gain), residuals = unname(fit$residuals) / slope)
+}
+
+# The log likelihood of a fit that is not Gaussian. It is NA if the family has none.
+family_log_lik <- function(fit) {
+  used <- model_weights(fit) > 0
+  trials <- fit$trials %||% rep(1, length(used))
+  parts <- list(fit$y, trials, fit$fitted.values, model_weights(fit))
+  penalty <- do.call(fit$family$aic, c(lapply(parts, `[`, used), fit$deviance))
+  # The Gamma family's penalty counts its dispersion already.
+  extra <- fit$family$family == "Gamma"
+  df <- fit_df(fit) + extra + estimates_theta(fit$family)
+  structure(extra - penalty / 2, nobs = sum(used), df = df, class = "logLik")
+}
+
+# Responses with these means, from `uniforms`, or NULL if the means do not settle their distribution.
+family_quantiles <- function(family, uniforms, mean, weights) {
+  core <- core_family(family)
+  quantile <- likelihoods[[core$name]]$quantile
+  if (!is.null(quantile) && !grepl("^(quasi|Tweedie)", family$family)) {
+    quantile(uniforms, mean, pmax(weights, 1e-300), core$parameter)
+  }
+}
+
+# The negative binomial family at the present estimate of its `theta`.
+negbin_family <- function(theta) {
+  force(theta)
+  family <- stats::poisson()
+  family$family <- paste0("Negative Binomial(", format(signif(theta, 4)), ")")
+  family$theta <- theta
+  family$variance <- function(mu) mu + mu^2 / theta
+  family$dev.resids <- function(y, mu, wt) {
+    surprise <- ifelse(y > 0, y * log(y / mu), 0)
+    2 * wt * (surprise - (y + theta) * (log1p(y / theta) - log1p(mu / theta)))
+  }
+  family$aic <- function(y, n, mu, wt, dev) {
+    odds <- ifelse(y > 0, y * log(mu / (mu + theta)), 0)
+    2 * sum(wt * (lbeta(theta, y + 1) + log(theta + y) + theta * log1p(mu / theta) - odds))
+  }
+  family$simulate <- NULL
+  family
+}
+
+estimates_theta <- function(family) !is.null(family[["theta"]])
+
+# What `solve(family)` returns, with the `family`. If that estimates its theta, fits and estimates
+# alternate until the variance at the mean count settles. `solve` gives `eta` and `status`.
+with_best_theta <- function(family, y, weights, solve) {
+  used <- weights > 0
+  for (round in 1:50) {
+    found <- solve(family)
+    found$family <- family
+    if (!estimates_theta(family)) {
+      return(found)
+    }
+    rows <- list(y = y[used], weights = weights[used], eta = found$eta[used])
+    theta <- call_core(rust_best_theta, c(rows, start = family$theta), "Estimating theta")$theta
+    level <- stats::weighted.mean(rows$y, rows$weights)
+    if (abs(diff(log1p(level / c(theta, family$theta)))) < 1e-6) {
+      return(found)
+    }
+    family <- negbin_family(theta)
+  }
+  found$status <- "stalled"
+  found
 }

@@ -20,13 +20,14 @@ solve_additive <- function(model, max_iter, straight = NULL, dropped = NULL) {
       y = take(model$y),
       weights = take(weights),
       offset = take(model$offset),
-      family = likelihood_of(model$family),
       max_iter = max_iter
     ),
     lapply(model$shapes[c("values", "slopes", "smooth")], `[`, shaped)
   )
   problem$smooth <- as.double(problem$smooth)
-  found <- call_core(rust_additive_fit, problem, "Fitting")
+  found <- with_best_theta(model$family, problem$y, problem$weights, function(family) {
+    call_core(rust_additive_fit, c(problem, list(family = core_family(family))), "Fitting")
+  })
 
   extra <- without_na(found$linear[seq_along(found$linear) > ncol(z)])
   curves <- rep(list(line_curve(0, 0)), ncol(x))
@@ -42,7 +43,7 @@ solve_additive <- function(model, max_iter, straight = NULL, dropped = NULL) {
     found$separated <- used[found$separated]
   }
   found$fitted <- inverse_link(model$family, found$eta)
-  found$deviance <- sum(deviance_shares(model$family, model$y, found$fitted, weights))
+  found$deviance <- sum(deviance_shares(found$family, model$y, found$fitted, weights))
   found
 }
 

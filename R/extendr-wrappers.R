@@ -3,6 +3,7 @@
 rust_additive_fit <- function(problem, host) .Call(wrap__rust_additive_fit, problem, host)
 rust_additive_values <- function(request, host) .Call(wrap__rust_additive_values, request, host)
 rust_additive_basis <- function(request, host) .Call(wrap__rust_additive_basis, request, host)
+rust_best_theta <- function(request, host) .Call(wrap__rust_best_theta, request, host)
 rust_cone_project <- function(problem, host) .Call(wrap__rust_cone_project, problem, host)
 rust_convex_fit <- function(problem, host) .Call(wrap__rust_convex_fit, problem, host)
 rust_convex_admm <- function(problem, host) .Call(wrap__rust_convex_admm, problem, host)

@@ -35,3 +35,60 @@ test_that("a response outside its family's range is refused", {
     class = "shapefit_error_value"
   )
 })
+
+more_families <- function() {
+  skip_if_not_installed("MASS")
+  skip_if_not_installed("statmod")
+  list(
+    list(response = quote(am), family = binomial("probit")),
+    list(response = quote(cbind(carb, 8 - carb)), family = binomial("cloglog")),
+    list(response = quote(carb), family = MASS::negative.binomial(2.123456)),
+    list(response = quote(I(am * hp)), family = statmod::tweedie(1.5, 0)),
+    list(response = quote(I(am * hp)), family = statmod::tweedie(1, 0)),
+    list(response = quote(hp), family = statmod::tweedie(2, 0))
+  )
+}
+
+test_that("linear terms have glm()'s fit under every link and variance", {
+  for (case in more_families()) {
+    model <- eval(bquote(.(case$response) ~ wt + offset(drat / 10)))
+    fit <- shapegam(model, mtcars, case$family, weights = gear)
+    reference <- suppressWarnings(glm(
+      model,
+      case$family,
+      mtcars,
+      gear,
+      epsilon = 1e-14,
+      maxit = 200
+    ))
+    expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
+    expect_equal(deviance(fit), deviance(reference))
+    expect_equal(fit$null.deviance, reference$null.deviance, tolerance = 1e-6)
+    expect_equal(weights(fit, "working"), weights(reference, "working"), tolerance = 1e-5)
+    expect_equal(residuals(fit, "pearson"), residuals(reference, "pearson"), tolerance = 1e-5)
+  }
+})
+
+test_that("a staircase has the same means in every family, and separation is seen", {
+  for (case in more_families()[c(1, 4)]) {
+    model <- eval(bquote(.(case$response) ~ decreasing(wt)))
+    expect_warning(
+      fit <- shapegam(model, mtcars, case$family),
+      class = "shapefit_warning_separation"
+    )
+    expect_true(fit$converged)
+    expect_equal(fitted(fit), fitted(shapegam(model, mtcars)), tolerance = 1e-6)
+  }
+  fit <- suppressWarnings(shapegam(am ~ decreasing(wt), mtcars, binomial("cloglog")))
+  means <- unname(fitted(shapegam(am ~ decreasing(wt), mtcars)))
+  expect_equal(fit$separated, which(abs(means - 0.5) > 0.499))
+})
+
+test_that("a Tweedie family needs the log link and a power from 1 to 2", {
+  skip_if_not_installed("statmod")
+  refuses <- function(family, words) {
+    expect_error(shapegam(hp ~ wt, mtcars, family), words, class = "shapefit_error_unsupported")
+  }
+  refuses(statmod::tweedie(3, 0), "variance mu.3")
+  refuses(statmod::tweedie(1.5), "mu.-0.5 link")
+})

@@ -1,9 +1,8 @@
 //! Additive models with a shape for each predictor.
 
 use extendr_api::prelude::*;
-use shapefit_core::additive::{
-    self, Curve, Family, Fit, FittedTerm, Part, Problem, Shape, ShapedTerm,
-};
+use shapefit_core::additive::{self, Curve, Fit, FittedTerm, Part, Problem, Shape, ShapedTerm};
+use shapefit_core::best_theta;
 
 use crate::host::run;
 use crate::values::{Fields, indices, numbers, status};
@@ -25,12 +24,7 @@ fn rust_additive_fit(problem: List, host: List) -> List {
     let terms: Vec<ShapedTerm> =
         fields.numbers("x").chunks(y.len()).enumerate().map(term).collect();
     let problem = Problem {
-        family: match fields.text("family") {
-            "binomial" => Family::Binomial,
-            "poisson" => Family::Poisson,
-            "Gamma" => Family::Gamma,
-            _ => Family::Gaussian,
-        },
+        family: fields.family(),
         y,
         weights: fields.numbers("weights"),
         offset: fields.optional("offset").map(numbers),
@@ -124,9 +118,24 @@ fn rust_additive_basis(request: List, host: List) -> List {
     )
 }
 
+/// The negative binomial's best `theta` for the log means `eta`, sought from `start`.
+#[extendr]
+fn rust_best_theta(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let [y, weights, eta] = ["y", "weights", "eta"].map(|name| fields.numbers(name));
+    let start = fields.number("start");
+    run(
+        &host,
+        y.len() > MANY_ROWS,
+        |watch| best_theta(y, weights, eta, start, watch),
+        |theta| list!(theta = theta),
+    )
+}
+
 extendr_module! {
     mod additive;
     fn rust_additive_fit;
     fn rust_additive_values;
     fn rust_additive_basis;
+    fn rust_best_theta;
 }

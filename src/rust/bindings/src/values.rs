@@ -3,7 +3,7 @@
 //! The R side has checked every field, so one of the wrong type is a bug, and panics.
 
 use extendr_api::prelude::*;
-use shapefit_core::{Direction, MatRef, Points, Status};
+use shapefit_core::{Direction, Family, MatRef, Points, Status};
 
 /// The fields of an R list, held so that slices can borrow from them.
 pub struct Fields(Vec<(&'static str, Robj)>);
@@ -68,6 +68,22 @@ impl Fields {
 
     pub fn nested(value: &Robj) -> Self {
         Self::new(&value.as_list().expect("R passes a list"))
+    }
+
+    /// The field `family`, as R's `core_family()` writes it.
+    pub fn family(&self) -> Family {
+        let family = Self::nested(self.get("family"));
+        match (family.text("name"), family.text("link")) {
+            ("gaussian", _) => Family::Gaussian,
+            ("binomial", "logit") => Family::Binomial,
+            ("binomial", "probit") => Family::Probit,
+            ("binomial", "cloglog") => Family::Cloglog,
+            ("poisson", _) => Family::Poisson,
+            ("Gamma", _) => Family::Gamma,
+            ("negbin", _) => Family::NegativeBinomial(family.number("parameter")),
+            ("tweedie", _) => Family::Tweedie(family.number("parameter")),
+            _ => panic!("R passes a known family"),
+        }
     }
 
     pub fn directions(&self, name: &str) -> Vec<Direction> {

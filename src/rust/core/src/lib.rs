@@ -7,6 +7,7 @@
 pub mod additive;
 pub mod cone;
 pub mod convex;
+mod family;
 pub mod frontier;
 pub mod inference;
 pub mod isotonic;
@@ -16,6 +17,7 @@ mod qp;
 mod runtime;
 
 pub use faer::{Mat, MatRef};
+pub use family::{Family, RowLoss, best_theta};
 pub use numeric::direction::Direction;
 pub use numeric::loss::Loss;
 pub use numeric::points::Points;

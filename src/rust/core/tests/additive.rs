@@ -9,8 +9,8 @@ use clarabel::solver::SupportedConeT::{ExponentialConeT, ZeroConeT};
 use common::{Expression, Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::Direction::{Decreasing, Free, Increasing};
-use shapefit_core::additive::{self, Curve, Family, Fit, Problem, Shape, ShapedTerm};
-use shapefit_core::{Direction, Error, Mat, Status, Watch};
+use shapefit_core::additive::{self, Curve, Fit, Problem, Shape, ShapedTerm};
+use shapefit_core::{Direction, Error, Family, Mat, Status, Watch};
 
 const SHAPES: [(Direction, Direction); 8] = [
     (Increasing, Free),
@@ -36,6 +36,8 @@ fn sign(direction: Direction) -> f64 {
 fn scaled(sum: &Sum, factor: f64) -> Sum {
     sum.iter().map(|&(variable, entry)| (variable, factor * entry)).collect()
 }
+
+const NO_CONE: &str = "the oracle has no cone for this family";
 
 struct Case {
     family: Family,
@@ -81,6 +83,7 @@ impl Case {
                 Family::Binomial => f64::from(signal + 4.0 * noise > 2.5),
                 Family::Poisson => (2.0 * noise * signal.exp()).floor(),
                 Family::Gamma => -(0.001 + 0.998 * noise).ln() * signal.exp(),
+                _ => unreachable!("{NO_CONE}"),
             }
         };
         let y = (0..count).map(response).collect();
@@ -139,6 +142,7 @@ impl Case {
                     Family::Binomial => eta.max(0.0) + (-eta.abs()).exp().ln_1p() - y * eta,
                     Family::Poisson => eta.exp() - y * eta,
                     Family::Gamma => y * (-eta).exp() + eta,
+                    _ => unreachable!("{NO_CONE}"),
                 }
         };
         (0..self.y.len()).map(loss).sum()
@@ -234,6 +238,7 @@ fn add_loss(oracle: &mut Oracle, family: Family, (sum, offset): Expression, y: f
         Family::Gaussian => (weight, 0.0, y),
         Family::Binomial | Family::Poisson => (0.0, -weight * y, 0.0),
         Family::Gamma => (0.0, weight, 0.0),
+        _ => unreachable!("{NO_CONE}"),
     };
     let eta = oracle.variable(quadratic, linear);
     oracle.require(ZeroConeT(1), vec![([sum, vec![(eta, -1.0)]].concat(), offset - shift)]);
@@ -245,7 +250,6 @@ fn add_loss(oracle: &mut Oracle, family: Family, (sum, offset): Expression, y: f
         bound
     };
     match family {
-        Family::Gaussian => {}
         Family::Poisson => _ = exponential(oracle, vec![(eta, 1.0)], weight),
         Family::Gamma => _ = exponential(oracle, vec![(eta, -1.0)], weight * y),
         Family::Binomial => {
@@ -254,6 +258,7 @@ fn add_loss(oracle: &mut Oracle, family: Family, (sum, offset): Expression, y: f
                 .map(|exponent| (exponential(oracle, exponent, 0.0), 1.0));
             oracle.require(ZeroConeT(1), vec![(shares.to_vec(), -1.0)]);
         }
+        _ => {}
     }
 }
 

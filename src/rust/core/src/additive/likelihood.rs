@@ -1,23 +1,18 @@
 //! The deviance of an estimate, and its derivatives at each row.
 
 use super::design::{Design, Estimate};
-use super::family::Family;
 use super::problem::Problem;
 use super::row_basis::{BLOCK, RowBasis};
+use crate::family::EDGE;
 use crate::numeric::pivoted_qr::binary_unit;
-use crate::numeric::vector::{dot, largest_magnitude, mean, positive_or_one};
+use crate::numeric::vector::{dot, largest_magnitude, mean};
 use crate::runtime::parallel;
-use crate::{Result, Watch};
+use crate::{Family, Result, Watch};
 
 /// The rows of one parallel job.
 const JOB: usize = 1 << 12;
 /// The change in a linear predictor of size 1 that rounding can account for.
 pub const RESOLUTION: f64 = 16.0 * f64::EPSILON;
-/// A fitted mean `exp(−EDGE)` from the edge of its range is on it, for all practical ends.
-const EDGE: f64 = 30.0;
-/// Newton's method moves a separated row by about 1 in every round, and others by nothing at the
-/// end.
-const DRIFT: f64 = 0.05;
 
 pub struct Likelihood<'a> {
     pub family: Family,
@@ -26,8 +21,9 @@ pub struct Likelihood<'a> {
     offset: Option<&'a [f64]>,
     /// The unit of the linear predictor, and of a Gaussian response.
     pub unit: f64,
-    /// The size of a count, which is also that of its curvature. For other families it is 1.
+    /// The size of a mean, and that of its curvature.
     typical: f64,
+    pub typical_curvature: f64,
     /// The geometric mean of the weights.
     ordinary_weight: f64,
 }
@@ -63,15 +59,12 @@ impl Rows {
 impl<'a> Likelihood<'a> {
     pub fn new(problem: &Problem<'a>, weights: &'a [f64]) -> Self {
         let Problem { family, y, offset, .. } = *problem;
-        let (mut unit, mut typical) = (1.0, 1.0);
-        if family == Family::Gaussian {
-            let largest = largest_magnitude(y).max(offset.map_or(0.0, largest_magnitude));
-            unit = binary_unit(largest);
-        } else if family == Family::Poisson {
-            typical = positive_or_one(dot(y, weights) / weights.iter().sum::<f64>());
-        }
+        let largest = || largest_magnitude(y).max(offset.map_or(0.0, largest_magnitude));
+        let unit = if family == Family::Gaussian { binary_unit(largest()) } else { 1.0 };
+        let typical = family.typical_mean(y, weights);
+        let typical_curvature = family.typical_curvature(typical);
         let ordinary_weight = mean(weights.iter().map(|w| w.max(f64::MIN_POSITIVE).ln())).exp();
-        Self { family, y, weights, offset, unit, typical, ordinary_weight }
+        Self { family, y, weights, offset, unit, typical, typical_curvature, ordinary_weight }
     }
 
     pub fn count(&self) -> usize {
@@ -85,7 +78,7 @@ impl<'a> Likelihood<'a> {
 
     /// More than the deviance of any sensible start. An offset can put the real one far above it.
     pub fn ordinary_deviance(&self) -> f64 {
-        100.0 * self.typical * self.weights.iter().sum::<f64>()
+        100.0 * self.typical_curvature * self.weights.iter().sum::<f64>()
     }
 
     fn offset(&self, row: usize) -> f64 {
@@ -149,7 +142,7 @@ impl<'a> Likelihood<'a> {
         // A floor on the curvature brings a separated row to rest a little beyond the edge. It
         // sinks further out, or the rows that a steep hinge has carried there would hold the hinge
         // back. A heavy row has an ordinary one's floor, since it must go further to matter as little.
-        let (level, floor) = (self.typical.ln(), f64::EPSILON * self.typical);
+        let (level, floor) = (self.typical.ln(), f64::EPSILON * self.typical_curvature);
         let per_unit = 1.0 / self.unit;
         let mut totals = Totals::default();
         let observations = self.y[start..].iter().zip(&self.weights[start..]);
@@ -158,7 +151,7 @@ impl<'a> Likelihood<'a> {
             let (pull, curvature) = (weight * loss.pull, weight * loss.curvature);
             *entry = [pull, curvature + damping * pull.abs()];
             if loss.curvature < floor {
-                let depth = ((eta - level).abs() - 1.5 * EDGE).max(1.0);
+                let depth = ((self.family.log_scale(eta) - level).abs() - 1.5 * EDGE).max(1.0);
                 entry[1] += weight.min(self.ordinary_weight) * floor / depth.powi(2);
             }
             let size = 1.0 + eta.abs();
@@ -173,10 +166,8 @@ impl<'a> Likelihood<'a> {
     /// The rows that are at the edge of the mean's range, or that the last step moved toward it.
     /// This tells of separation only once the steps gain nothing.
     pub fn separated(&self, before: &[f64], after: &[f64]) -> Vec<usize> {
-        let level = self.typical.ln();
         let is_separated = |&row: &usize| {
-            let side = self.family.edge(self.y[row]);
-            side * (after[row] - before[row]) > DRIFT || side * (after[row] - level) > EDGE
+            self.family.is_separated(self.y[row], before[row], after[row], self.typical)
         };
         (0..self.count()).filter(is_separated).collect()
     }

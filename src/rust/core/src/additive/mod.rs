@@ -12,7 +12,6 @@ mod assembly;
 mod confounding;
 mod curve;
 mod design;
-mod family;
 mod gram;
 mod likelihood;
 mod linear;
@@ -28,7 +27,6 @@ mod term;
 
 pub use confounding::Part;
 pub use curve::{Curve, Nonzeros};
-pub use family::Family;
 pub use problem::{Certificate, Problem, Shape, ShapedTerm};
 
 use design::{Design, Estimate};

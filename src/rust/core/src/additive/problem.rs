@@ -2,8 +2,7 @@
 
 use faer::MatRef;
 
-use super::family::Family;
-use crate::{Direction, Status};
+use crate::{Direction, Family, Status};
 
 /// The shape of one term. At least one of the two directions is not free.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

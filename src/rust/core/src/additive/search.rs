@@ -9,13 +9,12 @@
 
 use super::assembly::pulls_after;
 use super::design::{Design, Estimate};
-use super::family::Family;
 use super::likelihood::{Likelihood, RESOLUTION, Rows};
 use super::newton::{Quadratic, Step};
 use super::pricing::{self, Prices, first_knots};
 use super::problem::Certificate;
 use super::stopping::{self, Stopping};
-use crate::{Error, Result, Status, Watch};
+use crate::{Error, Family, Result, Status, Watch};
 
 /// A step that gains this many times what it promised was held back by the ridge, along a direction
 /// in which the deviance hardly curves. Twice is the most there can be.
