@@ -14,6 +14,17 @@
 #' and may outnumber the observations. Several sets of coefficients may then fit equally well, and
 #' the fit says so when printed.
 #'
+#' @section Constraints in words:
+#' Each string of `constraints` compares sums of coefficients and numbers by `>=`, `<=` or `==`, as
+#' in `c("a >= b >= 0", "a + 2 * b == 1")`. The names are those of `coef()`. One that R could not
+#' read goes in backticks, as in ``"`factor(cyl)6` <= 0"``. The text is never evaluated, so put in a
+#' variable's value by [paste()]. These constraints hold together with all the others.
+#'
+#' @section Ridge:
+#' `ridge` adds that many times the sum of the squared coefficients, without the intercept, to what
+#' is minimised. Any positive value makes the answer unique. The predictors are not rescaled, so
+#' they should be in like units.
+#'
 #' @section Many responses:
 #' With a matrix of responses, each column gets its own coefficients under the same constraints, and
 #' the columns are shared among threads. Missing cells are skipped column by column, so `na.action`
@@ -34,12 +45,14 @@
 #' @param meq How many of the first columns of `A` are equalities.
 #' @param weights Non-negative weights, one for each row.
 #' @param ... The formula method passes these on to the default method.
+#' @param constraints Constraints in words, such as `"a >= b >= 0"`.
+#' @param ridge The penalty on the squared coefficients.
 #' @returns A fit of class `conlm`, with the [usual methods][shapefit-methods]. `summary()` says
 #' which constraints bind, that is, hold with equality. The fields include:
 #' * `coefficients`: a named vector, or a matrix with a column for each response.
 #' * `binding`: for each constraint, the number of responses for which it binds.
-#' * `df`: for each response, the number of coefficients less that of the independent constraints
-#'   that bind.
+#' * `df`: for each response, the number of coefficients that the binding constraints leave free and
+#'   the data can tell apart. With a ridge it is smaller: the trace of the hat matrix.
 #' * `violation`: the largest relative error in the optimality conditions.
 #'
 #' `tidy()` gives a row for each coefficient. With many responses the class is also `mconlm`:
@@ -92,7 +105,9 @@ conlm.default <- function(
   b = NULL,
   meq = 0,
   weights = NULL,
-  ...
+  ...,
+  constraints = NULL,
+  ridge = 0
 ) {
   check_no_dots(...)
   model <- if (!missing(x) && !missing(y) && (is.matrix(y) || NCOL(y) > 1)) {
@@ -102,11 +117,15 @@ conlm.default <- function(
   }
   design <- full_design(model$x, model$blueprint)
   terms <- coefficient_names(model$blueprint)
-  constraints <- coefficient_constraints(terms, lower, upper, sum_to, A, b, meq)
+  ridge <- check_number(ridge, "ridge", "a non-negative, finite number", function(v) {
+    v >= 0 && v < Inf
+  })
+  has_words <- length(constraints) > 0
+  constraints <- coefficient_constraints(terms, lower, upper, sum_to, A, b, meq, constraints)
   explain <- function(failure) {
     if (failure$failure == "infeasible") {
       given <- c(lower = any(lower > -Inf), upper = any(upper < Inf), sum_to = !is.null(sum_to))
-      given <- enumerate(code(names(which(c(given, A = !is.null(A))))))
+      given <- enumerate(code(names(which(c(given, A = !is.null(A), constraints = has_words)))))
       abort_as(
         "infeasible",
         paste0("The constraints in ", given, " are inconsistent: no coefficients satisfy them all.")
@@ -117,11 +136,12 @@ conlm.default <- function(
     x = design,
     y = as.matrix(model$y),
     weights = model$weights,
+    ridges = ridge * (terms != "(Intercept)"),
     constraints = constraints
   )
   result <- call_core(rust_conlm, problem, "Fitting", explain, copies = 0)
   warn_unless_optimal(result, "the design")
-  fit <- with_call(new_conlm(model, design, constraints, result), match.call(), "conlm")
+  fit <- with_call(new_conlm(model, design, constraints, ridge, result), match.call(), "conlm")
   keep_bounds(fit, lower = lower, upper = upper)
 }
 
@@ -134,11 +154,12 @@ keep_bounds <- function(fit, ...) {
   fit
 }
 
-new_conlm <- function(model, design, constraints, result) {
+new_conlm <- function(model, design, constraints, ridge, result) {
   terms <- coefficient_names(model$blueprint)
   fields <- c(
     result[c("coefficients", "df", "violation", "unidentified")],
-    list(binding = stats::setNames(result$binding, constraints$labels), constraints = constraints)
+    list(binding = stats::setNames(result$binding, constraints$labels), constraints = constraints),
+    list(ridge = ridge)
   )
   finish <- function(class, fitted, ...) {
     new_fit(

@@ -30,3 +30,5 @@ rust_isotonic_outline <- function(problem, host) .Call(wrap__rust_isotonic_outli
 rust_isotonic_predict <- function(request, host) .Call(wrap__rust_isotonic_predict, request, host)
 rust_multivariate <- function(problem, host) .Call(wrap__rust_multivariate, problem, host)
 rust_conlm <- function(problem, host) .Call(wrap__rust_conlm, problem, host)
+rust_conlm_directions <- function(problem, host) .Call(wrap__rust_conlm_directions, problem, host)
+rust_conlm_extents <- function(problem, host) .Call(wrap__rust_conlm_extents, problem, host)

@@ -22,7 +22,9 @@ conlm(x, ...)
   b = NULL,
   meq = 0,
   weights = NULL,
-  ...
+  ...,
+  constraints = NULL,
+  ridge = 0
 )
 
 \method{predict}{conlm}(
@@ -64,6 +66,10 @@ out. Column names label the constraints in \code{summary()}.}
 
 \item{meq}{How many of the first columns of \code{A} are equalities.}
 
+\item{constraints}{Constraints in words, such as \code{"a >= b >= 0"}.}
+
+\item{ridge}{The penalty on the squared coefficients.}
+
 \item{object}{A fit.}
 
 \item{newdata}{New values of the predictors. The default is the fit's own.}
@@ -85,8 +91,8 @@ which constraints bind, that is, hold with equality. The fields include:
 \itemize{
 \item \code{coefficients}: a named vector, or a matrix with a column for each response.
 \item \code{binding}: for each constraint, the number of responses for which it binds.
-\item \code{df}: for each response, the number of coefficients less that of the independent constraints
-that bind.
+\item \code{df}: for each response, the number of coefficients that the binding constraints leave free and
+the data can tell apart. With a ridge it is smaller: the trace of the hat matrix.
 \item \code{violation}: the largest relative error in the optimality conditions.
 }
 
@@ -110,6 +116,21 @@ A coefficient on its bound equals it exactly. The predictors may be nearly or ex
 and may outnumber the observations. Several sets of coefficients may then fit equally well, and
 the fit says so when printed.
 }
+\section{Constraints in words}{
+
+Each string of \code{constraints} compares sums of coefficients and numbers by \code{>=}, \code{<=} or \code{==}, as
+in \code{c("a >= b >= 0", "a + 2 * b == 1")}. The names are those of \code{coef()}. One that R could not
+read goes in backticks, as in \code{"`factor(cyl)6` <= 0"}. The text is never evaluated, so put in a
+variable's value by \code{\link[=paste]{paste()}}. These constraints hold together with all the others.
+}
+
+\section{Ridge}{
+
+\code{ridge} adds that many times the sum of the squared coefficients, without the intercept, to what
+is minimised. Any positive value makes the answer unique. The predictors are not rescaled, so
+they should be in like units.
+}
+
 \section{Many responses}{
 
 With a matrix of responses, each column gets its own coefficients under the same constraints, and

@@ -138,6 +138,54 @@ test_that("collinear predictors get an optimum, and a note", {
   expect_output(print(fit), "collinear")
 })
 
+test_that("aliased columns are no degrees of freedom", {
+  model <- mpg ~ factor(cyl) * factor(gear)
+  expect_equal(AIC(conlm(model, mtcars)), AIC(lm(model, mtcars)))
+  expect_equal(sigma(conlm(model, mtcars, lower = -100)), sigma(lm(model, mtcars)))
+  held <- conlm(mpg ~ wt + I(2 * wt) + qsec, mtcars, upper = c(qsec = 0))
+  expect_equal(df.residual(held), df.residual(lm(mpg ~ wt, mtcars)))
+  # A bound on one of two equal columns holds nothing.
+  expect_identical(conlm(mpg ~ wt + I(2 * wt), mtcars, lower = c(wt = 0))$df, 2)
+  gaps <- cbind(1:4, c(1, 2, NA, NA))
+  expect_identical(conlm(outer(1:4, 0:2, "^"), gaps)$df, c(3, 2))
+})
+
+test_that("a ridge reaches quadprog's optimum, and leaves the intercept free", {
+  skip_if_not_installed("quadprog")
+  withr::local_seed(1)
+  for (n in c(8, 40)) {
+    X <- cbind(`(Intercept)` = 1, matrix(rnorm(n * 15), n, dimnames = list(NULL, letters[1:15])))
+    y <- rnorm(n, 5)
+    w <- rexp(n)
+    gram <- crossprod(X, w * X) + diag(c(0, rep(0.7, 15)))
+    A <- cbind(c(0, rep(1, 15)), diag(16)[, -1])
+    best <- quadprog::solve.QP(gram, crossprod(X, w * y), A, c(1, numeric(15)), 1)$solution
+    refit <- function(y) conlm(X, y, lower = 0, sum_to = 1, weights = w, ridge = 0.7)
+    fit <- refit(y)
+    expect_near(coef(fit), best, 1e-10)
+    expect_equal(deviance(fit), sum(w * (y - X %*% best)^2))
+    nudged <- refit(y + diag(1e-6, n))
+    expect_equal(fit$df, sum(diag(fitted(nudged)) - fitted(fit)) / 1e-6, tolerance = 1e-6)
+    expect_equal(nudged$df, rep(fit$df, n))
+    expect_equal(deviance(nudged)[[1]], deviance(fit), tolerance = 1e-5)
+  }
+  expect_refused(conlm(X, y, ridge = -1), "argument", "`ridge`")
+})
+
+test_that("a matrix with a row for each constraint is refused, unless it is plainly not one", {
+  rows <- rbind(c(0, 1, -1, 0), c(0, 0, 1, -1), c(0, 0, 0, 1))
+  fit <- function(...) conlm(mpg ~ wt + qsec + drat, mtcars, ...)
+  expect_refused(fit(A = rows), "size", "t\\(A\\)")
+  expect_refused(fit(A = rows, b = numeric(3)), "size", "t\\(A\\)")
+  expect_refused(fit(A = rows[1:2, ]), "size", "t\\(A\\)")
+  expect_refused(fit(A = `colnames<-`(rows, names(coef(fit())))), "size", "t\\(A\\)")
+  shares <- coef(fit(lower = 0, sum_to = 1))
+  simplex <- cbind(1, diag(3))
+  expect_equal(coef(fit(A = simplex, b = c(1, 0, 0, 0), meq = 1)), shares)
+  rownames(simplex) <- c("wt", "qsec", "drat")
+  expect_equal(coef(fit(A = simplex)), coef(fit(lower = 0)))
+})
+
 test_that("bad input is refused by name", {
   fit <- function(...) conlm(mpg ~ wt + hp, mtcars, ...)
   expect_refused(fit(lower = c(weight = 0)), "argument", "`lower`.*`weight`")

@@ -1,8 +1,10 @@
 //! Multivariate least squares with constrained rows.
 
 use extendr_api::prelude::*;
-use shapefit_core::Watch;
-use shapefit_core::multivariate::{self, Backfitting, Data, Polyhedron, Profile, Row, Solution};
+use shapefit_core::multivariate::{
+    self, Backfitting, Data, Polyhedron, Profile, Regression, Row, Solution,
+};
+use shapefit_core::{MatRef, Watch};
 
 use crate::host::run;
 use crate::values::{Fields, matrix, numbers, rows, status};
@@ -97,13 +99,18 @@ fn rust_multivariate(problem: List, host: List) -> List {
     })
 }
 
+fn regression<'a>(fields: &'a Fields, polyhedron: &'a Polyhedron) -> Regression<'a> {
+    let [weights, ridges] = ["weights", "ridges"].map(|name| fields.optional(name).map(numbers));
+    Regression { weights, ridges, ..Regression::plain(fields.matrix("x"), polyhedron) }
+}
+
 #[extendr]
 fn rust_conlm(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
     let (x, y) = (fields.matrix("x"), fields.matrix("y"));
-    let (weights, polyhedron) =
-        (fields.optional("weights").map(numbers), linear(fields.get("constraints")));
-    let work = |watch: &Watch| multivariate::regress(x, y, weights, &polyhedron, watch);
+    let polyhedron = linear(fields.get("constraints"));
+    let model = regression(&fields, &polyhedron);
+    let work = |watch: &Watch| multivariate::regress(model, y, watch);
     let is_large = x.nrows() * x.ncols() * (x.ncols() + y.ncols()) > LARGE / 100;
     run(&host, is_large, work, |found| {
         list!(
@@ -120,8 +127,31 @@ fn rust_conlm(problem: List, host: List) -> List {
     })
 }
 
+#[extendr]
+fn rust_conlm_directions(problem: List, host: List) -> List {
+    let fields = Fields::new(&problem);
+    let (x, polyhedron) = (fields.matrix("x"), linear(fields.get("constraints")));
+    let work = |watch: &Watch| multivariate::directions(x, &polyhedron, watch);
+    let copy = |of: MatRef<f64>| RMatrix::new_matrix(of.nrows(), of.ncols(), |i, j| of[(i, j)]);
+    run(&host, x.nrows() * x.ncols() * x.ncols() > LARGE / 100, work, |found| {
+        list!(root = copy(found.root.as_ref()), idle = copy(found.idle.as_ref()))
+    })
+}
+
+#[extendr]
+fn rust_conlm_extents(problem: List, host: List) -> List {
+    let fields = Fields::new(&problem);
+    let (functions, polyhedron) = (fields.matrix("functions"), linear(fields.get("constraints")));
+    let work = |watch: &Watch| multivariate::extents(&polyhedron, functions, watch);
+    run(&host, functions.nrows() * functions.ncols() > LARGE / 10_000, work, |found| {
+        list!(extents = RMatrix::new_matrix(found.len(), 2, |i, end| found[i][end]))
+    })
+}
+
 extendr_module! {
     mod multivariate;
     fn rust_multivariate;
     fn rust_conlm;
+    fn rust_conlm_directions;
+    fn rust_conlm_extents;
 }

@@ -7,7 +7,7 @@ use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::cone::{self, Cone, Form, Metric};
 use shapefit_core::multivariate::{
-    self, Backfitting, Data, Kind, Polyhedron, Profile, Row, Solution,
+    self, Backfitting, Data, Kind, Polyhedron, Profile, Regression, Row, Solution,
 };
 use shapefit_core::{Error, Mat, Result, Status, Watch};
 
@@ -148,7 +148,7 @@ proptest! {
         limits.push(&gradient, (gradient.transpose() * &best)[(0, 0)]);
         let polyhedron = limits.polyhedron();
 
-        let regression = multivariate::regress(x.as_ref(), y.as_ref(), None, &polyhedron, &Watch::default()).unwrap();
+        let regression = multivariate::regress(Regression::plain(x.as_ref(), &polyhedron), y.as_ref(), &Watch::default()).unwrap();
         let row = Row { basis: Some(x.as_ref()), linear: Some(&polyhedron), ..FREE };
         let spanned = solve(&Mat::identity(1, 1), &y.transpose().to_owned(), row).unwrap();
         for (status, found) in [(regression.status, &regression.coefficients), (spanned.status, &spanned.coefficients[0])] {
@@ -291,9 +291,9 @@ fn missing_cells_and_weights_act_as_dropped_and_scaled_rows_on_any_threads() {
     let y =
         Mat::from_fn(8, 20_000, |_, _| if random.next() < 0.05 { f64::NAN } else { random.next() });
     let (polyhedron, watch) = (Limits::around(random, &point, 5, 1).polyhedron(), Watch::default());
-    let fit = || {
-        multivariate::regress(x.as_ref(), y.as_ref(), Some(&weights), &polyhedron, &watch).unwrap()
-    };
+    let model =
+        Regression { weights: Some(&weights), ..Regression::plain(x.as_ref(), &polyhedron) };
+    let fit = || multivariate::regress(model, y.as_ref(), &watch).unwrap();
     let (alone, threaded) = (watch.run(0, fit), watch.run(2, fit));
     assert!(
         alone.coefficients == threaded.coefficients
@@ -307,10 +307,8 @@ fn missing_cells_and_weights_act_as_dropped_and_scaled_rows_on_any_threads() {
             })
         };
         let own = multivariate::regress(
-            scaled(&x, 0, 3).as_ref(),
+            Regression::plain(scaled(&x, 0, 3).as_ref(), &polyhedron),
             scaled(&y, j, 1).as_ref(),
-            None,
-            &polyhedron,
             &watch,
         );
         assert!(

@@ -13,6 +13,7 @@ mod blocks;
 mod by_column;
 mod coupled;
 mod exact;
+mod face;
 mod increasing;
 mod joint;
 mod mode_search;
@@ -25,18 +26,19 @@ mod sparse;
 mod sweep;
 
 use blocks::{Block, ColumnBlocks};
+pub use face::{Directions, directions};
 use faer::Mat;
 use normal::{Normal, times};
 pub use orthogonal::orthogonal;
 use problem::Answer;
 pub use problem::{Backfitting, Data, Profile, Row, Solution};
-pub use regression::{Regressions, Tally, regress};
+pub use regression::{Regression, Regressions, Tally, regress};
 
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, largest_magnitude};
 use crate::qp::check::Check;
 use crate::qp::confirm_consistent;
-pub use crate::qp::{Kind, Polyhedron};
+pub use crate::qp::{Kind, Polyhedron, extents};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
@@ -110,7 +112,10 @@ fn as_regressions(data: Data, blocks: &[Block], row: &Row, watch: &Watch) -> Res
         }
     }
     let design = row.basis.map_or_else(|| Mat::identity(width, width), |basis| basis.to_owned());
-    let found = regress(design.as_ref(), targets.as_ref(), None, &row.polyhedron(width), watch)?;
+    let polyhedron = row.polyhedron(width);
+    let model =
+        Regression { counts_aliased: true, ..Regression::plain(design.as_ref(), &polyhedron) };
+    let found = regress(model, targets.as_ref(), watch)?;
     let coefficients: Vec<_> =
         found.coefficients.chunks(design.ncols()).map(<[f64]>::to_vec).collect();
     let values = coefficients.iter().flat_map(|own| times(design.as_ref(), own)).collect();

@@ -5,7 +5,7 @@
 //! first. The primal one takes every response whose answer does not pass the check sharply.
 //! Inconsistent constraints may only fail the check here; `confirm_consistent` proves them so.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 use super::check::{Check, Scale, freedom, snap};
 use super::constraints::Halfspaces;
@@ -130,6 +130,26 @@ impl<'a> LeastSquares<'a> {
         self.factor.has_full_rank()
     }
 
+    pub fn design(&self) -> MatRef<'_, f64> {
+        self.design.as_ref()
+    }
+
+    /// The rank of the design, in the directions that keep the equalities.
+    pub fn rank(&self) -> usize {
+        self.factor.rank()
+    }
+
+    /// Directions that keep the equalities, and that the design makes orthonormal.
+    pub fn covariance_root(&self, watch: &Watch) -> Result<Mat<f64>> {
+        watch.reserve(16.0 * self.units.len() as f64 * self.rank() as f64)?;
+        let amounts = self.factor.inverse_root(watch)?;
+        let mut root = Mat::zeros(self.units.len(), self.rank());
+        for k in 0..self.rank() {
+            self.add_edges(root.col_as_slice_mut(k), amounts.col_as_slice(k));
+        }
+        Ok(root)
+    }
+
     /// Adds a combination of the free edges to a point.
     #[inline(always)]
     fn add_edges(&self, point: &mut [f64], amounts: &[f64]) {
@@ -138,7 +158,8 @@ impl<'a> LeastSquares<'a> {
         }
     }
 
-    fn idle_directions(&self, watch: &Watch) -> Result<Vec<Vec<f64>>> {
+    /// An orthonormal basis of the directions that keep the equalities and the fitted values.
+    pub fn idle_directions(&self, watch: &Watch) -> Result<Vec<Vec<f64>>> {
         let dim = self.units.len();
         watch.reserve(8.0 * dim as f64 * (self.free_edges.len() - self.factor.rank()) as f64)?;
         let mut basis = Vec::new();
