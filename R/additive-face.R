@@ -56,9 +56,7 @@ face_crossprod <- function(face, values) {
 # The basis's cross-products under `weights`, as a dense matrix.
 face_gram <- function(face, weights = face$weights) {
   size <- length(face$term)
-  if (24 * size^2 > memory_limit()) {
-    abort_memory(24 * size^2, memory_limit())
-  }
+  require_memory(24 * size^2)
   half <- matrix(0, size^2, 1)
   for (j in seq_len(ncol(face$index))) {
     for (i in seq_len(j)) {

@@ -9,8 +9,7 @@
 #' @param type For `predict()`, the scale: that of the `"link"`, that of the `"response"`, or the
 #'   link's split into `"terms"`. For `residuals()` and `weights()`, as in [residuals.glm()] and
 #'   [weights.glm()][glm].
-#' @param data The data to add columns to. The default is the fit's own variables.
-#' @param ... `augment()` passes these on to `predict()`, and `tidy()` to [vcov()][vcov.shapefit].
+#' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
 #' @param exponentiate Whether `tidy()` gives `exp()` of the estimates and their limits: odds ratios
 #'   under the logit link, and ratios of means under the log link.
 #' @inheritParams predict.cvxreg
@@ -25,8 +24,8 @@
 #'   of freedom (its free parameters, less its level), and the table `Linear terms`.
 #' * `glance()`: among its columns, `deviance.explained` is the share of the null deviance that the
 #'   model removes. `ssr` and `r.squared` are on the scale of the response.
-#' * `augment()`: `.fitted` and `.resid` are on the scale of the response. Another `type` gives
-#'   `.fitted` alone.
+#' * `augment()`: `.fitted` and `.resid` are on the scale of the response. Another
+#'   `type.predict` gives `.fitted` alone.
 #' @examples
 #' fit <- shapegam(mpg ~ convex(wt, "decreasing") + decreasing(hp) + factor(am), data = mtcars)
 #' predict(fit, mtcars[1:3, ], type = "terms")
@@ -65,14 +64,14 @@ residuals.shapegam <- function(
   type = c("deviance", "pearson", "working", "response", "partial"),
   ...
 ) {
-  type <- check_choice(type, "type", c("deviance", "pearson", "working", "response", "partial"))
-  values <- name_rows(additive_residuals(object, type), observation_names(object))
-  stats::naresid(object$na.action, values)
+  residuals.shapefit(object, type, ...)
 }
 
-additive_residuals <- function(fit, type) {
-  switch(
-    type,
+#' @export
+residuals_of.shapegam <- function(fit, type) {
+  types <- c("deviance", "pearson", "working", "response", "partial")
+  values <- switch(
+    check_choice(type %||% types, "type", types),
     deviance = sign(fit$residuals) *
       sqrt(deviance_shares(fit$family, fit$y, fit$fitted.values, model_weights(fit))),
     pearson = with(working_values(fit), sqrt(weights) * residuals),
@@ -80,51 +79,61 @@ additive_residuals <- function(fit, type) {
     response = fit$residuals,
     partial = term_values(fit, fit) + working_values(fit)$residuals
   )
+  name_rows(values, observation_names(fit))
 }
 
 #' @rdname predict.shapegam
 #' @export
 weights.shapegam <- function(object, type = c("prior", "working"), ...) {
   if (check_choice(type, "type", c("prior", "working")) == "prior") {
-    return(NextMethod())
+    return(weights.shapefit(object, ...))
   }
+  warn_of_dots(...)
   values <- name_rows(working_values(object)$weights, observation_names(object))
   stats::naresid(object$na.action, values)
 }
 
 #' @rdname predict.shapegam
 #' @export
-coef.shapegam <- function(object, ...) object$coefficients
+coef.shapegam <- function(object, ...) {
+  warn_of_dots(..., .harmless = "complete")
+  object$coefficients[!is.na(object$coefficients) | !isFALSE(list(...)[["complete"]])]
+}
+
+#' @export
+model.matrix.shapegam <- function(object, ..., data = NULL) {
+  warn_of_dots(...)
+  rows <- coded_rows(object, data)
+  structure(name_rows(rows$z, rows$row_names), assign = object$blueprint$linear$assign)
+}
 
 #' @rdname predict.shapegam
 #' @export
-deviance.shapegam <- function(object, ...) object$deviance
+deviance.shapegam <- function(object, ...) {
+  warn_of_dots(...)
+  object$deviance
+}
 
 #' @rdname predict.shapegam
 #' @importFrom stats family gaussian
 #' @export
-family.shapegam <- function(object, ...) object$family
+family.shapegam <- function(object, ...) {
+  warn_of_dots(...)
+  object$family
+}
 
 #' @rdname predict.shapegam
 #' @export
-knots.shapegam <- function(Fn, ...) lapply(Fn$curves, `[[`, "breaks")
+knots.shapegam <- function(Fn, ...) {
+  warn_of_dots(...)
+  lapply(Fn$curves, `[[`, "breaks")
+}
 
 #' @rdname predict.shapegam
 #' @export
 tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE) {
   table <- data.frame(term = as.character(colnames(x$z)), estimate = unname(x$coefficients))
-  table <- with_linear_errors(table, x, conf.int, conf.level, ...)
-  if (check_flag(exponentiate, "exponentiate")) {
-    effects <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
-    table[effects] <- lapply(table[effects], exp)
-  }
-  table
-}
-
-#' @rdname predict.shapegam
-#' @export
-augment.shapegam <- function(x, data = NULL, newdata = NULL, ..., type = "response") {
-  augment.shapefit(x, data, newdata, ..., type = type)
+  with_linear_errors(table, rep(TRUE, nrow(table)), x, conf.int, conf.level, exponentiate, ...)
 }
 
 deviance_explained <- function(fit) {
@@ -183,5 +192,5 @@ fit_tables.shapegam <- function(fit) {
 
 #' @export
 residual_quartiles.shapegam <- function(fit) {
-  drop(quartile_table(additive_residuals(fit, "deviance"), NULL, model_weights(fit) > 0))
+  drop(quartile_table(residuals_of(fit, "deviance"), NULL, model_weights(fit) > 0))
 }

@@ -57,7 +57,7 @@ with_literal_options <- function(expression, env) {
 
 # A row for each shaped term, with its place among the formula's terms and among its variables.
 shaped_terms <- function(terms) {
-  variables <- as.list(attr(terms, "variables"))[-1]
+  variables <- variables_of(terms)
   uses <- term_uses(terms)
   is_own <- vapply(variables, is_shaped, NA) & seq_along(variables) > 1
   inner <- plain_variables(terms)
@@ -88,33 +88,11 @@ shaped_terms <- function(terms) {
   ))
 }
 
-# Whether each variable, in the rows, takes part in each term.
-term_uses <- function(terms) {
-  matrix(attr(terms, "factors") > 0, length(attr(terms, "variables")) - 1)
-}
-
 # The formula's variables, with each shaped one unwrapped.
 plain_variables <- function(terms) {
-  variables <- as.list(attr(terms, "variables"))[-1]
+  variables <- variables_of(terms)
   unwrap <- function(term) if (is_shaped(term)) read_shape(term, environment(terms))$x else term
   c(variables[1], lapply(variables[-1], unwrap))
-}
-
-# The terms that are not shaped. Writing them as a new formula could reorder an interaction's
-# variables.
-linear_terms <- function(terms, shapes) {
-  kept <- setdiff(seq_along(attr(terms, "term.labels")), shapes$term)
-  used <- which(rowSums(term_uses(terms)[, kept, drop = FALSE]) > 0)
-  structure(
-    terms,
-    variables = attr(terms, "variables")[c(1, used + 1)],
-    factors = if (length(kept)) attr(terms, "factors")[used, kept, drop = FALSE] else integer(),
-    term.labels = attr(terms, "term.labels")[kept],
-    order = attr(terms, "order")[kept],
-    response = 0L,
-    offset = NULL,
-    predvars = NULL
-  )
 }
 
 describe_shapes <- function(shapes) {

@@ -174,11 +174,44 @@ name_coefficients <- function(cone, result) {
 }
 
 #' @export
-coef.cone_projection <- function(object, ...) object[["multipliers"]] %||% object$coefficients
+coef.cone_projection <- function(object, ...) {
+  warn_of_dots(..., .harmless = "complete")
+  object[["multipliers"]] %||% object$coefficients
+}
+
+#' @export
+deviance.cone_projection <- function(object, ...) {
+  warn_of_dots(...)
+  object$distance^2
+}
+
+#' @export
+fit_df.cone_projection <- function(fit) as.double(fit$dimension)
+
+# A projection does not keep its metric.
+has_metric <- function(fit) !isTRUE(all.equal(fit$distance^2, sum(fit$residuals^2)))
+
+#' @export
+refusal.cone_projection <- function(fit, task) {
+  if (task %in% c("likelihood", "simulation") && has_metric(fit)) {
+    not_for("a projection with a `metric`")
+  } else {
+    NextMethod()
+  }
+}
+
+#' @export
+residuals_of.cone_projection <- function(fit, type) {
+  if (!is.null(type) && has_metric(fit)) {
+    check_choice(type, "type", c("working", "response"))
+  }
+  NextMethod()
+}
 
 #' @rdname cone_project
 #' @export
 tidy.cone_projection <- function(x, ...) {
+  warn_of_tidy_dots(...)
   estimates <- coef(x)
   data.frame(
     term = names(estimates) %||% as.character(seq_along(estimates)),

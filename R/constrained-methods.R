@@ -58,16 +58,45 @@ fold_predictions.conlm <- function(fit, held_out, new) {
 }
 
 #' @export
-coef.conlm <- function(object, ...) object$coefficients
+coef.conlm <- function(object, ...) {
+  warn_of_dots(..., .harmless = "complete")
+  object$coefficients
+}
 
 #' @export
-model.matrix.conlm <- function(object, ...) {
-  design <- full_design(object$x, object$blueprint)
-  dimnames(design) <- list(
-    object[["row_names"]] %||% observation_names(object),
-    coefficient_names(object$blueprint)
+is_parametric.conlm <- function(fit) TRUE
+
+#' @export
+has_constant.conlm <- function(fit) {
+  is_constant <- function(column) column[1] != 0 && all(column == column[1])
+  fit$blueprint[["intercept"]] %||% any(apply(fit$x, 2, is_constant))
+}
+
+#' @export
+refusal.conlm <- function(fit, task) {
+  if (task %in% c("errors", "comparison")) {
+    hint <- "An estimate near a constraint is far from normal, so it has no standard errors."
+    not_for("`conlm()`", hint)
+  } else {
+    NextMethod()
+  }
+}
+
+#' @export
+fit_notes.conlm <- function(fit) {
+  blueprint <- fit$blueprint
+  is_time <- vapply(blueprint$prototypes, counts_in_days, NA)
+  describe_times(
+    if (is.null(blueprint$design)) blueprint$columns[is_time] else blueprint$design$times
   )
-  design
+}
+
+#' @export
+model.matrix.conlm <- function(object, ..., data = NULL) {
+  warn_of_dots(...)
+  rows <- coded_rows(object, data)
+  design <- full_design(rows$x, object$blueprint)
+  `dimnames<-`(design, list(rows$row_names, coefficient_names(object$blueprint)))
 }
 
 # A fit to `x` and `y` has no intercept but what `x` holds.
@@ -80,6 +109,7 @@ terms.conlm <- function(x, ...) {
 #' @rdname conlm
 #' @export
 tidy.conlm <- function(x, ...) {
+  warn_of_tidy_dots(...)
   table <- data.frame(term = coefficient_names(x$blueprint), estimate = as.vector(x$coefficients))
   if (inherits(x, "mconlm")) {
     table <- data.frame(response = rep(response_labels(x), each = nrow(x$coefficients)), table)
@@ -170,13 +200,22 @@ own_fitted <- function(fit) name_rows(fit_surface(fit, fit$x), fit$row_names)
 own_residuals <- function(fit) name_rows(fit$y - fit_surface(fit, fit$x), fit$row_names)
 
 #' @export
-fitted.mconlm <- function(object, ...) stats::napredict(object$na.action, own_fitted(object))
+fitted.mconlm <- function(object, ...) {
+  warn_of_dots(...)
+  stats::napredict(object$na.action, own_fitted(object))
+}
 
 #' @export
-residuals.mconlm <- function(object, ...) stats::naresid(object$na.action, own_residuals(object))
+residuals_of.mconlm <- function(fit, type) {
+  fit$residuals <- own_residuals(fit)
+  residuals_of.default(fit, type)
+}
 
 #' @export
-deviance.mconlm <- function(object, ...) stats::setNames(object$deviance, colnames(object$y))
+deviance.mconlm <- function(object, ...) {
+  warn_of_dots(...)
+  stats::setNames(object$deviance, colnames(object$y))
+}
 
 #' @export
 residual_quartiles.mconlm <- function(fit) {
@@ -187,6 +226,7 @@ residual_quartiles.mconlm <- function(fit) {
 quick_measures.mconlm <- function(fit) {
   weights <- model_weights(fit)
   means <- colSums(weights * fit$y, na.rm = TRUE) / colSums(weights * !is.na(fit$y))
+  means <- means * has_constant(fit)
   totals <- unname(colSums(weights * (fit$y - rep(means, each = nrow(fit$y)))^2, na.rm = TRUE))
   data.frame(
     response = response_labels(fit),

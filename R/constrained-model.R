@@ -38,29 +38,21 @@ sparing_responses <- function(action) {
 }
 
 regression_formula_model <- function(formula, data, call, env) {
-  check_formula(formula)
-  data <- formula_data(data)
-  terms <- with_data_errors(stats::terms(formula, data = data, simplify = TRUE), "formula")
+  read <- read_formula(formula, data, call, env, split_regression)
+  # The linear terms are this model's predictors.
+  read[c("x", "z")] <- list(read$z, NULL)
+  read$blueprint$design <- read$blueprint$linear
+  read$blueprint$linear <- NULL
+  read$blueprint$intercept <- attr(read$parts$whole, "intercept") == 1
+  y <- read$frame[[1]]
+  if (NCOL(y) > 1) with_responses(frame_model(read, y = stand_in(y)), y) else frame_model(read)
+}
+
+split_regression <- function(formula, data) {
+  terms <- read_terms(formula, data)
   if (!is.null(attr(terms, "offset")) || has_bar_term(terms)) {
     hint <- "Every term is linear here. Subtract an offset from the response, inside `I()`."
     abort_as("unsupported", "`formula` cannot have an offset or a bar in `conlm()`.", hint)
   }
-  frame <- model_frame(stats::formula(terms), data, call, env)
-  blueprint <- frame_blueprint(frame, data)
-  coded <- if (nrow(frame) > 0) encode_linear(blueprint$terms, frame)
-  blueprint$design <- coded$recipe
-  blueprint$intercept <- attr(terms, "intercept") == 1
-  y <- frame[[1]]
-  is_many <- NCOL(y) > 1
-  model <- new_model(
-    coded$x,
-    if (is_many) stand_in(y) else y,
-    stats::model.weights(frame),
-    NULL,
-    blueprint,
-    row.names(frame),
-    "data"
-  )
-  model$frame <- frame
-  if (is_many) with_responses(model, y) else model
+  list(whole = terms, linear = predictor_terms(terms))
 }

@@ -1,16 +1,18 @@
 # The methods of a cross-validation. Most pass on to the fit that it chose.
 
-# The tools for a convex fit take the result of a cross-validation in its place.
-chosen_fit <- function(fit) {
-  check_given(fit, "fit")
-  if (inherits(fit, "cv_cvxreg")) fit$fit else fit
-}
+#' @export
+chosen_fit.cv_cvxreg <- function(fit) fit$fit
 
 tunes_ridge <- function(cv) !is.null(cv$results$ridge)
 
 #' @export
-print.cv_cvxreg <- function(x, ...) {
+print.cv_cvxreg <- function(x, ..., digits = NULL) {
   check_format(x)
+  with_digits(print_heading(describe_tuning(x), x$call), digits, ...)
+  invisible(x)
+}
+
+describe_tuning <- function(x) {
   choice <- function(rule) {
     bound <- x[[paste0("lipschitz_", rule)]]
     parts <- c(
@@ -24,11 +26,7 @@ print.cv_cvxreg <- function(x, ...) {
     paste("Least error at", choice("min")),
     paste("Flattest within one standard error:", choice("1se"))
   )
-  print_heading(
-    list(title = paste("Cross-validated", describe_shape(x$fit)), details = details),
-    x$call
-  )
-  invisible(x)
+  list(title = paste("Cross-validated", describe_shape(x$fit)), details = details)
 }
 
 #' @rdname cv_cvxreg
@@ -82,40 +80,40 @@ predict.cv_cvxreg <- function(object, ...) predict(object$fit, ...)
 coef.cv_cvxreg <- function(object, ...) coef(object$fit, ...)
 
 #' @export
-knots.cv_cvxreg <- function(Fn, ...) knots(Fn$fit)
+knots.cv_cvxreg <- function(Fn, ...) knots(Fn$fit, ...)
 
 #' @export
-fitted.cv_cvxreg <- function(object, ...) fitted(object$fit)
+fitted.cv_cvxreg <- function(object, ...) fitted(object$fit, ...)
 
 #' @export
-residuals.cv_cvxreg <- function(object, ...) residuals(object$fit)
+residuals.cv_cvxreg <- function(object, ...) residuals(object$fit, ...)
 
 #' @export
-nobs.cv_cvxreg <- function(object, ...) nobs(object$fit)
+nobs.cv_cvxreg <- function(object, ...) nobs(object$fit, ...)
 
 #' @export
-formula.cv_cvxreg <- function(x, ...) stats::formula(x$fit)
+formula.cv_cvxreg <- function(x, ...) stats::formula(x$fit, ...)
 
 #' @export
-terms.cv_cvxreg <- function(x, ...) stats::terms(x$fit)
+terms.cv_cvxreg <- function(x, ...) stats::terms(x$fit, ...)
 
 #' @export
-model.frame.cv_cvxreg <- function(formula, ...) stats::model.frame(formula$fit)
+model.frame.cv_cvxreg <- function(formula, ...) stats::model.frame(formula$fit, ...)
 
 #' @export
-weights.cv_cvxreg <- function(object, ...) stats::weights(object$fit)
+weights.cv_cvxreg <- function(object, ...) stats::weights(object$fit, ...)
 
 #' @export
-deviance.cv_cvxreg <- function(object, ...) stats::deviance(object$fit)
+deviance.cv_cvxreg <- function(object, ...) stats::deviance(object$fit, ...)
 
 #' @export
-sigma.cv_cvxreg <- function(object, ...) stats::sigma(object$fit)
+sigma.cv_cvxreg <- function(object, ...) stats::sigma(object$fit, ...)
 
 #' @export
-df.residual.cv_cvxreg <- function(object, ...) stats::df.residual(object$fit)
+df.residual.cv_cvxreg <- function(object, ...) stats::df.residual(object$fit, ...)
 
 #' @export
-logLik.cv_cvxreg <- function(object, ...) stats::logLik(object$fit)
+logLik.cv_cvxreg <- function(object, ...) stats::logLik(object$fit, ...)
 
 #' @export
 vcov.cv_cvxreg <- function(object, ...) stats::vcov(object$fit, ...)
@@ -132,12 +130,43 @@ summary.cv_cvxreg <- function(object, ...) {
 }
 
 #' @export
-tidy.cv_cvxreg <- function(x, ...) x$results
+tidy.cv_cvxreg <- function(x, ...) {
+  warn_of_tidy_dots(...)
+  x$results
+}
 
 #' @export
 glance.cv_cvxreg <- function(x, ...) {
-  data.frame(x[grep("_(min|1se)$", names(x))], glance(x$fit))
+  data.frame(x[grep("_(min|1se)$", names(x))], glance(x$fit, ...))
 }
 
 #' @export
 augment.cv_cvxreg <- function(x, ...) augment(x$fit, ...)
+
+#' @export
+model.matrix.cv_cvxreg <- function(object, ...) stats::model.matrix(object$fit, ...)
+
+#' @export
+anova.cv_cvxreg <- function(object, ...) stats::anova(object$fit, ...)
+
+#' @export
+drop1.cv_cvxreg <- function(object, ...) stats::drop1(object$fit, ...)
+
+#' @export
+simulate.cv_cvxreg <- function(object, nsim = 1, seed = NULL, ...) {
+  stats::simulate(object$fit, nsim, seed, ...)
+}
+
+#' @export
+update.cv_cvxreg <- function(object, formula., ..., evaluate = TRUE) {
+  refit(object, update_changes(match.call(expand.dots = FALSE), formula.), parent.frame(), evaluate)
+}
+
+#' @exportS3Method ggplot2::predictdf
+predictdf.cv_cvxreg <- function(model, ...) predictdf.shapefit(model$fit, ...)
+
+#' @exportS3Method lmtest::coeftest
+coeftest.cv_cvxreg <- function(x, ...) coeftest.shapefit(x$fit, ...)
+
+#' @exportS3Method lmtest::coefci
+coefci.cv_cvxreg <- function(x, ...) coefci.shapefit(x$fit, ...)

@@ -48,8 +48,9 @@
 #' `lower` and `upper` bound the fitted values, linear terms included. They hold at the observations
 #' only: predictions elsewhere can pass them. Equal bounds fix a value. To bound the function at
 #' another point, add a row there with zero weight and any finite response. `lower = y` with a
-#' concave, increasing shape is data envelopment analysis (DEA). Bounds that no function of the
-#' shape meets are an error of class `shapefit_error_infeasible`.
+#' concave, increasing shape is data envelopment analysis (DEA). A value on its bound equals it
+#' exactly. Bounds that no function of the shape meets are an error of class
+#' `shapefit_error_infeasible`.
 #'
 #' @section Several quantiles or expectiles:
 #' With several `tau`, each is fitted alone and the fits are then put in order, so that they cross
@@ -86,6 +87,9 @@
 #' refused. In a least-squares fit, one that the data do not fix for another reason gets a warning.
 #' See [vcov()][vcov.shapefit] for their standard errors.
 #'
+#' With a multiplicative error, `lipschitz` and the penalties apply to the function where the linear
+#' terms are 0. Centre a term that is far from 0, such as a year, or the fit warns.
+#'
 #' @param x The predictors: a vector, a matrix or a data frame. Columns may be numeric, logical or
 #'   factors with two levels, which are coded 0 and 1. Dates, times and durations count in days.
 #' @param y The response, which keeps its own units.
@@ -110,8 +114,9 @@
 #' @param control The result of [cvxreg_control()].
 #' @param ... The formula method passes these on to the default method.
 #' @param ridge,lasso The penalties on the slopes' squares and absolute values.
-#' @param standardise Whether `lipschitz`, `ridge` and `lasso` apply to the slopes of predictors
-#'   that are divided by their standard deviations. Results are in the data's units either way.
+#' @param standardise,standardize Whether `lipschitz`, `ridge` and `lasso` apply to the slopes of
+#'   predictors that are divided by their standard deviations. Results are in the data's units
+#'   either way. Give one spelling or the other.
 #' @param lower,upper Bounds on the fitted values: one number, or one for each observation. With a
 #'   formula they are found in `data`, as `weights` are.
 #' @param undesirable The names of the predictors that are weakly disposable.
@@ -183,9 +188,11 @@ cvxreg.default <- function(
   standardise = FALSE,
   lower = -Inf,
   upper = Inf,
-  undesirable = NULL
+  undesirable = NULL,
+  standardize = NULL
 ) {
   check_no_dots(...)
+  standardise <- either_spelling(standardise, standardize, !missing(standardise))
   model <- with_bounds(as_model(x, y, weights, linear), lower, upper)
   spec <- c(
     convex_spec(model, shape, monotone, lipschitz, loss, tau, returns, error),
@@ -199,6 +206,7 @@ cvxreg.default <- function(
 # Fits a checked model, at each level of `tau`.
 solve_convex <- function(model, spec, control = cvxreg_control()) {
   check_combination(model, spec)
+  warn_if_uncentred(model, spec)
   if (!is.list(control)) {
     abort_must("argument", "control", "the result of `cvxreg_control()`", control)
   }
@@ -251,8 +259,7 @@ new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
   )
   fitted <- with_linear_terms(fields, result$values, model$z)
   if (certificate$status == "optimal" && is_bounded(model)) {
-    # The solver meets a bound only to its tolerance.
-    fitted <- pmin(pmax(fitted, model$lower %||% -Inf), model$upper %||% Inf)
+    fitted <- onto_bounds(fitted, model, spec)
   }
   residuals <- residuals_from(spec, model$y, fitted)
   new_fit(
@@ -266,15 +273,22 @@ new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
   )
 }
 
-with_linear_terms <- function(fit, values, z) {
-  if (is.null(z)) {
-    return(values)
+# The solver meets a bound only to its tolerance, from either side. An efficient unit must be on its
+# frontier exactly, for users count such units with `==`.
+onto_bounds <- function(fitted, model, spec) {
+  used <- model_weights(model) > 0
+  spread <- function(values) diff(range(values[used]))
+  # A distance has no response to give it a scale.
+  scale <- if (is.null(spec$unit_step)) {
+    spread(model$y)
+  } else {
+    spreads <- apply(model$x, 2, spread) / abs(spec$unit_step)
+    max(min(spreads[spec$unit_step != 0]), spread(fitted))
   }
-  with_effects(fit, values, drop(z %*% fit$linear_coefficients))
-}
-
-with_effects <- function(fit, values, effects) {
-  if (is_multiplicative(fit)) values * exp(effects) else values + effects
+  reach <- 1e-8 * if (is_multiplicative(spec)) 10 * fitted else scale
+  lower <- model[["lower"]] %||% -Inf
+  upper <- model[["upper"]] %||% Inf
+  ifelse(fitted <= lower + reach, lower, ifelse(fitted >= upper - reach, upper, fitted))
 }
 
 # The rows that a fit depends on: those with a weight or a bound.

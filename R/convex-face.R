@@ -1,18 +1,39 @@
 # How a convex or concave least-squares fit moves with its response. It is a projection on the face
 # of a cone, unless an option bends or cuts that cone; refits then give the derivative.
 
-lies_on_face <- function(fit) {
-  penalties <- c(fit[["ridge"]], fit[["lasso"]])
-  limits <- c(fit[["lower"]], fit[["upper"]], fit[["undesirable"]], fit[["direction"]])
-  is.infinite(fit$lipschitz) &&
-    all(penalties == 0) &&
-    length(limits) == 0 &&
-    fit$returns %in% c("variable", "constant")
+lies_on_face <- function(fit) has_flat_face(fit) && length(pinned_rows(fit)) == 0
+
+# Whether it would lie on a face but for `lower` and `upper`.
+has_flat_face <- function(fit) {
+  all(c(fit[["ridge"]], fit[["lasso"]]) == 0) &&
+    length(c(fit[["undesirable"]], fit[["direction"]])) == 0 &&
+    fit$returns %in% c("variable", "constant") &&
+    (is.infinite(fit$lipschitz) || max(slope_norms(fit)) < (1 - 1e-4) * fit$lipschitz)
+}
+
+# Whether bounds that stay put as the response moves are all that keep it off a face.
+is_cut_face <- function(fit) has_flat_face(fit) && !is_envelope(fit)
+
+is_envelope <- function(fit) identical(fit[["lower"]], fit$y) || identical(fit[["upper"]], fit$y)
+
+# The rows whose fitted value is on a bound.
+pinned_rows <- function(fit) {
+  if (is_bounded(fit)) {
+    values <- fit$fitted.values
+    room <- pmin(values - (fit[["lower"]] %||% -Inf), (fit[["upper"]] %||% Inf) - values)
+    scale <- if (is_multiplicative(fit)) {
+      values
+    } else {
+      diff(range(values, fit$y[model_weights(fit) > 0]))
+    }
+    which(room <= 1e-6 * scale)
+  }
 }
 
 # `wanted` may hold "df" and "leverages". The `residuals` are what the face leaves of
 # `columns`. All are for the rows of positive weight.
 on_face <- function(fit, wanted = NULL, columns = NULL) {
+  fit[c("lower", "upper")] <- NULL
   used <- model_weights(fit) > 0
   values <- fit$values[used]
   # In logs, the face's directions are divided by the fit.
@@ -66,11 +87,13 @@ face_knots <- function(fit, spread) {
 
 #' @export
 fit_df.cvxreg <- function(fit) {
-  if (fit$loss != "squared" || is_approximate(fit)) {
+  if (!supports(fit, "freedom")) {
     return(NA_real_)
   }
   if (lies_on_face(fit)) {
     on_face(fit, "df")$df
+  } else if (!is.null(fit$z) && is_cut_face(fit)) {
+    bounded_system(fit)$df
   } else {
     probed_df(fit, max(20, ceiling(1e4 / nobs(fit))))
   }
@@ -115,79 +138,4 @@ moved_fit <- function(task, shared) {
     "shapefit_warning_convergence"
   )
   response - moved$residuals
-}
-
-#' @export
-linear_system.cvxreg <- function(fit, wanted = NULL) {
-  used <- model_weights(fit) > 0
-  z <- fit$z[used, , drop = FALSE]
-  # A level that the shaped part absorbs would only cost digits.
-  if (absorbs_level(fit)) {
-    z <- sweep(z, 2, colMeans(z))
-  }
-  found <- if (lies_on_face(fit)) {
-    on_face(fit, wanted, z)
-  } else if ("leverages" %in% wanted) {
-    abort_as(
-      "unsupported",
-      "`type = \"HC3\"` needs a fit with no Lipschitz bound, penalty, bounds or one-sided returns.",
-      "`type = \"HC1\"` works."
-    )
-  } else {
-    list(residuals = z - shaped_derivatives(fit, z), df = if ("df" %in% wanted) fit_df(fit))
-  }
-  list(
-    estimates = fit$linear_coefficients,
-    z = z,
-    free = found$residuals,
-    df = found[["df"]],
-    leverages = found$leverages,
-    weights = model_weights(fit)[used],
-    residuals = unname(fit$residuals[used]),
-    precision = if (lies_on_face(fit)) 1e-8 else 1e-5
-  )
-}
-
-absorbs_level <- function(fit) {
-  if (is_multiplicative(fit)) {
-    lies_on_face(fit)
-  } else {
-    fit$returns == "variable" && length(fit[["undesirable"]]) == 0
-  }
-}
-
-# How the shaped part alone would follow each column of `z`.
-shaped_derivatives <- function(fit, z) {
-  used <- model_weights(fit) > 0
-  model <- fit_model(fit)
-  model$y <- with_linear_terms(fit, fit$y, -fit$z)
-  for (bound in intersect(c("lower", "upper"), names(model))) {
-    model[[bound]] <- with_linear_terms(fit, model[[bound]], -fit$z)
-  }
-  model["z"] <- list(NULL)
-  sizes <- sqrt(colMeans(z^2))
-  directions <- matrix(0, length(used), ncol(z))
-  directions[used, ] <- t(t(z) / sizes)
-  t(t(fit_derivatives(fit, model, directions)[used, , drop = FALSE]) * sizes)
-}
-
-# A linear term that lies in the fit's face can trade against the shaped part at no cost.
-warn_if_unidentified <- function(fit) {
-  if (is.null(fit$z) || !all(fit$loss == "squared", fit$converged, lies_on_face(fit))) {
-    return(invisible())
-  }
-  unfixed <- function(fit) colnames(fit$z)[invert_information(linear_system(fit))$is_unfixed]
-  # What a sample of a long curve's rows fixes, all of them fix, and the sample is far quicker.
-  is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000
-  if (!is_long || length(unfixed(sample_of(fit, 5000)))) {
-    warn_unidentified(unfixed(fit))
-  }
-}
-
-sample_of <- function(fit, count) {
-  rows <- which(model_weights(fit) > 0)[evenly(nobs(fit), count)]
-  for (name in c("values", "residuals", "plane")) {
-    fit[[name]] <- fit[[name]][rows]
-  }
-  model_rows(fit, rows)
 }

@@ -1,6 +1,7 @@
 #' @rdname predict.cvxreg
 #' @export
 knots.cvxreg <- function(Fn, ...) {
+  warn_of_dots(...)
   check_format(Fn)
   if (ncol(Fn$x) != 1) {
     abort_as(

@@ -98,6 +98,7 @@ own_planes.cvxreg_levels <- function(fit) {
 
 #' @export
 knots.cvxreg_levels <- function(Fn, ...) {
+  warn_of_dots(...)
   fits <- separate_fits(Fn)
   at_level <- function(k) stats::knots(replace(fits[[k]], "values", list(Fn$values[, k])))
   stats::setNames(lapply(seq_along(Fn$tau), at_level), tau_labels(Fn$tau))

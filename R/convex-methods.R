@@ -3,11 +3,23 @@
 #' @rdname predict.cvxreg
 #' @export
 coef.cvxreg <- function(object, type = c("planes", "linear"), ...) {
+  warn_of_dots(..., .harmless = "complete")
   check_format(object)
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
     return(object$linear_coefficients)
   }
   label_planes(object, own_planes(object))
+}
+
+#' @export
+model.matrix.cvxreg <- function(object, type = c("planes", "linear"), ..., data = NULL) {
+  warn_of_dots(...)
+  rows <- coded_rows(object, data)
+  if (check_choice(type, "type", c("planes", "linear")) == "linear") {
+    return(name_rows(rows$z %||% rows$x[, 0], rows$row_names))
+  }
+  terms <- c("(Intercept)", object$blueprint$columns)
+  `dimnames<-`(as_prices(object, cbind(1, rows$x), terms), list(rows$row_names, terms))
 }
 
 # Each observation's intercept and slopes. With several `tau`, these tables stand side by side.
@@ -33,7 +45,7 @@ plane_table <- function(planes) {
 
 #' @rdname predict.cvxreg
 #' @export
-tidy.cvxreg <- function(x, ..., conf.int = FALSE, conf.level = 0.95) {
+tidy.cvxreg <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE) {
   terms <- c("(Intercept)", x$blueprint$columns)
   tables <- split_layers(as_prices(x, own_planes(x), terms), length(x$tau))
   linear <- as.matrix(x$linear_coefficients)
@@ -44,7 +56,7 @@ tidy.cvxreg <- function(x, ..., conf.int = FALSE, conf.level = 0.95) {
   estimates <- unlist(lapply(seq_along(tables), function(k) c(t(tables[[k]]), unname(linear[, k]))))
   tau <- if (length(tables) > 1) list(tau = rep(x$tau, each = nrow(rows)))
   table <- data.frame(c(tau, rows, list(estimate = estimates)))
-  with_linear_errors(table, x, conf.int, conf.level, ...)
+  with_linear_errors(table, is.na(table$observation), x, conf.int, conf.level, exponentiate, ...)
 }
 
 describe_shape <- function(fit) {

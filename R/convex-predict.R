@@ -20,6 +20,8 @@
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
 #' @param conf.int,conf.level Whether `tidy()` adds the linear terms' confidence limits, `conf.low`
 #'   and `conf.high`, and at what level.
+#' @param exponentiate Whether `tidy()` gives `exp()` of the linear terms' estimates and limits. With
+#'   a multiplicative error, those are ratios.
 #' @inheritParams shapefit-intervals
 #' @returns
 #' * `predict()`: a vector, or a matrix of gradients or elasticities. Where planes tie, the gradient

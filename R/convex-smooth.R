@@ -200,6 +200,7 @@ predict.cvxreg_smooth <- function(
 
 #' @export
 coef.cvxreg_smooth <- function(object, type = c("planes", "linear"), ...) {
+  warn_of_dots(..., .harmless = "complete")
   check_format(object)
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
     return(coef(object$fit, "linear"))
@@ -213,7 +214,21 @@ coef.cvxreg_smooth <- function(object, type = c("planes", "linear"), ...) {
 
 #' @rdname cvxreg_smooth
 #' @export
-tidy.cvxreg_smooth <- function(x, ...) estimates_table(fit_measures(x))
+tidy.cvxreg_smooth <- function(x, ...) {
+  warn_of_tidy_dots(...)
+  estimates_table(fit_measures(x))
+}
+
+#' @export
+model.matrix.cvxreg_smooth <- function(object, ...) stats::model.matrix(object$fit, ...)
+
+#' @export
+refusal.cvxreg_smooth <- function(fit, task) {
+  if (task == "prediction") {
+    return(refusal(fit$fit, task))
+  }
+  not_for("a smoothed fit", "Use it on `$fit`. `predict(interval = \"prediction\")` works.")
+}
 
 #' @export
 fit_surface.cvxreg_smooth <- function(fit, x) on_smooth(fit, x)$values

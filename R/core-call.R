@@ -35,10 +35,16 @@ start_progress <- function(label, total) {
 # must be room for some `copies` of its input.
 require_room <- function(problem, copies = 3) {
   bytes <- 8 * copies * sum(lengths(problem))
-  if (bytes > 1e6 && bytes > memory_limit()) {
-    abort_memory(bytes, memory_limit())
+  if (bytes > 1e6) {
+    require_memory(bytes)
   }
   problem
+}
+
+require_memory <- function(bytes) {
+  if (bytes > memory_limit()) {
+    abort_memory(bytes, memory_limit())
+  }
 }
 
 # `explain` turns a failure that only the caller can put in words into a condition. If `problem` has

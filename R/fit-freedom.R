@@ -6,9 +6,9 @@
 #'
 #' * For [isotonic()] and [gpav()], `D` is the number of distinct fitted values that no bound fixes.
 #' * For [cvxreg()], it is the number of ways to move the fit that keep its flat pieces flat, plus
-#'   the linear terms. With `lipschitz`, a penalty, bounds, `undesirable` or non-increasing or
-#'   non-decreasing returns, and for [directional_distance()], it is estimated by up to 100 refits
-#'   to slightly moved responses.
+#'   the linear terms. With a penalty, a `lipschitz` or bounds that bind, `undesirable` or
+#'   non-increasing or non-decreasing returns, and for [directional_distance()], it is estimated by
+#'   up to 100 refits to slightly moved responses.
 #' * For [shapegam()], it counts the knots, levels and linear coefficients.
 #' * For [conlm()] and [cone_project()], it is the number of coefficients less that of the binding
 #'   constraints.
@@ -23,14 +23,14 @@
 #' `logLik()` assumes normal errors, on the log scale for a multiplicative error, and counts `D + 1`
 #' parameters, so [AIC()] works. Weights are inverse variances, as in [lm()]. The families of
 #' [shapegam()] have their own likelihood. That of [isotonic()] is binomial if the response is a
-#' factor or `cbind(successes, failures)` and there are no `weights`, but normal for a logical or
-#' numeric response.
+#' factor or `cbind(successes, failures)`, but normal for a logical or numeric response.
 #'
 #' Quantile and expectile fits, and those from [cvxreg_admm()], [pmcls()], [cvxreg_smooth()] and
 #' [stoned()], have none of these, and their `df` is `NA`.
 #'
 #' @param object A least-squares fit, or one from [shapegam()].
-#' @param ... Not used.
+#' @param ... Ignored, with a warning. There is none for `REML`, which other packages pass: the
+#'   likelihood is always the full one.
 #' @returns A number. That of `logLik()` has the class `logLik`.
 #' @references
 #' The degrees of freedom of a shape-restricted regression are those of Meyer and Woodroofe (2000).
@@ -41,6 +41,7 @@
 #' AIC(fit, lm(dist ~ speed, data = cars))
 #' @export
 sigma.shapefit <- function(object, ...) {
+  warn_of_dots(..., .harmless = "use.fallback")
   df <- required_df(object, "sigma()")
   warn_if_interpolating(object, df)
   sqrt(unname(stats::deviance(object)) / residual_df(object, df))
@@ -49,39 +50,44 @@ sigma.shapefit <- function(object, ...) {
 #' @rdname sigma.shapefit
 #' @export
 df.residual.shapefit <- function(object, ...) {
+  warn_of_dots(...)
   residual_df(object, required_df(object, "df.residual()"))
 }
 
 #' @rdname sigma.shapefit
 #' @export
 logLik.shapefit <- function(object, ...) {
-  df <- required_df(object, "logLik()")
-  check_has_likelihood(object)
-  used <- model_weights(object) > 0
-  count <- sum(used)
-  trials <- outcome_trials(object)
-  value <- if (is.null(trials) || is.null(object$blueprint$outcomes)) {
-    warn_if_interpolating(object, df)
-    spread <- 2 * pi * unname(stats::deviance(object)) / count
-    jacobian <- if (is_multiplicative(object)) sum(log(object$y[used])) else 0
-    df <- df + 1
-    (sum(log(model_weights(object)[used])) - count * (log(spread) + 1)) / 2 - jacobian
-  } else {
-    successes <- round(object$y * trials)
-    sum(stats::dbinom(successes, trials, object$fitted.values, log = TRUE)[used])
-  }
-  structure(value, nobs = count, df = df, class = "logLik")
+  warn_of_dots(..., .harmless = "REML")
+  require_support(object, "likelihood", "logLik()")
+  log_likelihood(object, fit_df(object))
 }
 
-check_has_likelihood <- function(fit) {
-  if (is.matrix(fit$y)) {
-    abort_as("unsupported", "`logLik()` needs a fit with one response.")
+# `df` is that of `fit_df()`, which can be costly.
+log_likelihood <- function(fit, df) UseMethod("log_likelihood")
+
+#' @export
+log_likelihood.default <- function(fit, df) {
+  warn_if_interpolating(fit, df)
+  used <- model_weights(fit) > 0
+  count <- sum(used)
+  spread <- 2 * pi * unname(stats::deviance(fit)) / count
+  jacobian <- if (is_multiplicative(fit)) sum(log(fit$y[used])) else 0
+  value <- (sum(log(model_weights(fit)[used])) - count * (log(spread) + 1)) / 2 - jacobian
+  structure(value, nobs = count, df = df + 1, class = "logLik")
+}
+
+# broom's columns, which are NA where the fit has no such measure.
+likelihood_measures <- function(fit, df) {
+  found <- if (supports(fit, "likelihood")) {
+    suppressWarnings(log_likelihood(fit, df), "shapefit_warning_flexible")
   }
-  if (
-    inherits(fit, "cone_projection") && !isTRUE(all.equal(fit$distance^2, sum(fit$residuals^2)))
-  ) {
-    abort_as("unsupported", "`logLik()` needs a projection with no `metric`.")
-  }
+  measure <- function(use) if (is.null(found)) NA_real_ else use(found)
+  list(
+    logLik = measure(as.vector),
+    AIC = measure(stats::AIC),
+    BIC = measure(stats::BIC),
+    df.residual = residual_df(fit, df)
+  )
 }
 
 # The divergence of the fit, or NA where it is not defined.
@@ -90,55 +96,20 @@ fit_df <- function(fit) UseMethod("fit_df")
 #' @export
 fit_df.default <- function(fit) NA_real_
 
-#' @export
-fit_df.cone_projection <- function(fit) as.double(fit$dimension)
-
-#' @export
-fit_df.isotonic <- function(fit) {
-  if (loss_name(fit) != "squared") {
-    return(NA_real_)
-  }
-  values <- fit$fitted.values
-  is_fixed <- values <= (fit[["lower"]] %||% -Inf) | values >= (fit[["upper"]] %||% Inf)
-  as.double(length(setdiff(values[model_weights(fit) > 0], values[is_fixed])))
-}
-
-residual_df <- function(fit, df) {
-  count <- observation_counts(fit)
-  is_linear <- inherits(fit, "conlm") || identical(ncol(fit$x), 0L)
-  if (is_linear) count - df else count * max(1 - df / count, 0)^1.4
+residual_df <- function(fit, df, count = observation_counts(fit)) {
+  if (is_parametric(fit)) count - df else count * max(1 - df / count, 0)^1.4
 }
 
 # One for each response.
 observation_counts <- function(fit) fit[["observations"]] %||% nobs(fit)
 
 required_df <- function(fit, what) {
-  check_least_squares(fit, what)
+  require_support(fit, "freedom", what)
   fit_df(fit)
 }
 
-# Refuses the fits to which the theory of least squares does not apply, and says what works.
-check_least_squares <- function(fit, what) {
-  check_format(fit)
-  refuse <- function(kind, hint) {
-    abort_as("unsupported", paste0(code(what), " is not available for ", kind, "."), hint)
-  }
-  if (loss_name(fit) != "squared") {
-    refuse(
-      paste("the", fit$loss, "loss"),
-      "It needs the squared loss. For one `tau`, `predict(interval = \"prediction\")` works."
-    )
-  } else if (inherits(fit, "stoned")) {
-    refuse("a StoNED fit, whose residuals are overfitted", "Use it on the regression, `$fit`.")
-  } else if (inherits(fit, "cvxreg_smooth")) {
-    refuse("a smoothed fit", "Use it on `$fit`. `predict(interval = \"prediction\")` works.")
-  } else if (is_approximate(fit)) {
-    refuse("an approximate fit", "Use `cvxreg()`. `predict(interval = \"prediction\")` works.")
-  }
-}
-
 warn_if_interpolating <- function(fit, df) {
-  if (!inherits(fit, "conlm") && df > 0.8 * nobs(fit)) {
+  if (!is_parametric(fit) && df > 0.8 * nobs(fit)) {
     warn_as(
       "flexible",
       paste0(

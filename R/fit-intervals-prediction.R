@@ -1,29 +1,5 @@
 # Prediction intervals by CV+.
 
-check_predictable <- function(fit, what, type) {
-  refuse <- function(needs, hint = NULL) {
-    abort_as("unsupported", paste0(code(what), " needs ", needs, "."), hint)
-  }
-  if (inherits(fit, "stoned")) {
-    check_least_squares(fit, what)
-  }
-  if (type != "response") {
-    refuse("`type = \"response\"`")
-  }
-  if (is.null(fit$x) || inherits(fit, "directional_distance")) {
-    refuse("a fit with predictors and one response")
-  }
-  if (NCOL(fit$fitted.values) > 1 || is.matrix(fit$y)) {
-    refuse("a fit with one response and one `tau`")
-  }
-  if (!is.null(fit$blueprint$outcomes)) {
-    refuse(
-      "a numeric response, not outcomes",
-      "For their probability, use `interval = \"confidence\"`."
-    )
-  }
-}
-
 prediction_limits <- function(fit, new, level, cl) {
   weights <- model_weights(fit)
   count <- sum(weights > 0)

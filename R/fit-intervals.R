@@ -10,8 +10,8 @@
 #' point. The noise level `sigma` comes from the `n^(2/3)` nearest rows, so it may vary along the
 #' curve, and is at least its mean over the piece. The constant `c` is 2.13 at 95%, and is known for
 #' levels from 0.8 to 0.99. With `type = "gradient"` the interval is for a convex fit's slope. For a
-#' monotone fit to successes and failures, or to zeros and ones, Wilson's interval for a proportion
-#' is used with the same constant.
+#' monotone fit to [outcomes][isotonic], Wilson's interval for a proportion is used with the same
+#' constant.
 #'
 #' **For a convex fit they cover too little** in the outer tenth of the data at each end, and at a
 #' kink. A fit with `lipschitz`, a penalty, bounds, `undesirable` or any but variable `returns` is
@@ -21,9 +21,8 @@
 #'
 #' # Bands
 #' A band holds the whole of an increasing or decreasing function at once, and so is wider. It joins
-#' simultaneous intervals for the means of runs of neighbouring rows. For outcomes, or a response of
-#' zeros and ones, these are Clopper and Pearson's exact limits. Where no run lies to one side of a
-#' point, the band is open on that side.
+#' simultaneous intervals for the means of runs of neighbouring rows. For outcomes these are Clopper
+#' and Pearson's limits. Where no run lies to one side of a point, the band is open on that side.
 #'
 #' # Prediction intervals
 #' These are for a new response, from any fit with predictors, one numeric response and one `tau`,
@@ -101,37 +100,26 @@ limits_at <- function(fit, new, request, type = "response") UseMethod("limits_at
 
 #' @export
 limits_at.default <- function(fit, new, request, type = "response") {
-  what <- paste0("interval = ", quoted(request$interval))
-  if (request$interval == "prediction") {
-    check_predictable(fit, what, type)
-    return(prediction_limits(fit, new, request$level, request$cl))
+  if (request$interval != "prediction") {
+    refuse_curve(fit, request, "a fit of `cvxreg()` or `isotonic()` with one predictor")
   }
-  check_curve(fit, what, type)
-  if (request$interval == "band") {
-    band_limits(fit, new$x[, 1], request$level)
-  } else {
-    confidence_limits(fit, new, request$level, type)
+  require_support(fit, "prediction", interval_call(request))
+  if (type != "response") {
+    abort_as("unsupported", paste(code(interval_call(request)), "needs `type = \"response\"`."))
   }
+  prediction_limits(fit, new, request$level, request$cl)
 }
 
-check_curve <- function(fit, what, type) {
-  check_least_squares(fit, what)
-  refuse <- function(needs) {
-    hint <- "`interval = \"prediction\"` works, for new responses."
-    abort_as("unsupported", paste0(code(what), " and `se.fit` need ", needs, "."), hint)
-  }
-  if (!inherits(fit, c("cvxreg", "isotonic")) || NCOL(fit$x) != 1 || is.null(fit$x)) {
-    refuse("a fit of `cvxreg()` or `isotonic()` with one predictor")
-  }
-  is_plain <- if (inherits(fit, "cvxreg")) {
-    lies_on_face(fit) && fit$returns == "variable"
-  } else {
-    !is_bounded(fit)
-  }
-  if (!is_plain) {
-    refuse("a fit with no Lipschitz bound, penalty, bounds or limit on its returns")
-  }
-  if (!type %in% c("response", "gradient")) {
-    refuse("the response or its gradient")
-  }
+interval_call <- function(request) paste0("interval = ", quoted(request$interval))
+
+refuse_curve <- function(fit, request, needs) {
+  require_support(fit, "freedom", interval_call(request))
+  hint <- if (supports(fit, "prediction")) "`interval = \"prediction\"` works, for new responses."
+  message <- paste0(code(interval_call(request)), " and `se.fit` need ", needs, ".")
+  abort_as("unsupported", message, hint)
+}
+
+# Whether a `request` is about the curve of a fit in one predictor.
+asks_for_curve <- function(fit, request) {
+  request$interval != "prediction" && identical(ncol(fit$x), 1L) && supports(fit, "freedom")
 }

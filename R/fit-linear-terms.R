@@ -25,16 +25,30 @@
 #' since the shaped part can bend one way only. The bias need not shrink against the standard error
 #' as the data grow. See `vignette("uncertainty")`.
 #'
-#' A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
-#' gets a warning and a standard error of `NA`.
+#' In a binomial fit with whole numbers of trials, each trial counts as an observation. So grouped
+#' counts, single outcomes and outcomes with frequencies as weights have the same errors. If the
+#' trials of a group are not independent, use `quasibinomial()` or `cluster`.
+#'
+#' A level of one row has a residual of 0, so its error's variance is taken from all the rows. The
+#' robust types are unreliable for a level of two or three rows; use `"const"` there.
+#'
+#' # Errors that are missing
+#' A standard error is `NA`, with a warning or a note in the summary that says why, if:
+#' * the data do not fix the coefficient, as for the effect of a unit on the edge of the data;
+#' * its best value is infinite, because the outcomes are separated;
+#' * it rests on a single cluster, as a unit's own effect does when the units are the clusters;
+#' * `lower` or `upper` fix it, or are the response itself;
+#' * a bound binds in a fit that has a penalty or another limit too.
 #'
 #' @param object A least-squares fit with linear terms.
 #' @param type `"HC1"` or `"HC3"`, which allow for unequal variances (they are
 #'   heteroscedasticity-consistent), or `"const"`, which assumes a constant one.
 #' @param cluster Each observation's group, or a formula such as `~ firm` that names it in the data.
+#'   A formula is refused if the data no longer match the fit.
 #' @param parm The names or numbers of the coefficients. The default is all.
 #' @param level The intervals' level.
-#' @param ... `confint()` passes `type` and `cluster` on to `vcov()`.
+#' @param ... `confint()` passes `type` and `cluster` on to `vcov()`. With `complete = FALSE`,
+#'   `vcov()` leaves out the coefficients that are `NA`.
 #' @returns A covariance matrix, or a matrix of lower and upper limits.
 #' @references
 #' MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix
@@ -45,14 +59,20 @@
 #' confint(fit, cluster = ~carb)
 #' @export
 vcov.shapefit <- function(object, type = c("HC1", "HC3", "const"), cluster = NULL, ...) {
-  linear_inference(object, type, cluster)$covariance
+  warn_of_dots(..., .harmless = "complete")
+  found <- linear_inference(object, type, cluster)
+  warn_of_doubts(found$doubts)
+  kept <- !is.na(found$estimates) | !isFALSE(list(...)[["complete"]])
+  found$covariance[kept, kept, drop = FALSE]
 }
 
 #' @rdname vcov.shapefit
 #' @export
 confint.shapefit <- function(object, parm, level = 0.95, ...) {
   level <- check_level(level)
-  limits <- linear_limits(linear_inference(object, ...), level)
+  found <- linear_inference(object, ...)
+  warn_of_doubts(found$doubts)
+  limits <- linear_limits(found, level)
   if (missing(parm)) {
     return(limits)
   }
@@ -73,11 +93,12 @@ check_level <- function(level, name = "level") {
   check_number(level, name, "a number strictly between 0 and 1", is_proportion)
 }
 
-# For the rows of positive weight: the terms `z`, what the shaped part leaves `free` of them, and
-# the `weights` and `residuals`. If `wanted` names them, also the fit's degrees of freedom `df` and
-# the shaped part's `leverages`. A share of a term's sum of squares under `precision` is rounding.
-# A known `dispersion` replaces the estimated one, and `uncentre` maps the coefficients of `z` to
-# the `estimates`.
+# What the linear terms' errors need, for the rows of positive weight, each multiplied by the root
+# of its weight: the `estimates`, the `residuals`, and what `linear_influence()` returns. If
+# `wanted` names them, also the fit's degrees of freedom `df` and its `leverages`. It may add:
+# * `doubts`, each from `doubt()`, for the coefficients that have no valid error;
+# * a known `dispersion`, which replaces the estimated one;
+# * for rows that stand for several `trials`, the mean of their `squares` of residuals.
 linear_system <- function(fit, wanted = NULL) UseMethod("linear_system")
 
 linear_estimates <- function(fit) UseMethod("linear_estimates")
@@ -87,161 +108,108 @@ linear_estimates.default <- function(fit) fit[["linear_coefficients"]]
 
 has_linear_terms <- function(fit) length(linear_estimates(fit)) > 0
 
-check_has_errors <- function(fit) {
-  check_least_squares(fit, "vcov()")
-  if (inherits(fit, "conlm")) {
-    abort_as(
-      "unsupported",
-      "`conlm()` has no standard errors: an estimate at or near a constraint is far from normal.",
-      "`predict(interval = \"prediction\")` works."
-    )
-  }
-  if (!has_linear_terms(fit)) {
-    abort_as(
-      "unsupported",
-      "Only linear terms have standard errors, and this fit has none.",
-      "For the fitted function, see `interval` in `predict()`."
-    )
-  }
-}
-
+# The `estimates`, their `covariance`, the `scores` whose cross-product that is, the `df` of their
+# tests, any `doubts`, and the `system`.
 linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
-  check_no_dots(...)
-  check_has_errors(fit)
+  warn_of_dots(...)
+  require_support(fit, "errors", "vcov()")
   type <- check_choice(type, "type", c("HC1", "HC3", "const"))
   if (!is.null(cluster) && type != "HC1") {
     abort_as("unsupported", paste0("`cluster` needs `type = \"HC1\"`, not ", quoted(type), "."))
   }
   groups <- if (!is.null(cluster)) cluster_groups(fit, cluster)
   system <- linear_system(fit, c("df", if (type == "HC3") "leverages"))
-  information <- invert_information(system)
-  uncentre <- system$uncentre %||% diag(ncol(system$z))
-  is_unfixed <- drop((uncentre != 0) %*% information$is_unfixed) > 0
-  warn_unidentified(names(system$estimates)[is_unfixed])
-  influence <- (system$weights * system$free) %*% information$inverse
-  df <- residual_df(fit, system$df)
-  covariance <- crossprod(linear_scores(system, influence, df, type, groups) %*% t(uncentre))
-  covariance[is_unfixed, ] <- covariance[, is_unfixed] <- NA
-  dimnames(covariance) <- rep(list(names(system$estimates)), 2)
-  if (!is.null(groups)) {
+  system$trials <- system$trials %||% rep(1, length(system$residuals))
+  names <- names(system$estimates)
+  df <- residual_df(fit, system$df, sum(system$trials))
+  doubts <- without_nulls(as.list(system$doubts))
+  doubted <- function() names %in% unlist(lapply(doubts, `[[`, "terms"))
+  doubts <- c(doubts, list(unidentified_doubt(names[system$is_unfixed & !doubted()])))
+  if (is.null(groups)) {
+    scores <- system$influence * sqrt(error_variances(system, type, df, is_parametric(fit)))
+    df <- if (type == "const" && !is.null(system$dispersion)) Inf else df
+  } else {
+    scores <- cluster_scores(system, groups, df)
+    doubts <- c(doubts, list(cluster_doubt(names[rests_on_one(system, groups) & !doubted()])))
     df <- max(groups) - 1
-  } else if (type == "const" && !is.null(system$dispersion)) {
-    df <- Inf
   }
-  list(estimates = system$estimates, covariance = covariance, df = if (df > 0) df else NA)
+  covariance <- crossprod(scores)
+  covariance[doubted(), ] <- covariance[, doubted()] <- NA
+  list(
+    estimates = system$estimates,
+    covariance = `dimnames<-`(covariance, list(names, names)),
+    scores = scores,
+    df = if (isTRUE(df > 0)) df else NA,
+    doubts = without_nulls(doubts),
+    type = if (is.null(groups)) type else "cluster",
+    system = system
+  )
 }
 
-# Rows whose cross-product is the covariance.
-linear_scores <- function(system, influence, df, type, groups) {
-  errors <- system$residuals
+# What stands for the variance of each row's error.
+error_variances <- function(system, type, df, is_parametric) {
+  squares <- system$squares %||% system$residuals^2
+  pooled <- sum(system$trials * squares) / df
   if (type == "const") {
-    dispersion <- system$dispersion %||% (sum(system$weights * errors^2) / df)
-    return(influence * sqrt(dispersion / system$weights))
+    return(system$dispersion %||% pooled)
   }
   if (type == "HC3") {
-    room <- 1 - system$leverages - rowSums(influence * system$free)
-    return(influence * ifelse(room > 1e-6, errors / room, 0))
-  }
-  scores <- influence * errors * sqrt(length(errors) / df)
-  if (is.null(groups)) scores else rowsum(scores, groups) * sqrt(max(groups) / (max(groups) - 1))
-}
-
-# The inverse of W'Z in the directions that the data fix, and the terms that have a part in others.
-invert_information <- function(system) {
-  sizes <- sqrt(colSums(system$weights * system$z^2))
-  sizes <- outer(sizes, sizes)
-  information <- crossprod(system$free, system$weights * system$z) / pmax(sizes, 1e-300)
-  parts <- eigen((information + t(information)) / 2, symmetric = TRUE)
-  is_null <- parts$values < system$precision
-  kept <- parts$vectors[, !is_null, drop = FALSE]
-  list(
-    inverse = kept %*% (t(kept) / parts$values[!is_null]) / pmax(sizes, 1e-300),
-    is_unfixed = rowSums(parts$vectors[, is_null, drop = FALSE]^2) > 1e-6
-  )
-}
-
-warn_unidentified <- function(names) {
-  if (length(names)) {
-    warn_as(
-      "unidentified",
-      paste0(
-        "The data do not fix the coefficient of ",
-        enumerate(code(names)),
-        ": other values fit just as well."
-      ),
-      paste(
-        "The shaped part can make up for a change, as it does for a unit on the edge of the data.",
-        "Drop the term or merge levels, or restrain the shaped part."
-      )
-    )
-  }
-}
-
-# Groups numbered from 1, for the rows of positive weight.
-cluster_groups <- function(fit, cluster) {
-  if (inherits(cluster, "formula")) {
-    cluster <- cluster_from_data(fit, cluster)
-  }
-  cluster <- sole_column(cluster)
-  if (length(fit$na.action) && length(cluster) == length(fit$y) + length(fit$na.action)) {
-    cluster <- cluster[-fit$na.action]
-  }
-  if (!is.atomic(cluster)) {
-    abort_must("argument", "cluster", "a vector, or a formula with one variable", cluster)
-  }
-  check_count(length(cluster), "cluster", length(fit$y), "value", "one for each observation")
-  cluster <- cluster[model_weights(fit) > 0]
-  if (anyNA(cluster) || length(unique(cluster)) < 2) {
-    abort_must("value", "cluster", "at least two groups, with no missing value", cluster)
-  }
-  match(cluster, unique(cluster))
-}
-
-cluster_from_data <- function(fit, cluster) {
-  if (all(all.vars(cluster) %in% names(fit[["model"]]))) {
-    return(stats::model.frame(cluster, as.list(fit$model), na.action = stats::na.pass))
-  }
-  find <- function() {
-    data <- eval(fit$call$data, environment(stats::formula(fit)))
-    stats::model.frame(cluster, data, na.action = stats::na.pass)
-  }
-  frame <- with_data_errors(find(), "data")
-  if (is.null(fit[["model"]])) {
-    frame
+    room <- 1 - system$leverages / system$trials
+    variances <- ifelse(room > 1e-6, squares / room^2, 0)
   } else {
-    frame[match(row.names(fit$model), row.names(frame)), , drop = FALSE]
+    variances <- squares * sum(system$trials) / df
+  }
+  # A row that a linear term fits exactly, as it does a level's only row, shows nothing of its error.
+  is_exact <- squares < 1e-8 * pooled &
+    rowSums(system$span^2) > if (is_parametric) 1 - 1e-6 else 0.1
+  replace(variances, which(is_exact), pooled)
+}
+
+# Why the coefficients of some `terms` have no standard error, or NULL if there are none. `kind` is
+# the class of the warning.
+doubt <- function(kind, terms, before, after, hint = NULL) {
+  if (length(terms)) {
+    message <- paste0(before, " ", enumerate(code(terms)), after)
+    list(kind = kind, terms = terms, message = message, hint = hint)
   }
 }
 
-# Estimates, with standard errors and tests where the fit has them, and limits at any `level`.
-linear_table <- function(fit, options, level = NULL) {
-  if (loss_name(fit) != "squared") {
-    estimates <- linear_estimates(fit)
-    return(if (is.matrix(estimates)) estimates else cbind(Estimate = estimates))
-  }
-  found <- suppressWarnings(
-    do.call(linear_inference, c(list(quote(fit)), options)),
-    "shapefit_warning_unidentified"
+unidentified_doubt <- function(terms) {
+  doubt(
+    "unidentified",
+    terms,
+    "The data do not fix the coefficient of",
+    ": other values fit just as well.",
+    paste(
+      "The shaped part can make up for a change, as it does for a unit on the edge of the data.",
+      "Drop the term or merge levels, or restrain the shaped part."
+    )
   )
+}
+
+warn_of_doubts <- function(doubts) {
+  for (doubt in without_nulls(doubts)) {
+    warn_as(doubt$kind, doubt$message, doubt$hint)
+  }
+}
+
+# The `table` of estimates, with standard errors and tests where the fit has them and limits at any
+# `level`, and the `doubts` about them. `options` are for `vcov()`.
+linear_table <- function(fit, options, level = NULL) {
+  estimates <- linear_estimates(fit)
+  if (!supports(fit, "errors")) {
+    warn_ignored(rlang::names2(options))
+    table <- if (is.matrix(estimates)) estimates else cbind(Estimate = estimates)
+    return(list(table = if (length(estimates)) table))
+  }
+  found <- do.call(linear_inference, c(list(quote(fit)), options))
   errors <- sqrt(diag(found$covariance))
-  ratios <- found$estimates / errors
-  cbind(
-    Estimate = found$estimates,
+  table <- cbind(
+    Estimate = estimates,
     `Std. Error` = errors,
-    `t value` = ratios,
-    `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df),
+    `t value` = estimates / errors,
+    `Pr(>|t|)` = 2 * stats::pt(-abs(estimates / errors), found$df),
     if (!is.null(level)) linear_limits(found, level)
   )
-}
-
-# Adds broom's columns to a table whose last rows are the linear terms.
-with_linear_errors <- function(table, fit, conf.int, conf.level, ...) {
-  level <- if (check_flag(conf.int, "conf.int")) check_level(conf.level, "conf.level")
-  if (has_linear_terms(fit) && loss_name(fit) == "squared") {
-    found <- unname(linear_table(fit, list(...), level)[, -1, drop = FALSE])
-    padded <- rbind(matrix(NA_real_, nrow(table) - nrow(found), ncol(found)), found)
-    columns <- c("std.error", "statistic", "p.value", if (conf.int) c("conf.low", "conf.high"))
-    table[columns] <- as.data.frame(padded)
-  }
-  table
+  list(table = table, doubts = found$doubts)
 }

@@ -9,6 +9,35 @@ residuals_from <- function(fit, y, fitted) {
   if (is_multiplicative(fit)) log(y / pmax(fitted, 0)) else y - fitted
 }
 
+with_linear_terms <- function(fit, values, z) {
+  if (is.null(z)) {
+    return(values)
+  }
+  with_effects(fit, values, drop(z %*% fit$linear_coefficients))
+}
+
+with_effects <- function(fit, values, effects) {
+  if (is_multiplicative(fit)) values * exp(effects) else values + effects
+}
+
+# Residuals of one `type`, for the observations alone. A method checks `type`, and NULL stands for
+# its default.
+residuals_of <- function(fit, type) UseMethod("residuals_of")
+
+#' @export
+residuals_of.default <- function(fit, type) {
+  type <- check_choice(type %||% "working", "type", c("working", "response", "pearson", "deviance"))
+  residuals <- fit$residuals
+  weights <- model_weights(fit)
+  switch(
+    type,
+    working = residuals,
+    response = if (is_multiplicative(fit)) fit$y - fit$fitted.values else residuals,
+    pearson = sqrt(weights) * residuals,
+    deviance = sign(residuals) * sqrt(weights * loss_of(fit, residuals))
+  )
+}
+
 # With several `tau`, `residuals` has a column for each.
 loss_of <- function(fit, residuals) {
   if (loss_name(fit) == "squared") {
@@ -30,7 +59,8 @@ total_loss <- function(fit) weighted_totals(fit, loss_of(fit, fit$residuals))
 
 goodness_of_fit <- function(fit) {
   response <- if (is_multiplicative(fit)) log(fit$y) else fit$y
-  total <- weighted_totals(fit, (response - stats::weighted.mean(response, model_weights(fit)))^2)
+  centre <- if (has_constant(fit)) stats::weighted.mean(response, model_weights(fit)) else 0
+  total <- weighted_totals(fit, (response - centre)^2)
   ssr <- unname(weighted_totals(fit, fit$residuals^2))
   list(ssr = ssr, r.squared = if (total > 0) 1 - ssr / total else NA_real_)
 }

@@ -15,7 +15,27 @@ fit_measures <- function(fit) UseMethod("fit_measures")
 #' @export
 fit_measures.default <- function(fit) list()
 
-figure <- function(value) format(value, digits = 4, big.mark = ",")
+# Lines to print under the coefficients.
+fit_notes <- function(fit) UseMethod("fit_notes")
+
+#' @export
+fit_notes.default <- function(fit) describe_times(fit$blueprint$linear$times)
+
+describe_times <- function(names) {
+  if (length(names)) paste0("Time counts in days, in the coefficients of ", enumerate(names))
+}
+
+figure <- function(value) format(value, digits = getOption("shapefit.digits", 4), big.mark = ",")
+
+# Prints with the user's `digits`. R passes the other options of print.default() to a list's parts.
+with_digits <- function(printing, digits, ...) {
+  warn_of_dots(..., .harmless = setdiff(names(formals(print.default)), "..."))
+  if (!is.null(digits)) {
+    before <- options(shapefit.digits = check_whole(digits, "digits", 1, 22))
+    on.exit(options(before))
+  }
+  printing
+}
 
 describe_rows <- function(fit) {
   dropped <- if (length(fit$na.action)) paste0(" (", length(fit$na.action), " dropped as missing)")
@@ -48,7 +68,7 @@ print_heading <- function(description, call) {
       sep = ""
     )
   }
-  cat("\n", paste0(description$details, "\n"), sep = "")
+  writeLines(c("", description$details))
 }
 
 #' Methods that every fit has
@@ -61,15 +81,24 @@ print_heading <- function(description, call) {
 #' @param x,object A fit.
 #' @param data The data to add columns to. The default is the fit's own variables.
 #' @param newdata New data to add predictions to, in place of `data`.
-#' @param ... `augment()` passes these on to `predict()`, and `summary()` to
-#'   [vcov()][vcov.shapefit].
+#' @param type The kind of residual. The default, `"working"`, is the response less the fitted
+#'   value, or the difference of their logarithms under a multiplicative error. `"response"` is
+#'   never in logarithms. `"pearson"` is multiplied by the root of the weight, as in [lm()], and for
+#'   outcomes divided by their standard deviation. The squares of the `"deviance"` residuals add up
+#'   to `deviance()`. [shapegam()] has [those of glm()][predict.shapegam].
+#' @param digits The significant digits to print.
+#' @param type.predict,se_fit,conf.level broom's names for `type`, `se.fit` and `level` in
+#'   `predict()`.
+#' @param type.residuals The `type` of residual in `.resid`, for the fit's own rows.
+#' @param ... `augment()` passes the arguments of `predict()` on to it, and `summary()` those of
+#'   [vcov()][vcov.shapefit]. Any other argument is ignored, with a warning.
 #' @returns
 #' * `fitted()` and `residuals()`: vectors in the order of the input, padded as `na.action` asks.
 #' * `nobs()`: the number of observations of positive weight.
 #' * `summary()`: a list with `ssr` (the sum of squared residuals), `r.squared`, the quartiles of
-#'   the `residuals` and some `tables`.
-#' * `glance()`: a data frame of one row, or one for each `tau`. Its `df` is described with
-#'   [sigma()][sigma.shapefit].
+#'   the `residuals` and some `tables`. `coef()` of it is the table of the linear terms.
+#' * `glance()`: a data frame of one row, or one for each `tau`. Its `df`, `df.residual`, `logLik`,
+#'   `AIC` and `BIC` are described with [sigma()][sigma.shapefit].
 #' * `augment()`: the data, with the columns `.fitted` and `.resid`. New data get `.resid` if they
 #'   hold the response. An `interval` adds `.lower` and `.upper`. A tibble stays a tibble.
 #'
@@ -86,9 +115,10 @@ NULL
 
 #' @rdname shapefit-methods
 #' @export
-print.shapefit <- function(x, ...) {
+print.shapefit <- function(x, ..., digits = NULL) {
   check_format(x)
-  print_heading(describe_fit(x), x$call)
+  with_digits(print_heading(describe_fit(x), x$call), digits, ...)
+  writeLines(fit_notes(x) %||% character())
   invisible(x)
 }
 
@@ -96,14 +126,14 @@ print.shapefit <- function(x, ...) {
 #' @export
 summary.shapefit <- function(object, ...) {
   check_format(object)
+  linear <- linear_table(object, list(...))
   parts <- list(
     description = describe_fit(object),
     call = object$call,
     residuals = residual_quartiles(object),
-    tables = c(
-      fit_tables(object),
-      if (has_linear_terms(object)) list(`Linear terms` = linear_table(object, list(...)))
-    )
+    tables = c(fit_tables(object), without_nulls(list(`Linear terms` = linear$table))),
+    coefficients = linear$table,
+    notes = c(fit_notes(object), vapply(linear$doubts, `[[`, "", "message"))
   )
   structure(c(parts, as.list(quick_measures(object))), class = c(paste0("summary.", class(object))))
 }
@@ -116,31 +146,46 @@ residual_quartiles.default <- function(fit) {
 }
 
 #' @export
-print.summary.shapefit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  print_heading(x$description, x$call)
+print.summary.shapefit <- function(
+  x,
+  digits = max(3, getOption("digits") - 3),
+  ...,
+  signif.stars = FALSE
+) {
+  with_digits(print_heading(x$description, x$call), NULL, ...)
   tables <- c(list(Residuals = zapsmall(x$residuals, digits + 1)), x$tables)
   for (name in names(tables)) {
     cat("\n", name, ":\n", sep = "")
     if ("Std. Error" %in% colnames(tables[[name]])) {
-      stats::printCoefmat(tables[[name]], digits = digits, signif.stars = FALSE)
+      stats::printCoefmat(tables[[name]], digits = digits, signif.stars = signif.stars)
     } else {
       print(tables[[name]], digits = digits)
     }
   }
+  writeLines(strwrap(x$notes, exdent = 2))
   invisible(x)
 }
 
 #' @rdname shapefit-methods
 #' @export
-fitted.shapefit <- function(object, ...) stats::napredict(object$na.action, object$fitted.values)
+fitted.shapefit <- function(object, ...) {
+  warn_of_dots(...)
+  stats::napredict(object$na.action, object$fitted.values)
+}
 
 #' @rdname shapefit-methods
 #' @export
-residuals.shapefit <- function(object, ...) stats::naresid(object$na.action, object$residuals)
+residuals.shapefit <- function(object, type = NULL, ...) {
+  warn_of_dots(...)
+  stats::naresid(object$na.action, residuals_of(object, type))
+}
 
 #' @rdname shapefit-methods
 #' @export
-nobs.shapefit <- function(object, ...) sum(model_weights(object) > 0)
+nobs.shapefit <- function(object, ...) {
+  warn_of_dots(..., .harmless = "use.fallback")
+  sum(model_weights(object) > 0)
+}
 
 # A row of quartiles for each column, whose values count as often as `frequencies` says.
 quartile_table <- function(columns, labels, frequencies = NULL) {

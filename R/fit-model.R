@@ -2,7 +2,8 @@
 #'
 #' A fit keeps its formula, its data and the values of its options, so these methods do not depend
 #' on what the names in its call stand for now. As with [lm()], `update()` does look up `data`,
-#' `subset` and `weights` again.
+#' `subset` and `weights` again. `lower` and `upper` keep their values, but for any part of them
+#' that comes from the data.
 #'
 #' In `update()`, a formula without a bar adds terms to the shaped part and removes them from either
 #' part. With a bar, each side is updated by itself: `. ~ . | . + z` adds a linear term. A smoothed
@@ -17,6 +18,9 @@
 #' @param evaluate Whether to return the new fit, or else its call.
 #' @returns
 #' * `formula()`, `terms()` and `model.frame()`: as for [lm()], with any dot written out.
+#' * `model.matrix()`: the columns that go with `coef()`, by the same `type` and for any `data`. For
+#'   [isotonic()] they mark each observation's level. A convex fit has other coefficients in every
+#'   row, so its values are `rowSums(model.matrix(fit) * coef(fit))`.
 #' * `weights()`: the weights, or `NULL` if there were none.
 #' * `deviance()`: the weighted sum of the fit's own loss. For least squares that is the residual
 #'   sum of squares, and for a StoNED fit that of the regression behind it.
@@ -27,18 +31,20 @@
 #' deviance(update(fit, shape = "concave"))
 #' @export
 update.shapefit <- function(object, formula., ..., evaluate = TRUE) {
-  changes <- as.list(match.call(expand.dots = FALSE)$...)
-  if (!missing(formula.)) {
-    changes$formula <- formula.
-  }
-  refit(object, changes, parent.frame(), check_flag(evaluate, "evaluate"))
+  refit(object, update_changes(match.call(expand.dots = FALSE), formula.), parent.frame(), evaluate)
 }
 
-#' @export
-update.cv_cvxreg <- update.shapefit
+update_changes <- function(call, formula) {
+  changes <- with_one_spelling(as.list(call$...))
+  if (!missing(formula)) {
+    changes$formula <- formula
+  }
+  changes
+}
 
 refit <- function(fit, changes, env, evaluate) {
   check_format(fit)
+  evaluate <- check_flag(evaluate, "evaluate")
   if (!rlang::is_named2(changes)) {
     abort_as("argument", "The arguments to change in `update()` must have names.")
   }
@@ -53,7 +59,9 @@ refit <- function(fit, changes, env, evaluate) {
     }
     changes <- changes[is_own]
   } else if (is_by_formula(fit)) {
-    changes$formula <- update_formula(stats::formula(fit), eval(changes$formula, env))
+    changes$formula <- updated_formula(fit, eval(changes$formula, env))
+    bounds <- chosen_fit(fit)$blueprint$bound_calls
+    values[names(bounds)] <- bounds
     if (!is.null(shown$monotone)) {
       shown$monotone <- surviving_directions(values$monotone, fit, changes$formula)
       values$monotone <- NULL
@@ -78,35 +86,8 @@ runnable_call <- function(call, values, fitter, env) {
 
 is_by_formula <- function(fit) !is.null(stats::getCall(fit)[["formula"]])
 
-update_formula <- function(old, new) {
-  if (is.null(new)) {
-    return(old)
-  }
-  new <- stats::as.formula(new)
-  sides <- function(formula) {
-    side <- without_parentheses(formula[[length(formula)]])
-    if (rlang::is_call(side, "|")) as.list(side)[-1] else list(side, NULL)
-  }
-  update_side <- function(from, to) {
-    old[[3]] <- from %||% 1
-    new[[length(new)]] <- to
-    stats::update.formula(old, new)
-  }
-  labels <- function(formula) attr(stats::terms(formula), "term.labels")
-  before <- sides(old)
-  after <- sides(new)
-  updated <- update_side(before[[1]], after[[1]])
-  linear <- labels(update_side(before[[2]], after[[2]] %||% after[[1]]))
-  if (is.null(after[[2]])) {
-    linear <- setdiff(
-      intersect(linear, labels(update_side(before[[2]], quote(.)))),
-      labels(updated)
-    )
-  }
-  if (length(linear)) {
-    updated[[3]] <- call("|", updated[[3]], stats::reformulate(linear)[[2]])
-  }
-  updated
+updated_formula <- function(fit, change) {
+  update_formula(stats::formula(fit), change, !is.null(chosen_fit(fit)$blueprint[["shaped"]]))
 }
 
 # Directions given predictor by predictor follow their predictors into the new formula.
@@ -119,7 +100,7 @@ surviving_directions <- function(monotone, fit, model) {
     return(monotone)
   }
   labels <- function(model) {
-    gsub("`", "", attr(split_formula(model, NULL, TRUE)$shaped, "term.labels"), fixed = TRUE)
+    gsub("`", "", term_labels(split_at_bar(model, NULL)$shaped), fixed = TRUE)
   }
   dropped <- setdiff(labels(stats::formula(fit)), labels(model))
   directions[!names(directions) %in% dropped]
@@ -128,24 +109,20 @@ surviving_directions <- function(monotone, fit, model) {
 #' @rdname update.shapefit
 #' @export
 formula.shapefit <- function(x, ...) {
+  warn_of_dots(..., .harmless = "env")
   model <- stats::formula(stats::terms(x))
   if (!is.null(x$blueprint$shaped)) {
-    linear <- x$blueprint$linear$terms
-    shaped <- x$blueprint$shaped[[2]]
-    model[[3]] <- if (is.null(linear)) shaped else call("|", shaped, linear[[2]])
+    model[[3]] <- with_bar(x$blueprint$shaped[[2]], x$blueprint$linear$terms[[2]])
   } else if (is.null(x[["model"]]) && !is.null(x$z)) {
     model[[3]] <- call("|", sum_of(x$blueprint$columns), sum_of(colnames(x$z)))
   }
   model
 }
 
-sum_of <- function(names) {
-  if (length(names)) Reduce(function(a, b) call("+", a, b), lapply(names, as.name)) else 1
-}
-
 #' @rdname update.shapefit
 #' @export
 terms.shapefit <- function(x, ...) {
+  warn_of_dots(...)
   if (!is.null(x[["model"]])) {
     return(attr(x$model, "terms"))
   }
@@ -162,6 +139,7 @@ variable_names <- function(fit) {
 #' @rdname update.shapefit
 #' @export
 model.frame.shapefit <- function(formula, ...) {
+  warn_of_dots(...)
   fit <- formula
   if (!is.null(fit[["model"]])) {
     return(fit$model)
@@ -176,12 +154,20 @@ model.frame.shapefit <- function(formula, ...) {
 #' @rdname update.shapefit
 #' @export
 weights.shapefit <- function(object, ...) {
+  warn_of_dots(...)
   if (!is.null(object$weights)) stats::napredict(object$na.action, object$weights)
 }
 
 #' @rdname update.shapefit
 #' @export
-deviance.shapefit <- function(object, ...) total_loss(object)
+deviance.shapefit <- function(object, ...) {
+  warn_of_dots(...)
+  total_loss(object)
+}
 
+#' @rdname update.shapefit
 #' @export
-deviance.cone_projection <- function(object, ...) object$distance^2
+model.matrix.shapefit <- function(object, ...) {
+  warn_of_dots(...)
+  abort_as("unsupported", "`model.matrix()` is not available for this class of fit.")
+}

@@ -32,7 +32,8 @@ new_fit <- function(
     blueprint = model$blueprint,
     format_version = format_version
   )
-  fit <- c(fields, common, optional_fields(model))
+  # The insight package, which others build on, throws away a list that has a NULL in it.
+  fit <- without_nulls(c(fields, common, optional_fields(model)))
   class(fit) <- c(class, "shapefit")
   fit
 }
@@ -56,7 +57,8 @@ take_rows <- function(values, rows) {
 }
 
 observation_names <- function(fit) {
-  if (is.matrix(fit$fitted.values)) rownames(fit$fitted.values) else names(fit$fitted.values)
+  values <- fit$fitted.values
+  fit[["row_names"]] %||% if (is.matrix(values)) rownames(values) else names(values)
 }
 
 # Which of the data's rows the observations are, as `fitted()` numbers them.
@@ -85,6 +87,15 @@ fit_model <- function(fit) {
   structure(c(model, optional_fields(fit)), class = "shapefit_model")
 }
 
+# The fit itself, or the one that a cross-validation chose.
+chosen_fit <- function(fit) {
+  check_given(fit, "fit")
+  UseMethod("chosen_fit")
+}
+
+#' @export
+chosen_fit.default <- function(fit) fit
+
 # Arguments that hold data or resources. All others are options.
 data_arguments <- c(
   "formula",
@@ -109,13 +120,18 @@ data_arguments <- c(
 with_call <- function(fit, call, generic, env = parent.frame()) {
   force(fit)
   call[[1]] <- as.name(generic)
-  fit$call <- call
+  fit$call <- with_one_spelling(call)
   in_dots <- if (exists("...", env, inherits = FALSE)) eval(quote(...names()), env)
   value_of <- function(name) {
     if (name %in% in_dots) eval(bquote(...elt(.(match(name, in_dots)))), env) else env[[name]]
   }
-  options <- setdiff(names(call), c("", data_arguments))
-  fit$call_options <- sapply(options, value_of, simplify = FALSE)
+  is_constant <- function(name) {
+    !any(all.vars(call[[name]]) %in% c(all.vars(call$x), all.vars(call$y)))
+  }
+  # A formula's bounds are in its blueprint.
+  bounds <- if (is.null(call[["formula"]])) Filter(is_constant, c("lower", "upper"))
+  options <- setdiff(names(call), c("", setdiff(data_arguments, bounds)))
+  fit$call_options <- with_one_spelling(sapply(options, value_of, simplify = FALSE))
   fit
 }
 

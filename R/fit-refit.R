@@ -17,7 +17,7 @@ refit_to.shapefit <- function(fit, model, ...) {
 fit_part <- function(fitter, model, options) {
   fit <- function() do.call(fitter, c(list(quote(model), NULL), options))
   tryCatch(
-    suppressWarnings(fit(), "shapefit_warning_unidentified"),
+    suppressWarnings(fit(), c("shapefit_warning_unidentified", "shapefit_warning_uncentred")),
     shapefit_error_value = function(error) {
       kept <- setdiff(colnames(model$z), error$unidentified %||% stop(error))
       model["z"] <- list(if (length(kept)) model$z[, kept, drop = FALSE])
@@ -32,7 +32,7 @@ portable <- function(fit) {
     fit$fit <- portable(fit$fit)
   }
   fit[c("model", "call")] <- NULL
-  fit$blueprint[c("terms", "shaped", "linear")] <- NULL
+  fit$blueprint[c("terms", "shaped", "linear", "bound_calls")] <- NULL
   fit
 }
 

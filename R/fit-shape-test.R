@@ -12,8 +12,11 @@
 #'
 #' Its distribution comes from the wild bootstrap, which gives each of the null model's
 #' residuals a random sign. So the errors must be independent, but need
-#' not be normal or have equal variances. For the binomial and Poisson families of [shapegam()], the
-#' deviance replaces `RSS`, and responses are drawn from the null model.
+#' not be normal or have equal variances.
+#'
+#' For [outcomes][isotonic] and counts, responses are drawn from the null model instead, so the
+#' trials must be independent. In [shapegam()] the statistic is then the fall in deviance, and in
+#' [isotonic()] `RSS0` is that of the single trials. Grouping the trials changes neither.
 #'
 #' # The shape, against any smooth function
 #' For one predictor. Lines are fitted locally at 12 quantiles of the predictor, once freely and
@@ -44,21 +47,19 @@
 #' @export
 shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, term = NULL) {
   fit <- chosen_fit(fit)
-  check_testable(fit, term)
+  if (!inherits(fit, "shapefit")) {
+    refuse_test(fit)
+  }
+  require_support(fit, "resampling", "shape_test()")
   null <- check_choice(null, "null", c("linear", "shape"))
   nsim <- check_whole(nsim, "nsim")
   check_cluster(cl)
-  test <- if (null == "shape") kernel_test(fit) else null_test(fit, term)
-  # Each resample has a seed of its own, so the batches do not affect the result.
-  seeds <- floor(stats::runif(nsim) * 2^32)
-  size <- max(1, min(floor(2e5 / nobs(fit) / test$cost), ceiling(nsim / max(length(cl), 10))))
-  batches <- split(seeds, ceiling(seq_len(nsim) / size))
-  resampled <- unlist(map_tasks(batches, resample_statistics, test, cl, "Resampling"))
-  observed <- test_statistics(test, cbind(test$y))
+  test <- if (null == "shape") violation_test(fit, term) else null_test(fit, term)
+  found <- run_test(test, nsim, cl)
   result <- list(
-    statistic = c(T = observed),
+    statistic = c(T = found$statistic),
     parameter = c(resamples = nsim),
-    p.value = (1 + sum(resampled >= observed - 1e-7 * max(observed, resampled))) / (nsim + 1),
+    p.value = found$p.value,
     method = test$method,
     alternative = test$alternative,
     data.name = deparse1(stats::formula(fit))
@@ -66,48 +67,38 @@ shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, 
   structure(result, class = "htest")
 }
 
-check_testable <- function(fit, term) {
-  if (!inherits(fit, c("cvxreg", "isotonic", "shapegam", "stoned", "cvxreg_smooth"))) {
-    abort_must("type", "fit", "a fit from `cvxreg()`, `isotonic()` or `shapegam()`", fit)
-  }
-  check_least_squares(fit, "shape_test()")
-  if (!is.null(term) && !inherits(fit, "shapegam")) {
-    abort_as("argument", "`term` is only for a fit from `shapegam()`.")
-  }
-  obstacles <- c(
-    `a multiplicative error` = is_multiplicative(fit),
-    `bounds on the fitted values` = is_bounded(fit),
-    `undesirable outputs` = length(fit[["undesirable"]]) > 0,
-    `one-sided returns` = any(fit[["returns"]] %in% c("nonincreasing", "nondecreasing")),
-    `a directional distance` = inherits(fit, "directional_distance"),
-    `the heuristic of gpav()` = inherits(fit, "gpav")
-  )
-  if (any(obstacles)) {
-    message <- paste0("`shape_test()` is not available for ", names(which(obstacles))[1], ".")
-    abort_as("unsupported", message, "Test a plain fit of `cvxreg()` or `isotonic()` instead.")
-  }
-}
-
-# A test holds the response `y`, the null model's `centre` and `residuals`, the `cost` of a row
-# against that in one predictor, and the words for its result.
+# The test of a straight or flat function against the fit, for `run_test()`, with the words for its
+# result: its `method` and `alternative`.
 null_test <- function(fit, term) UseMethod("null_test")
 
-# The statistic for each column of `responses`.
-test_statistics <- function(test, responses) UseMethod("test_statistics")
+#' @export
+null_test.default <- function(fit, term) refuse_test(fit)
 
-# A response for each column of uniform numbers.
-draw_responses <- function(test, uniforms) UseMethod("draw_responses")
+# Likewise, the test of the fit's constraints against none.
+violation_test <- function(fit, term) UseMethod("violation_test")
 
 #' @export
-draw_responses.default <- function(test, uniforms) {
-  test$centre + test$residuals * sign(uniforms - 0.5)
+violation_test.default <- function(fit, term) refuse_kernel_test()
+
+refuse_test <- function(fit) {
+  abort_must("type", "fit", "a fit from `cvxreg()`, `isotonic()` or `shapegam()`", fit)
 }
 
-resample_statistics <- function(seeds, test) {
-  test_statistics(test, draw_responses(test, seeded_uniforms(seeds, length(test$y))))
+refuse_kernel_test <- function() {
+  abort_as(
+    "unsupported",
+    "`null = \"shape\"` needs a convex, concave or monotone fit in one predictor alone.",
+    "`null = \"linear\"` works."
+  )
 }
 
-# The test against a linear model with these columns.
+check_no_term <- function(term) {
+  if (!is.null(term)) {
+    abort_as("argument", "`term` is only for a fit from `shapegam()`.")
+  }
+}
+
+# The test against a linear model with these columns. `problem` is the fit's own, for the core.
 linear_null_test <- function(fit, class, design, problem, null, alternative) {
   roots <- sqrt(model_weights(fit))
   factors <- qr(roots * design)
@@ -127,60 +118,23 @@ linear_null_test <- function(fit, class, design, problem, null, alternative) {
     method = paste("Wild bootstrap test of a", null, "function"),
     alternative = paste("the function is", alternative, "and not", null)
   )
-  structure(test, class = c(class, "linear_null_test"))
+  structure(test, class = class)
 }
 
-#' @export
-null_test.cvxreg <- function(fit, term) {
-  model <- fit_model(fit)
-  spec <- convex_spec(model, fit$shape, "none", returns = fit$returns)
-  design <- cbind(fit$x, fit$z)
-  if (fit$returns == "variable") {
-    design <- cbind(1, sweep(design, 2, colMeans(design)))
-  }
-  problem <- convex_problem(model, spec)
-  linear_null_test(fit, "convex_test", design, problem, "straight", fit$shape)
-}
-
-#' @export
-null_test.isotonic <- function(fit, term) {
-  if (is.null(fit$x)) {
-    abort_as(
-      "unsupported",
-      "`shape_test()` needs a fit with predictors, not one made from `edges`."
-    )
-  }
-  problem <- list(x = fit$x, weights = model_weights(fit), monotone = fit$monotone)
-  design <- matrix(1, length(fit$y))
-  linear_null_test(fit, "monotone_test", design, problem, "flat", describe_directions(fit$monotone))
-}
-
-#' @export
-test_statistics.linear_null_test <- function(test, responses) {
-  binding <- if (inherits(test, "convex_test")) rust_convex_losses else rust_isotonic_losses
+# The `full` and the `null` model's sums of squares for each response. `binding` fits the first.
+linear_null_losses <- function(test, responses, binding) {
   found <- call_core(binding, c(test$problem, list(responses = responses)), "Resampling")
   warn_if_unconverged(found$converged)
-  share_removed(found$losses, colSums(qr.resid(test$factors, test$roots * responses)^2))
+  list(full = found$losses, null = colSums(qr.resid(test$factors, test$roots * responses)^2))
 }
 
-share_removed <- function(loss, null_loss) ifelse(null_loss > 0, pmax(1 - loss / null_loss, 0), 0)
-
-warn_if_unconverged <- function(converged) {
-  if (isFALSE(converged)) {
-    warn_as("convergence", "Some of the test's fits did not converge, so its p-value may be off.")
+# The test of one predictor's curvature and direction, by local lines.
+kernel_test <- function(fit, term) {
+  check_no_term(term)
+  if (ncol(fit$x) != 1 || !is.null(fit$z) || fit$monotone == "unimodal") {
+    refuse_kernel_test()
   }
-}
-
-kernel_test <- function(fit) {
   used <- model_weights(fit) > 0
-  is_curve <- inherits(fit, c("cvxreg", "isotonic")) && identical(ncol(fit$x), 1L)
-  if (!is_curve || !is.null(fit$z) || fit$monotone == "unimodal") {
-    abort_as(
-      "unsupported",
-      "`null = \"shape\"` needs a convex, concave or monotone fit in one predictor alone.",
-      "`null = \"linear\"` works."
-    )
-  }
   x <- check_finite(fit$x[used, 1], fit$blueprint$columns)
   if (length(unique(x)) < 3) {
     abort_as("size", "`null = \"shape\"` needs at least 3 distinct values of the predictor.")
@@ -192,15 +146,12 @@ kernel_test <- function(fit) {
     shape = fit[["shape"]],
     monotone = fit$monotone
   )
+  local <- call_core(rust_kernel_test, c(problem, list(responses = cbind(y))), "Fitting")
   shape <- paste(c(fit[["shape"]], setdiff(fit$monotone, "none")), collapse = " and ")
   test <- list(
     y = y,
     centre = 0,
-    residuals = call_core(
-      rust_kernel_test,
-      c(problem, list(responses = cbind(y))),
-      "Fitting"
-    )$residuals,
+    residuals = local$residuals,
     problem = problem,
     cost = 1,
     method = "Kernel test of a shape",

@@ -3,9 +3,10 @@
 #' @rdname shapefit-methods
 #' @export
 glance.shapefit <- function(x, ...) {
+  warn_of_dots(...)
   measures <- quick_measures(x)
-  measures$df <- fit_df(x)
-  measures
+  measures$df <- df <- fit_df(x)
+  data.frame(measures, likelihood_measures(x, df))
 }
 
 # All but the degrees of freedom, which can take refits.
@@ -20,29 +21,54 @@ quick_measures.default <- function(fit) {
 
 #' @rdname shapefit-methods
 #' @export
-augment.shapefit <- function(x, data = NULL, newdata = NULL, ...) {
+augment.shapefit <- function(
+  x,
+  data = NULL,
+  newdata = NULL,
+  ...,
+  type.predict = NULL,
+  type.residuals = NULL,
+  se_fit = NULL,
+  conf.level = NULL
+) {
+  options <- c(list(type = type.predict, se.fit = se_fit, level = conf.level), list(...))
+  options <- without_nulls(options)
+  is_used <- names(options) %in% prediction_options(x) & !duplicated(names(options))
+  warn_ignored(names(options)[!is_used])
+  options <- options[is_used]
   if (!is.null(newdata)) {
+    if (!is.null(type.residuals)) {
+      abort_as("unsupported", "`type.residuals` is for the fit's own rows, and not for `newdata`.")
+    }
+    warn_ignored(if (!is.null(data)) "data", "`newdata` takes its place.")
     rows <- if (is.null(dim(newdata))) as_rows(newdata, NCOL(x$x)) else newdata
-    columns <- predicted_columns(x, newdata, list(...))
+    columns <- predicted_columns(x, newdata, options)
     return(bind_columns(if (is.data.frame(rows)) rows else as.data.frame(rows), columns))
   }
-  options <- list(...)
-  options <- options[names(options) %in% c("type", "method", "se.fit", "interval", "level", "cl")]
   columns <- if (length(options)) {
     predicted_columns(x, NULL, options)
   } else {
     list(.fitted = x$fitted.values, .resid = x$residuals)
   }
+  if (!is.null(type.residuals)) {
+    columns$.resid <- residuals_of(x, type.residuals)
+  }
   add_columns(x, data, columns)
+}
+
+prediction_options <- function(fit) {
+  methods <- lapply(class(fit), utils::getS3method, f = "predict", optional = TRUE)
+  setdiff(unlist(lapply(without_nulls(methods), function(method) names(formals(method)))), "...")
 }
 
 # Predictions under some `options` of `predict()`, with residuals where there is a response.
 predicted_columns <- function(fit, newdata, options) {
+  options$type <- options[["type"]] %||% "response"
   columns <- prediction_columns(do.call(predict, c(alist(fit, newdata), options)))
   if (is.null(newdata)) {
     columns <- lapply(columns, unpadded, fit = fit)
   }
-  if (identical(options[["type"]] %||% "response", "response")) {
+  if (identical(options$type, "response")) {
     y <- if (is.null(newdata)) fit$y else new_response(fit, newdata)
     columns$.resid <- if (!is.null(y)) residuals_from(fit, y, columns$.fitted)
   }
@@ -97,4 +123,31 @@ bind_columns <- function(data, columns) {
 
 estimates_table <- function(values) {
   data.frame(term = names(values), estimate = unlist(values, use.names = FALSE))
+}
+
+# For a `tidy()` that has no use for broom's arguments, whose defaults ask for nothing.
+warn_of_tidy_dots <- function(..., conf.int = FALSE, conf.level = NULL, exponentiate = FALSE) {
+  asked <- names(Filter(Negate(isFALSE), list(conf.int = conf.int, exponentiate = exponentiate)))
+  warn_ignored(c(asked, dot_names(...)))
+}
+
+# Adds broom's columns to a table whose `rows` are the linear terms.
+with_linear_errors <- function(table, rows, fit, conf.int, conf.level, exponentiate, ...) {
+  level <- if (check_flag(conf.int, "conf.int")) check_level(conf.level, "conf.level")
+  linear <- linear_table(fit, list(...), level)
+  if ("Std. Error" %in% colnames(linear$table)) {
+    columns <- c("std.error", "statistic", "p.value", if (conf.int) c("conf.low", "conf.high"))
+    table[columns] <- NA_real_
+    table[rows, columns] <- unname(linear$table[, -1, drop = FALSE])
+    # The fit has already warned of the others.
+    warn_of_doubts(Filter(function(doubt) doubt$kind == "errors", linear$doubts))
+  } else if (conf.int) {
+    warn_ignored("conf.int", "This fit has no standard errors.")
+  }
+  if (check_flag(exponentiate, "exponentiate")) {
+    warn_ignored(if (!any(rows)) "exponentiate", "It is for linear terms.")
+    effects <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
+    table[rows, effects] <- exp(table[rows, effects])
+  }
+  table
 }

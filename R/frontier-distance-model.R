@@ -42,32 +42,11 @@ as_distance_model <- function(model, outputs) {
 }
 
 distance_formula_model <- function(formula, data, call, env) {
-  check_formula(formula)
-  data <- formula_data(data)
-  parts <- split_formula(formula, data, TRUE)
-  inputs <- attr(parts$shaped, "term.labels")
-  if (length(inputs) == 0 || any(attr(parts$shaped, "order") > 1)) {
-    abort_as("unsupported", "`formula` needs at least one input, and cannot have interactions.")
-  }
-  outputs <- if (rlang::is_call(formula[[2]], "cbind")) {
-    as.list(formula[[2]])[-1]
-  } else {
-    list(formula[[2]])
-  }
-  outputs <- lapply(outputs, as_term)
-  check_roles(inputs, vapply(outputs, deparse1, "", backtick = TRUE))
-  with_linear <- function(side) {
-    if (is.null(parts$linear)) side else call("|", side, parts$linear[[2]])
-  }
-  formula[[3]] <- with_linear(parts$shaped[[2]])
-
-  whole <- formula
-  whole[[2]] <- bquote(base::numeric(base::NROW(.(outputs[[1]]))))
-  whole[[3]] <- with_linear(Reduce(function(a, b) call("+", a, b), outputs, parts$shaped[[2]]))
-  model <- formula_model(whole, data, call, env, c("linear", "bounds"))
-  model$blueprint$given_formula <- formula
-
-  widths <- vapply(model$frame[1 + length(inputs) + seq_along(outputs)], NCOL, 0)
+  read <- read_formula(formula, data, call, env, split_distance, "bounds")
+  model <- frame_model(read, c("linear", "bounds"))
+  model$blueprint$given_formula <- read$parts$given
+  outputs <- read$parts$outputs
+  widths <- vapply(model$frame[vapply(outputs, variable_name, "")], NCOL, 0)
   places <- ncol(model$x) - sum(widths) + seq_len(sum(widths))
   # As in cbind(), a name that is given to a single column is kept.
   given <- rep(ifelse(widths == 1, rlang::names2(outputs), ""), widths)
@@ -75,6 +54,25 @@ distance_formula_model <- function(formula, data, call, env) {
   columns <- colnames(model$x) <- model$blueprint$columns
   check_roles(columns[-places], columns[places])
   as_distance_model(model, columns[places])
+}
+
+# The outputs join the inputs on the right, and the response is 0.
+split_distance <- function(formula, data) {
+  left <- formula[[2]]
+  outputs <- lapply(if (rlang::is_call(left, "cbind")) as.list(left)[-1] else list(left), as_term)
+  # As a call, a lone output is not mistaken for a response that is repeated on the right.
+  parts <- split_at_bar(`[[<-`(formula, 2, call("cbind", left)), data)
+  inputs <- term_variables(parts$shaped)
+  if (length(inputs) == 0 || any(attr(parts$shaped, "order") > 1)) {
+    abort_as("unsupported", "`formula` needs at least one input, and cannot have interactions.")
+  }
+  check_roles(inputs, vapply(outputs, variable_name, ""))
+  formula[[3]] <- with_bar(parts$shaped[[2]], parts$linear[[2]])
+  whole <- formula
+  whole[[2]] <- bquote(base::numeric(base::NROW(.(outputs[[1]]))))
+  columns <- joined(c(parts$shaped[[2]], lapply(outputs, parenthesised)), "+")
+  whole[[3]] <- with_bar(columns, parts$linear[[2]])
+  c(split_at_bar(whole, data), list(given = formula, outputs = outputs))
 }
 
 # Arithmetic means something else on the right of a formula.

@@ -94,10 +94,12 @@ directional_distance.default <- function(
   standardise = FALSE,
   lower = -Inf,
   upper = Inf,
-  control = cvxreg_control()
+  control = cvxreg_control(),
+  standardize = NULL
 ) {
   refuse_fixed_options(...names())
   check_no_dots(...)
+  standardise <- either_spelling(standardise, standardize, !missing(standardise))
   model <- with_bounds(distance_model(x, y, weights, linear), lower, upper)
   columns <- model$blueprint$columns
   is_output <- columns %in% model$blueprint$outputs
@@ -160,7 +162,17 @@ check_direction <- function(direction, columns) {
 }
 
 #' @export
+refusal.directional_distance <- function(fit, task) {
+  if (task %in% c("resampling", "comparison", "simulation", "prediction")) {
+    not_for("a directional distance", "It needs a fit with predictors and one response.")
+  } else {
+    NextMethod()
+  }
+}
+
+#' @export
 formula.directional_distance <- function(x, ...) {
+  warn_of_dots(..., .harmless = "env")
   outputs <- as.call(c(quote(cbind), lapply(x$blueprint$outputs, as.name)))
   inputs <- sum_of(setdiff(x$blueprint$columns, x$blueprint$outputs))
   terms <- if (is.null(x$z)) inputs else call("|", inputs, sum_of(colnames(x$z)))

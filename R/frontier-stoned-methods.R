@@ -32,7 +32,9 @@ predict.stoned <- function(
 
 #' @export
 coef.stoned <- function(object, type = c("planes", "linear"), ...) {
+  warn_of_dots(..., .harmless = "complete")
   if (inherits(object$fit, "isotonic")) {
+    warn_ignored(if (!missing(type)) "type")
     return(to_frontier(object, coef(object$fit)))
   }
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
@@ -43,13 +45,21 @@ coef.stoned <- function(object, type = c("planes", "linear"), ...) {
 }
 
 #' @export
-formula.stoned <- function(x, ...) stats::formula(x$fit)
+formula.stoned <- function(x, ...) stats::formula(x$fit, ...)
 
 #' @export
-model.frame.stoned <- function(formula, ...) stats::model.frame(formula$fit)
+model.frame.stoned <- function(formula, ...) stats::model.frame(formula$fit, ...)
 
 #' @export
-deviance.stoned <- function(object, ...) stats::deviance(object$fit)
+deviance.stoned <- function(object, ...) stats::deviance(object$fit, ...)
+
+#' @export
+model.matrix.stoned <- function(object, ...) stats::model.matrix(object$fit, ...)
+
+#' @export
+refusal.stoned <- function(fit, task) {
+  not_for("a StoNED fit, whose residuals are overfitted", "Use it on the regression, `$fit`.")
+}
 
 #' @rdname stoned
 #' @export
@@ -92,7 +102,10 @@ weighted_histogram <- function(values, weights, breaks) {
 
 #' @rdname stoned
 #' @export
-tidy.stoned <- function(x, ...) estimates_table(fit_measures(x))
+tidy.stoned <- function(x, ...) {
+  warn_of_tidy_dots(...)
+  estimates_table(fit_measures(x))
+}
 
 #' @rdname stoned
 #' @export

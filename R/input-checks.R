@@ -2,6 +2,8 @@
 
 `%||%` <- function(value, otherwise) if (is.null(value)) otherwise else value
 
+without_nulls <- function(values) values[!vapply(values, is.null, NA)]
+
 is_single_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
 
 is_proportion <- function(value) value > 0 && value < 1
@@ -63,10 +65,44 @@ check_choice <- function(value, name, choices) {
 
 check_no_dots <- function(...) {
   if (...length() > 0) {
-    given <- ...names() %||% character(...length())
-    given <- ifelse(!is.na(given) & nzchar(given), code(given), "one with no name")
-    abort_as("argument", paste0("Unknown argument: ", enumerate(given), "."))
+    abort_as("argument", paste0("Unknown argument: ", describe_arguments(dot_names(...)), "."))
   }
+}
+
+# For the methods that other packages call, where an error would stop too much. `.harmless` names
+# the arguments that R's own functions pass.
+warn_of_dots <- function(..., .harmless = NULL) {
+  if (...length() > 0) warn_ignored(setdiff(dot_names(...), .harmless))
+}
+
+warn_ignored <- function(names, hint = NULL) {
+  if (length(names)) {
+    warn_as("argument", paste0("Ignored argument: ", describe_arguments(names), "."), hint)
+  }
+}
+
+dot_names <- function(...) {
+  names <- ...names() %||% character(...length())
+  replace(names, is.na(names), "")
+}
+
+describe_arguments <- function(names) {
+  enumerate(ifelse(nzchar(names), code(names), "one with no name"))
+}
+
+# `standardize` is another spelling of `standardise`.
+either_spelling <- function(standardise, standardize, is_given) {
+  if (is_given && !is.null(standardize)) {
+    abort_as("argument", "Give `standardise` or `standardize`, but not both.")
+  }
+  standardize %||% standardise
+}
+
+with_one_spelling <- function(arguments) {
+  if ("standardize" %in% names(arguments)) {
+    names(arguments)[names(arguments) == "standardize"] <- "standardise"
+  }
+  arguments
 }
 
 check_finite <- function(values, name, hint = NULL) {
@@ -96,6 +132,9 @@ check_not_infinite <- function(values, name) {
 
 # The places of the `given` names among the `known` ones, each of which is a `noun`.
 match_names <- function(given, known, name, noun) {
+  # lm() would call a logical column `LTRUE`.
+  stems <- sub("TRUE$", "", given)
+  given <- ifelse(!given %in% known & stems %in% known, stems, given)
   unknown <- c(setdiff(given, known), given[duplicated(given)])
   if (length(unknown)) {
     rule <- paste(code(name), "must name each", noun, "at most once, but has")

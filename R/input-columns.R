@@ -10,11 +10,10 @@ predictor_levels <- function(column, name, ordinal) {
   } else if (!is.factor(column)) {
     abort_must("type", name, "numeric, logical or a factor", column)
   }
-  if (ordinal && is.ordered(column)) {
-    return(levels(column))
-  }
-  levels <- if (nlevels(column) == 2) levels(column) else levels(factor(column))
-  if (length(levels) > 2) {
+  is_ranked <- ordinal && is.ordered(column)
+  levels <- if (is_ranked || nlevels(column) == 2) levels(column) else levels(factor(column))
+  warn_of_similar_levels(levels, name)
+  if (length(levels) > 2 && !is_ranked) {
     wanted <- paste0(
       "numeric, logical",
       if (ordinal) ", an ordered factor",
@@ -39,6 +38,26 @@ predictor_levels <- function(column, name, ordinal) {
     )
   }
   levels
+}
+
+# A stray "North " beside "north" is nearly always a slip. Signs, and marks within numbers, count.
+warn_of_similar_levels <- function(levels, name) {
+  levels <- levels[!is.na(levels)]
+  text <- tolower(trimws(iconv(enc2utf8(levels), "UTF-8", "UTF-8", sub = "byte")))
+  keys <- gsub("(?!-$|(?<![\\p{L}\\s])\\p{P}\\d)[\\s\\p{Z}\\p{P}]", "", text, perl = TRUE)
+  first <- anyDuplicated(keys)
+  if (first > 0) {
+    warn_as(
+      "levels",
+      paste0(
+        code(name),
+        " has the levels ",
+        enumerate(quoted(levels[keys == keys[first]])),
+        ", which differ only in case, spaces or punctuation."
+      ),
+      "They count as different levels. If they mean the same, spell them alike."
+    )
+  }
 }
 
 # Levels count from 0. A matrix stays a matrix.
@@ -102,69 +121,4 @@ encode_columns <- function(x, name, ordinal, levels, coerce) {
     colnames(encoded) <- colnames(x)
   }
   list(x = encoded, levels = levels)
-}
-
-# Linear terms are coded as in lm(), less the intercept. `recipe` replays an earlier coding.
-encode_linear <- function(terms, frame, recipe = NULL) {
-  variables <- term_variables(terms)
-  frame[variables] <- lapply(variables, function(name) {
-    column <- frame[[name]]
-    levels <- recipe$levels[[name]]
-    if (is.null(recipe) && (is.character(column) || is.factor(column))) {
-      as_categories(column, name)
-    } else if (is.null(levels)) {
-      encode_column(column, name, NULL)
-    } else {
-      factor(levels, levels)[match_levels(column, name, levels)]
-    }
-  })
-  design <- stats::model.matrix(terms, frame, contrasts.arg = recipe$contrasts)
-  recipe <- list(
-    terms = terms,
-    levels = lapply(frame[variables], levels),
-    contrasts = attr(design, "contrasts")
-  )
-  list(x = without_intercept(design), recipe = recipe, assign = attr(design, "assign"))
-}
-
-# A factor with no unused level stays as it is, with its contrasts.
-as_categories <- function(column, name) {
-  if (is.character(column)) {
-    refuse_numbers_as_text(column, name)
-  }
-  used <- factor(column)
-  if (nlevels(used) < 2) {
-    abort_unidentified(name)
-  }
-  if (nlevels(used) == nlevels(column)) column else used
-}
-
-# `cause` is what the first of the terms is.
-abort_unidentified <- function(names, cause = "constant", hint = NULL) {
-  others <- if (length(names) > 1) paste0(" The same goes for ", enumerate(code(names[-1])), ".")
-  abort_as(
-    "value",
-    paste0(
-      "The linear term ",
-      code(names[1]),
-      " is ",
-      cause,
-      ", so its coefficient cannot be identified.",
-      others
-    ),
-    hint %||% "Remove it.",
-    unidentified = names
-  )
-}
-
-# The names of a formula's variables, as a model frame spells them.
-term_variables <- function(terms) {
-  variables <- as.list(attr(terms, "variables"))[-1]
-  vapply(variables, function(variable) deparse1(variable, backtick = !is.symbol(variable)), "")
-}
-
-without_intercept <- function(design) {
-  design <- design[, attr(design, "assign") > 0, drop = FALSE]
-  dimnames(design) <- list(NULL, sub("^`([^`]*)`([^`:]*)$", "\\1\\2", colnames(design)))
-  design
 }

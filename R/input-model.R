@@ -13,8 +13,8 @@ dispatch_object <- function(x, ...) {
 
 # Called by every default method. A formula method passes it a finished model as `x`.
 # `accepts` names what a fitter takes besides finite numbers: "ordered" factors and "infinite"
-# values among the predictors, "outcomes" as the response, and in a formula "linear" terms and
-# "bounds".
+# values among the predictors, "outcomes" as the response, and in a formula "linear" terms,
+# "bounds", and lm()'s "true suffix" on the name of every logical term.
 as_model <- function(x, y, weights = NULL, linear = NULL, accepts = NULL) {
   if (!missing(x) && inherits(x, "shapefit_model")) {
     if (!is.null(linear)) {
@@ -76,13 +76,7 @@ new_model <- function(x, y, weights, linear, blueprint, row_names, x_name = "x",
   response <- encode_response(y, blueprint)
   y <- check_finite(response$y, blueprint$response, hint)
   if (length(y) == 0) {
-    abort_as(
-      "size",
-      "There are no observations to fit: the data have 0 usable rows.",
-      if (!is.null(blueprint$terms)) {
-        "Check `subset` and missing values. Options such as `shape` need their names."
-      }
-    )
+    abort_as("size", "There are no observations to fit: the data have 0 usable rows.")
   }
   if (!is.null(x)) {
     check_count(nrow(x), "x", length(y), "row", "the length of `y`")
@@ -147,7 +141,7 @@ is_bounded <- function(model) !is.null(model[["lower"]] %||% model[["upper"]])
 model_rows <- function(model, rows) {
   model$x <- model$x[rows, , drop = FALSE]
   model$z <- model$z[rows, , drop = FALSE]
-  for (name in c("y", "weights", "trials", "lower", "upper")) {
+  for (name in c("y", "weights", "offset", "trials", "lower", "upper")) {
     model[[name]] <- model[[name]][rows]
   }
   model[c("row_names", "frame")] <- NULL

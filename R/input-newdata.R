@@ -34,7 +34,7 @@ require_columns <- function(present, wanted, name = "newdata") {
   }
 }
 
-# The model frame of new data, with their missing values.
+# The model frame of new data, with their missing values and any `offset` argument.
 new_frame <- function(blueprint, newdata) {
   if (is.atomic(newdata) && !is.null(newdata)) {
     newdata <- as_rows(newdata, length(blueprint$required))
@@ -47,12 +47,28 @@ new_frame <- function(blueprint, newdata) {
     without_long_integers(newdata),
     blueprint$prototypes[blueprint$required]
   )
-  with_data_errors(
+  frame <- with_data_errors(
     stats::model.frame(blueprint$terms, newdata, na.action = stats::na.pass),
     "newdata",
     blueprint$terms,
     newdata
   )
+  if (!is.null(blueprint[["offset_call"]])) {
+    frame$`(offset)` <- new_offset(blueprint, newdata, nrow(frame))
+  }
+  frame
+}
+
+new_offset <- function(blueprint, newdata, count) {
+  require_columns(names(newdata), blueprint$offset_variables)
+  offset <- with_data_errors(
+    eval(blueprint$offset_call, newdata, environment(blueprint$terms)),
+    "newdata"
+  )
+  if (!is.null(offset)) {
+    check_count(length(offset), "offset", count, "value", "one for each row of `newdata`")
+  }
+  offset
 }
 
 newdata_by_formula <- function(blueprint, newdata) {
@@ -149,14 +165,19 @@ new_linear_terms <- function(recipe, linear, count) {
   encode_linear(recipe$terms, conform_columns(frame, recipe$prototypes), recipe)$x
 }
 
-# Calls `evaluate(rows)`, which returns a vector or a matrix, and gives incomplete rows NA.
-# With no new data, it predicts at the fit's own rows, padded as `na.action` asks.
-predict_rows <- function(fit, newdata, linear, evaluate) {
-  new <- if (is.null(newdata)) {
+# As `prepare_newdata()`, but the fit's own rows if there are no new data.
+coded_rows <- function(fit, newdata, linear = NULL) {
+  if (is.null(newdata)) {
     list(x = fit$x, z = fit$z, offset = fit[["offset"]], row_names = observation_names(fit))
   } else {
     prepare_newdata(fit, newdata, linear)
   }
+}
+
+# Calls `evaluate(rows)`, which returns a vector or a matrix, and gives incomplete rows NA.
+# With no new data, it predicts at the fit's own rows, padded as `na.action` asks.
+predict_rows <- function(fit, newdata, linear, evaluate) {
+  new <- coded_rows(fit, newdata, linear)
   result <- if (all(new$complete)) {
     evaluate(new)
   } else {

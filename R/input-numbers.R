@@ -3,8 +3,10 @@
 is_time <- function(values) inherits(values, c("Date", "POSIXt"))
 
 is_number_like <- function(values) {
-  is.numeric(values) || is.logical(values) || is_time(values) || inherits(values, "difftime")
+  is.numeric(values) || is.logical(values) || counts_in_days(values)
 }
+
+counts_in_days <- function(values) is_time(values) || inherits(values, "difftime")
 
 # Doubles in the values' own units. A matrix keeps its dimensions and their names.
 as_doubles <- function(values) {
@@ -12,6 +14,7 @@ as_doubles <- function(values) {
     storage.mode(values) <- "double"
     return(values)
   }
+  refuse_censored(values)
   # Without its package's method, a 64-bit integer would be read as the double with the same bits.
   if (inherits(values, "integer64") && !requireNamespace("bit64", quietly = TRUE)) {
     abort_as("type", "The data hold 64-bit integers, which need the package bit64.")
@@ -21,6 +24,17 @@ as_doubles <- function(values) {
     attributes(doubles) <- list(dim = dim(values), dimnames = dimnames(values))
   }
   doubles
+}
+
+# Its two columns would otherwise pass for successes and failures, or for two responses.
+refuse_censored <- function(values) {
+  if (inherits(values, c("Surv", "Surv2"))) {
+    abort_as(
+      "type",
+      "A `Surv()` object cannot be used: no fitter here allows for censored times.",
+      "For a hazard, split the times by `survival::survSplit()` and fit a Poisson `shapegam()`."
+    )
+  }
 }
 
 # As a predictor, every kind of time counts in days.
@@ -34,6 +48,7 @@ in_days <- function(values) {
 as_numbers <- function(column, name, coerce = as_doubles) {
   check_given(column, name)
   column <- sole_column(column)
+  refuse_censored(column)
   if (is.character(column)) {
     refuse_numbers_as_text(column, name)
   }

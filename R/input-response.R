@@ -3,6 +3,7 @@
 # How outcomes are given: "counts" in two columns, a factor's two levels, or NULL for numbers.
 outcome_coding <- function(y, name) {
   y <- sole_column(y)
+  refuse_censored(y)
   if (NCOL(y) == 2) {
     return(list(form = "counts"))
   }
@@ -13,6 +14,7 @@ outcome_coding <- function(y, name) {
   }
   if (is.factor(y)) {
     levels <- if (nlevels(y) == 2) levels(y) else levels(droplevels(y))
+    warn_of_similar_levels(levels, name)
     if (length(levels) != 2) {
       abort_as(
         "type",
@@ -64,14 +66,19 @@ response_type <- function(model) {
   }
 }
 
-# Each row's number of trials, if the response is a share of successes and has no other weights.
-outcome_trials <- function(fit) {
-  if (response_type(fit) == "numeric") {
-    return(NULL)
-  }
-  trials <- fit[["trials"]] %||% rep(1, length(fit$y))
+is_whole <- function(values) all(abs(values - round(values)) < 1e-8)
+
+# The number of independent trials behind each row's share of successes, or NULL if the response is
+# no such share. As in glm(), whole weights are frequencies. Others say only how much a row counts.
+independent_trials <- function(fit) {
   weights <- model_weights(fit)
-  if (all(trials == round(trials), weights == trials | weights == 0)) trials
+  if (response_type(fit) == "numeric") {
+    is_share <- min(fit$y) >= 0 && max(fit$y) <= 1 && is_whole(c(weights, weights * fit$y))
+    return(if (is_share) round(weights))
+  }
+  trials <- fit[["trials"]] %||% rep(1, length(weights))
+  repeats <- (weights / trials)[weights > 0]
+  if (is_whole(repeats) && min(repeats) > 0.5) weights else trials
 }
 
 # The response of new data, coded as the fit's was, or NULL if they do not have it.

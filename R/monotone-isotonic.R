@@ -41,6 +41,11 @@
 #' `cbind(successes, failures)`. Counts are fitted as shares of successes, with the weights
 #' multiplied by the numbers of trials. The fitted values are then probabilities.
 #'
+#' Intervals and tests treat these as binomial. So they do a response of zeros and ones, and shares
+#' whose `weights` are their numbers of trials. Whole weights count as frequencies, as in [glm()], so
+#' grouped, single and weighted outcomes give the same answers. Weights that are not all whole, such
+#' as a survey's, say only how much each row counts, and add no trials.
+#'
 #' No `family` is needed: the least-squares fit is also the binomial maximum likelihood fit, and
 #' for a response of counts the Poisson one (Robertson, Wright and Dykstra 1988). For Poisson rates,
 #' fit `count / exposure` with `weights = exposure`.
@@ -89,8 +94,7 @@
 #'   and the [usual methods][shapefit-methods]. `coef()` gives the distinct fitted values, and
 #'   `tidy()` adds their counts and weights. With several `tau`, `fitted()` and `residuals()` have a
 #'   column for each, and `coef()` is a list. The field `response_type` is `"counts"`, `"binary"` if
-#'   the response is all 0 and 1, or `"numeric"`. The first two get binomial
-#'   [intervals][shapefit-intervals].
+#'   the response is all 0 and 1, or `"numeric"`.
 #'
 #'   A `gpav()` fit also has class `gpav`, each observation's block in `blocks`, the
 #'   permutation that was used in `order`, and the `status` `"heuristic"`.

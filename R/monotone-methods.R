@@ -8,12 +8,26 @@ each_column <- function(fit, use) {
 
 #' @export
 coef.isotonic <- function(object, ...) {
+  warn_of_dots(..., .harmless = "complete")
   listed_by_tau(each_column(object, function(values) sort(unique(values))), object$tau)
+}
+
+#' @export
+model.matrix.isotonic <- function(object, ..., data = NULL) {
+  warn_of_dots(...)
+  if (length(object$tau) > 1) {
+    abort_as("unsupported", "`model.matrix()` needs a monotone fit with one `tau`.")
+  }
+  levels <- coef(object)
+  values <- if (is.null(data)) object$fitted.values else predict(object, data)
+  require_memory(24 * length(values) * length(levels))
+  outer(values, levels, "==") + 0
 }
 
 #' @rdname isotonic
 #' @export
 tidy.isotonic <- function(x, ...) {
+  warn_of_tidy_dots(...)
   tables <- each_column(x, function(values) {
     levels <- sort(unique(values))
     level <- match(values, levels)

@@ -25,9 +25,10 @@
 #'   call: on the machine, in the job's or container's control group, and under `ulimit`. Elsewhere
 #'   it is 8 GB.
 #' * `shapefit.progress`: whether long work shows a progress bar. The default is `interactive()`.
+#' * `shapefit.digits`: the significant digits in a printed fit. The default is 4.
 #'
 #' Long work stops on Ctrl-C. Fits are safe under [parallel::mclapply()], and none uses R's random
-#' numbers; only [shape_test()] and [cv.cmls()] do.
+#' numbers; only tests that resample, `simulate()` and [cv.cmls()] do.
 #'
 #' @section Conditions:
 #' Errors have class `shapefit_error` and warnings `shapefit_warning`, each with a subclass.
@@ -49,11 +50,14 @@
 #' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
 #' | `shapefit_warning_type` | new data of another type than the fit's, which R cannot convert |
 #' | `shapefit_warning_unidentified` | a coefficient or term that the data do not fix |
+#' | `shapefit_warning_errors` | a standard error or test that is `NA`; see [vcov()][vcov.shapefit] |
+#' | `shapefit_warning_levels` | levels that differ only in case, spaces or punctuation |
+#' | `shapefit_warning_uncentred` | a linear term far from 0 that biases a multiplicative fit |
 #' | `shapefit_warning_separation` | fitted means at the edge of their range, in [shapegam()] |
 #' | `shapefit_warning_flexible` | a fit too close to the data to tell the noise level |
 #' | `shapefit_warning_approximate` | see [cvxreg_smooth()] |
 #' | `shapefit_warning_skewness`, `shapefit_warning_variance` | see [stoned()] |
-#' | `shapefit_warning_argument` | an option that was changed to one that works, or looks wrong |
+#' | `shapefit_warning_argument` | an option that was ignored or changed, or looks wrong |
 #' | `shapefit_warning_infeasible` | see `catchError` in [mlsei()] |
 #'
 #' @section Saved fits:
@@ -62,7 +66,8 @@
 #'
 #' @useDynLib shapefit, .registration = TRUE
 #' @importFrom stats coef deviance fitted formula knots model.frame nobs predict residuals terms
-#' @importFrom stats confint df.residual logLik sigma update vcov weights
+#' @importFrom stats anova confint df.residual drop1 logLik model.matrix sigma simulate update vcov
+#' @importFrom stats weights
 #' @keywords internal
 "_PACKAGE"
 

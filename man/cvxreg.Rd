@@ -38,7 +38,8 @@ cvxreg(x, ...)
   standardise = FALSE,
   lower = -Inf,
   upper = Inf,
-  undesirable = NULL
+  undesirable = NULL,
+  standardize = NULL
 )
 }
 \arguments{
@@ -85,8 +86,9 @@ in \code{\link[=lm]{lm()}}.}
 
 \item{ridge, lasso}{The penalties on the slopes' squares and absolute values.}
 
-\item{standardise}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of predictors
-that are divided by their standard deviations. Results are in the data's units either way.}
+\item{standardise, standardize}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of
+predictors that are divided by their standard deviations. Results are in the data's units
+either way. Give one spelling or the other.}
 
 \item{undesirable}{The names of the predictors that are weakly disposable.}
 }
@@ -153,8 +155,9 @@ response's units. No other option depends on units.
 \code{lower} and \code{upper} bound the fitted values, linear terms included. They hold at the observations
 only: predictions elsewhere can pass them. Equal bounds fix a value. To bound the function at
 another point, add a row there with zero weight and any finite response. \code{lower = y} with a
-concave, increasing shape is data envelopment analysis (DEA). Bounds that no function of the
-shape meets are an error of class \code{shapefit_error_infeasible}.
+concave, increasing shape is data envelopment analysis (DEA). A value on its bound equals it
+exactly. Bounds that no function of the shape meets are an error of class
+\code{shapefit_error_infeasible}.
 }
 
 \section{Several quantiles or expectiles}{
@@ -196,6 +199,9 @@ Terms after a bar in the formula, or in \code{linear}, enter as they do in \code
 constant, or a linear function of the predictors, cannot be told from the shaped part, and is
 refused. In a least-squares fit, one that the data do not fix for another reason gets a warning.
 See \link[=vcov.shapefit]{vcov()} for their standard errors.
+
+With a multiplicative error, \code{lipschitz} and the penalties apply to the function where the linear
+terms are 0. Centre a term that is far from 0, such as a year, or the fit warns.
 }
 
 \examples{

@@ -37,7 +37,8 @@ directional_distance(x, ...)
   standardise = FALSE,
   lower = -Inf,
   upper = Inf,
-  control = cvxreg_control()
+  control = cvxreg_control(),
+  standardize = NULL
 )
 
 \method{plot}{directional_distance}(x, ...)
@@ -78,8 +79,9 @@ vector of slopes is at most this. It is called a Lipschitz bound.}
 
 \item{ridge, lasso}{The penalties on the slopes' squares and absolute values.}
 
-\item{standardise}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of predictors
-that are divided by their standard deviations. Results are in the data's units either way.}
+\item{standardise, standardize}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of
+predictors that are divided by their standard deviations. Results are in the data's units
+either way. Give one spelling or the other.}
 
 \item{control}{The result of \code{\link[=cvxreg_control]{cvxreg_control()}}.}
 }

@@ -95,8 +95,7 @@ A list of class \code{isotonic}, with \link[=predict.isotonic]{predict()}, \link
 and the \link[=shapefit-methods]{usual methods}. \code{coef()} gives the distinct fitted values, and
 \code{tidy()} adds their counts and weights. With several \code{tau}, \code{fitted()} and \code{residuals()} have a
 column for each, and \code{coef()} is a list. The field \code{response_type} is \code{"counts"}, \code{"binary"} if
-the response is all 0 and 1, or \code{"numeric"}. The first two get binomial
-\link[=shapefit-intervals]{intervals}.
+the response is all 0 and 1, or \code{"numeric"}.
 
 A \code{gpav()} fit also has class \code{gpav}, each observation's block in \code{blocks}, the
 permutation that was used in \code{order}, and the \code{status} \code{"heuristic"}.
@@ -146,6 +145,11 @@ never cross, and nor do their predictions.
 The response can be a factor with two levels, of which the second is a success, or
 \code{cbind(successes, failures)}. Counts are fitted as shares of successes, with the weights
 multiplied by the numbers of trials. The fitted values are then probabilities.
+
+Intervals and tests treat these as binomial. So they do a response of zeros and ones, and shares
+whose \code{weights} are their numbers of trials. Whole weights count as frequencies, as in \code{\link[=glm]{glm()}}, so
+grouped, single and weighted outcomes give the same answers. Weights that are not all whole, such
+as a survey's, say only how much each row counts, and add no trials.
 
 No \code{family} is needed: the least-squares fit is also the binomial maximum likelihood fit, and
 for a response of counts the Poisson one (Robertson, Wright and Dykstra 1988). For Poisson rates,

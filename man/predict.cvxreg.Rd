@@ -25,7 +25,7 @@
 
 \method{coef}{cvxreg}(object, type = c("planes", "linear"), ...)
 
-\method{tidy}{cvxreg}(x, ..., conf.int = FALSE, conf.level = 0.95)
+\method{tidy}{cvxreg}(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)
 }
 \arguments{
 \item{object, x, Fn}{A fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}} or
@@ -60,6 +60,9 @@ See \link{shapefit-intervals}.}
 
 \item{conf.int, conf.level}{Whether \code{tidy()} adds the linear terms' confidence limits, \code{conf.low}
 and \code{conf.high}, and at what level.}
+
+\item{exponentiate}{Whether \code{tidy()} gives \code{exp()} of the linear terms' estimates and limits. With
+a multiplicative error, those are ratios.}
 }
 \value{
 \itemize{

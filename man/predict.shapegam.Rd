@@ -9,7 +9,6 @@
 \alias{family.shapegam}
 \alias{knots.shapegam}
 \alias{tidy.shapegam}
-\alias{augment.shapegam}
 \title{Predictions and other methods of an additive fit}
 \usage{
 \method{predict}{shapegam}(
@@ -40,8 +39,6 @@
 \method{knots}{shapegam}(Fn, ...)
 
 \method{tidy}{shapegam}(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)
-
-\method{augment}{shapegam}(x, data = NULL, newdata = NULL, ..., type = "response")
 }
 \arguments{
 \item{object, x, Fn}{A fit from \code{\link[=shapegam]{shapegam()}}.}
@@ -53,7 +50,7 @@
 link's split into \code{"terms"}. For \code{residuals()} and \code{weights()}, as in \code{\link[=residuals.glm]{residuals.glm()}} and
 \link[=glm]{weights.glm()}.}
 
-\item{...}{\code{augment()} passes these on to \code{predict()}, and \code{tidy()} to \link[=vcov.shapefit]{vcov()}.}
+\item{...}{\code{tidy()} passes these on to \link[=vcov.shapefit]{vcov()}.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
@@ -69,8 +66,6 @@ and \code{conf.high}, and at what level.}
 
 \item{exponentiate}{Whether \code{tidy()} gives \code{exp()} of the estimates and their limits: odds ratios
 under the logit link, and ratios of means under the log link.}
-
-\item{data}{The data to add columns to. The default is the fit's own variables.}
 }
 \value{
 \itemize{
@@ -83,8 +78,8 @@ with their \link[=vcov.shapefit]{standard errors}.
 of freedom (its free parameters, less its level), and the table \verb{Linear terms}.
 \item \code{glance()}: among its columns, \code{deviance.explained} is the share of the null deviance that the
 model removes. \code{ssr} and \code{r.squared} are on the scale of the response.
-\item \code{augment()}: \code{.fitted} and \code{.resid} are on the scale of the response. Another \code{type} gives
-\code{.fitted} alone.
+\item \code{augment()}: \code{.fitted} and \code{.resid} are on the scale of the response. Another
+\code{type.predict} gives \code{.fitted} alone.
 }
 }
 \description{

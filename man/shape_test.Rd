@@ -43,8 +43,11 @@ convex fit's \code{monotone}, \code{lipschitz} and penalties are left out of bot
 
 Its distribution comes from the wild bootstrap, which gives each of the null model's
 residuals a random sign. So the errors must be independent, but need
-not be normal or have equal variances. For the binomial and Poisson families of \code{\link[=shapegam]{shapegam()}}, the
-deviance replaces \code{RSS}, and responses are drawn from the null model.
+not be normal or have equal variances.
+
+For \link[=isotonic]{outcomes} and counts, responses are drawn from the null model instead, so the
+trials must be independent. In \code{\link[=shapegam]{shapegam()}} the statistic is then the fall in deviance, and in
+\code{\link[=isotonic]{isotonic()}} \code{RSS0} is that of the single trials. Grouping the trials changes neither.
 }
 
 \section{The shape, against any smooth function}{

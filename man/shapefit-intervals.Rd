@@ -28,8 +28,8 @@ one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)}
 point. The noise level \code{sigma} comes from the \code{n^(2/3)} nearest rows, so it may vary along the
 curve, and is at least its mean over the piece. The constant \code{c} is 2.13 at 95\%, and is known for
 levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is for a convex fit's slope. For a
-monotone fit to successes and failures, or to zeros and ones, Wilson's interval for a proportion
-is used with the same constant.
+monotone fit to \link[=isotonic]{outcomes}, Wilson's interval for a proportion is used with the same
+constant.
 
 \strong{For a convex fit they cover too little} in the outer tenth of the data at each end, and at a
 kink. A fit with \code{lipschitz}, a penalty, bounds, \code{undesirable} or any but variable \code{returns} is
@@ -40,9 +40,8 @@ refused. With more predictors no known interval holds its level.
 
 \section{Bands}{
 A band holds the whole of an increasing or decreasing function at once, and so is wider. It joins
-simultaneous intervals for the means of runs of neighbouring rows. For outcomes, or a response of
-zeros and ones, these are Clopper and Pearson's exact limits. Where no run lies to one side of a
-point, the band is open on that side.
+simultaneous intervals for the means of runs of neighbouring rows. For outcomes these are Clopper
+and Pearson's limits. Where no run lies to one side of a point, the band is open on that side.
 }
 
 \section{Prediction intervals}{

@@ -11,38 +11,60 @@
 \alias{augment.shapefit}
 \title{Methods that every fit has}
 \usage{
-\method{print}{shapefit}(x, ...)
+\method{print}{shapefit}(x, ..., digits = NULL)
 
 \method{summary}{shapefit}(object, ...)
 
 \method{fitted}{shapefit}(object, ...)
 
-\method{residuals}{shapefit}(object, ...)
+\method{residuals}{shapefit}(object, type = NULL, ...)
 
 \method{nobs}{shapefit}(object, ...)
 
 \method{glance}{shapefit}(x, ...)
 
-\method{augment}{shapefit}(x, data = NULL, newdata = NULL, ...)
+\method{augment}{shapefit}(
+  x,
+  data = NULL,
+  newdata = NULL,
+  ...,
+  type.predict = NULL,
+  type.residuals = NULL,
+  se_fit = NULL,
+  conf.level = NULL
+)
 }
 \arguments{
 \item{x, object}{A fit.}
 
-\item{...}{\code{augment()} passes these on to \code{predict()}, and \code{summary()} to
-\link[=vcov.shapefit]{vcov()}.}
+\item{...}{\code{augment()} passes the arguments of \code{predict()} on to it, and \code{summary()} those of
+\link[=vcov.shapefit]{vcov()}. Any other argument is ignored, with a warning.}
+
+\item{digits}{The significant digits to print.}
+
+\item{type}{The kind of residual. The default, \code{"working"}, is the response less the fitted
+value, or the difference of their logarithms under a multiplicative error. \code{"response"} is
+never in logarithms. \code{"pearson"} is multiplied by the root of the weight, as in \code{\link[=lm]{lm()}}, and for
+outcomes divided by their standard deviation. The squares of the \code{"deviance"} residuals add up
+to \code{deviance()}. \code{\link[=shapegam]{shapegam()}} has \link[=predict.shapegam]{those of glm()}.}
 
 \item{data}{The data to add columns to. The default is the fit's own variables.}
 
 \item{newdata}{New data to add predictions to, in place of \code{data}.}
+
+\item{type.predict, se_fit, conf.level}{broom's names for \code{type}, \code{se.fit} and \code{level} in
+\code{predict()}.}
+
+\item{type.residuals}{The \code{type} of residual in \code{.resid}, for the fit's own rows.}
 }
 \value{
 \itemize{
 \item \code{fitted()} and \code{residuals()}: vectors in the order of the input, padded as \code{na.action} asks.
 \item \code{nobs()}: the number of observations of positive weight.
 \item \code{summary()}: a list with \code{ssr} (the sum of squared residuals), \code{r.squared}, the quartiles of
-the \code{residuals} and some \code{tables}.
-\item \code{glance()}: a data frame of one row, or one for each \code{tau}. Its \code{df} is described with
-\link[=sigma.shapefit]{sigma()}.
+the \code{residuals} and some \code{tables}. \code{coef()} of it is the table of the linear terms.
+\item \code{glance()}: a data frame of one row, or one for each \code{tau}. Its \code{df}, \code{df.residual}, \code{logLik},
+\code{AIC} and \code{BIC} are described with \link[=sigma.shapefit]{sigma()}.
 \item \code{augment()}: the data, with the columns \code{.fitted} and \code{.resid}. New data get \code{.resid} if they
 hold the response. An \code{interval} adds \code{.lower} and \code{.upper}. A tibble stays a tibble.
 }

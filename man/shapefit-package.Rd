@@ -35,10 +35,11 @@ that would need more is refused. On Linux the default is 80\% of what is free at
 call: on the machine, in the job's or container's control group, and under \code{ulimit}. Elsewhere
 it is 8 GB.
 \item \code{shapefit.progress}: whether long work shows a progress bar. The default is \code{interactive()}.
+\item \code{shapefit.digits}: the significant digits in a printed fit. The default is 4.
 }
 
 Long work stops on Ctrl-C. Fits are safe under \code{\link[parallel:mclapply]{parallel::mclapply()}}, and none uses R's random
-numbers; only \code{\link[=shape_test]{shape_test()}} and \code{\link[=cv.cmls]{cv.cmls()}} do.
+numbers; only tests that resample, \code{simulate()} and \code{\link[=cv.cmls]{cv.cmls()}} do.
 }
 
 \section{Conditions}{
@@ -60,11 +61,14 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_warning_outside} \tab points outside the data's hull or a spline's range \cr
    \code{shapefit_warning_type} \tab new data of another type than the fit's, which R cannot convert \cr
    \code{shapefit_warning_unidentified} \tab a coefficient or term that the data do not fix \cr
+   \code{shapefit_warning_errors} \tab a standard error or test that is \code{NA}; see \link[=vcov.shapefit]{vcov()} \cr
+   \code{shapefit_warning_levels} \tab levels that differ only in case, spaces or punctuation \cr
+   \code{shapefit_warning_uncentred} \tab a linear term far from 0 that biases a multiplicative fit \cr
    \code{shapefit_warning_separation} \tab fitted means at the edge of their range, in \code{\link[=shapegam]{shapegam()}} \cr
    \code{shapefit_warning_flexible} \tab a fit too close to the data to tell the noise level \cr
    \code{shapefit_warning_approximate} \tab see \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
    \code{shapefit_warning_skewness}, \code{shapefit_warning_variance} \tab see \code{\link[=stoned]{stoned()}} \cr
-   \code{shapefit_warning_argument} \tab an option that was changed to one that works, or looks wrong \cr
+   \code{shapefit_warning_argument} \tab an option that was ignored or changed, or looks wrong \cr
    \code{shapefit_warning_infeasible} \tab see \code{catchError} in \code{\link[=mlsei]{mlsei()}} \cr
 }
 }

@@ -15,7 +15,8 @@
 \arguments{
 \item{object}{A least-squares fit, or one from \code{\link[=shapegam]{shapegam()}}.}
 
-\item{...}{Not used.}
+\item{...}{Ignored, with a warning. There is none for \code{REML}, which other packages pass: the
+likelihood is always the full one.}
 }
 \value{
 A number. That of \code{logLik()} has the class \code{logLik}.
@@ -29,9 +30,9 @@ out when asked for, by these methods and as \code{glance(fit)$df}.
 \itemize{
 \item For \code{\link[=isotonic]{isotonic()}} and \code{\link[=gpav]{gpav()}}, \code{D} is the number of distinct fitted values that no bound fixes.
 \item For \code{\link[=cvxreg]{cvxreg()}}, it is the number of ways to move the fit that keep its flat pieces flat, plus
-the linear terms. With \code{lipschitz}, a penalty, bounds, \code{undesirable} or non-increasing or
-non-decreasing returns, and for \code{\link[=directional_distance]{directional_distance()}}, it is estimated by up to 100 refits
-to slightly moved responses.
+the linear terms. With a penalty, a \code{lipschitz} or bounds that bind, \code{undesirable} or
+non-increasing or non-decreasing returns, and for \code{\link[=directional_distance]{directional_distance()}}, it is estimated by
+up to 100 refits to slightly moved responses.
 \item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients.
 \item For \code{\link[=conlm]{conlm()}} and \code{\link[=cone_project]{cone_project()}}, it is the number of coefficients less that of the binding
 constraints.
@@ -47,8 +48,7 @@ too large, by much if the errors are skewed.
 \code{logLik()} assumes normal errors, on the log scale for a multiplicative error, and counts \code{D + 1}
 parameters, so \code{\link[=AIC]{AIC()}} works. Weights are inverse variances, as in \code{\link[=lm]{lm()}}. The families of
 \code{\link[=shapegam]{shapegam()}} have their own likelihood. That of \code{\link[=isotonic]{isotonic()}} is binomial if the response is a
-factor or \code{cbind(successes, failures)} and there are no \code{weights}, but normal for a logical or
-numeric response.
+factor or \code{cbind(successes, failures)}, but normal for a logical or numeric response.
 
 Quantile and expectile fits, and those from \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} and
 \code{\link[=stoned]{stoned()}}, have none of these, and their \code{df} is \code{NA}.

@@ -7,6 +7,7 @@
 \alias{model.frame.shapefit}
 \alias{weights.shapefit}
 \alias{deviance.shapefit}
+\alias{model.matrix.shapefit}
 \title{A fit's own model, and refitting it}
 \usage{
 \method{update}{shapefit}(object, formula., ..., evaluate = TRUE)
@@ -20,6 +21,8 @@
 \method{weights}{shapefit}(object, ...)
 
 \method{deviance}{shapefit}(object, ...)
+
+\method{model.matrix}{shapefit}(object, ...)
 }
 \arguments{
 \item{formula.}{Changes to the formula, as in \code{\link[=update.formula]{update.formula()}}.}
@@ -33,6 +36,9 @@
 \value{
 \itemize{
 \item \code{formula()}, \code{terms()} and \code{model.frame()}: as for \code{\link[=lm]{lm()}}, with any dot written out.
+\item \code{model.matrix()}: the columns that go with \code{coef()}, by the same \code{type} and for any \code{data}. For
+\code{\link[=isotonic]{isotonic()}} they mark each observation's level. A convex fit has other coefficients in every
+row, so its values are \code{rowSums(model.matrix(fit) * coef(fit))}.
 \item \code{weights()}: the weights, or \code{NULL} if there were none.
 \item \code{deviance()}: the weighted sum of the fit's own loss. For least squares that is the residual
 sum of squares, and for a StoNED fit that of the regression behind it.
@@ -42,7 +48,8 @@ sum of squares, and for a StoNED fit that of the regression behind it.
 \description{
 A fit keeps its formula, its data and the values of its options, so these methods do not depend
 on what the names in its call stand for now. As with \code{\link[=lm]{lm()}}, \code{update()} does look up \code{data},
-\code{subset} and \code{weights} again.
+\code{subset} and \code{weights} again. \code{lower} and \code{upper} keep their values, but for any part of them
+that comes from the data.
 }
 \details{
 In \code{update()}, a formula without a bar adds terms to the shaped part and removes them from either

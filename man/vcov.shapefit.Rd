@@ -15,9 +15,11 @@
 \item{type}{\code{"HC1"} or \code{"HC3"}, which allow for unequal variances (they are
 heteroscedasticity-consistent), or \code{"const"}, which assumes a constant one.}
 
-\item{cluster}{Each observation's group, or a formula such as \code{~ firm} that names it in the data.}
+\item{cluster}{Each observation's group, or a formula such as \code{~ firm} that names it in the data.
+A formula is refused if the data no longer match the fit.}
 
-\item{...}{\code{confint()} passes \code{type} and \code{cluster} on to \code{vcov()}.}
+\item{...}{\code{confint()} passes \code{type} and \code{cluster} on to \code{vcov()}. With \code{complete = FALSE},
+\code{vcov()} leaves out the coefficients that are \code{NA}.}
 
 \item{parm}{The names or numbers of the coefficients. The default is all.}
 
@@ -53,9 +55,24 @@ a binomial or Poisson fit uses the normal distribution.
 since the shaped part can bend one way only. The bias need not shrink against the standard error
 as the data grow. See \code{vignette("uncertainty")}.
 
-A coefficient that the data do not fix, such as the effect of a unit on the edge of the data,
-gets a warning and a standard error of \code{NA}.
+In a binomial fit with whole numbers of trials, each trial counts as an observation. So grouped
+counts, single outcomes and outcomes with frequencies as weights have the same errors. If the
+trials of a group are not independent, use \code{quasibinomial()} or \code{cluster}.
+
+A level of one row has a residual of 0, so its error's variance is taken from all the rows. The
+robust types are unreliable for a level of two or three rows; use \code{"const"} there.
 }
+\section{Errors that are missing}{
+A standard error is \code{NA}, with a warning or a note in the summary that says why, if:
+\itemize{
+\item the data do not fix the coefficient, as for the effect of a unit on the edge of the data;
+\item its best value is infinite, because the outcomes are separated;
+\item it rests on a single cluster, as a unit's own effect does when the units are the clusters;
+\item \code{lower} or \code{upper} fix it, or are the response itself;
+\item a bound binds in a fit that has a penalty or another limit too.
+}
+}
+
 \examples{
 fit <- cvxreg(mpg ~ wt | am + qsec, data = mtcars)
 summary(fit)

@@ -14,6 +14,10 @@ test_that("with linear terms alone, the errors and the likelihood are glm()'s", 
     expect_equal(vcov(fit, "const"), vcov(peer), tolerance = 1e-5)
     expect_equal(AIC(fit), AIC(peer))
     expect_equal(df.residual(fit), df.residual(peer))
+    if (name == "vs") {
+      # Its trials count one by one: see test-additive-linear-terms.R.
+      next
+    }
     scores <- model.matrix(peer) * weights(peer, "working") * residuals(peer, "working")
     influence <- scores %*% summary(peer)$cov.unscaled
     expect_equal(vcov(fit), crossprod(influence) * 32 / 29, tolerance = 1e-5)

@@ -142,6 +142,112 @@ test_that("augment() takes the options of predict() for the fit's own rows too",
     c(augment(frontier, type = "gradient")$.fitted),
     c(predict(frontier, type = "gradient"))
   )
-  # As in broom, an argument that means nothing here is passed over.
-  expect_identical(augment(frontier, conf.int = TRUE), augment(frontier))
+})
+
+test_that("no method ignores an argument in silence", {
+  methods <- c(print, summary, tidy, glance, augment, residuals, fitted, coef, nobs, formula, terms)
+  methods <- c(methods, model.frame, weights, deviance)
+  for (fit in c(fits, later_fits())) {
+    for (method in methods) {
+      said <- capture_warnings(capture.output(method(fit, nonsense = 1)))
+      expect_match(said, "`nonsense`", all = FALSE)
+    }
+    expect_silent(coef(fit, complete = FALSE))
+    expect_silent(nobs(fit, use.fallback = TRUE))
+    expect_silent(capture.output(print(list(fit), quote = FALSE)))
+  }
+  fit <- cvxreg(mpg ~ wt | qsec, mtcars)
+  for (method in c(vcov, confint, sigma, logLik, df.residual, knots, model.matrix, simulate)) {
+    expect_warning(method(fit, nonsense = 1), "`nonsense`", class = "shapefit_warning_argument")
+  }
+  expect_silent(vcov(fit, complete = FALSE))
+  expect_silent(logLik(fit, REML = FALSE))
+  expect_silent(tidy(fits$isotonic, conf.int = FALSE, conf.level = 0.95))
+  expect_warning(tidy(fits$isotonic, conf.int = TRUE), "`conf.int`")
+  expect_warning(tidy(fits$plain, conf.int = TRUE), "`conf.int`")
+  expect_warning(summary(fits$plain, type = "HC3"), "`type`")
+  expect_output(print(fit, digits = 7), format(deviance(fit), digits = 7))
+})
+
+test_that("residuals of each type are those of lm(), and add up to the deviance", {
+  peer <- lm(mpg ~ wt, mtcars, weights = hp)
+  fit <- conlm(mpg ~ wt, mtcars, weights = hp)
+  for (type in c("working", "response", "pearson", "deviance")) {
+    expect_equal(residuals(fit, type), residuals(peer, type))
+    expect_equal(augment(fit, type.residuals = type)$.resid, unname(residuals(peer, type)))
+  }
+  expect_refused(residuals(fit, "nonsense"), "argument", "`type`")
+  for (loss in c("squared", "quantile", "expectile")) {
+    fit <- cvxreg(mpg ~ wt, mtcars, weights = hp, loss = loss, error = "multiplicative")
+    expect_equal(sum(weighted.residuals(fit)^2), deviance(fit))
+    expect_equal(residuals(fit, "response"), mtcars$mpg - fitted(fit))
+  }
+  model <- cbind(ncases, ncontrols) ~ alcgp
+  expect_equal(
+    residuals(isotonic(model, esoph), "pearson"),
+    residuals(glm(model, binomial, esoph), "pearson"),
+    tolerance = 1e-6
+  )
+})
+
+test_that("glance() and augment() have broom's columns and arguments", {
+  peer <- lm(mpg ~ wt, mtcars, weights = hp)
+  columns <- c("logLik", "AIC", "BIC", "df.residual")
+  expect_equal(
+    unlist(glance(conlm(mpg ~ wt, mtcars, weights = hp))[columns], use.names = FALSE),
+    c(logLik(peer), AIC(peer), BIC(peer), 30)
+  )
+  expect_true(all(is.na(glance(fits$admm)[columns])))
+  counts <- shapegam(carb ~ increasing(hp), mtcars, poisson)
+  expect_equal(augment(counts, type.predict = "link")$.fitted, unname(log(fitted(counts))))
+  expect_equal(augment(counts, newdata = mtcars)$.fitted, unname(fitted(counts)))
+  limits <- predict(fits$line, se.fit = TRUE, interval = "confidence", level = 0.8)
+  table <- augment(fits$line, se_fit = TRUE, interval = "confidence", conf.level = 0.8)
+  expect_equal(table$.se.fit, unname(limits$se.fit))
+  expect_equal(table$.lower, unname(limits$fit[, "lwr"]))
+})
+
+test_that("model.matrix() goes with coef()", {
+  fit <- cvxreg(mpg ~ wt + hp | factor(cyl), mtcars)
+  planes <- rowSums(model.matrix(fit) * coef(fit))
+  expect_equal(planes + drop(model.matrix(fit, "linear") %*% coef(fit, "linear")), fitted(fit))
+  distance <- directional_distance(cbind(mpg, hp) ~ wt, mtcars, c(mpg = 1))
+  expect_near(rowSums(model.matrix(distance) * coef(distance)), fitted(distance), 1e-6)
+  expect_equal(drop(model.matrix(fits$isotonic) %*% coef(fits$isotonic)), fitted(fits$isotonic))
+  additive <- shapegam(mpg ~ decreasing(wt) + factor(cyl), mtcars)
+  expect_identical(colnames(model.matrix(additive)), names(coef(additive)))
+})
+
+test_that("a fit has no NULL field, and `$` finds no other in place of one that is left out", {
+  absent <- c("x", "z", "w", "weights", "model", "na.action", "offset", "outlines", "scales")
+  for (fit in c(fits, later_fits(), list(dual_pmcls(1:5, c(1, 3, 4, 4, 5))))) {
+    expect_false(any(vapply(fit, is.null, NA)))
+    expect_true(all(is.na(pmatch(setdiff(absent, names(fit)), names(fit), duplicates.ok = TRUE))))
+  }
+})
+
+test_that("a coefficient of time says that it is per day", {
+  data <- transform(cars, when = .POSIXct(3600 * (1:50 %% 7), "UTC"))
+  days <- lm(dist ~ speed + I(as.numeric(when) / 86400), data)
+  expect_equal(unname(coef(conlm(dist ~ speed + when, data))), unname(coef(days)))
+  for (fit in list(
+    cvxreg(dist ~ speed | when, data),
+    cvxreg(data$speed, data$dist, linear = data["when"]),
+    shapegam(dist ~ increasing(speed) + when, data),
+    conlm(dist ~ speed + when, data),
+    conlm(data[-2], data$dist)
+  )) {
+    expect_output(print(fit), "days.*when")
+    expect_output(print(summary(fit)), "days.*when")
+  }
+})
+
+test_that("standardize is standardise", {
+  fit <- cvxreg(dist ~ speed, cars, ridge = 1, standardize = TRUE)
+  expect_identical(fitted(fit), fitted(cvxreg(dist ~ speed, cars, ridge = 1, standardise = TRUE)))
+  expect_false(update(fit, standardise = FALSE)$standardise)
+  expect_false(update(fit, standardize = FALSE)$standardise)
+  expect_true(cv_cvxreg(dist ~ speed, cars, ridge = 1, standardize = TRUE)$fit$standardise)
+  expect_true(directional_distance(mpg ~ wt, mtcars, c(mpg = 1), standardize = TRUE)$standardise)
+  expect_refused(cvxreg(1:3, 1:3, standardise = TRUE, standardize = TRUE), "argument", "not both")
 })

@@ -110,3 +110,16 @@ test_that("bad directions and options are refused by name", {
   expect_refused(predict(distance(step), type = "elasticity"), "unsupported", "elasticity")
   expect_refused(predict(distance(step), mills[1:3]), "size", "power")
 })
+
+test_that("an efficient unit is on its frontier exactly", {
+  withr::local_seed(1)
+  for (size in c(1e-4, 1, 1e6)) {
+    x <- matrix(rlnorm(300), 100)
+    y <- size * sqrt(x[, 1] * x[, 2]) * runif(100, 0.5, 1)
+    score <- fitted(cvxreg(x, y, "concave", "increasing", lower = y)) / y
+    distance <- fitted(directional_distance(x, y, c(0, 0, 0, size), lower = 0))
+    expect_gt(sum(score == 1), 5)
+    expect_identical(score == 1, score < 1 + 1e-5)
+    expect_identical(distance == 0, score == 1)
+  }
+})

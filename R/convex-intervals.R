@@ -1,0 +1,60 @@
+# Confidence intervals for a convex or concave curve, and for its slope.
+
+#' @export
+limits_at.cvxreg <- function(fit, new, request, type = "response") {
+  if (!asks_for_curve(fit, request)) {
+    return(NextMethod())
+  }
+  if (!lies_on_face(fit) || is_bounded(fit) || fit$lipschitz < Inf || fit$returns != "variable") {
+    refuse_curve(
+      fit,
+      request,
+      "a fit with no Lipschitz bound, penalty, bounds or limit on its returns"
+    )
+  }
+  if (type == "elasticity") {
+    refuse_curve(fit, request, "the response or its gradient")
+  }
+  if (request$interval == "band") {
+    refuse_band()
+  }
+  points <- with_noise(curve_points(fit), fit)
+  within_data(line_limits(fit, new, points, request$level, type), new$x[, 1], points)
+}
+
+# The fit at a quiet point is as noisy as the rest of its piece, so the noise is at least the piece's
+# mean.
+line_limits <- function(fit, new, points, level, type) {
+  x <- new$x[, 1]
+  noise <- points$noise[pmax(findInterval(x, points$x), 1)]
+  ends <- c(1, match(knots(fit), points$x), length(points$x))
+  lengths <- diff(points$x[ends])
+  # A knot belongs to the longer of its two pieces.
+  sides <- lapply(c(TRUE, FALSE), function(is_open) {
+    findInterval(x, points$x[ends], left.open = is_open, all.inside = TRUE)
+  })
+  piece <- ifelse(lengths[sides[[1]]] > lengths[sides[[2]]], sides[[1]], sides[[2]])
+  piece_total <- function(values) range_sums(values, ends[piece], ends[piece + 1])
+  weight <- piece_total(points$weight)
+  noise <- pmax(noise, piece_total(points$weight * points$noise) / weight)
+  found <- evaluate_convex(fit, new$x, new$z, with_gradient = type == "gradient")
+  value <- found$values
+  if (type == "gradient") {
+    reach <- critical_value("slope", level, points$df) * sqrt(noise / weight) / lengths[piece]
+    reach <- reach * if (is_multiplicative(fit)) value else 1
+    slope <- c(found$gradient)
+    allowed <- switch(fit$monotone, increasing = c(0, Inf), decreasing = c(-Inf, 0), c(-Inf, Inf))
+    return(cbind(pmax(slope - reach, allowed[1]), pmin(slope + reach, allowed[2])))
+  }
+  reach <- critical_value("value", level, points$df) * sqrt(noise / weight)
+  if (!is.null(fit$z)) {
+    # The piece is fixed at its own mean of the linear terms, and their error counts from there.
+    sums <- rowsum((model_weights(fit) * fit$z)[points$rows, , drop = FALSE], points$point)
+    offsets <- new$z - apply(sums, 2, piece_total) / weight
+    terms <- linear_inference(fit)
+    warn_of_doubts(terms$doubts)
+    variance <- rowSums((offsets %*% terms$covariance) * offsets)
+    reach <- sqrt(reach^2 + stats::qt((1 + level) / 2, terms$df)^2 * variance)
+  }
+  if (is_multiplicative(fit)) value * exp(cbind(-reach, reach)) else value + cbind(-reach, reach)
+}

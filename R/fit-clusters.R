@@ -1,0 +1,81 @@
+# Standard errors that allow for dependence within clusters.
+
+# Groups numbered from 1, for the rows of positive weight.
+cluster_groups <- function(fit, cluster) {
+  if (inherits(cluster, "formula")) {
+    cluster <- cluster_from_data(fit, cluster)
+  }
+  cluster <- sole_column(cluster)
+  if (length(fit$na.action) && length(cluster) == length(fit$y) + length(fit$na.action)) {
+    cluster <- cluster[-fit$na.action]
+  }
+  if (!is.atomic(cluster)) {
+    abort_must("argument", "cluster", "a vector, or a formula with one variable", cluster)
+  }
+  check_count(length(cluster), "cluster", length(fit$y), "value", "one for each observation")
+  cluster <- cluster[model_weights(fit) > 0]
+  if (anyNA(cluster) || length(unique(cluster)) < 2) {
+    abort_must("value", "cluster", "at least two groups, with no missing value", cluster)
+  }
+  match(cluster, unique(cluster))
+}
+
+cluster_from_data <- function(fit, cluster) {
+  own <- fit[["model"]]
+  if (all(all.vars(cluster) %in% names(own))) {
+    return(stats::model.frame(cluster, as.list(own), na.action = stats::na.pass))
+  }
+  data <- with_data_errors(eval(fit$call$data, environment(stats::formula(fit))), "data")
+  read <- function(formula) {
+    frame <- with_data_errors(
+      stats::model.frame(formula, formula_data(data), na.action = stats::na.pass),
+      "data"
+    )
+    if (is.null(own)) frame else frame[match(row.names(own), row.names(frame)), , drop = FALSE]
+  }
+  # Sorting a table can renumber its rows.
+  if (!is.null(own) && !has_same_values(read(attr(own, "terms")), own)) {
+    abort_as(
+      "value",
+      "`cluster` cannot be read from the data, which have changed since the fit.",
+      "Fit again, or give `cluster` as a vector in the order of the fit's rows."
+    )
+  }
+  read(cluster)
+}
+
+has_same_values <- function(frame, own) {
+  is_same <- function(k) isTRUE(all.equal(as.vector(frame[[k]]), as.vector(own[[k]])))
+  all(vapply(seq_along(frame), is_same, NA))
+}
+
+# Rows whose cross-product is the covariance.
+cluster_scores <- function(system, groups, df) {
+  count <- max(groups)
+  correction <- sum(system$trials) / df * count / (count - 1)
+  rowsum(system$influence * system$residuals, groups) * sqrt(correction)
+}
+
+# Whether the clusters' residuals can show less than 30% of each estimate's variance. A term that
+# belongs to one cluster follows that cluster's errors, and leaves them no trace.
+rests_on_one <- function(system, groups) {
+  level <- system$roots - system$span %*% crossprod(system$span, system$roots)
+  span <- cbind(system$span, level / max(sqrt(sum(level^2)), 1e-4 * sqrt(sum(system$roots^2))))
+  hidden <- 0
+  for (rows in split(seq_along(groups), groups)) {
+    followed <- crossprod(span[rows, , drop = FALSE], system$influence[rows, , drop = FALSE])
+    hidden <- hidden + colSums(followed^2)
+  }
+  total <- colSums(system$influence^2)
+  (total - hidden) * max(groups) / (max(groups) - 1) < 0.3 * total
+}
+
+cluster_doubt <- function(terms) {
+  doubt(
+    "errors",
+    terms,
+    "The clusters give no standard error for",
+    ", since a single cluster decides the estimate.",
+    "The other coefficients' errors are valid."
+  )
+}

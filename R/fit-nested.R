@@ -1,0 +1,231 @@
+# The tests behind `anova()` and `drop1()`. Each gives its `df`, `statistic`, `p.value` and `method`.
+
+# The functions that a fit chooses among:
+# * `setting`: what two fits must share to be nested, such as their family;
+# * `shapes`: words for the shape of each column of `x`;
+# * `holds_line`: whether that shape takes in every straight line in its column;
+# * `holds_level`: whether the shaped part takes in every constant.
+model_space <- function(fit) UseMethod("model_space")
+
+# For each term, by its label: its columns of `x` and of `z`, and whether it `is_droppable`.
+term_columns <- function(fit) UseMethod("term_columns")
+
+# The fit to the same rows without one of the terms of `term_columns()`.
+without_term <- function(fit, term) UseMethod("without_term")
+
+# The `deviance` of the fit's model for another response, and whether it `converged`.
+refit_response <- function(fit, y) UseMethod("refit_response")
+
+#' @export
+term_columns.default <- function(fit) {
+  blueprint <- fit$blueprint
+  shaped <- blueprint[["shaped"]]
+  assign <- if (!is.null(shaped)) attr(shaped_design(blueprint, fit$model), "assign")
+  c(
+    owned_columns(shaped, assign[-1], blueprint$columns, "x"),
+    owned_columns(blueprint$linear$terms, blueprint$linear$assign[-1], colnames(fit$z), "z")
+  )
+}
+
+# `assign` gives each column's term. Without it, each of the `columns` is a term.
+owned_columns <- function(terms, assign, columns, side) {
+  labels <- if (is.null(assign)) columns else term_labels(terms)
+  droppable <- if (is.null(assign) || length(labels) == 0) labels else stats::drop.scope(terms)
+  assign <- assign %||% seq_along(columns)
+  own <- function(k) {
+    stats::setNames(list(which(assign == k), labels[k] %in% droppable), c(side, "is_droppable"))
+  }
+  stats::setNames(lapply(seq_along(labels), own), labels)
+}
+
+#' @export
+without_term.default <- function(fit, term) {
+  model <- model_rows(fit_model(fit), TRUE)
+  model["z"] <- list(if (NCOL(fit$z) > length(term$z)) without_columns(fit$z, term$z))
+  # A predictor that is 0 throughout leaves a flat fit.
+  is_last <- length(term$x) == ncol(fit$x)
+  kept <- if (is_last) 1 else setdiff(seq_len(ncol(fit$x)), term$x)
+  model$x <- if (is_last) matrix(0, nrow(fit$x)) else fit$x[, kept, drop = FALSE]
+  model$blueprint$columns <- model$blueprint$columns[kept]
+  refit_to(fit, model, monotone = unname(fit$monotone[kept]))
+}
+
+without_columns <- function(columns, dropped) {
+  if (length(dropped)) columns[, -dropped, drop = FALSE] else columns
+}
+
+#' @export
+refit_response.default <- function(fit, y) {
+  model <- fit_model(fit)
+  model$y <- y
+  model$blueprint$outcomes <- NULL
+  refitted <- suppressWarnings(refit_to(fit, model), "shapefit_warning_convergence")
+  list(deviance = stats::deviance(refitted), converged = refitted$converged)
+}
+
+# `reduced` may hold the fit without each term.
+test_terms <- function(fit, terms, options, reduced = NULL) {
+  is_linear <- vapply(terms, function(term) length(term$x) == 0, NA)
+  found <- if (any(is_linear)) linear_inference(fit, options$type, options$cluster)
+  test <- function(label) {
+    term <- terms[[label]]
+    if (!is_linear[[label]]) {
+      require_resampling(fit, options)
+      return(bootstrap_test(reduced[[label]] %||% without_term(fit, term), fit, options))
+    }
+    tested <- setdiff(term$z, which(is.na(found$estimates)))
+    wald_test(found, diag(length(found$estimates))[tested, , drop = FALSE])
+  }
+  sapply(names(terms), test, simplify = FALSE)
+}
+
+compare_fits <- function(first, second, options) {
+  check_same_data(first, second)
+  is_rising <- is_nested(first, second)
+  if (!is_rising && !is_nested(second, first)) {
+    abort_as(
+      "unsupported",
+      "The fits are not nested: neither has all the terms of the other, in the same shapes.",
+      "Compare them by `AIC()`, or by their errors on new data."
+    )
+  }
+  small <- if (is_rising) first else second
+  large <- if (is_rising) second else first
+  test <- if (ncol(large$x) > ncol(small$x)) {
+    lapply(list(small, large), require_resampling, options)
+    bootstrap_test(small, large, options)
+  } else if (has_linear_terms(large)) {
+    wald_test(linear_inference(large, options$type, options$cluster), restrictions(small, large))
+  } else {
+    abort_as("unsupported", "The fits have the same terms, so there is nothing to test.")
+  }
+  test$df <- if (is_rising) test$df else -test$df
+  test
+}
+
+check_same_data <- function(first, second) {
+  same <- function(a, b) isTRUE(all.equal(a, b, check.attributes = FALSE, tolerance = 1e-12))
+  if (!identical(class(first), class(second))) {
+    abort_as("type", "The fits to compare must come from the same fitter.")
+  }
+  if (!same(first$y, second$y) || !same(model_weights(first), model_weights(second))) {
+    abort_as(
+      "value",
+      "The fits to compare must have the same response, rows and weights.",
+      "Missing values in an added term take rows out. Remove those from the data first."
+    )
+  }
+  settings <- lapply(list(first, second), function(fit) model_space(fit)$setting)
+  differs <- !vapply(Map(same, settings[[1]], settings[[2]]), isTRUE, NA)
+  if (any(differs)) {
+    message <- paste0("The fits to compare differ in ", enumerate(code(names(which(differs)))), ".")
+    abort_as("unsupported", message)
+  }
+}
+
+is_nested <- function(small, large) {
+  inner <- model_space(small)
+  outer <- model_space(large)
+  has_match <- function(k) {
+    any(outer$shapes == inner$shapes[k] & colSums(large$x != small$x[, k]) == 0)
+  }
+  if (!all(vapply(seq_along(inner$shapes), has_match, NA))) {
+    return(FALSE)
+  }
+  lines <- cbind(level_column(large), large$x[, outer$holds_line, drop = FALSE], large$z)
+  nrow(added_directions(lines, small$z, model_weights(large) > 0, 1e-7)) == 0
+}
+
+level_column <- function(fit) matrix(1, length(fit$y), model_space(fit)$holds_level)
+
+# A row for each direction that the columns `added` have and `base` lacks, on the rows `used`. The
+# coefficients that keep within `base` are those that every row takes to 0.
+added_directions <- function(base, added, used, tolerance) {
+  added <- (added %||% base[, 0])[used, , drop = FALSE]
+  factors <- qr(base[used, , drop = FALSE], tol = 1e-11)
+  rest <- qr.resid(factors, added)
+  sizes <- sqrt(colSums(added^2))
+  rest[, sqrt(colSums(rest^2)) <= tolerance * sizes] <- 0
+  if (all(rest == 0)) {
+    return(added[0, , drop = FALSE])
+  }
+  factors <- qr(rest)
+  qr.R(factors)[seq_len(factors$rank), order(factors$pivot), drop = FALSE]
+}
+
+restrictions <- function(small, large) {
+  z <- large$z * rep(!is.na(linear_estimates(large)), each = nrow(large$z))
+  added_directions(cbind(level_column(large), small$z), z, model_weights(large) > 0, 1e-11)
+}
+
+# Whether each row of `contrasts` times the coefficients is 0. `found` is from `linear_inference()`.
+wald_test <- function(found, contrasts) {
+  count <- nrow(contrasts)
+  errors <- c(const = "equal variances", cluster = "clusters", HC1 = "HC1", HC3 = "HC3")
+  test <- list(
+    df = count,
+    statistic = NA,
+    p.value = NA,
+    method = paste0("Wald test (", errors[[found$type]], ")")
+  )
+  tested <- names(found$estimates)[colSums(contrasts != 0) > 0]
+  doubts <- Filter(function(doubt) any(doubt$terms %in% tested), found$doubts)
+  warn_of_doubts(doubts)
+  if (count == 0 || length(doubts)) {
+    return(test)
+  }
+  factors <- qr(tcrossprod(found$scores, contrasts))
+  df <- covariance_df(found, contrasts)
+  spare <- if (found$type == "const") df else df - count + 1
+  if (factors$rank < count || !isTRUE(spare >= 1)) {
+    warn_as("errors", "The data are too few to test so many coefficients with robust errors.")
+    return(test)
+  }
+  effects <- contrasts %*% replace(found$estimates, is.na(found$estimates), 0)
+  squares <- sum(backsolve(qr.R(factors), effects, transpose = TRUE)^2)
+  test$statistic <- squares / count * if (spare < df) spare / df else 1
+  test$p.value <- stats::pf(test$statistic, count, spare, lower.tail = FALSE)
+  test
+}
+
+# The degrees of freedom of a Wishart matrix that is as noisy as the contrasts' robust covariance.
+covariance_df <- function(found, contrasts) {
+  count <- nrow(contrasts)
+  if (count == 1 || found$type %in% c("const", "cluster")) {
+    return(found$df)
+  }
+  trials <- found$system$trials
+  shares <- rowSums(qr.Q(qr(tcrossprod(found$system$influence, contrasts)))^2) / trials
+  # A level's only row takes its variance from the others.
+  noise <- sum((trials * shares^2 / (1 - shares))[shares < 0.9])
+  min(found$df + count - 1, count * (count + 1) / 2 / noise)
+}
+
+require_resampling <- function(fit, options) {
+  require_support(fit, "resampling", "anova()")
+  if (!is.null(options$cluster)) {
+    hint <- "Name the linear terms in `drop1()`'s `scope`."
+    abort_as("unsupported", "The test of a shaped term does not take `cluster`.", hint)
+  }
+}
+
+bootstrap_test <- function(small, large, options) {
+  df <- fit_df(small)
+  test <- c(
+    null_model(large, small$fitted.values, df),
+    list(fits = lapply(list(large, small), portable), cost = 100)
+  )
+  found <- run_test(structure(test, class = "nested_test"), options$nsim, options$cl)
+  method <- paste0(describe_bootstrap(test), " (", count_of(options$nsim, "resample"), ")")
+  c(found, list(df = fit_df(large) - df, method = method))
+}
+
+#' @export
+test_statistics.nested_test <- function(test, responses) {
+  gain <- function(y) {
+    found <- lapply(test$fits, refit_response, y)
+    warn_if_unconverged(found[[1]]$converged && found[[2]]$converged)
+    gain_over_null(test, found[[1]]$deviance, found[[2]]$deviance)
+  }
+  apply(responses, 2, gain)
+}

@@ -1,0 +1,122 @@
+# Turns a model frame into columns by `model.matrix()`, the same way when fitting and predicting.
+
+shaped_matrix <- function(blueprint, frame) without_intercept(shaped_design(blueprint, frame))
+
+shaped_design <- function(blueprint, frame) {
+  variables <- names(blueprint$levels)
+  frame[variables] <- Map(encode_column, frame[variables], variables, blueprint$levels)
+  for (name in blueprint[["indicators"]]) {
+    levels <- blueprint$levels[[name]] %||% flag_levels
+    frame[[name]] <- factor(frame[[name]], 0:1, levels)
+    stats::contrasts(frame[[name]]) <- "contr.treatment"
+  }
+  stats::model.matrix(blueprint$shaped, frame)
+}
+
+# The shaped variables of two levels that need a column for each, as `g` does in `g / x`. All others
+# count as numbers.
+indicator_variables <- function(terms, frame, levels) {
+  variables <- term_variables(terms)
+  is_binary <- lengths(levels) == 2 | vapply(frame[variables], is_flag_column, NA)
+  variables[is_binary & has_all_levels(terms, is_binary)]
+}
+
+is_flag_column <- function(column) is.logical(column) && NCOL(column) == 1
+
+# Whether `model.matrix()` gives each variable a column for every level in some term, and not
+# contrasts alone. Without an intercept, it does so for the first of the categorical ones.
+has_all_levels <- function(terms, is_categorical) {
+  coding <- matrix(attr(terms, "factors"), length(is_categorical)) * is_categorical
+  if (attr(terms, "intercept") == 0) {
+    coding[utils::head(which(coding > 0), 1)] <- 2
+  }
+  rowSums(coding == 2) > 0
+}
+
+# Linear terms are coded as in lm(), less the intercept. `recipe` replays an earlier coding. Its
+# `assign` gives each column's term, and `times` names the variables that count in days.
+#
+# Where lm() would give a logical `L` the one column `LTRUE`, that is named `L`, unless `names_true`.
+encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE) {
+  variables <- term_variables(terms)
+  times <- variables[vapply(frame[variables], counts_in_days, NA)]
+  frame[variables] <- if (is.null(recipe)) {
+    first_coding(terms, frame[variables], names_true)
+  } else {
+    lapply(variables, function(name) recode(frame[[name]], name, recipe$levels[[name]]))
+  }
+  design <- stats::model.matrix(terms, frame, contrasts.arg = recipe$contrasts)
+  recipe <- list(
+    terms = terms,
+    levels = lapply(frame[variables], levels),
+    contrasts = attr(design, "contrasts"),
+    assign = attr(design, "assign"),
+    times = times
+  )
+  list(x = without_intercept(design), recipe = recipe)
+}
+
+first_coding <- function(terms, columns, names_true) {
+  is_flag <- vapply(columns, is_flag_column, NA)
+  has_levels <- vapply(columns, function(column) is.character(column) || is.factor(column), NA)
+  is_indicator <- !names_true &
+    identical(getOption("contrasts")[[1]], "contr.treatment") &
+    !has_all_levels(terms, is_flag | has_levels)
+  lapply(seq_along(columns), function(k) {
+    if (has_levels[k]) {
+      as_categories(columns[[k]], names(columns)[k])
+    } else {
+      recode(columns[[k]], names(columns)[k], if (is_flag[k] && !is_indicator[k]) flag_levels)
+    }
+  })
+}
+
+flag_levels <- c("FALSE", "TRUE")
+
+# A factor with these levels, or numbers if there are none.
+recode <- function(column, name, levels) {
+  if (is.null(levels)) {
+    return(encode_column(column, name, NULL))
+  }
+  if (identical(levels, flag_levels) && is.numeric(column) && all(column %in% c(0, 1, NA))) {
+    column <- column == 1
+  }
+  structure(match_levels(column, name, levels), levels = levels, class = "factor")
+}
+
+# A factor with no unused level stays as it is, with its contrasts.
+as_categories <- function(column, name) {
+  if (is.character(column)) {
+    refuse_numbers_as_text(column, name)
+  }
+  used <- as.factor(column)[, drop = TRUE]
+  warn_of_similar_levels(levels(used), name)
+  if (nlevels(used) < 2) {
+    abort_unidentified(name)
+  }
+  if (nlevels(used) == nlevels(column)) column else used
+}
+
+# `cause` is what the first of the terms is.
+abort_unidentified <- function(names, cause = "constant", hint = NULL) {
+  others <- if (length(names) > 1) paste0(" The same goes for ", enumerate(code(names[-1])), ".")
+  abort_as(
+    "value",
+    paste0(
+      "The linear term ",
+      code(names[1]),
+      " is ",
+      cause,
+      ", so its coefficient cannot be identified.",
+      others
+    ),
+    hint %||% "Remove it.",
+    unidentified = names
+  )
+}
+
+without_intercept <- function(design) {
+  design <- design[, attr(design, "assign") > 0, drop = FALSE]
+  dimnames(design) <- list(NULL, sub("^`([^`]*)`([^`:]*)$", "\\1\\2", colnames(design)))
+  design
+}
