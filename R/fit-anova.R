@@ -24,7 +24,7 @@
 #' @param type,cluster The covariance for Wald tests, as in [vcov()][vcov.shapefit]. The bootstrap
 #'   does not take clusters.
 #' @inheritParams shape_test
-#' @returns A table of class `anova`.
+#' @returns A table of class `anova`, which `tidy()` gives broom's column names.
 #' @examples
 #' set.seed(1)
 #' small <- shapegam(Ozone ~ increasing(Temp), data = na.omit(airquality))
@@ -131,5 +131,20 @@ anova_table <- function(columns, title, fits, tests) {
     paste0(names(methods), ": ", rows, recycle0 = TRUE),
     ""
   )
-  structure(columns, heading = heading, class = c("anova", "data.frame"))
+  structure(columns, heading = heading, class = c("shapefit_anova", "anova", "data.frame"))
+}
+
+#' @export
+tidy.shapefit_anova <- function(x, ...) {
+  warn_of_tidy_dots(...)
+  names <- c(
+    `Resid. Df` = "df.residual",
+    `Resid. Dev` = "residual.deviance",
+    Df = "df",
+    Deviance = "deviance",
+    AIC = "AIC",
+    Statistic = "statistic",
+    `Pr(>Stat)` = "p.value"
+  )
+  data.frame(term = row.names(x), stats::setNames(as.list(x), names[names(x)]))
 }

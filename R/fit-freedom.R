@@ -33,7 +33,8 @@
 #'   likelihood is always the full one.
 #' @returns A number. That of `logLik()` has the class `logLik`.
 #' @references
-#' The degrees of freedom of a shape-restricted regression are those of Meyer and Woodroofe (2000).
+#' Meyer, M. C. and Woodroofe, M. (2000). On the degrees of freedom in shape-restricted regression.
+#' *Annals of Statistics*, 28, 1083-1104.
 #' @examples
 #' fit <- cvxreg(dist ~ speed, data = cars)
 #' glance(fit)$df

@@ -40,11 +40,14 @@
 #' @returns As for [predict.lm()]: a matrix with the columns `fit`, `lwr` and `upr`. With `se.fit`,
 #'   a list of `fit` and `se.fit`.
 #' @references
-#' Barber, R. F., Candes, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
+#' Barber, R. F., Candès, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with
 #' the jackknife+. *Annals of Statistics*, 49, 486-507.
 #'
-#' The confidence intervals follow Deng, Han and Zhang (2021) for a monotone fit, and Deng, Han and
-#' Sen (2023) for a convex one.
+#' Deng, H., Han, Q. and Zhang, C.-H. (2021). Confidence intervals for multiple isotonic regression
+#' and other monotone models. *Annals of Statistics*, 49, 2021-2052. \doi{10.1214/20-AOS2025}
+#'
+#' Deng, H., Han, Q. and Sen, B. Inference for local parameters in convexity constrained models.
+#' arXiv:2006.10264.
 #' @examples
 #' fit <- isotonic(dist ~ speed, data = cars)
 #' predict(fit, data.frame(speed = 15), interval = "confidence")

@@ -37,8 +37,8 @@
 #'   may be left out if there is only one.
 #' @returns An object of class `htest`, as from [t.test()].
 #' @references
-#' The test against a straight or flat function follows Sen and Meyer (2017), and the test of the
-#' shape itself follows Yagi et al. (2020).
+#' The test against a straight or flat function follows Sen and Meyer (2017),
+#' \doi{10.1111/rssb.12178}. The test of the shape itself follows Yagi et al. (2020).
 #' @examples
 #' set.seed(1)
 #' fit <- cvxreg(mpg ~ hp, data = mtcars)

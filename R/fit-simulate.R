@@ -30,6 +30,10 @@ simulate.shapefit <- function(object, nsim = 1, seed = NULL, ...) {
     on.exit(assign(".Random.seed", state, envir = globalenv()))
     set.seed(seed)
   }
+  if (!is.null(object[["trials"]])) {
+    # Counts keep their numbers of trials, whatever their other weights.
+    object$weights <- object$trials * (object$weights > 0)
+  }
   draws <- matrix(simulated_responses(object, nsim * length(object$y)), ncol = nsim)
   draws[model_weights(object) == 0, ] <- NA
   columns <- lapply(seq_len(nsim), function(k) {
@@ -59,8 +63,7 @@ simulated_responses.default <- function(fit, count) {
 as_given <- function(fit, y) {
   coding <- fit$blueprint$outcomes
   if (identical(coding$form, "counts")) {
-    trials <- independent_trials(fit)
-    cbind(successes = round(y * trials), failures = round((1 - y) * trials))
+    round(fit$trials * cbind(successes = y, failures = 1 - y))
   } else if (length(coding$levels) == 2 && all(y %in% c(0, 1, NA))) {
     factor(y, 0:1, coding$levels)
   } else {

@@ -25,7 +25,7 @@ result, whatever the threads and \code{cl}.}
 \item{scope}{The terms to test, as their labels or a formula.}
 }
 \value{
-A table of class \code{anova}.
+A table of class \code{anova}, which \code{tidy()} gives broom's column names.
 }
 \description{
 \code{anova(small, large)} asks whether the terms that one fit adds to another are needed. \code{anova(fit)}

@@ -66,6 +66,6 @@ shape_test(fit)
 shape_test(fit, null = "shape")
 }
 \references{
-The test against a straight or flat function follows Sen and Meyer (2017), and the test of the
-shape itself follows Yagi et al. (2020).
+The test against a straight or flat function follows Sen and Meyer (2017),
+\doi{10.1111/rssb.12178}. The test of the shape itself follows Yagi et al. (2020).
 }

@@ -60,5 +60,6 @@ sigma(fit)
 AIC(fit, lm(dist ~ speed, data = cars))
 }
 \references{
-The degrees of freedom of a shape-restricted regression are those of Meyer and Woodroofe (2000).
+Meyer, M. C. and Woodroofe, M. (2000). On the degrees of freedom in shape-restricted regression.
+\emph{Annals of Statistics}, 28, 1083-1104.
 }

@@ -126,9 +126,17 @@ summary(frontier)
 plot(frontier)
 }
 \references{
-The method is that of Kuosmanen and Kortelainen (2012), and each unit's inefficiency is the
-conditional mean of Jondrow et al. (1982). Section 4 of this paper describes the method of
-moments:
+Kuosmanen, T. and Kortelainen, M. (2012). Stochastic non-smooth envelopment of data:
+semi-parametric frontier estimation subject to shape constraints. \emph{Journal of Productivity
+Analysis}, 38, 11-28. \doi{10.1007/s11123-010-0201-3}
+
+Each unit's inefficiency is the conditional mean of:
+
+Jondrow, J., Lovell, C. A. K., Materov, I. S. and Schmidt, P. (1982). On the estimation of
+technical inefficiency in the stochastic frontier production function model. \emph{Journal of
+Econometrics}, 19, 233-238. \doi{10.1016/0304-4076(82)90004-5}
+
+Section 4 of this paper describes the method of moments:
 
 Keshvari, A. (2017). A penalized method for multivariate concave least squares with application
 to productivity analysis. \emph{European Journal of Operational Research}, 257, 1016-1029.

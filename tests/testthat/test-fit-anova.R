@@ -34,6 +34,7 @@ test_that("one coefficient has the test of the summary, in either order of the f
       expect_equal(p_values(do.call(anova, c(list(large, small), options)))[2], expected)
       expect_equal(p_values(do.call(drop1, c(list(large, ~qsec), options)))[2], expected)
     }
+    expect_equal(tidy(drop1(large, "qsec"))$p.value[2], coef(summary(large))["qsec", 4])
     expect_equal(drop1(large, "qsec")$Deviance[2], deviance(small))
   }
 })

@@ -32,7 +32,7 @@ test_that("draws have the mean and the variance of their model", {
 })
 
 test_that("outcomes and missing rows come back as they were given", {
-  grouped <- simulate(isotonic(cbind(ncases, ncontrols) ~ alcgp, esoph), 2)
+  grouped <- simulate(isotonic(cbind(ncases, ncontrols) ~ alcgp, esoph, weights = rep(2, 88)), 2)
   expect_equal(unname(rowSums(grouped$sim_2)), esoph$ncases + esoph$ncontrols)
   expect_identical(levels(simulate(isotonic(factor(vs) ~ qsec, mtcars))$sim_1), c("0", "1"))
   padded <- simulate(isotonic(Ozone ~ Temp, airquality, na.action = na.exclude))
