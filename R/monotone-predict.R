@@ -1,7 +1,8 @@
 # A monotone fit predicts from its `outlines`, one for each `tau`. With one predictor, an outline
 # lists the blocks in ascending order of the predictor: their `value`, their ends `from` and `to`,
 # and the `first`, `last`, `centre` and `weight` of their finite points. With more, it has the
-# lowest corners `x` of every level set with their `value`, and `floors` that index them.
+# lowest corners `x` of every level set with their `value`, and `floors` that index them. To
+# interpolate, it has the same for the fit's negative as `mirrored`, and the plane `trend`.
 
 #' Predictions and steps of a monotone fit
 #'
@@ -11,22 +12,30 @@
 #' | `method` | Prediction |
 #' | --- | --- |
 #' | `"step"` | the largest fitted value below the point, or the least of all if there is none |
-#' | `"linear"` | a line from each observation's fitted value to the next |
+#' | `"linear"` | a line from each fitted value to the next; in several predictors, see below |
 #' | `"centred"` | a line from each block's weighted centre to the next (Oron and Flournoy 2017) |
 #'
-#' All keep the fit's shape, and are constant beyond its ends. Between two observations, the step
-#' of a unimodal fit takes the lower of their values.
+#' All keep the fit's shape, and stay within the range of its values. Between two observations, the
+#' step of a unimodal fit takes the lower of their values.
 #'
-#' The last two methods need one predictor, and depend on its scale. `"centred"` is strictly
-#' monotone between the centres of the end blocks. So it keeps a classifier's ranking, and gives
-#' one dose for each response in that range. It need not equal the fit at the data, or meet bounds
-#' that vary. Where its lines for several `tau` would cross, that of the lower `tau` is held down.
-#' The lines and centres use only finite predictors, and an infinite one gets its step.
+#' Steps are too low on average, and the more so with more predictors. `"linear"` predicts better.
+#' In several predictors it follows the least-squares plane through the fitted values whose slopes
+#' have the fit's directions, but is held between the largest fitted value below the point and the
+#' least above it. So it equals the fit at every observation of positive weight.
+#'
+#' `"centred"` needs one predictor. It is strictly monotone between the centres of the end blocks.
+#' So it keeps a classifier's ranking, and gives one dose for each response in that range. It need
+#' not equal the fit at the data, or meet bounds that vary.
+#'
+#' Unlike the steps, the last two methods change if a predictor is transformed, say by `log()`.
+#' Where their predictions for several `tau` would cross, that of the lower `tau` is held down.
+#' Their lines, centres and planes use only finite predictors. A single predictor gets its step
+#' where it is infinite.
 #'
 #' @inheritParams predict.cvxreg
 #' @inheritParams shapefit-intervals
 #' @param object,x,Fn A fit by [isotonic()] or [gpav()].
-#' @param method `"step"`, `"linear"` or `"centred"`.
+#' @param method `"step"`, `"linear"` or `"centred"`, which can be spelled `"centered"`.
 #' @param type Only `"response"`.
 #' @param ... Must be empty.
 #' @returns `predict()` gives a vector, or a matrix with a column for each `tau`.
@@ -49,6 +58,9 @@
 #'
 #' knots(fit)
 #' as.stepfun(fit)(2.5)
+#'
+#' fit <- isotonic(Volume ~ Girth + Height, data = trees)
+#' predict(fit, data.frame(Girth = 15, Height = 70), method = "linear")
 #' @export
 predict.isotonic <- function(
   object,
@@ -65,6 +77,9 @@ predict.isotonic <- function(
   check_no_dots(...)
   check_choice(type, "type", "response")
   uncertainty <- check_uncertainty(se.fit, interval, level, cl)
+  if (identical(method, "centered")) {
+    method <- "centred"
+  }
   method <- check_choice(method, "method", c("step", "linear", "centred"))
   with_uncertainty(predict_monotone(object, newdata, method), uncertainty, object, newdata)
 }
@@ -79,26 +94,39 @@ predict_monotone <- function(object, newdata, method) {
       "A fit made from `edges` has no predictors, so it cannot predict at `newdata`."
     )
   }
-  if (method != "step") {
-    require_one_predictor(object, paste0("`method = ", quoted(method), "`"))
+  if (method == "centred") {
+    require_one_predictor(object, "`method = \"centred\"`")
   }
   predict_rows(object, newdata, NULL, function(rows) {
-    if (method == "step") fit_surface(object, rows$x) else interpolate(object, rows$x[, 1], method)
+    if (method == "step") fit_surface(object, rows$x) else interpolate(object, rows$x, method)
   })
 }
 
 #' @export
 fit_surface.isotonic <- function(fit, x) {
-  at_corners <- function(corners) {
-    request <- c(corners, list(monotone = fit$monotone, new = x))
-    call_core(rust_isotonic_predict, request, "Predicting")$values
+  step <- function(outline) {
+    if (ncol(x) == 1) {
+      step_at(outline, x[, 1])
+    } else {
+      on_outline(rust_isotonic_predict, outline, fit, x)
+    }
   }
-  step <- if (ncol(x) == 1) function(blocks) step_at(blocks, x[, 1]) else at_corners
   by_tau(lapply(outlines(fit), step), fit$tau)
 }
 
-# Format 1 kept none.
-outlines <- function(fit) fit[["outlines"]] %||% list(outline_of(fit, fit$fitted.values))
+on_outline <- function(binding, outline, fit, x) {
+  call_core(binding, c(outline, list(monotone = fit$monotone, new = x)), "Predicting")$values
+}
+
+# Format 1 kept none, and format 2 no `trend`.
+outlines <- function(fit, needs = "value") {
+  kept <- fit[["outlines"]]
+  if (is.null(kept[[1]][[needs]])) {
+    each_column(fit, function(values) outline_of(fit, values))
+  } else {
+    kept
+  }
+}
 
 outline_of <- function(model, values) {
   if (!is.null(model$x)) {
@@ -109,11 +137,21 @@ outline_of <- function(model, values) {
 
 # The core gives corners by their rows.
 located <- function(outline, x, values) {
-  rows <- outline$rows
-  if (is.null(rows)) {
+  if (is.null(outline$corners)) {
     return(outline)
   }
-  list(x = unname(x[rows, , drop = FALSE]), value = unname(values[rows]), floors = outline$floors)
+  locate <- function(corners, sign) {
+    rows <- corners$rows
+    list(
+      x = unname(x[rows, , drop = FALSE]),
+      value = sign * unname(values[rows]),
+      floors = corners$floors
+    )
+  }
+  c(
+    locate(outline$corners, 1),
+    list(mirrored = locate(outline$mirrored, -1), trend = outline$trend)
+  )
 }
 
 # Between two blocks, the lower value is that of the block below, whichever way the fit runs.
@@ -124,23 +162,28 @@ step_at <- function(blocks, x) {
 }
 
 interpolate <- function(fit, x, method) {
-  line <- function(blocks) {
-    points <- if (method == "centred") block_centres(blocks) else block_ends(blocks)
-    values <- if (length(points$x) > 1) {
-      stats::approx(points$x, points$y, x, rule = 2, ties = "ordered")$y
-    } else if (length(points$x) == 1) {
-      rep(points$y, length(x))
-    } else {
-      step_at(blocks, x)
-    }
-    replace(values, is.infinite(x), step_at(blocks, x[is.infinite(x)]))
+  columns <- if (ncol(x) == 1) {
+    lapply(outlines(fit), line_at, x[, 1], method)
+  } else {
+    lapply(outlines(fit, "trend"), on_outline, binding = rust_isotonic_interpolate, fit, x)
   }
-  # The least of two curves has their shape, whether they are monotone or unimodal.
-  columns <- lapply(outlines(fit), line)
+  # The least of two functions has their shape, whether they are monotone or unimodal.
   for (k in rev(seq_along(columns))[-1]) {
     columns[[k]] <- pmin(columns[[k]], columns[[k + 1]])
   }
   by_tau(columns, fit$tau)
+}
+
+line_at <- function(blocks, x, method) {
+  points <- if (method == "centred") block_centres(blocks) else block_ends(blocks)
+  values <- if (length(points$x) > 1) {
+    stats::approx(points$x, points$y, x, rule = 2, ties = "ordered")$y
+  } else if (length(points$x) == 1) {
+    rep(points$y, length(x))
+  } else {
+    step_at(blocks, x)
+  }
+  replace(values, is.infinite(x), step_at(blocks, x[is.infinite(x)]))
 }
 
 block_ends <- function(blocks) {

@@ -28,7 +28,7 @@
 \item{newdata}{A data frame, a matrix or a vector. Columns are matched by name, or by position
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
-\item{method}{\code{"step"}, \code{"linear"} or \code{"centred"}.}
+\item{method}{\code{"step"}, \code{"linear"} or \code{"centred"}, which can be spelled \code{"centered"}.}
 
 \item{...}{Must be empty.}
 
@@ -58,19 +58,27 @@ them. A \emph{block} is a run of observations that share one fitted value.
 \tabular{ll}{
    \code{method} \tab Prediction \cr
    \code{"step"} \tab the largest fitted value below the point, or the least of all if there is none \cr
-   \code{"linear"} \tab a line from each observation's fitted value to the next \cr
+   \code{"linear"} \tab a line from each fitted value to the next; in several predictors, see below \cr
    \code{"centred"} \tab a line from each block's weighted centre to the next (Oron and Flournoy 2017) \cr
 }
 
 
-All keep the fit's shape, and are constant beyond its ends. Between two observations, the step
-of a unimodal fit takes the lower of their values.
+All keep the fit's shape, and stay within the range of its values. Between two observations, the
+step of a unimodal fit takes the lower of their values.
 
-The last two methods need one predictor, and depend on its scale. \code{"centred"} is strictly
-monotone between the centres of the end blocks. So it keeps a classifier's ranking, and gives
-one dose for each response in that range. It need not equal the fit at the data, or meet bounds
-that vary. Where its lines for several \code{tau} would cross, that of the lower \code{tau} is held down.
-The lines and centres use only finite predictors, and an infinite one gets its step.
+Steps are too low on average, and the more so with more predictors. \code{"linear"} predicts better.
+In several predictors it follows the least-squares plane through the fitted values whose slopes
+have the fit's directions, but is held between the largest fitted value below the point and the
+least above it. So it equals the fit at every observation of positive weight.
+
+\code{"centred"} needs one predictor. It is strictly monotone between the centres of the end blocks.
+So it keeps a classifier's ranking, and gives one dose for each response in that range. It need
+not equal the fit at the data, or meet bounds that vary.
+
+Unlike the steps, the last two methods change if a predictor is transformed, say by \code{log()}.
+Where their predictions for several \code{tau} would cross, that of the lower \code{tau} is held down.
+Their lines, centres and planes use only finite predictors. A single predictor gets its step
+where it is infinite.
 }
 \examples{
 trial <- data.frame(dose = 1:5, toxic = c(0, 2, 1, 3, 5), safe = c(6, 7, 8, 3, 1))
@@ -84,6 +92,9 @@ uniroot(excess, c(1, 5))$root
 
 knots(fit)
 as.stepfun(fit)(2.5)
+
+fit <- isotonic(Volume ~ Girth + Height, data = trees)
+predict(fit, data.frame(Girth = 15, Height = 70), method = "linear")
 }
 \references{
 Oron, A. P. and Flournoy, N. (2017). Centered isotonic regression: point and interval estimation

@@ -1,8 +1,10 @@
 //! Monotone regression on a partial order.
 
 use extendr_api::prelude::*;
-use shapefit_core::isotonic::{self, Block, Fit, Graph, Order, Outline, Predictors, Problem, Sort};
-use shapefit_core::{Loss, Result, Watch};
+use shapefit_core::isotonic::{
+    self, Block, Corners, Fit, Graph, Order, Outline, Predictors, Problem, Sort, Steps, Trend,
+};
+use shapefit_core::{Direction, Loss, MatRef, Result, Watch};
 
 use crate::host::run;
 use crate::values::{self, Fields, indices, numbers};
@@ -37,8 +39,15 @@ fn on_order<T: Send>(
 fn outline(outline: Outline) -> List {
     match outline {
         Outline::None => list!(),
-        Outline::Corners { rows, floors } => {
-            list!(rows = indices(&rows), floors = values::rows(&floors))
+        Outline::Surface { corners, mirrored, trend } => {
+            let present = |corners: Corners| {
+                list!(rows = indices(&corners.rows), floors = values::rows(&corners.floors))
+            };
+            list!(
+                corners = present(corners),
+                mirrored = present(mirrored),
+                trend = list!(centre = trend.centre, level = trend.level, slopes = trend.slopes)
+            )
         }
         Outline::Blocks(blocks) => {
             let column = |field: fn(&Block) -> f64| blocks.iter().map(field).collect_robj();
@@ -115,16 +124,48 @@ fn rust_isotonic_gpav(problem: List, host: List) -> List {
     )
 }
 
+fn steps<'a>(fields: &'a Fields, directions: &'a [Direction]) -> Steps<'a> {
+    Steps {
+        corners: Predictors { x: fields.matrix("x"), directions },
+        values: fields.numbers("value"),
+        floors: fields.matrix("floors"),
+    }
+}
+
+fn is_large(steps: Steps, new: MatRef<f64>) -> bool {
+    new.nrows() > isotonic::FEW_POINTS && steps.values.len() + new.nrows() > 5000
+}
+
 #[extendr]
 fn rust_isotonic_predict(request: List, host: List) -> List {
     let fields = Fields::new(&request);
-    let known = Predictors { x: fields.matrix("x"), directions: &fields.directions("monotone") };
-    let (values, floors, new) =
-        (fields.numbers("value"), fields.matrix("floors"), fields.matrix("new"));
+    let directions = fields.directions("monotone");
+    let (steps, new) = (steps(&fields, &directions), fields.matrix("new"));
     run(
         &host,
-        new.nrows() > isotonic::FEW_POINTS && values.len() + new.nrows() > 5000,
-        |watch| isotonic::predict(known, values, floors, new, watch),
+        is_large(steps, new),
+        |watch| isotonic::predict(steps, new, watch),
+        |values| list!(values = values),
+    )
+}
+
+#[extendr]
+fn rust_isotonic_interpolate(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let [mirrored, trend] = ["mirrored", "trend"].map(|name| Fields::nested(fields.get(name)));
+    let directions = fields.directions("monotone");
+    let opposite: Vec<Direction> = directions.iter().map(|d| d.opposite()).collect();
+    let (steps, mirrored) = (steps(&fields, &directions), steps(&mirrored, &opposite));
+    let trend = Trend {
+        centre: trend.numbers("centre").to_vec(),
+        level: trend.number("level"),
+        slopes: trend.numbers("slopes").to_vec(),
+    };
+    let new = fields.matrix("new");
+    run(
+        &host,
+        is_large(steps, new),
+        |watch| isotonic::interpolate(steps, mirrored, &trend, new, watch),
         |values| list!(values = values),
     )
 }
@@ -135,4 +176,5 @@ extendr_module! {
     fn rust_isotonic_gpav;
     fn rust_isotonic_outline;
     fn rust_isotonic_predict;
+    fn rust_isotonic_interpolate;
 }

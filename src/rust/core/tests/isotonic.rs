@@ -194,7 +194,8 @@ proptest! {
         let order = Order::Predictors(Predictors { x: x.as_ref(), directions: &directions });
         let case = Case::new(&mut random, &feasible);
         for fit in check_exact(order, &edges, &case) {
-            let Outline::Corners { rows: corners, .. } = fit.outline else { continue };
+            let Outline::Surface { corners, .. } = fit.outline else { continue };
+            let corners = corners.rows;
             for row in 0..count {
                 // The nearest corner of a row's level is under it, and a corner has no other.
                 let under = corners.iter().filter(|&&corner| is_below(corner, row) && fit.values[corner] == fit.values[row]).count();

@@ -183,12 +183,16 @@ impl Relation {
     /// The greatest values that keep the order and are nowhere over these.
     pub fn lowered(&self, values: &[f64], watch: &Watch) -> Result<Vec<f64>> {
         let turned = |values: &[f64]| values.iter().rev().map(|value| -value).collect();
-        let reversed = match self {
+        Ok(turned(&self.reversed(values.len()).raised(turned(values), watch)?))
+    }
+
+    /// The opposite order, with its `count` nodes numbered from the other end.
+    pub fn reversed(&self, count: usize) -> Self {
+        match self {
             Self::Chain => Self::Chain,
             Self::Plane(staircase) => Self::Plane(staircase.reversed()),
             Self::Space(cloud) => Self::Space(cloud.reversed()),
-            Self::Graph(network) => Self::Graph(network.reversed(values.len())),
-        };
-        Ok(turned(&reversed.raised(turned(values), watch)?))
+            Self::Graph(network) => Self::Graph(network.reversed(count)),
+        }
     }
 }

@@ -29,6 +29,7 @@ mod pseudoflow;
 mod rank_set;
 mod sorts;
 mod sweep;
+mod trend;
 mod unimodal;
 
 use std::borrow::Cow;
@@ -38,10 +39,11 @@ pub use exact::exact;
 pub use graph::Graph;
 use nodes::Nodes;
 pub use one_peak::one_peak;
-pub use outline::{Block, Fit, Outline, outline};
-pub use predict::{FEW_POINTS, predict};
+pub use outline::{Block, Corners, Fit, Outline, outline};
+pub use predict::{FEW_POINTS, Steps, interpolate, predict};
 pub use problem::{Order, Predictors, Problem};
 pub use sorts::Sort;
+pub use trend::Trend;
 pub(crate) use unimodal::Unimodal;
 
 use crate::numeric::points::ranks;

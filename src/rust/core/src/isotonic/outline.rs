@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use super::arrangement::Arrangement;
+use super::arrangement::{Arrangement, Relation};
 use super::predict::grouped;
 use super::problem::{Order, Predictors, Problem};
+use super::trend::Trend;
 use crate::numeric::points::Points;
+use crate::runtime::parallel;
 use crate::{Direction, Result, Watch};
 
 /// The fitted values, and what predicts from them.
@@ -22,13 +24,41 @@ pub enum Outline {
     None,
     /// With one predictor, the runs of one value, in ascending order of the predictor.
     Blocks(Vec<Block>),
-    /// With more, the minimal points of every level set.
-    Corners {
-        /// A row for each, in the order that `predict` needs.
-        rows: Vec<usize>,
-        /// Where groups of them start, for `predict`.
-        floors: Points,
+    /// With more, what the steps and the interpolation need.
+    Surface {
+        /// The minimal points of every level set.
+        corners: Corners,
+        /// The maximal ones, which are the corners of the fit's negative in the opposite directions.
+        mirrored: Corners,
+        /// What the interpolation follows between the two.
+        trend: Trend,
     },
+}
+
+/// The minimal points of every level set.
+pub struct Corners {
+    /// A row for each, in the order that `predict` needs.
+    pub rows: Vec<usize>,
+    /// Where groups of them start, for `predict`.
+    pub floors: Points,
+}
+
+impl Corners {
+    /// `values` and `row_of` go by the nodes of `relation`. A node whose value is −∞ is left out.
+    fn new(
+        relation: &Relation,
+        values: &[f64],
+        row_of: impl Fn(usize) -> usize,
+        predictors: Predictors,
+        watch: &Watch,
+    ) -> Result<Self> {
+        let below = relation.highest_below(values, watch)?;
+        let corners = (0..values.len()).filter(|&node| below[node] < values[node]);
+        let (rows, values): (Vec<usize>, Vec<f64>) =
+            corners.map(|node| (row_of(node), values[node])).unzip();
+        let (order, floors) = grouped(&predictors.increasing_points(&rows), &values);
+        Ok(Self { rows: order.iter().map(|&k| rows[k]).collect(), floors })
+    }
 }
 
 /// Neighbouring observations that share one value.
@@ -79,6 +109,7 @@ impl Fit {
         values: &[f64],
         watch: &Watch,
     ) -> Result<Self> {
+        let fitted = arrangement.spread(values);
         let outline = match order {
             Order::Edges(_) => Outline::None,
             Order::Predictors(predictors) if predictors.directions.len() == 1 => {
@@ -86,19 +117,52 @@ impl Fit {
                 Outline::of_line(predictors, problem, values, rows)
             }
             Order::Predictors(predictors) => {
-                let below = arrangement.relation.highest_below(values, watch)?;
-                let corners = (0..values.len()).filter(|&node| below[node] < values[node]);
-                let (rows, values): (Vec<usize>, Vec<f64>) =
-                    corners.map(|node| (arrangement.rows_of(node)[0], values[node])).unzip();
-                let (order, floors) = grouped(&predictors.increasing_points(&rows), &values);
-                Outline::Corners { rows: order.iter().map(|&k| rows[k]).collect(), floors }
+                Outline::of_surface(predictors, arrangement, problem, values, &fitted, watch)?
             }
         };
-        Ok(Self { values: arrangement.spread(values), outline })
+        Ok(Self { values: fitted, outline })
     }
 }
 
 impl Outline {
+    /// From the values of the nodes, and the same as `fitted` values of the rows.
+    fn of_surface(
+        predictors: Predictors,
+        arrangement: &Arrangement,
+        problem: &Problem,
+        values: &[f64],
+        fitted: &[f64],
+        watch: &Watch,
+    ) -> Result<Self> {
+        let (relation, row_of) = (&arrangement.relation, |node| arrangement.rows_of(node)[0]);
+        let mirrored = || {
+            let counts = row_counts(problem);
+            let negative =
+                |(rows, value): (&[usize], &f64)| match rows.iter().any(|&row| counts(row)) {
+                    true => -value,
+                    false => f64::NEG_INFINITY,
+                };
+            let mut values: Vec<f64> = arrangement.nodes().zip(values).map(negative).collect();
+            values.reverse();
+            let directions: &Vec<_> = &predictors.directions.iter().map(|d| d.opposite()).collect();
+            Corners::new(
+                &relation.reversed(values.len()),
+                &values,
+                |node| row_of(values.len() - 1 - node),
+                Predictors { directions, ..predictors },
+                watch,
+            )
+        };
+        let ((corners, trend), mirrored) = parallel::join(
+            || {
+                let corners = Corners::new(relation, values, row_of, predictors, watch);
+                (corners, Trend::new(predictors, problem, fitted))
+            },
+            mirrored,
+        );
+        Ok(Self::Surface { corners: corners?, mirrored: mirrored?, trend })
+    }
+
     /// From the values of nodes in the predictor's direction, and the rows of a range of nodes.
     pub(super) fn of_line<Rows: DoubleEndedIterator<Item = usize> + Clone>(
         predictors: Predictors,
@@ -106,12 +170,11 @@ impl Outline {
         values: &[f64],
         rows_in: impl Fn(Range<usize>) -> Rows,
     ) -> Self {
-        // A row without weight counts only if bounds of its own may have moved the fit.
-        let (x, counts_all) = (predictors.x.col(0), problem.common_bounds().is_none());
+        let (x, counts) = (predictors.x.col(0), row_counts(problem));
         let (mut blocks, mut start) = (Vec::new(), 0);
         for run in values.chunk_by(|a, b| a == b) {
-            let points = rows_in(start..start + run.len()).map(|row| (x[row], problem.weight(row)));
-            blocks.extend(Block::new(points.filter(|point| counts_all || point.1 > 0.0), run[0]));
+            let rows = rows_in(start..start + run.len()).filter(|&row| counts(row));
+            blocks.extend(Block::new(rows.map(|row| (x[row], problem.weight(row))), run[0]));
             start += run.len();
         }
         if predictors.directions[0] == Direction::Decreasing {
@@ -119,6 +182,12 @@ impl Outline {
         }
         Self::Blocks(blocks)
     }
+}
+
+/// A row without weight counts only if bounds of its own may have moved the fit.
+fn row_counts(problem: &Problem) -> impl Fn(usize) -> bool {
+    let counts_all = problem.common_bounds().is_none();
+    move |row| counts_all || problem.weight(row) > 0.0
 }
 
 /// The outline of fitted values that keep the order, whatever method found them.

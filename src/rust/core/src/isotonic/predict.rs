@@ -4,6 +4,7 @@ use faer::MatRef;
 
 use super::dominance::is_below;
 use super::problem::Predictors;
+use super::trend::Trend;
 use crate::numeric::kd_tree::KdTree;
 use crate::numeric::points::{Points, sort_key};
 use crate::runtime::parallel;
@@ -28,29 +29,106 @@ pub fn grouped(corners: &Points, values: &[f64]) -> (Vec<usize>, Points) {
     (groups.iter().flat_map(|group| group.iter().copied()).collect(), floors)
 }
 
+/// The least points of every level set of a fit, as its outline lists them.
+#[derive(Clone, Copy)]
+pub struct Steps<'a> {
+    /// The points, and the fit's directions.
+    pub corners: Predictors<'a>,
+    /// The fitted value at each.
+    pub values: &'a [f64],
+    /// A row for each group of corners.
+    pub floors: MatRef<'a, f64>,
+}
+
 /// The largest fitted value among the corners below each new point, or the least of all if there is
-/// none. The corners, their values and `floors` are those of a fit's outline.
-pub fn predict(
-    corners: Predictors,
-    values: &[f64],
-    floors: MatRef<f64>,
+/// none.
+pub fn predict(steps: Steps, new: MatRef<f64>, watch: &Watch) -> Result<Vec<f64>> {
+    let (lookup, least) = (Lookup::new(steps, new, watch)?, steps.least());
+    at_each(Predictors { x: new, ..steps.corners }, watch, |query| {
+        lookup.highest_below(query, least)
+    })
+}
+
+/// The trend at each new point, held between the largest fitted value below it and the least above.
+/// All three are monotone, and the last two meet at an observation.
+///
+/// `mirrored` are the steps of the fit's negative, under the opposite directions.
+pub fn interpolate(
+    steps: Steps,
+    mirrored: Steps,
+    trend: &Trend,
     new: MatRef<f64>,
     watch: &Watch,
 ) -> Result<Vec<f64>> {
-    if new.nrows() > FEW_POINTS {
-        return by_tree(corners, values, new, watch);
+    let (below, above) =
+        parallel::join(|| Lookup::new(steps, new, watch), || Lookup::new(mirrored, new, watch));
+    let (below, above, least, greatest) = (below?, above?, steps.least(), -mirrored.least());
+    at_each(Predictors { x: new, ..steps.corners }, watch, |query| {
+        // Each search starts from the trend, and so opens only the boxes that could overrule it.
+        let guess = trend.at(query).max(least).min(greatest);
+        let raised = below.highest_below(query, guess);
+        if raised > guess {
+            return raised;
+        }
+        query.iter_mut().for_each(|coordinate| *coordinate = -*coordinate);
+        -above.highest_below(query, -guess)
+    })
+}
+
+/// As `predict`, from any points with their fitted values.
+pub fn by_tree(
+    known: Predictors,
+    values: &[f64],
+    new: MatRef<f64>,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    let search = Search::new(known, values, watch)?;
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    at_each(Predictors { x: new, ..known }, watch, |query| search.highest_below(0, query, least))
+}
+
+/// `value_at` gets a copy of each point, turned so that every direction is increasing.
+fn at_each(
+    new: Predictors,
+    watch: &Watch,
+    value_at: impl Fn(&mut [f64]) -> f64 + Sync + Send,
+) -> Result<Vec<f64>> {
+    watch.reserve(memory_for(new))?;
+    let queries = new.all_increasing_points();
+    // Neighbouring queries open the same boxes, which then stay in the cache.
+    let order = KdTree::new(&queries, 64).order;
+    let found = parallel::gather(order.len(), 1024, watch, |positions| {
+        watch.report(positions.start as f64 / order.len() as f64);
+        let mut query = vec![0.0; queries.dim()];
+        let at_row = |&row: &usize| {
+            query.copy_from_slice(queries.at(row));
+            value_at(&mut query)
+        };
+        Ok(order[positions].iter().map(at_row).collect())
+    })?;
+    let mut predictions = vec![0.0; order.len()];
+    order.into_iter().zip(found).for_each(|(row, value)| predictions[row] = value);
+    Ok(predictions)
+}
+
+/// The bytes that these points take in a tree.
+fn memory_for(points: Predictors) -> f64 {
+    (points.x.nrows() * (32 + 24 * points.x.ncols())) as f64
+}
+
+impl Steps<'_> {
+    fn least(&self) -> f64 {
+        self.values.iter().step_by(GROUP).copied().fold(f64::INFINITY, f64::min)
     }
-    let queries = Predictors { x: new, ..corners }.all_increasing_points();
-    let least = values.iter().step_by(GROUP).copied().fold(f64::INFINITY, f64::min);
-    let highest_below = |query: &[f64]| {
-        let (mut best, columns) = (least, || query.iter().enumerate());
-        for (group, run) in values.chunks(GROUP).enumerate().rev() {
-            if columns().any(|(k, &limit)| floors[(group, k)] > limit) {
+
+    fn highest_below(&self, query: &[f64], mut best: f64) -> f64 {
+        let (Predictors { x, directions }, columns) = (self.corners, || query.iter().enumerate());
+        for (group, run) in self.values.chunks(GROUP).enumerate().rev() {
+            if columns().any(|(k, &limit)| self.floors[(group, k)] > limit) {
                 continue;
             }
             let is_below = |row: usize| {
-                columns()
-                    .all(|(k, &limit)| corners.directions[k].sign() * corners.x[(row, k)] <= limit)
+                columns().all(|(k, &limit)| directions[k].sign() * x[(row, k)] <= limit)
             };
             let mut higher = run.iter().enumerate().rev().take_while(|corner| *corner.1 > best);
             best = higher
@@ -58,32 +136,31 @@ pub fn predict(
                 .map_or(best, |corner| *corner.1);
         }
         best
-    };
-    Ok((0..queries.count()).map(|i| highest_below(queries.at(i))).collect())
+    }
 }
 
-/// The same from any points with their fitted values.
-pub fn by_tree(
-    known: Predictors,
-    values: &[f64],
-    new: MatRef<f64>,
-    watch: &Watch,
-) -> Result<Vec<f64>> {
-    watch.reserve(((values.len() + new.nrows()) * (32 + 24 * new.ncols())) as f64)?;
-    let queries = Predictors { x: new, ..known }.all_increasing_points();
-    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
-    let search = Search::new(&known.all_increasing_points(), values);
-    // Neighbouring queries open the same boxes, which then stay in the cache.
-    let order = KdTree::new(&queries, 64).order;
-    let found = parallel::gather(order.len(), 1024, watch, |positions| {
-        watch.report(positions.start as f64 / order.len() as f64);
-        Ok(positions
-            .map(|position| search.highest_below(0, queries.at(order[position]), least))
-            .collect())
-    })?;
-    let mut predictions = vec![0.0; order.len()];
-    order.into_iter().zip(found).for_each(|(row, value)| predictions[row] = value);
-    Ok(predictions)
+/// The quicker way to search the corners, for a given number of new points.
+enum Lookup<'a> {
+    Groups(Steps<'a>),
+    Tree(Search),
+}
+
+impl<'a> Lookup<'a> {
+    fn new(steps: Steps<'a>, new: MatRef<f64>, watch: &Watch) -> Result<Self> {
+        if new.nrows() > FEW_POINTS {
+            Search::new(steps.corners, steps.values, watch).map(Self::Tree)
+        } else {
+            Ok(Self::Groups(steps))
+        }
+    }
+
+    /// The largest of `best` and the values at the corners below `query`.
+    fn highest_below(&self, query: &[f64], best: f64) -> f64 {
+        match self {
+            Self::Groups(steps) => steps.highest_below(query, best),
+            Self::Tree(search) => search.highest_below(0, query, best),
+        }
+    }
 }
 
 struct Search {
@@ -96,8 +173,10 @@ struct Search {
 }
 
 impl Search {
-    fn new(points: &Points, values: &[f64]) -> Self {
-        let tree = KdTree::new(points, 16);
+    fn new(known: Predictors, values: &[f64], watch: &Watch) -> Result<Self> {
+        watch.reserve(memory_for(known))?;
+        let points = known.all_increasing_points();
+        let tree = KdTree::new(&points, 16);
         let values: Vec<f64> = tree.order.iter().map(|&i| values[i]).collect();
         let mut highest = vec![0.0_f64; tree.nodes.len()];
         for (k, node) in tree.nodes.iter().enumerate().rev() {
@@ -106,7 +185,7 @@ impl Search {
                 None => values[node.run.clone()].iter().copied().fold(f64::NEG_INFINITY, f64::max),
             };
         }
-        Self { points: points.select(&tree.order), tree, values, highest }
+        Ok(Self { points: points.select(&tree.order), tree, values, highest })
     }
 
     fn highest_below(&self, node: usize, query: &[f64], best: f64) -> f64 {

@@ -19,4 +19,13 @@ impl Direction {
             Self::Decreasing => -1.0,
         }
     }
+
+    /// The direction of the same function's negative.
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Free => Self::Free,
+            Self::Increasing => Self::Decreasing,
+            Self::Decreasing => Self::Increasing,
+        }
+    }
 }
