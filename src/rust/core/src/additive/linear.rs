@@ -8,8 +8,8 @@ use faer::linalg::triangular_solve::{
 use faer::{Mat, MatMut, MatRef, Par};
 
 use super::problem::Problem;
+use crate::numeric::panels;
 use crate::numeric::vector::{add_scaled, dot, norm, positive_or_one};
-use crate::qp::panels;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 

@@ -5,7 +5,7 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{ColRef, Mat, MatMut, MatRef, Par};
 
-use crate::qp::panels::{self, PANEL};
+use crate::numeric::panels::{self, PANEL};
 use crate::runtime::parallel;
 use crate::{Error, Result, Watch};
 

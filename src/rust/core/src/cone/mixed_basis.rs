@@ -11,9 +11,10 @@
 use faer::{ColRef, MatRef};
 
 use super::problem::{Cone, Form};
+use crate::numeric::panels;
 use crate::numeric::rank::LEAST_BASIS_DISTANCE;
-use crate::numeric::vector::{Rotation, add_scaled, long_dot, norm, vectorised};
-use crate::qp::panels;
+use crate::numeric::updating_qr::{Triangle, rotate};
+use crate::numeric::vector::{add_scaled, long_dot, norm, vectorised};
 use crate::{Result, Watch};
 
 /// A coordinate of the unit data must be below this to count as negative.
@@ -27,7 +28,9 @@ const NEGLIGIBLE_GAIN: f64 = 1e-11;
 
 /// The columns, and then the data, rotated so that the columns inside form a triangle.
 struct Basis {
+    /// Those inside are empty, having moved to `triangle`.
     columns: Vec<Vec<f64>>,
+    triangle: Triangle,
     inside: Vec<usize>,
     is_inside: Vec<bool>,
 }
@@ -60,9 +63,11 @@ pub fn walk(
     let starting = if cone.form == Form::Generators { count } else { cone.unsigned };
     let mut basis = Basis {
         columns: (0..=count).map(|j| triangle.col_as_slice(j)[..count].to_vec()).collect(),
-        inside: (0..starting).collect(),
-        is_inside: (0..count).map(|j| j < starting).collect(),
+        triangle: Triangle::default(),
+        inside: Vec::new(),
+        is_inside: vec![false; count],
     };
+    (0..starting).for_each(|column| basis.move_inside(column));
     let mut position: Vec<f64> = lengths
         .iter()
         .map(|&length| if cone.form == Form::Generators { length } else { 1.0 / length })
@@ -123,10 +128,8 @@ impl Basis {
         let vectors = columns.subcols(0, shares.len());
         let mut residual = columns.col(shares.len()) - vectors * ColRef::from_slice(shares);
         let products = vectors.transpose() * &residual;
-        let mut rest: Vec<f64> = Vec::with_capacity(self.inside.len());
-        for (k, &j) in self.inside.iter().enumerate() {
-            rest.push((products[j] - long_dot(&self.columns[j][..k], &rest)) / self.columns[j][k]);
-        }
+        let mut rest: Vec<f64> = self.inside.iter().map(|&j| products[j]).collect();
+        self.triangle.solve_transposed(&mut rest);
         let mut corrections = vec![0.0; shares.len()];
         self.solve_triangle(rest, &mut corrections);
         residual -= vectors * ColRef::from_slice(&corrections);
@@ -136,10 +139,8 @@ impl Basis {
     /// Writes the coordinates of the columns inside.
     #[inline(always)]
     fn solve_triangle(&self, mut rest: Vec<f64>, coordinates: &mut [f64]) {
-        for (k, &j) in self.inside.iter().enumerate().rev() {
-            coordinates[j] = rest[k] / self.columns[j][k];
-            add_scaled(&mut rest[..k], -coordinates[j], &self.columns[j]);
-        }
+        self.triangle.solve(&mut rest);
+        self.inside.iter().zip(rest).for_each(|(&j, coordinate)| coordinates[j] = coordinate);
     }
 
     #[inline(always)]
@@ -154,14 +155,14 @@ impl Basis {
         self.solve_triangle(head.to_vec(), coordinates);
     }
 
-    /// The columns outside, and the data.
+    /// For a column that is zero under the next diagonal entry.
     #[inline(always)]
-    fn others(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
-        self.columns
-            .iter_mut()
-            .zip(self.is_inside.iter().chain([&false]))
-            .filter(|(_, inside)| !**inside)
-            .map(|(column, _)| column)
+    fn move_inside(&mut self, column: usize) {
+        self.inside.push(column);
+        self.is_inside[column] = true;
+        let mut entries = std::mem::take(&mut self.columns[column]);
+        entries.truncate(self.inside.len());
+        self.triangle.push(entries);
     }
 
     /// Reflects a column's tail on to the next axis.
@@ -171,37 +172,24 @@ impl Basis {
         let mut mirror = self.columns[column][size..].to_vec();
         let length = norm(&mirror).copysign(mirror[0]);
         mirror[0] += length;
-        self.columns[column][size..].fill(0.0);
         self.columns[column][size] = -length;
-        self.inside.push(column);
-        self.is_inside[column] = true;
-        for other in self.others() {
+        self.move_inside(column);
+        for other in self.columns.iter_mut().filter(|other| !other.is_empty()) {
             let share = long_dot(&mirror, &other[size..]) / (length * mirror[0]);
             add_scaled(&mut other[size..], -share, &mirror);
         }
     }
 
-    /// Closes the gap that a column leaves in the triangle, by rotations.
     #[inline(always)]
     fn remove(&mut self, column: usize) {
         let gap = self.inside.iter().take_while(|&&j| j != column).count();
         self.inside.remove(gap);
         self.is_inside[column] = false;
-        let rotate = |rotations: &[Rotation], column: &mut [f64]| {
-            let mut carried = column[gap];
-            for (k, rotation) in (gap..).zip(rotations) {
-                (column[k], carried) = rotation.apply(carried, column[k + 1]);
-            }
-            column[gap + rotations.len()] = carried;
-        };
-        let mut rotations = Vec::new();
-        for k in gap..self.inside.len() {
-            let column = &mut self.columns[self.inside[k]];
-            rotate(&rotations, column);
-            let rotation = Rotation::clearing(column[k], column[k + 1]);
-            (column[k], column[k + 1]) = (rotation.apply(column[k], column[k + 1]).0, 0.0);
-            rotations.push(rotation);
+        let rotations;
+        (self.columns[column], rotations) = self.triangle.remove(gap);
+        self.columns[column].resize(self.is_inside.len(), 0.0);
+        for other in self.columns.iter_mut().filter(|other| !other.is_empty()) {
+            rotate(rotations, &mut other[gap..]);
         }
-        self.others().for_each(|other| rotate(&rotations, other));
     }
 }

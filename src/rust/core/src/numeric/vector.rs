@@ -147,7 +147,7 @@ pub fn solve_cholesky(lower: &[f64], b: &mut [f64]) {
 }
 
 /// A plane rotation.
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub struct Rotation {
     cosine: f64,
     sine: f64,

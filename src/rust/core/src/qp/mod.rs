@@ -7,12 +7,10 @@ mod constraints;
 mod extent;
 mod least_squares;
 mod nonnegative;
-pub mod panels;
 mod polyhedron;
 mod precise;
 mod primal;
 mod projection;
-mod quasi_definite;
 mod tableau;
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@ use faer::fx128 as Wide;
 
 use super::check::proves_inconsistent;
 use super::polyhedron::{Kind, Polyhedron};
-use super::quasi_definite::QuasiDefinite;
+use crate::numeric::quasi_definite::QuasiDefinite;
 use crate::{Error, Result, Watch};
 
 /// The slacks and multipliers to start the path from, in turn. It can stall from a start that is

@@ -6,8 +6,9 @@
 
 use super::Constraints;
 use crate::numeric::rank::LEAST_NORMAL_DISTANCE;
+use crate::numeric::updating_qr::Triangle;
 use crate::numeric::vector::{
-    Rotation, add_scaled, dot, largest_magnitude, norm, scale, squared_distance, vectorised,
+    add_scaled, dot, largest_magnitude, norm, scale, squared_distance, vectorised,
 };
 use crate::{Error, Result, Watch};
 
@@ -32,8 +33,7 @@ pub struct Projection {
     active: Vec<Active>,
     /// The columns of `Q`, one after another.
     basis: Vec<f64>,
-    /// The columns of `R`, each down to its diagonal.
-    triangle: Vec<Vec<f64>>,
+    triangle: Triangle,
     steps: usize,
     scratch: Scratch,
 }
@@ -59,8 +59,8 @@ impl Scratch {
 
 impl Projection {
     pub fn new(target: Vec<f64>) -> Self {
-        let (point, scratch) = (target.clone(), Scratch::default());
-        Self { target, point, active: vec![], basis: vec![], triangle: vec![], steps: 0, scratch }
+        let (point, triangle, scratch) = (target.clone(), Triangle::default(), Scratch::default());
+        Self { target, point, active: vec![], basis: vec![], triangle, steps: 0, scratch }
     }
 
     /// As `new`, for a target of the same length.
@@ -69,7 +69,7 @@ impl Projection {
         self.point.copy_from_slice(target);
         self.active.clear();
         self.basis.clear();
-        self.scratch.0.append(&mut self.triangle);
+        self.scratch.0.extend(self.triangle.drain());
         self.steps = 0;
     }
 
@@ -161,17 +161,15 @@ impl Projection {
     pub fn retarget(&mut self, target: &[f64]) {
         self.target.copy_from_slice(target);
         loop {
-            let mut shift: Vec<f64> = Vec::with_capacity(self.active.len());
-            for (k, column) in self.triangle.iter().enumerate() {
-                shift.push((self.active[k].bound - dot(&column[..k], &shift)) / column[k]);
-            }
+            let mut shift: Vec<f64> = self.active.iter().map(|active| active.bound).collect();
+            self.triangle.solve_transposed(&mut shift);
             self.point.copy_from_slice(target);
             for (k, shift) in shift.iter_mut().enumerate() {
                 let column = &self.basis[k * target.len()..][..target.len()];
                 *shift -= dot(column, target);
                 add_scaled(&mut self.point, *shift, column);
             }
-            self.solve_triangle(&mut shift);
+            self.triangle.solve(&mut shift);
             let mut worst = (0.0, None);
             for (k, (active, &multiplier)) in self.active.iter_mut().zip(&shift).enumerate() {
                 active.multiplier = multiplier;
@@ -202,7 +200,7 @@ impl Projection {
             }
             let mut rates = self.scratch.take(0);
             rates.extend(&along);
-            self.solve_triangle(&mut rates);
+            self.triangle.solve(&mut rates);
             let full =
                 if independent { violation.max(0.0) / length.powi(2) } else { f64::INFINITY };
             let least_rate =
@@ -266,25 +264,11 @@ impl Projection {
         (along, across)
     }
 
-    fn solve_triangle(&self, values: &mut [f64]) {
-        for (k, column) in self.triangle.iter().enumerate().rev() {
-            let value = values[k] / column[k];
-            values[k] = value;
-            add_scaled(&mut values[..k], -value, column);
-        }
-    }
-
     /// Drops an active constraint, and rotates `R` back to a triangle.
     fn release(&mut self, position: usize) {
         let dim = self.point.len();
         self.active.remove(position);
-        self.triangle.remove(position);
-        for k in position..self.active.len() {
-            let rotation = Rotation::clearing(self.triangle[k][k], self.triangle[k][k + 1]);
-            for column in &mut self.triangle[k..] {
-                (column[k], column[k + 1]) = rotation.apply(column[k], column[k + 1]);
-            }
-            self.triangle[k].pop();
+        for (k, rotation) in (position..).zip(self.triangle.remove(position).1) {
             let (first, second) = self.basis[k * dim..][..2 * dim].split_at_mut(dim);
             rotation.apply_to_all(first, second);
         }
