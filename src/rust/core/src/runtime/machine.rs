@@ -60,11 +60,13 @@ fn room_under_limits(own: &Path) -> Option<f64> {
 /// `line` is one of `/proc/self/cgroup`.
 fn room_in_group(mount: &Path, line: &str) -> Option<f64> {
     let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-    let (mount, limit, usage, cache) = if controllers.is_empty() {
-        (mount.to_owned(), "memory.max", "memory.current", ["inactive_file ", "active_file "])
+    let (mount, limits, usage, cache) = if controllers.is_empty() {
+        // Past `memory.high` nothing is killed, but the kernel slows the group to a crawl.
+        let limits = &["memory.max", "memory.high"][..];
+        (mount.to_owned(), limits, "memory.current", ["inactive_file ", "active_file "])
     } else if controllers.split(',').any(|name| name == "memory") {
         let cache = ["total_inactive_file ", "total_active_file "];
-        (mount.join(controllers), "memory.limit_in_bytes", "memory.usage_in_bytes", cache)
+        (mount.join(controllers), &["memory.limit_in_bytes"][..], "memory.usage_in_bytes", cache)
     } else {
         return None;
     };
@@ -73,7 +75,8 @@ fn room_in_group(mount: &Path, line: &str) -> Option<f64> {
         // The kernel gives up cached files before it kills anything.
         let cached: f64 =
             cache.iter().filter_map(|label| number(&folder.join("memory.stat"), label)).sum();
-        Some(number(&folder.join(limit), "")? - number(&folder.join(usage), "")? + cached)
+        let limit = limits.iter().filter_map(|name| number(&folder.join(name), ""));
+        Some(limit.reduce(f64::min)? - number(&folder.join(usage), "")? + cached)
     };
     Path::new(group.trim_start_matches('/')).ancestors().filter_map(room_at).reduce(f64::min)
 }
@@ -113,6 +116,9 @@ mod tests {
             ("sys/fs/cgroup/user/memory.stat", "anon 3000\ninactive_file 700\nactive_file 300\n"),
         ];
         assert_eq!(after(&parent), Some(6000.0));
+        assert_eq!(after(&[("sys/fs/cgroup/user/memory.high", "max\n")]), Some(6000.0));
+        assert_eq!(after(&[("sys/fs/cgroup/user/memory.high", "8000\n")]), Some(5000.0));
+        assert_eq!(after(&[("sys/fs/cgroup/user/session/memory.high", "4001\n")]), Some(4000.0));
         let old_style = [
             ("sys/fs/cgroup/memory/slurm/job/memory.limit_in_bytes", "3000\n"),
             ("sys/fs/cgroup/memory/slurm/job/memory.usage_in_bytes", "1000\n"),
