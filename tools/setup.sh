@@ -112,11 +112,12 @@ copy_sources() {
   git ls-files -z | xargs -0 cp -p --parents -t "$1/shapefit"
 }
 
+# Its arguments are options of `R CMD INSTALL`.
 install_shapefit() {
   need_commands Rscript:r-base-dev make:r-base-dev cc:r-base-dev
   need_r_packages "${run_time_packages[@]}"
   need_rust
   echo "Building shapefit. The first build takes a few minutes."
-  R CMD INSTALL --library=.local/library . >.local/install.log 2>&1 ||
+  R CMD INSTALL --library=.local/library "$@" . >.local/install.log 2>&1 ||
     fail "$(tail -n 40 .local/install.log)"
 }
