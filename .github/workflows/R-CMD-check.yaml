@@ -39,8 +39,49 @@ jobs:
         with:
           extra-packages: any::rcmdcheck
           needs: check
-      # Only the vendored tarball is free of downloads, which the checks for CRAN warn of.
+      # This build downloads its crates, which the checks for CRAN warn of. They run in the next job.
       - uses: r-lib/actions/check-r-package@v2
         with:
           args: 'c("--no-manual")'
           upload-snapshots: true
+
+  release-tarball:
+    name: The vendored tarball, as CRAN checks it
+    runs-on: ubuntu-latest
+    env:
+      GITHUB_PAT: ${{ secrets.GITHUB_TOKEN }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: dtolnay/rust-toolchain@master
+        with:
+          toolchain: "1.85"
+      - uses: r-lib/actions/setup-pandoc@v2
+      - uses: r-lib/actions/setup-r@v2
+        with:
+          use-public-rspm: true
+      - uses: r-lib/actions/setup-r-dependencies@v2
+        with:
+          needs: check
+      - name: Install what the check and the PDF manual need
+        run: |
+          sudo apt-get update
+          sudo apt-get install -y --no-install-recommends qpdf devscripts tidy texinfo \
+            texlive-latex-recommended texlive-fonts-recommended texlive-fonts-extra
+      - name: Build the tarball
+        run: tools/vendor.sh "$RUNNER_TEMP"
+      - name: Check it, with no crate but its own
+        working-directory: ${{ runner.temp }}
+        env:
+          CARGO_NET_OFFLINE: true
+          NOT_CRAN: false
+        run: |
+          R CMD check --as-cran shapefit_*.tar.gz
+          if grep -E '^Status:.*(ERROR|WARNING)' shapefit.Rcheck/00check.log; then exit 1; fi
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: release-tarball
+          path: |
+            ${{ runner.temp }}/shapefit_*.tar.gz
+            ${{ runner.temp }}/shapefit.Rcheck/00check.log
+            ${{ runner.temp }}/shapefit.Rcheck/00install.out
