@@ -106,7 +106,7 @@ test_that("beside an outlier, a tiny slope is not traded for a costly one", {
     expect_near(
       penalised_loss(residuals(fit), slopes, 1, case[2], case[3]),
       production_by_quadprog(scale(fit$x), y, ridge = case[2], lasso = case[3])$objective,
-      1e-5
+      1e-6
     )
   }
 })
