@@ -73,7 +73,7 @@ fn present_certificate(certificate: Certificate) -> List {
     )
 }
 
-fn present_fit(fit: Fit) -> List {
+pub fn present_fit(fit: Fit) -> List {
     let planes = list!(
         centre = fit.planes.centre,
         heights = fit.planes.heights,
@@ -89,10 +89,8 @@ fn present_fit(fit: Fit) -> List {
     )
 }
 
-#[extendr]
-fn rust_convex_fit(problem: List, host: List) -> List {
-    let fields = Fields::new(&problem);
-    let mut problem = least_squares(&fields);
+pub fn problem(fields: &Fields) -> Problem<'_> {
+    let mut problem = least_squares(fields);
     problem.linear = fields.optional("linear").map_or(problem.linear, matrix);
     problem.multiplicative = fields.text("error") == "multiplicative";
     problem.loss = match fields.text("loss") {
@@ -104,10 +102,17 @@ fn rust_convex_fit(problem: List, host: List) -> List {
     problem.penalty = SlopePenalty { ridge: strength("ridge"), lasso: strength("lasso") };
     problem.lower = fields.optional("lower").map_or(problem.lower, numbers);
     problem.upper = fields.optional("upper").map_or(problem.upper, numbers);
-    let settings = Settings {
-        tolerance: fields.number("tolerance"),
-        max_iterations: fields.count("max_iter"),
-    };
+    problem
+}
+
+pub fn settings(fields: &Fields) -> Settings {
+    Settings { tolerance: fields.number("tolerance"), max_iterations: fields.count("max_iter") }
+}
+
+#[extendr]
+fn rust_convex_fit(problem: List, host: List) -> List {
+    let fields = Fields::new(&problem);
+    let (problem, settings) = (self::problem(&fields), settings(&fields));
     let is_large =
         problem.y.len() > if convex::has_univariate_path(&problem) { 20_000 } else { 200 };
     run(&host, is_large, |watch| convex::fit(&problem, settings, watch), present_fit)

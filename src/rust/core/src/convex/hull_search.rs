@@ -71,10 +71,10 @@ impl HullSearch {
         self.tree.nearest(&self.points, query, count)
     }
 
-    /// The heights are the `levels`, which the floors follow, plus any `lifts`.
-    pub fn set_heights(&mut self, levels: &[f64], lifts: &[f64]) {
+    /// The heights are the `levels`, which the floors follow, plus any `reliefs`.
+    pub fn set_heights(&mut self, levels: &[f64], reliefs: &[f64]) {
         let heights = &mut levels.to_vec();
-        add_scaled(heights, 1.0, lifts);
+        add_scaled(heights, 1.0, reliefs);
         for (position, &point) in self.tree.order.iter().enumerate() {
             self.heights[position / TILE][position % TILE] = heights[point];
         }

@@ -25,11 +25,12 @@ mod univariate;
 mod unobserved;
 
 pub use bends::bends;
+pub use engine::{Statistics, Tuning};
 pub use envelope::{Known, envelope};
 pub use planes::{Curvature, Planes};
 pub use problem::{
     Certificate, Fit, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,
 };
-pub use regression::{fit, fit_by_pairs, has_univariate_path};
+pub use regression::{fit, fit_by_pairs, fit_tuned, has_univariate_path};
 pub use slope_range::{Tangents, slope_range};
 pub use smooth::{Prox, smooth};

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::slopes::Subgradients;
 use super::standardise::Standardised;
-use super::{Certificate, Fit, Planes, Problem, Settings, engine, univariate};
+use super::{Certificate, Fit, Planes, Problem, Settings, Statistics, Tuning, engine, univariate};
 use crate::numeric::points::Points;
 use crate::{Loss, Result, Status, Watch};
 
@@ -56,7 +56,18 @@ fn constant_fit(problem: &Problem, level: f64) -> Fit {
 
 /// The exact fit by the interior-point engine, which takes every problem.
 pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
+    Ok(fit_tuned(problem, settings, Tuning::default(), watch)?.0)
+}
+
+/// As `fit_by_pairs`, with other heuristics than the usual ones, and with what the engine did.
+pub fn fit_tuned(
+    problem: &Problem,
+    settings: Settings,
+    tuning: Tuning,
+    watch: &Watch,
+) -> Result<(Fit, Statistics)> {
     let mut standard = Standardised::new(problem, watch)?;
+    standard.model.tuning = tuning;
     // A row far out on its ray magnifies the violations there.
     let reach = standard.placement.iter().map(|place| place.1).fold(1.0, f64::max);
     let allowed = settings.tolerance / reach;
@@ -107,7 +118,7 @@ pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Res
         fit.plane_of_row[row] = merged.plane_of_point[point];
     }
     predict_unweighted(problem, &mut fit, watch)?;
-    Ok(fit)
+    Ok((fit, solution.statistics))
 }
 
 /// Rows of zero weight take no part in a fit, and get its predictions.

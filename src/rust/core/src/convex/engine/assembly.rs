@@ -1,7 +1,7 @@
-//! The matrix `S` that is left on the values once the slopes are gone, or a sparser stand-in.
+//! The Schur complement `S` on the values, or a sparser stand-in.
 //!
-//! A row whose stiffness is above a threshold enters as it is. A weaker row keeps its part in its
-//! own plane, loses its coupling to its point, and adds its stiffness to that point's diagonal.
+//! A row whose scaling is above a threshold enters as it is. A weaker row keeps its part in its
+//! own plane, loses its coupling to its point, and adds its scaling to that point's diagonal.
 //! Leaving the weak rows out altogether makes a poor preconditioner. A strong row that a facet holds
 //! is cut in the same way, with both ends tied to the facet's plane. The facets' unknowns come last.
 
@@ -22,16 +22,16 @@ use crate::runtime::parallel;
 #[derive(Default)]
 struct Cliques {
     values: Vec<u32>,
-    /// The stiffness of each entry's row; 0 for a plane's own entry.
-    stiffness: Vec<f64>,
+    /// The scaling of each entry's row; 0 for a plane's own entry.
+    scaling: Vec<f64>,
     basis: Vec<Quad>,
     /// For each entry, where its clique starts and where that plane's own entry is.
     clique: Vec<(u32, u32)>,
     /// Each value's share of the diagonal, and the size of the terms that cancelled in it.
     diagonal: Vec<(f64, f64)>,
-    /// The stiffness of the weak rows that each value supports.
+    /// The scaling of the weak rows that each value supports.
     weak: Vec<f64>,
-    /// For each facet, the point and the stiffness of each row that it holds.
+    /// For each facet, the point and the scaling of each row that it holds.
     held: Vec<Vec<(usize, f64)>>,
 }
 
@@ -40,9 +40,9 @@ pub struct Assembly<'a> {
     /// It is 0 for the linear terms, whose many small couplings add up.
     pub own_weights: Vec<f64>,
     model: &'a Model,
-    /// For each facet, its points and the total stiffness of their rows.
+    /// For each facet, its points and the total scaling of their rows.
     members: Vec<Vec<(usize, f64)>>,
-    panels: usize,
+    strips: usize,
     cliques: Vec<Cliques>,
     /// For each value, its entries as (block, position), from `starts[value]` on.
     entries: Vec<(u32, u32)>,
@@ -66,62 +66,61 @@ impl Cliques {
         let held = vec![Vec::new(); facets.count()];
         let mut cliques = Self { diagonal, weak, held, ..Self::default() };
         // A plane's held rows make one entry for each of the facet's unknowns.
-        let (mut loads, mut facet_basis) = (vec![0.0; width], vec![[0.0; 4]; width * quads]);
+        let (mut moments, mut facet_basis) = (vec![0.0; width], vec![[0.0; 4]; width * quads]);
         let squared = |quads: &[Quad]| quads.iter().map(|quad| quad_dot(quad, quad)).sum::<f64>();
         let mut own_basis = Vec::new();
         for (local, plane) in block.planes.clone().enumerate() {
-            let (rows, panels) =
-                (block.rows_of(local), elimination.panels(block, local, model.dim()));
+            let (rows, strips) =
+                (block.rows_of(local), elimination.strips(block, local, model.dim()));
             own_basis.clear();
-            own_basis.extend(panels.clone().map(|panel| {
+            own_basis.extend(strips.clone().map(|strip| {
                 let mut sum = [0.0; 4];
-                panel[model.rows_on_slope()..]
+                strip[model.rows_on_slope()..]
                     .iter()
                     .for_each(|quad| add_scaled(&mut sum, -1.0, quad));
                 sum
             }));
-            let load: f64 =
-                elimination.stiffness[rows.start + model.rows_on_slope()..rows.end].iter().sum();
-            cliques.add_to_diagonal(plane, load, squared(&own_basis));
+            let weighted: f64 =
+                elimination.scaling[rows.start + model.rows_on_slope()..rows.end].iter().sum();
+            cliques.add_to_diagonal(plane, weighted, squared(&own_basis));
             let pairs = block.pairs_of(model, local);
             let own_place = pairs.start
                 + block.supports[pairs.clone()].partition_point(|&s| (s as usize) < plane);
             let (start, mut own) = (cliques.values.len(), 0);
             let (facet, threshold) =
                 (facets.of_plane[plane], threshold / block.units[local].powi(2));
-            loads.fill(0.0);
+            moments.fill(0.0);
             facet_basis.fill([0.0; 4]);
             for r in pairs.start..=pairs.end {
                 if r == own_place {
                     own = cliques.values.len();
                     cliques.values.push(plane as u32);
-                    cliques.stiffness.push(0.0);
+                    cliques.scaling.push(0.0);
                     cliques.basis.extend(&own_basis);
                 }
                 if r == pairs.end {
                     break;
                 }
-                let (stiffness, end) = (elimination.stiffness[r], cliques.basis.len());
+                let (scaling, end) = (elimination.scaling[r], cliques.basis.len());
                 let support = block.supports[r] as usize;
-                if stiffness <= threshold {
-                    cliques.weak[support] += stiffness;
-                } else if let Some(facet) = facet.filter(|&f| facets.holds(f, (support, stiffness)))
-                {
-                    cliques.held[facet].push((support, stiffness));
-                    for (k, load) in loads.iter_mut().enumerate() {
+                if scaling <= threshold {
+                    cliques.weak[support] += scaling;
+                } else if let Some(facet) = facet.filter(|&f| facets.holds(f, (support, scaling))) {
+                    cliques.held[facet].push((support, scaling));
+                    for (k, weighted) in moments.iter_mut().enumerate() {
                         let coordinate = homogeneous(model, support, k);
-                        *load += stiffness * coordinate;
-                        for (sum, panel) in facet_basis[k * quads..].iter_mut().zip(panels.clone())
+                        *weighted += scaling * coordinate;
+                        for (sum, strip) in facet_basis[k * quads..].iter_mut().zip(strips.clone())
                         {
-                            add_scaled(sum, coordinate, &panel[r - rows.start]);
+                            add_scaled(sum, coordinate, &strip[r - rows.start]);
                         }
                     }
                 } else {
                     cliques.values.push(block.supports[r]);
-                    cliques.stiffness.push(stiffness);
-                    cliques.basis.extend(panels.clone().map(|panel| panel[r - rows.start]));
+                    cliques.scaling.push(scaling);
+                    cliques.basis.extend(strips.clone().map(|strip| strip[r - rows.start]));
                 }
-                cliques.add_to_diagonal(support, stiffness, squared(&cliques.basis[end..]));
+                cliques.add_to_diagonal(support, scaling, squared(&cliques.basis[end..]));
             }
             if let Some(facet) = facet {
                 for (k, value) in (model.values() + facet * width..).take(width).enumerate() {
@@ -132,7 +131,7 @@ impl Cliques {
                         squared(&facet_basis[k * quads..][..quads]),
                     );
                 }
-                cliques.stiffness.extend(&loads);
+                cliques.scaling.extend(&moments);
                 cliques.basis.extend(&facet_basis);
             }
             cliques.clique.resize(cliques.values.len(), (start as u32, own as u32));
@@ -140,18 +139,18 @@ impl Cliques {
         cliques
     }
 
-    fn add_to_diagonal(&mut self, value: usize, stiffness: f64, released: f64) {
-        self.diagonal[value].0 += stiffness - released;
-        self.diagonal[value].1 += stiffness;
+    fn add_to_diagonal(&mut self, value: usize, scaling: f64, released: f64) {
+        self.diagonal[value].0 += scaling - released;
+        self.diagonal[value].1 += scaling;
     }
 }
 
-/// For each facet, its points and the total stiffness of the rows that it holds at each.
+/// For each facet, its points and the total scaling of the rows that it holds at each.
 fn members(model: &Model, cliques: &[Cliques], facets: usize) -> Vec<Vec<(usize, f64)>> {
     let mut totals = vec![0.0; model.planes()];
     let of_facet = |facet: usize| {
         let rows = cliques.iter().flat_map(|part| &part.held[facet]);
-        rows.clone().for_each(|&(point, stiffness)| totals[point] += stiffness);
+        rows.clone().for_each(|&(point, scaling)| totals[point] += scaling);
         let taken = rows.map(|&(point, _)| (point, std::mem::take(&mut totals[point])));
         taken.filter(|member| member.1 > 0.0).collect()
     };
@@ -161,20 +160,20 @@ fn members(model: &Model, cliques: &[Cliques], facets: usize) -> Vec<Vec<(usize,
 impl<'a> Assembly<'a> {
     pub fn new(
         model: &'a Model,
-        parts: &[(Block, Elimination)],
+        blocks: &[(Block, Elimination)],
         objective: &'a Objective,
         threshold: f64,
         facets: &Facets,
     ) -> Self {
-        let mut cliques = parallel::map(parts, |(block, elimination)| {
+        let mut cliques = parallel::map(blocks, |(block, elimination)| {
             Cliques::new(model, block, elimination, threshold, facets)
         });
         let mut diagonal: Vec<_> = objective.diagonal.iter().map(|&entry| (entry, entry)).collect();
         let members = members(model, &cliques, facets.count());
         for members in &members {
             for k in 0..=model.dim() {
-                let share = |&(point, stiffness): &(usize, f64)| {
-                    2.0 * stiffness * homogeneous(model, point, k).powi(2)
+                let share = |&(point, scaling): &(usize, f64)| {
+                    2.0 * scaling * homogeneous(model, point, k).powi(2)
                 };
                 let entry: f64 = members.iter().map(share).sum();
                 diagonal.push((entry, entry));
@@ -213,7 +212,7 @@ impl<'a> Assembly<'a> {
             own_weights,
             model,
             members,
-            panels: model.dim().div_ceil(4),
+            strips: model.dim().div_ceil(4),
             cliques,
             entries,
             starts,
@@ -247,10 +246,10 @@ impl<'a> Assembly<'a> {
         Upper::join(pieces)
     }
 
-    /// A diagonal entry, raised by `safety` times the terms that cancelled in it.
-    pub fn diagonal(&self, value: usize, safety: f64) -> f64 {
+    /// A diagonal entry, raised by `regularisation` times the terms that cancelled in it.
+    pub fn diagonal(&self, value: usize, regularisation: f64) -> f64 {
         let (entry, cancelled) = self.diagonal[value];
-        entry.max(0.0) + safety * cancelled + f64::MIN_POSITIVE.sqrt()
+        entry.max(0.0) + regularisation * cancelled + f64::MIN_POSITIVE.sqrt()
     }
 
     /// Passes the terms of a column above its diagonal to `add`, with their rows.
@@ -260,14 +259,14 @@ impl<'a> Assembly<'a> {
             let (part, position) = (&self.cliques[block as usize], position as usize);
             let (start, own) = (part.clique[position].0 as usize, part.clique[position].1 as usize);
             let rows = &part.values[start..position];
-            let basis = &part.basis[position * self.panels..][..self.panels];
-            let others = &part.basis[start * self.panels..position * self.panels];
+            let basis = &part.basis[position * self.strips..][..self.strips];
+            let others = &part.basis[start * self.strips..position * self.strips];
             if let [quad] = basis {
                 rows.iter()
                     .zip(others)
                     .for_each(|(&row, other)| add(row as usize, -quad_dot(quad, other)));
             } else {
-                for (&row, other) in rows.iter().zip(others.chunks_exact(self.panels.max(1))) {
+                for (&row, other) in rows.iter().zip(others.chunks_exact(self.strips.max(1))) {
                     add(
                         row as usize,
                         -basis.iter().zip(other).map(|(a, b)| quad_dot(a, b)).sum::<f64>(),
@@ -275,20 +274,23 @@ impl<'a> Assembly<'a> {
                 }
             }
             if own < position {
-                add(part.values[own] as usize, -part.stiffness[position]);
+                add(part.values[own] as usize, -part.scaling[position]);
             } else if own == position {
                 rows.iter()
-                    .zip(&part.stiffness[start..])
-                    .for_each(|(&row, stiffness)| add(row as usize, -stiffness));
+                    .zip(&part.scaling[start..])
+                    .for_each(|(&row, scaling)| add(row as usize, -scaling));
             }
         }
         if let Some(place) = column.checked_sub(self.model.values()) {
             let (facet, k) = (place / (self.model.dim() + 1), place % (self.model.dim() + 1));
-            for &(point, stiffness) in &self.members[facet] {
-                let load = stiffness * homogeneous(self.model, point, k);
-                add(point, -load);
+            for &(point, scaling) in &self.members[facet] {
+                let weighted = scaling * homogeneous(self.model, point, k);
+                add(point, -weighted);
                 for earlier in 0..k {
-                    add(column - k + earlier, 2.0 * load * homogeneous(self.model, point, earlier));
+                    add(
+                        column - k + earlier,
+                        2.0 * weighted * homogeneous(self.model, point, earlier),
+                    );
                 }
             }
         }

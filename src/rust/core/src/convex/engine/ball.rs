@@ -3,7 +3,7 @@
 //! The slack is `(1, radii ∘ ξ)`. With the scaling `W`, which has `W z = W⁻¹ s`, the cone adds the
 //! rows `W⁻¹ (0, radii)` to the plane's least-squares block.
 
-use super::orthant::Aim;
+use super::orthant::Target;
 use crate::numeric::vector::{add_scaled, dot, norm, scale};
 
 /// A point or a step.
@@ -38,10 +38,10 @@ fn jordan_product(u: &[f64], v: &[f64]) -> Vec<f64> {
     std::iter::once(dot(u, v)).chain(rest).collect()
 }
 
-/// The `v` whose Jordan product with `u` is `product`.
-fn jordan_divide(product: &[f64], u: &[f64]) -> Vec<f64> {
-    let head = (u[0] * product[0] - dot(&u[1..], &product[1..])) / depth(u);
-    let rest = product[1..].iter().zip(&u[1..]).map(|(p, a)| (p - head * a) / u[0]);
+/// The `v` whose Jordan product with `u` is `w`.
+fn jordan_divide(w: &[f64], u: &[f64]) -> Vec<f64> {
+    let head = (u[0] * w[0] - dot(&u[1..], &w[1..])) / depth(u);
+    let rest = w[1..].iter().zip(&u[1..]).map(|(p, a)| (p - head * a) / u[0]);
     std::iter::once(head).chain(rest).collect()
 }
 
@@ -56,18 +56,18 @@ fn longest_step(u: &[f64], step: &[f64], limit: f64) -> f64 {
 }
 
 impl Ball {
-    pub fn new(dim: usize, product: f64) -> Self {
+    pub fn new(dim: usize, mu: f64) -> Self {
         let along_axis = |head: f64| [vec![head], vec![0.0; dim]].concat();
-        let now = ConePair { slack: along_axis(1.0), multiplier: along_axis(product) };
+        let now = ConePair { slack: along_axis(1.0), multiplier: along_axis(mu) };
         let (step, trial) = (now.clone(), now.clone());
         Self { now, step, trial, axis: vec![], stretch: 1.0, residual: vec![], wanted: vec![] }
     }
 
-    pub fn products(&self) -> f64 {
+    pub fn complementarity(&self) -> f64 {
         dot(&self.now.slack, &self.now.multiplier)
     }
 
-    pub fn products_after(&self, length: f64) -> f64 {
+    pub fn complementarity_after(&self, length: f64) -> f64 {
         let mut moved = self.now.clone();
         moved.advance(&self.step, length);
         dot(&moved.slack, &moved.multiplier)
@@ -94,7 +94,7 @@ impl Ball {
         scale(&mut self.axis, -1.0 / multiplier_size);
         self.axis[0] = -self.axis[0];
         add_scaled(&mut self.axis, 1.0 / slack_size, slack);
-        let cosh = (self.products() / (slack_size * multiplier_size)).max(1.0);
+        let cosh = (self.complementarity() / (slack_size * multiplier_size)).max(1.0);
         scale(&mut self.axis, 1.0 / (2.0 + 2.0 * cosh).sqrt());
         self.stretch = (slack_size / multiplier_size).sqrt();
     }
@@ -121,39 +121,39 @@ impl Ball {
         self.apply(-1.0, column);
     }
 
-    /// Sets the aim, and writes the right-hand side of the cone's rows.
-    pub fn take_aim(&mut self, aim: Aim, side: &mut [f64]) {
+    /// Sets the target, and writes the right-hand side of the cone's rows.
+    pub fn set_target(&mut self, target: Target, rhs: &mut [f64]) {
         let scaled = self.applied(1.0, &self.now.multiplier);
-        match aim {
-            Aim::Correct { product, weight } => {
+        match target {
+            Target::Mehrotra { mu, weight } => {
                 let (ds, dz) = (
                     self.applied(-1.0, &self.step.slack),
                     self.applied(1.0, &self.step.multiplier),
                 );
                 let mut change = jordan_product(&ds, &dz);
                 scale(&mut change, -weight);
-                change[0] += product;
+                change[0] += mu;
                 self.wanted = jordan_divide(&change, &scaled);
                 add_scaled(&mut self.wanted, -1.0, &scaled);
             }
-            Aim::Centre { length, low, high } => {
+            Target::Gondzio { length, low, high } => {
                 let mut moved = self.now.clone();
                 moved.advance(&self.step, length);
                 self.apply(-1.0, &mut moved.slack);
                 self.apply(1.0, &mut moved.multiplier);
-                // The product's two eigenvalues are clipped as an orthant's products would be.
+                // The product's two eigenvalues are clipped as an orthant's rows would be.
                 let mut change = jordan_product(&moved.slack, &moved.multiplier);
                 let spread = norm(&change[1..]).max(f64::MIN_POSITIVE);
                 let [larger, smaller] = [change[0] + spread, change[0] - spread]
-                    .map(|product| (product.max(low).min(high) - product).max(-high));
+                    .map(|value| (value.max(low).min(high) - value).max(-high));
                 scale(&mut change, 0.5 * (larger - smaller) / spread);
                 change[0] = 0.5 * (larger + smaller);
                 add_scaled(&mut self.wanted, 1.0, &jordan_divide(&change, &scaled));
             }
         }
-        side.copy_from_slice(&self.residual);
-        self.apply(-1.0, side);
-        add_scaled(side, 1.0, &self.wanted);
+        rhs.copy_from_slice(&self.residual);
+        self.apply(-1.0, rhs);
+        add_scaled(rhs, 1.0, &self.wanted);
     }
 
     /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows.

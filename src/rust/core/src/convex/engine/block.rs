@@ -4,20 +4,10 @@ use std::ops::Range;
 
 use super::ball::Ball;
 use super::model::Model;
-use super::orthant::Pairs;
+use super::orthant::PrimalDual;
 use crate::convex::Sense;
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, dot, norm};
-
-/// The ridge on a slope, as a share of the mean product. Slopes on the hull are otherwise unbounded.
-const RIDGE: f64 = 1e-4;
-/// A steep slope's ridge falls until it is only this many times the rows' own push outward. So a
-/// slope that must be steep is not held back, and the ridge's share of the gap stays bounded.
-const STEEP_RIDGE: f64 = 2.0;
-/// Points nearer than this are tied but for rounding.
-const TIED: f64 = 1e-12;
-/// A slope's residual is measured against the mean length of its rows, or this if that is more.
-const SHORTEST: f64 = 1e-7;
 
 pub struct Block {
     pub planes: Range<usize>,
@@ -27,14 +17,14 @@ pub struct Block {
     /// The value that each row bounds its plane by. After the fixed rows, a plane's supports are in
     /// ascending order. A row on the slope alone names the plane's own value, which cancels.
     pub supports: Vec<u32>,
-    pub rows: Pairs,
+    pub rows: PrimalDual,
     pub balls: Vec<Ball>,
     /// Each row's slack less its definition.
     pub residual: Vec<f64>,
     /// The error in each slope's stationarity condition.
     pub slope_residual: Points,
-    /// Each slope's ridge, per unit of the mean product. It moves with the product that a step aims
-    /// at, as a barrier would, so that a loose slope stays put while the products fall.
+    /// Each slope's ridge, per unit of `μ`. It moves with the `μ` that a step aims at, as a barrier
+    /// would, so that a loose slope stays put while `μ` falls.
     pub ridge: Vec<f64>,
     /// The unit of each plane's slacks: see `Model::unit`.
     pub units: Vec<f64>,
@@ -42,14 +32,14 @@ pub struct Block {
 
 /// What a block contributes to the stopping test.
 #[derive(Default)]
-pub struct Standing {
+pub struct Residuals {
     pub violation: f64,
     /// The cost of the soft rows and of the slopes.
     pub penalty: f64,
     /// The part of the duality gap that comes from the rows' residuals.
-    pub slippage: f64,
+    pub residual_gap: f64,
     /// The part that comes from the slopes' residuals and from the ridge.
-    pub slope_slippage: f64,
+    pub slope_gap: f64,
     pub squared_dual_residual: f64,
 }
 
@@ -65,7 +55,7 @@ impl Block {
     /// Planes with zero slopes and only their fixed rows.
     pub fn new(model: &Model, planes: Range<usize>, multiplier: f64) -> Self {
         let zeros = Points::from_fn(planes.len(), model.dim(), |_, _| 0.0);
-        let (mut supports, mut rows) = (Vec::new(), Pairs::default());
+        let (mut supports, mut rows) = (Vec::new(), PrimalDual::default());
         for plane in planes.clone() {
             supports.extend(std::iter::repeat_n(plane as u32, model.rows_on_slope()));
             supports.extend(model.origin.iter().map(|_| model.ground() as u32));
@@ -107,21 +97,22 @@ impl Block {
 
     /// The pairs of a plane that bind. In the penalised problem all of them count.
     pub fn binding(&self, model: &Model, local: usize) -> impl Iterator<Item = usize> {
-        let (Pairs { slack, multiplier }, area) = (&self.rows, self.units[local].powi(2));
+        let (PrimalDual { slack, multiplier }, area) = (&self.rows, self.units[local].powi(2));
         let binds = move |&r: &usize| model.penalty.is_some() || multiplier[r] * area > slack[r];
         self.pairs_of(model, local).filter(binds)
     }
 
     /// The sum of the multipliers of a plane's pairs.
-    pub fn load(&self, model: &Model, local: usize) -> f64 {
+    pub fn multiplier_sum(&self, model: &Model, local: usize) -> f64 {
         self.rows.multiplier[self.pairs_of(model, local)].iter().sum()
     }
 
-    /// The sum of the products of slack and multiplier, and how many there are.
-    pub fn products(&self, model: &Model) -> (f64, usize) {
+    /// The sum of slack times multiplier, and how many terms it has.
+    pub fn complementarity(&self, model: &Model) -> (f64, usize) {
         let equalities =
             model.fixed_senses().filter(|&sense| sense == Sense::Equal).count() * self.planes.len();
-        let sum = self.rows.products() + self.balls.iter().map(Ball::products).sum::<f64>();
+        let sum =
+            self.rows.complementarity() + self.balls.iter().map(Ball::complementarity).sum::<f64>();
         (sum, self.supports.len() - equalities + self.balls.len())
     }
 
@@ -129,8 +120,10 @@ impl Block {
     pub fn add_rows(&mut self, model: &Model, additions: &mut [Vec<NewRow>]) {
         let capacity = self.supports.len() + additions.iter().map(Vec::len).sum::<usize>();
         let mut supports = Vec::with_capacity(capacity);
-        let mut rows =
-            Pairs { slack: Vec::with_capacity(capacity), multiplier: Vec::with_capacity(capacity) };
+        let mut rows = PrimalDual {
+            slack: Vec::with_capacity(capacity),
+            multiplier: Vec::with_capacity(capacity),
+        };
         let mut starts = vec![0];
         for (local, additions) in additions.iter_mut().enumerate() {
             let mut push = |row: NewRow| {
@@ -163,87 +156,91 @@ impl Block {
     }
 
     /// Computes the residuals at `values`, and adds the rows' share of the values' dual residual.
-    pub fn measure(&mut self, model: &Model, values: &[f64], gradient: &mut [f64]) -> Standing {
-        let mut standing = Standing::default();
+    pub fn measure(&mut self, model: &Model, values: &[f64], gradient: &mut [f64]) -> Residuals {
+        let mut residuals = Residuals::default();
         self.residual.resize(self.supports.len(), 0.0);
         for (local, plane) in self.planes.clone().enumerate() {
             let (rows, own) = (self.rows_of(local), model.points.at(plane));
-            let (slope, pull) = (self.slopes.at(local), self.slope_residual.at_mut(local));
-            pull.fill(0.0);
+            let (slope, stationarity) = (self.slopes.at(local), self.slope_residual.at_mut(local));
+            stationarity.fill(0.0);
             for (r, &(k, sign)) in rows.clone().zip(&model.signs) {
                 self.residual[r] = self.rows.slack[r] - sign * slope[k];
-                standing.violation = standing.violation.max(-sign * slope[k]);
-                pull[k] -= sign * self.rows.multiplier[r];
+                residuals.violation = residuals.violation.max(-sign * slope[k]);
+                stationarity[k] -= sign * self.rows.multiplier[r];
             }
-            let (mut load, mut slippage) = (0.0, 0.0);
-            // Records a fixed row's excess, and returns its multiplier as a pull on that excess.
-            let mut settle = |place: usize, sense: Sense, excess: f64| {
+            let (mut multiplier_sum, mut residual_gap) = (0.0, 0.0);
+            // Records a fixed row's excess, and returns the Lagrangian's derivative in it.
+            let mut record = |place: usize, sense: Sense, excess: f64| {
                 let r = rows.start + place;
                 self.residual[r] = self.rows.slack[r] - sense.sign() * excess;
-                standing.violation = standing.violation.max(sense.violation(excess));
-                slippage += self.rows.multiplier[r] * self.residual[r];
+                residuals.violation = residuals.violation.max(sense.violation(excess));
+                residual_gap += self.rows.multiplier[r] * self.residual[r];
                 -sense.sign() * self.rows.multiplier[r]
             };
             for (place, row) in (model.signs.len()..).zip(&model.slope_rows) {
-                add_scaled(pull, settle(place, row.sense, row.excess(slope)), &row.normal);
+                add_scaled(stationarity, record(place, row.sense, row.excess(slope)), &row.normal);
             }
             if let Some(origin) = &model.origin {
                 let excess = origin.excess(own, values[plane], slope);
-                load = settle(model.rows_on_slope(), origin.sense, excess);
-                for ((pull, point), own) in pull.iter_mut().zip(&origin.point).zip(own) {
-                    *pull += (point - own) * load;
+                multiplier_sum = record(model.rows_on_slope(), origin.sense, excess);
+                for ((stationarity, point), own) in
+                    stationarity.iter_mut().zip(&origin.point).zip(own)
+                {
+                    *stationarity += (point - own) * multiplier_sum;
                 }
             }
-            let (mut spread_load, mut moment) = (0.0, 0.0);
+            let (mut untied_sum, mut moment) = (0.0, 0.0);
             for r in rows.start + model.fixed_rows()..rows.end {
                 let (support, multiplier) = (self.supports[r] as usize, self.rows.multiplier[r]);
                 let point = model.points.at(model.point_of(support));
-                let give = model.softness(plane, support) * multiplier;
-                let (mut slack, mut length) = (values[support] - values[plane] + give, 0.0);
-                for (((point, own), slope), pull) in
-                    point.iter().zip(own).zip(slope).zip(pull.iter_mut())
+                let softening = model.softness(plane, support) * multiplier;
+                let (mut slack, mut length) = (values[support] - values[plane] + softening, 0.0);
+                for (((point, own), slope), stationarity) in
+                    point.iter().zip(own).zip(slope).zip(stationarity.iter_mut())
                 {
                     slack -= (point - own) * slope;
-                    *pull += (point - own) * multiplier;
+                    *stationarity += (point - own) * multiplier;
                     length += (point - own).abs();
                 }
-                if length > TIED {
-                    (spread_load, moment) =
-                        (spread_load + multiplier, moment + multiplier * length);
+                if length > model.tuning.tie_distance {
+                    (untied_sum, moment) = (untied_sum + multiplier, moment + multiplier * length);
                 }
                 self.residual[r] = self.rows.slack[r] - slack;
-                standing.violation = standing.violation.max(-slack);
-                standing.penalty += 0.5 * give * multiplier;
-                slippage += multiplier * self.residual[r];
+                residuals.violation = residuals.violation.max(-slack);
+                residuals.penalty += 0.5 * softening * multiplier;
+                residual_gap += multiplier * self.residual[r];
                 gradient[support] -= multiplier;
-                load += multiplier;
+                multiplier_sum += multiplier;
             }
-            gradient[plane] += load;
+            gradient[plane] += multiplier_sum;
             if let Some(radii) = &model.ball {
-                self.balls[local].measure(radii, slope, pull);
+                self.balls[local].measure(radii, slope, stationarity);
                 let squared: f64 = radii.iter().zip(slope).map(|(r, s)| (r * s).powi(2)).sum();
                 let excess = 1.0 - 1.0 / squared.sqrt();
-                standing.violation = standing.violation.max(excess * norm(slope));
+                residuals.violation = residuals.violation.max(excess * norm(slope));
             }
-            // A plane that leans on a near neighbour has a tiny residual however wrong its slope is.
+            // A plane bound by a near neighbour has a tiny residual however wrong its slope is.
             let unit = model.unit(values, plane);
-            let reach =
-                if moment > 0.0 { (moment / spread_load).clamp(SHORTEST, 1.0) } else { 1.0 };
-            for (k, (pull, slope)) in pull.iter_mut().zip(slope).enumerate() {
+            let row_length = if moment > 0.0 {
+                (moment / untied_sum).clamp(model.tuning.least_row_length, 1.0)
+            } else {
+                1.0
+            };
+            for (k, (stationarity, slope)) in stationarity.iter_mut().zip(slope).enumerate() {
                 let (linear, quadratic) = model.slope_cost(plane, k);
-                *pull += linear + quadratic * slope;
-                standing.penalty += (linear * slope).abs() + 0.5 * quadratic * slope * slope;
+                *stationarity += linear + quadratic * slope;
+                residuals.penalty += (linear * slope).abs() + 0.5 * quadratic * slope * slope;
                 // A costly coordinate's residual rounds in proportion, as a heavy value's does.
-                standing.squared_dual_residual +=
-                    (*pull * unit / reach).powi(2) / (linear * linear + quadratic).max(1.0);
+                residuals.squared_dual_residual += (*stationarity * unit / row_length).powi(2)
+                    / (linear * linear + quadratic).max(1.0);
             }
-            standing.slippage += slippage.abs();
-            standing.slope_slippage += dot(pull, slope).abs();
-            let steep = STEEP_RIDGE * (1 + rows.len()) as f64 / dot(slope, slope);
+            residuals.residual_gap += residual_gap.abs();
+            residuals.slope_gap += dot(stationarity, slope).abs();
+            let steep = model.tuning.steep_ridge * (1 + rows.len()) as f64 / dot(slope, slope);
             // A ridge that shrank with the value for ever would let a light row's run away.
-            let ridge = RIDGE / unit.min(model.largest_unit).powi(2);
+            let ridge = model.tuning.slope_ridge / unit.min(model.largest_unit).powi(2);
             (self.ridge[local], self.units[local]) = (ridge.min(steep), unit);
         }
-        standing
+        residuals
     }
 }

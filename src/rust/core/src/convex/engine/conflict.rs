@@ -54,6 +54,7 @@ pub fn least_violation(model: &Model, values: &[f64]) -> Model {
     };
     Model {
         slope_rows: model.slope_rows.clone(),
+        tuning: model.tuning,
         ball: model.ball.clone(),
         origin: model.origin.clone(),
         ..Model::new(model.points.select(&planes), model.signs.clone(), observations, start)

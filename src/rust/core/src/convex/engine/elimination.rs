@@ -10,7 +10,8 @@
 
 use super::block::Block;
 use super::model::Model;
-use super::orthant::{Aim, Pairs, least_compliance};
+use super::orthant::{PrimalDual, Target, least_inverse_scaling};
+use super::tuning::Tuning;
 use crate::convex::Sense;
 use crate::numeric::vector::{
     add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised,
@@ -21,41 +22,34 @@ use crate::{Result, Watch};
 /// Four columns of one row of `U`: one SIMD register.
 pub type Quad = [f64; 4];
 
-/// Keeps a slope's step finite in directions that no row sees.
-const LEAST_RIDGE: f64 = 1e-22;
 /// A plane costs about the cube of its unknowns.
 const WORK_BETWEEN_CHECKS: usize = 1 << 20;
-/// A plane goes at most this many times as far as its own rows allow, whatever the others do.
-const OVERSHOOT: f64 = 8.0;
-/// The same for the length that weighs its second-order terms, which would otherwise fling a plane
-/// that the predictor moved far.
-const TRUST: f64 = 4.0;
 
 /// The Newton system of one block, and the steps that it yields.
 #[derive(Default)]
 pub struct Elimination {
     /// `D` for each row.
-    pub stiffness: Vec<f64>,
-    /// Each plane's `U`, as one panel of all its rows for every four columns.
+    pub scaling: Vec<f64>,
+    /// Each plane's `U`, as one strip of all its rows for every four columns.
     basis: Vec<Quad>,
     /// Each plane's `R'`.
     triangles: Vec<f64>,
     /// The part of each plane's `Q` that belongs to its ball, by columns.
     ball_basis: Vec<f64>,
-    /// The mean product of slack and multiplier: the present one, and then the one aimed at.
-    product: f64,
+    /// The present `μ`, and then the one aimed at.
+    mu: f64,
     change: Vec<f64>,
     /// The right-hand side of each row, of each ball's rows, and of each slope.
-    side: Vec<f64>,
-    ball_side: Vec<f64>,
-    slope_side: Vec<f64>,
+    rhs: Vec<f64>,
+    ball_rhs: Vec<f64>,
+    slope_rhs: Vec<f64>,
     pub step: Step,
     trial: Step,
 }
 
 #[derive(Default)]
 pub struct Step {
-    pub rows: Pairs,
+    pub rows: PrimalDual,
     pub slopes: Vec<f64>,
 }
 
@@ -64,22 +58,22 @@ impl Elimination {
         &mut self,
         model: &Model,
         block: &mut Block,
-        product: f64,
+        mu: f64,
         watch: &Watch,
     ) -> Result<()> {
         watch.check()?;
-        self.product = product;
+        self.mu = mu;
         let (count, dim, planes) = (block.supports.len(), model.dim(), block.planes.len());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
-        self.stiffness.resize(count, 0.0);
+        self.scaling.resize(count, 0.0);
         self.basis.clear();
         self.basis.resize(count * dim.div_ceil(4), [0.0; 4]);
         self.triangles.resize(planes * dim * dim, 0.0);
         self.ball_basis.resize(planes * ball_rows * dim, 0.0);
         self.change.resize(count, 0.0);
-        self.side.resize(count, 0.0);
-        self.ball_side.resize(planes * ball_rows, 0.0);
-        self.slope_side.resize(planes * dim, 0.0);
+        self.rhs.resize(count, 0.0);
+        self.ball_rhs.resize(planes * ball_rows, 0.0);
+        self.slope_rhs.resize(planes * dim, 0.0);
         for step in [&mut self.step, &mut self.trial] {
             step.rows.resize(count);
             step.slopes.resize(planes * dim, 0.0);
@@ -121,10 +115,12 @@ impl Elimination {
             let (support, slack) = (block.supports[r] as usize, block.rows.slack[r]);
             let is_pair = i >= fixed;
             let softness = if is_pair { model.softness(plane, support) } else { 0.0 };
-            let compliance = if slack > 0.0 { slack / block.rows.multiplier[r] } else { 0.0 };
-            let least = least_compliance(block.rows.multiplier[r] * block.units[local]) * area;
-            self.stiffness[r] = 1.0 / (compliance + softness + least);
-            let root = self.stiffness[r].sqrt();
+            let inverse_scaling = if slack > 0.0 { slack / block.rows.multiplier[r] } else { 0.0 };
+            let least =
+                least_inverse_scaling(&model.tuning, block.rows.multiplier[r] * block.units[local])
+                    * area;
+            self.scaling[r] = 1.0 / (inverse_scaling + softness + least);
+            let root = self.scaling[r].sqrt();
             roots.push(root);
             if is_pair {
                 let point = model.points.at(model.point_of(support));
@@ -138,7 +134,7 @@ impl Elimination {
                 (0..dim).for_each(|k| columns[k * height + i] = root * (own[k] - origin.point[k]));
             }
         }
-        let ridge = block.ridge[local] * self.product + LEAST_RIDGE / area;
+        let ridge = block.ridge[local] * self.mu + model.tuning.least_ridge / area;
         let triangle = &mut self.triangles[local * dim * dim..][..dim * dim];
         triangle.fill(0.0);
         for k in 0..dim {
@@ -165,76 +161,82 @@ impl Elimination {
             scale(column, 1.0 / length);
             self.ball_basis[(local * dim + k) * ball_rows..][..ball_rows]
                 .copy_from_slice(&column[count..][..ball_rows]);
-            let panel = &mut self.basis[rows.start * dim.div_ceil(4) + k / 4 * count..][..count];
-            for ((quad, entry), root) in panel.iter_mut().zip(&*column).zip(&*roots) {
+            let strip = &mut self.basis[rows.start * dim.div_ceil(4) + k / 4 * count..][..count];
+            for ((quad, entry), root) in strip.iter_mut().zip(&*column).zip(&*roots) {
                 quad[k % 4] = entry * root;
             }
         }
     }
 
-    /// A plane's `U`, panel by panel.
+    /// A plane's `U`, strip by strip.
     #[inline(always)]
-    pub fn panels(
+    pub fn strips(
         &self,
         block: &Block,
         local: usize,
         dim: usize,
     ) -> impl Iterator<Item = &[Quad]> + Clone {
-        let (rows, panels) = (block.rows_of(local), dim.div_ceil(4));
-        (0..panels)
-            .map(move |panel| &self.basis[rows.start * panels + panel * rows.len()..][..rows.len()])
+        let (rows, strips) = (block.rows_of(local), dim.div_ceil(4));
+        (0..strips)
+            .map(move |strip| &self.basis[rows.start * strips + strip * rows.len()..][..rows.len()])
     }
 
-    /// Builds the right-hand side for an aim.
-    pub fn take_aim(&mut self, model: &Model, block: &mut Block, aim: Aim) {
+    /// Builds the right-hand side for a target.
+    pub fn set_target(&mut self, model: &Model, block: &mut Block, target: Target) {
         vectorised(
             #[inline(always)]
             || {
                 for local in 0..block.planes.len() {
-                    let (rows, mut aim) = (block.rows_of(local), aim);
-                    if let Aim::Correct { weight, .. } = &mut aim {
-                        *weight = TRUST
-                            * block.rows.longest_step(
-                                &self.step.rows,
-                                rows.clone(),
-                                *weight / TRUST,
-                            );
+                    let (rows, mut target) = (block.rows_of(local), target);
+                    match &mut target {
+                        Target::Mehrotra { weight, .. } if *weight > 0.0 => {
+                            let (trust, last) = (model.tuning.second_order_trust, &self.step.rows);
+                            *weight = trust
+                                * block.rows.longest_step(last, rows.clone(), *weight / trust);
+                        }
+                        _ => {}
                     }
-                    block.rows.take_aim(aim, &self.step.rows, rows, &mut self.change);
+                    block.rows.set_target(
+                        &model.tuning,
+                        target,
+                        &self.step.rows,
+                        rows,
+                        &mut self.change,
+                    );
                 }
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&block.residual);
-                for ((side, change), ((&slack, multiplier), residual)) in
-                    self.side.iter_mut().zip(&self.change).zip(rows)
+                for ((rhs, change), ((&slack, multiplier), residual)) in
+                    self.rhs.iter_mut().zip(&self.change).zip(rows)
                 {
-                    *side = residual + if slack > 0.0 { change / multiplier } else { 0.0 };
+                    *rhs = residual + if slack > 0.0 { change / multiplier } else { 0.0 };
                 }
             },
         );
-        turn_origin_rows(model, block, &mut self.side);
+        turn_origin_rows(model, block, &mut self.rhs);
         let dim = model.dim();
-        if let Aim::Correct { product, .. } = aim {
-            self.product = product;
+        if let Target::Mehrotra { mu, .. } = target {
+            self.mu = mu;
         }
         for local in 0..block.planes.len() {
-            let side = &mut self.slope_side[local * dim..][..dim];
-            side.fill(0.0);
-            add_scaled(side, -1.0, block.slope_residual.at(local));
-            add_scaled(side, -block.ridge[local] * self.product, block.slopes.at(local));
-            solve_lower(&self.triangles[local * dim * dim..], side);
+            let rhs = &mut self.slope_rhs[local * dim..][..dim];
+            rhs.fill(0.0);
+            add_scaled(rhs, -1.0, block.slope_residual.at(local));
+            add_scaled(rhs, -block.ridge[local] * self.mu, block.slopes.at(local));
+            solve_lower(&self.triangles[local * dim * dim..], rhs);
             if let Some(ball) = block.balls.get_mut(local) {
-                let ball_side = &mut self.ball_side[local * (dim + 1)..][..dim + 1];
-                ball.take_aim(aim, ball_side);
-                for (k, side) in side.iter_mut().enumerate() {
-                    *side += dot(&self.ball_basis[(local * dim + k) * (dim + 1)..], ball_side);
+                let ball_rhs = &mut self.ball_rhs[local * (dim + 1)..][..dim + 1];
+                ball.set_target(target, ball_rhs);
+                for (k, rhs) in rhs.iter_mut().enumerate() {
+                    *rhs += dot(&self.ball_basis[(local * dim + k) * (dim + 1)..], ball_rhs);
                 }
             }
         }
     }
 
     /// How one plane answers a step in the values: the step in its multipliers, and `R` times the
-    /// step in its slope. Unless `AIMED`, only the part that is linear in the step counts.
+    /// step in its slope. Unless `WITH_RHS`, only the part that is linear in the step counts.
     #[inline(always)]
-    fn respond<const AIMED: bool>(
+    fn back_substitute<const WITH_RHS: bool>(
         &self,
         block: &Block,
         local: usize,
@@ -248,29 +250,34 @@ impl Elimination {
             *shortfall = own - step[support as usize];
         }
         slope.fill([0.0; 4]);
-        if AIMED {
-            add_scaled(multipliers, 1.0, &self.side[rows.clone()]);
-            slope.as_flattened_mut()[..dim].copy_from_slice(&self.slope_side[local * dim..][..dim]);
+        if WITH_RHS {
+            add_scaled(multipliers, 1.0, &self.rhs[rows.clone()]);
+            slope.as_flattened_mut()[..dim].copy_from_slice(&self.slope_rhs[local * dim..][..dim]);
         }
-        for (panel, slope) in self.panels(block, local, dim).zip(slope.iter_mut()) {
+        for (strip, slope) in self.strips(block, local, dim).zip(slope.iter_mut()) {
             let mut sum = *slope;
-            for (quad, &shortfall) in panel.iter().zip(&*multipliers) {
+            for (quad, &shortfall) in strip.iter().zip(&*multipliers) {
                 add_scaled(&mut sum, shortfall, quad);
             }
             *slope = sum;
         }
-        for (multiplier, stiffness) in multipliers.iter_mut().zip(&self.stiffness[rows]) {
-            *multiplier *= stiffness;
+        for (multiplier, scaling) in multipliers.iter_mut().zip(&self.scaling[rows]) {
+            *multiplier *= scaling;
         }
-        for (panel, &slope) in self.panels(block, local, dim).zip(&*slope) {
-            for (multiplier, quad) in multipliers.iter_mut().zip(panel) {
+        for (strip, &slope) in self.strips(block, local, dim).zip(&*slope) {
+            for (multiplier, quad) in multipliers.iter_mut().zip(strip) {
                 *multiplier -= quad_dot(quad, &slope);
             }
         }
     }
 
-    /// Adds to `force` what the multipliers' answer to `step` does to the values' negative gradient.
-    pub fn add_force<const AIMED: bool>(&self, block: &Block, step: &[f64], force: &mut [f64]) {
+    /// Adds this block's share of `rhs − S · step`, or of `−S · step` alone.
+    pub fn add_residual<const WITH_RHS: bool>(
+        &self,
+        block: &Block,
+        step: &[f64],
+        residual: &mut [f64],
+    ) {
         let mut slope = vec![[0.0; 4]; block.slopes.dim().div_ceil(4)];
         let mut multipliers = Vec::new();
         vectorised(
@@ -278,7 +285,7 @@ impl Elimination {
             || {
                 for (local, plane) in block.planes.clone().enumerate() {
                     let supports = &block.supports[block.rows_of(local)];
-                    // A resting plane has only rows on its slope.
+                    // A screened plane has only rows on its slope.
                     if supports.last().is_none_or(|&support| support as usize == plane) {
                         continue;
                     }
@@ -286,47 +293,47 @@ impl Elimination {
                         multipliers.resize(supports.len(), 0.0);
                     }
                     let multipliers = &mut multipliers[..supports.len()];
-                    if !AIMED && slope.len() == 1 {
-                        self.add_narrow_force(block, local, step, multipliers, force);
+                    if !WITH_RHS && slope.len() == 1 {
+                        self.subtract_narrow_product(block, local, step, multipliers, residual);
                         continue;
                     }
-                    self.respond::<AIMED>(block, local, step, multipliers, &mut slope);
-                    let mut load = 0.0;
+                    self.back_substitute::<WITH_RHS>(block, local, step, multipliers, &mut slope);
+                    let mut multiplier_sum = 0.0;
                     for (&support, &multiplier) in supports.iter().zip(&*multipliers) {
-                        force[support as usize] += multiplier;
-                        load += multiplier;
+                        residual[support as usize] += multiplier;
+                        multiplier_sum += multiplier;
                     }
-                    force[plane] -= load;
+                    residual[plane] -= multiplier_sum;
                 }
             },
         );
     }
 
-    /// One plane's linear force in up to four dimensions, where conjugate gradients spend most of
-    /// their time. It makes two passes over the rows where the general case makes five.
+    /// One plane's share of `S · step` in up to four dimensions, where conjugate gradients spend most
+    /// of their time. It makes two passes over the rows where the general case makes five.
     #[inline(always)]
-    fn add_narrow_force(
+    fn subtract_narrow_product(
         &self,
         block: &Block,
         local: usize,
         step: &[f64],
         shortfalls: &mut [f64],
-        force: &mut [f64],
+        residual: &mut [f64],
     ) {
         let (rows, plane) = (block.rows_of(local), block.planes.start + local);
         let entries = block.supports[rows.clone()].iter().zip(&self.basis[rows.clone()]);
-        let (own, mut slope, mut load) = (step[plane], [0.0; 4], 0.0);
+        let (own, mut slope, mut multiplier_sum) = (step[plane], [0.0; 4], 0.0);
         for ((&support, quad), shortfall) in entries.clone().zip(&mut *shortfalls) {
             *shortfall = own - step[support as usize];
             add_scaled(&mut slope, *shortfall, quad);
         }
-        let springs = shortfalls.iter().zip(&self.stiffness[rows]);
-        for ((&support, quad), (shortfall, stiffness)) in entries.zip(springs) {
-            let multiplier = stiffness * shortfall - quad_dot(quad, &slope);
-            force[support as usize] += multiplier;
-            load += multiplier;
+        let scaled = shortfalls.iter().zip(&self.scaling[rows]);
+        for ((&support, quad), (shortfall, scaling)) in entries.zip(scaled) {
+            let multiplier = scaling * shortfall - quad_dot(quad, &slope);
+            residual[support as usize] += multiplier;
+            multiplier_sum += multiplier;
         }
-        force[plane] -= load;
+        residual[plane] -= multiplier_sum;
     }
 
     /// Sets the trial step that goes with a step in the values. Returns the longest length that the
@@ -340,13 +347,13 @@ impl Elimination {
             || {
                 for local in 0..block.planes.len() {
                     let multipliers = &mut trial.rows.multiplier[block.rows_of(local)];
-                    self.respond::<true>(block, local, step, multipliers, &mut slope);
+                    self.back_substitute::<true>(block, local, step, multipliers, &mut slope);
                     let (rotated, slope_step) =
                         (&slope.as_flattened()[..dim], &mut trial.slopes[local * dim..][..dim]);
                     slope_step.copy_from_slice(rotated);
                     solve_lower_transposed(&self.triangles[local * dim * dim..], slope_step);
                     if let Some(radii) = &model.ball {
-                        let mut scaled = self.ball_side[local * (dim + 1)..][..dim + 1].to_vec();
+                        let mut scaled = self.ball_rhs[local * (dim + 1)..][..dim + 1].to_vec();
                         for (k, share) in rotated.iter().enumerate() {
                             add_scaled(
                                 &mut scaled,
@@ -367,9 +374,9 @@ impl Elimination {
             },
         );
         self.trial = trial;
-        let mut exits = Vec::new();
-        block.rows.find_exits(&self.trial.rows, &mut exits);
-        (limit, exits)
+        let mut blocking = Vec::new();
+        block.rows.find_blocking(&self.trial.rows, &mut blocking);
+        (limit, blocking)
     }
 
     pub fn accept_trial(&mut self, block: &mut Block) {
@@ -379,18 +386,22 @@ impl Elimination {
         }
     }
 
-    pub fn products_after(&self, block: &Block, length: f64) -> f64 {
-        let balls: f64 = block.balls.iter().map(|ball| ball.products_after(length)).sum();
-        block.rows.products_after(&self.step.rows, length) + balls
+    pub fn complementarity_after(&self, block: &Block, length: f64) -> f64 {
+        let balls: f64 = block.balls.iter().map(|ball| ball.complementarity_after(length)).sum();
+        block.rows.complementarity_after(&self.step.rows, length) + balls
     }
 
-    pub fn advance(&self, block: &mut Block, length: f64, floor: f64) {
+    pub fn advance(&self, tuning: &Tuning, block: &mut Block, length: f64, floor: f64) {
         let dim = block.slopes.dim();
         for local in 0..block.planes.len() {
             let rows = block.rows_of(local);
-            let own = OVERSHOOT
-                * block.rows.longest_step(&self.step.rows, rows.clone(), length / OVERSHOOT);
-            block.rows.advance(&self.step.rows, rows, own, floor);
+            let own = tuning.plane_overshoot
+                * block.rows.longest_step(
+                    &self.step.rows,
+                    rows.clone(),
+                    length / tuning.plane_overshoot,
+                );
+            block.rows.advance(tuning, &self.step.rows, rows, own, floor);
             block.balls.get_mut(local).into_iter().for_each(|ball| ball.advance(own));
             add_scaled(block.slopes.at_mut(local), own, &self.step.slopes[local * dim..]);
         }

@@ -1,6 +1,6 @@
 //! Finds the large flat pieces of an iterate, for the preconditioner.
 //!
-//! All the rows within such a facet are stiff, and many are long, so their exact factor is dense.
+//! All the rows within such a facet are strong, and many are long, so their exact factor is dense.
 //! Yet together they say little more than that the facet's values stay on one plane. The
 //! preconditioner therefore has that plane as unknowns, and ties both ends of a row to it instead
 //! of to each other. That is a good stand-in for a row whose point lies about as near to the facet's
@@ -15,15 +15,10 @@ use super::model::Model;
 use crate::numeric::vector::{add_scaled, cholesky, dot, solve_cholesky};
 use crate::runtime::parallel;
 
-/// A facet holds a row if the point's squared distance from it is at most this many times the
-/// row's squared slack. More gives a smaller factor, and more steps of conjugate gradients.
-const LOOSENESS: f64 = 20.0;
-/// A facet needs this many planes for each unknown that it adds.
-const LEAST_PLANES: usize = 5;
 /// How many of the facets around it a plane tries, from the largest down.
 const TRIED: usize = 3;
 
-/// A row's point and its stiffness.
+/// A row's point and its scaling.
 type Row = (usize, f64);
 
 /// The strong rows of a block's planes.
@@ -39,7 +34,7 @@ impl<'a> Strong<'a> {
         let (mut rows, mut runs) = (Vec::with_capacity(block.supports.len()), Vec::new());
         for local in 0..block.planes.len() {
             let (start, threshold) = (rows.len(), threshold / block.units[local].powi(2));
-            let row = |r: usize| (block.supports[r] as usize, elimination.stiffness[r]);
+            let row = |r: usize| (block.supports[r] as usize, elimination.scaling[r]);
             rows.extend(block.pairs_of(model, local).map(row).filter(|row| row.1 > threshold));
             if rows.len() - start > model.dim() + 1 {
                 runs.push((local, start..rows.len()));
@@ -60,8 +55,8 @@ impl<'a> Strong<'a> {
 pub struct Facets<'a> {
     model: &'a Model,
     values: &'a [f64],
-    /// The mean product of slack and multiplier, which is a row's stiffness times its squared slack.
-    product: f64,
+    /// On the central path, a row's scaling times its squared slack.
+    mu: f64,
     /// Each facet's height at the origin, and then its slope.
     planes: Vec<f64>,
     /// How many planes each facet has gathered.
@@ -78,15 +73,15 @@ pub fn homogeneous(model: &Model, point: usize, k: usize) -> f64 {
 }
 
 impl<'a> Facets<'a> {
-    pub fn none(model: &'a Model, values: &'a [f64], product: f64) -> Self {
+    pub fn none(model: &'a Model, values: &'a [f64], mu: f64) -> Self {
         let (of_plane, of_point) = (vec![None; model.planes()], vec![None; model.planes()]);
-        Self { model, values, product, planes: Vec::new(), sizes: Vec::new(), of_plane, of_point }
+        Self { model, values, mu, planes: Vec::new(), sizes: Vec::new(), of_plane, of_point }
     }
 
-    /// Only rows that are stiffer than `threshold` count.
-    pub fn find(&mut self, parts: &[(Block, Elimination)], threshold: f64) {
+    /// Only rows whose scaling is above `threshold` count.
+    pub fn find(&mut self, blocks: &[(Block, Elimination)], threshold: f64) {
         let model = self.model;
-        let strong = parallel::map(parts, |(block, elimination)| {
+        let strong = parallel::map(blocks, |(block, elimination)| {
             Strong::new(model, block, elimination, threshold)
         });
         for (plane, slope, rows) in strong.iter().flat_map(Strong::planes) {
@@ -131,8 +126,8 @@ impl<'a> Facets<'a> {
     }
 
     #[inline(always)]
-    pub fn holds(&self, facet: usize, (point, stiffness): Row) -> bool {
-        stiffness * self.miss(facet, point).powi(2) <= LOOSENESS * self.product
+    pub fn holds(&self, facet: usize, (point, scaling): Row) -> bool {
+        scaling * self.miss(facet, point).powi(2) <= self.model.tuning.facet_looseness * self.mu
     }
 
     fn held(&self, facet: usize, rows: &[Row]) -> usize {
@@ -177,7 +172,7 @@ impl<'a> Facets<'a> {
         let width = self.model.dim() + 1;
         let (planes, sizes) = (std::mem::take(&mut self.planes), std::mem::take(&mut self.sizes));
         let mut keep = |(plane, size): (&[f64], usize)| {
-            (size >= LEAST_PLANES * width).then(|| {
+            (size >= self.model.tuning.least_facet_planes * width).then(|| {
                 self.planes.extend(plane);
                 self.sizes.push(size);
                 self.sizes.len() - 1
@@ -195,11 +190,11 @@ impl<'a> Facets<'a> {
         let width = self.model.dim() + 1;
         let (mut gram, mut change) = (vec![0.0; width * width], vec![0.0; width]);
         let mut place = vec![1.0; width];
-        for &(point, stiffness) in rows {
+        for &(point, scaling) in rows {
             place[1..].copy_from_slice(self.model.points.at(point));
-            add_scaled(&mut change, stiffness * self.miss(facet, point), &place);
+            add_scaled(&mut change, scaling * self.miss(facet, point), &place);
             for k in 0..width {
-                add_scaled(&mut gram[k * width..][..=k], stiffness * place[k], &place);
+                add_scaled(&mut gram[k * width..][..=k], scaling * place[k], &place);
             }
         }
         let mut plane = self.planes[facet * width..][..width].to_vec();

@@ -2,51 +2,35 @@
 
 use super::block::Block;
 use super::elimination::Elimination;
-use super::model::{Model, Solution};
+use super::model::{Model, Solution, Statistics};
 use super::newton::{Accuracy, System, total};
 use super::objective::Objective;
-use super::orthant::Aim;
+use super::orthant::Target;
 use super::preconditioner::Preconditioner;
-use super::roles::{Roles, Woken};
-use super::scan::{self, Findings, Scan, Violations};
+use super::scan::{self, Scan, ScanSummary, Violations};
+use super::screening::{Restored, Screening};
 use crate::convex::hull_search::HullSearch;
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, mean};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-/// Per unit of the mean weight, since the multipliers grow with the weights.
-const FIRST_PRODUCT: f64 = 0.01;
-/// How many quotas of its worst violated points each plane gains in an iteration.
-const VIOLATED: usize = 2;
-/// A second scan, this share of the last direction further on, finds a few points before they are
-/// violated. Those enter without a residual, which saves iterations.
-const LOOK_AHEAD: f64 = 0.5;
-/// It goes at most this share of the way to where the products vanish. Beyond that, every pair in a
-/// facet would seem violated.
-const FORESIGHT: f64 = 0.7;
-const FORESEEN: usize = 1;
-/// Rows may be dropped for this many iterations, until the products have fallen to this share.
-const EARLY_ROUNDS: usize = 20;
-const EARLY_SHARE: f64 = 0.01;
-/// Each block sums into a vector of its own, so more of them would cost more than they spread.
-const MOST_BLOCKS: usize = 8;
-
 pub struct Iterate<'a> {
     model: &'a Model,
     watch: &'a Watch<'a>,
     search: HullSearch,
-    parts: Vec<(Block, Elimination)>,
+    blocks: Vec<(Block, Elimination)>,
     objective: Objective<'a>,
     values: Vec<f64>,
     dual_residual: Vec<f64>,
     step: Vec<f64>,
     trial: Vec<f64>,
     preconditioner: Preconditioner,
-    roles: Roles,
-    first_product: f64,
+    screening: Screening,
+    first_mu: f64,
     /// How often the working set has grown.
     rounds: usize,
+    statistics: Statistics,
 }
 
 /// How far an iterate is from the optimum of the working set.
@@ -68,50 +52,62 @@ impl<'a> Iterate<'a> {
         watch.reserve(model.memory(planes * planes.min(30 + 2 * model.dim())))?;
         watch.check()?;
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
-        let product = FIRST_PRODUCT
+        let mu = model.tuning.first_mu
             * mean(model.observations.weights.iter().take(model.fitted_rows()).copied());
-        let (mut parts, points) = (Vec::new(), scan::first_points(model, &search, watch)?);
-        for run in parallel::pieces(planes, planes.div_ceil(MOST_BLOCKS).max(100)) {
-            let mut block = Block::new(model, run, product);
-            scan::begin(model, &mut block, &points, product);
-            parts.push((block, Elimination::default()));
+        let (mut blocks, points) = (Vec::new(), scan::first_points(model, &search, watch)?);
+        for run in parallel::pieces(planes, planes.div_ceil(model.tuning.most_blocks).max(100)) {
+            let mut block = Block::new(model, run, mu);
+            scan::begin(model, &mut block, &points, mu);
+            blocks.push((block, Elimination::default()));
         }
         Ok(Self {
             model,
             watch,
             search,
-            parts,
-            objective: Objective::new(model, product),
+            blocks,
+            objective: Objective::new(model, mu),
             values: model.start.clone(),
             dual_residual: Vec::new(),
             step: vec![0.0; model.values()],
             trial: vec![0.0; model.values()],
-            preconditioner: Preconditioner::new(),
-            roles: Roles::new(planes),
-            first_product: product,
+            preconditioner: Preconditioner::new(&model.tuning),
+            screening: Screening::new(planes),
+            first_mu: mu,
             rounds: 0,
+            statistics: Statistics::default(),
         })
     }
 
-    /// The sum of all products of slack and multiplier, and their mean.
-    pub fn products(&self) -> (f64, f64) {
-        let blocks = self.parts.iter().map(|(block, _)| block.products(self.model));
-        let (sum, count) = blocks.fold(self.objective.products(), |a, b| (a.0 + b.0, a.1 + b.1));
+    /// The sum of slack times multiplier over all rows, and its mean `μ`.
+    pub fn complementarity(&self) -> (f64, f64) {
+        let blocks = self.blocks.iter().map(|(block, _)| block.complementarity(self.model));
+        let (sum, count) =
+            blocks.fold(self.objective.complementarity(), |a, b| (a.0 + b.0, a.1 + b.1));
         (sum, sum / count.max(1) as f64)
     }
 
-    pub fn products_after(&self, length: f64) -> f64 {
-        let blocks = parallel::map(&self.parts, |(block, elimination)| {
-            elimination.products_after(block, length)
+    pub fn complementarity_after(&self, length: f64) -> f64 {
+        let blocks = parallel::map(&self.blocks, |(block, elimination)| {
+            elimination.complementarity_after(block, length)
         });
-        self.objective.parts.products_after(&self.objective.step, length)
+        self.objective.parts.complementarity_after(&self.objective.step, length)
             + blocks.iter().sum::<f64>()
     }
 
     /// How many pairs the working set has.
     pub fn pairs(&self) -> usize {
-        let rows: usize = self.parts.iter().map(|(block, _)| block.supports.len()).sum();
+        let rows: usize = self.blocks.iter().map(|(block, _)| block.supports.len()).sum();
         rows - self.model.planes() * self.model.fixed_rows()
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        let Screening { is_screened, reliefs } = &self.screening;
+        Statistics {
+            pairs: self.pairs(),
+            screened_planes: is_screened.iter().filter(|&&screened| screened).count(),
+            relieved_points: reliefs.iter().filter(|&&relief| relief > 0.0).count(),
+            ..self.statistics
+        }
     }
 
     /// The loss alone. The residuals must be measured again before another step.
@@ -124,57 +120,61 @@ impl<'a> Iterate<'a> {
     pub fn grow_working_set(
         &mut self,
         goal: f64,
-        last: Findings,
+        last: ScanSummary,
         horizon: f64,
-    ) -> Result<Findings> {
-        let (model, margin, product) = (self.model, 0.9 * goal, self.products().1);
+    ) -> Result<ScanSummary> {
+        let (model, margin, mu) = (self.model, 0.9 * goal, self.complementarity().1);
         self.rounds += 1;
         let is_chain = model.is_chain();
         if is_chain {
             // Its first pairs imply the rest, so only their rounding can call for more.
             let violation = self.measure().violation;
             if violation > goal {
-                return Ok(Findings { violation, total: 0.0, ..last });
+                return Ok(ScanSummary { violation, total: 0.0, ..last });
             }
         }
-        let has_roles = model.has_common_planes() && !is_chain && self.rounds > 1;
-        let is_early = has_roles && product > EARLY_SHARE * self.first_product;
+        let may_screen = model.has_common_planes() && !is_chain && self.rounds > 1;
+        let is_early = may_screen && mu > model.tuning.early_mu * self.first_mu;
         let mut fresh = vec![Vec::new(); model.planes()];
-        if has_roles {
+        if may_screen {
             let mut gradient = vec![0.0; model.values()];
             self.objective.measure(&self.values, &mut gradient);
-            let leanings = self.objective.leanings(&gradient);
-            let blocks: Vec<&Block> = self.parts.iter().map(|part| &part.0).collect();
-            for woken in self.roles.update(model, &blocks, &leanings, product, is_early) {
-                fresh[woken.plane] = self.wake(&woken, product);
+            let descents = self.objective.descents(&gradient);
+            let blocks: Vec<&Block> = self.blocks.iter().map(|part| &part.0).collect();
+            for restored in self.screening.update(model, &blocks, &descents, mu, is_early) {
+                fresh[restored.plane] = self.restore(&restored, mu);
             }
         }
 
-        let blocks = self.parts.iter().map(|part| &part.0);
-        let loads: Vec<f64> = blocks
-            .flat_map(|block| (0..block.planes.len()).map(|j| block.load(model, j)))
+        let blocks = self.blocks.iter().map(|part| &part.0);
+        let multiplier_sums: Vec<f64> = blocks
+            .flat_map(|block| (0..block.planes.len()).map(|j| block.multiplier_sum(model, j)))
             .collect();
-        let is_awake: Vec<bool> = self.roles.is_resting.iter().map(|rests| !rests).collect();
-        let (is_calm, mut shares) = (last.share_of_planes < 0.5 && !is_chain, last.shares);
-        let (quotas, reach) = (VIOLATED + FORESEEN, LOOK_AHEAD.min(FORESIGHT * horizon));
-        let ahead = self.scan(reach, margin, quotas, shares, |j| is_calm && is_awake[j])?;
+        let is_in_use: Vec<bool> =
+            self.screening.is_screened.iter().map(|screened| !screened).collect();
+        let (is_calm, mut stride) = (last.share_of_planes < 0.5 && !is_chain, last.stride);
+        let (quotas, reach) = (
+            model.tuning.violated_quotas + model.tuning.foreseen_quotas,
+            model.tuning.look_ahead.min(model.tuning.look_ahead_limit * horizon),
+        );
+        let ahead = self.scan(reach, margin, quotas, stride, |j| is_calm && is_in_use[j])?;
         // A plane that is clear further on is nearly always clear now.
-        let is_suspect = |j: usize| !is_calm && is_awake[j] || !ahead[j].is_empty();
-        let mut found = self.scan(0.0, margin, VIOLATED, shares, is_suspect)?;
-        if (is_calm || shares > 1)
-            && Findings::new(&found, &loads, &self.roles, shares).violation <= goal
-        {
-            shares = 1;
-            found = self.scan(0.0, margin, VIOLATED, shares, |j| is_awake[j])?;
+        let is_suspect = |j: usize| !is_calm && is_in_use[j] || !ahead[j].is_empty();
+        let mut found = self.scan(0.0, margin, model.tuning.violated_quotas, stride, is_suspect)?;
+        if (is_calm || stride > 1) && scan::worst(&found) <= goal {
+            stride = 1;
+            found =
+                self.scan(0.0, margin, model.tuning.violated_quotas, stride, |j| is_in_use[j])?;
         }
 
-        let may_prune = is_early && self.rounds <= EARLY_ROUNDS;
-        parallel::map(&mut self.parts, |(block, _)| {
+        let may_prune = is_early && self.rounds <= model.tuning.pruning_rounds;
+        parallel::map(&mut self.blocks, |(block, _)| {
             let points = |plane: usize| {
                 let now = found[plane].iter().map(|item| item.1);
                 let soon = ahead[plane].iter().map(|item| item.1);
                 let soon = soon.filter(|point| !now.clone().any(|other| other == *point));
-                let soon = soon.take(FORESEEN * scan::quota(model, block, plane));
+                let soon =
+                    soon.take(model.tuning.foreseen_quotas * scan::quota(model, block, plane));
                 let mut points: Vec<usize> = now.clone().chain(soon).collect();
                 points.extend(&fresh[plane]);
                 points.sort_unstable();
@@ -182,28 +182,29 @@ impl<'a> Iterate<'a> {
                 points
             };
             let points: Vec<Vec<usize>> = block.planes.clone().map(points).collect();
-            scan::prune(model, block, &self.roles, may_prune);
-            scan::admit(model, block, &points, &self.values, product);
+            scan::prune(model, block, &self.screening, may_prune);
+            scan::admit(model, block, &points, &self.values, mu);
         });
         self.watch.reserve(model.memory(self.pairs() + model.planes() * model.fixed_rows()))?;
-        Ok(Findings::new(&found, &loads, &self.roles, shares))
+        Ok(ScanSummary::new(&model.tuning, &found, &multiplier_sums, &self.screening, stride))
     }
 
-    /// Gives a woken plane the slope of its guide, and returns the points for its first pairs.
-    fn wake(&mut self, &Woken { plane, guide }: &Woken, product: f64) -> Vec<usize> {
-        let (model, size) = (self.model, self.parts[0].0.planes.len());
-        let block = &self.parts[guide / size].0;
+    /// Gives a restored plane the slope of its guide, and returns the points for its first pairs.
+    fn restore(&mut self, &Restored { plane, guide }: &Restored, mu: f64) -> Vec<usize> {
+        let (model, size) = (self.model, self.blocks[0].0.planes.len());
+        let block = &self.blocks[guide / size].0;
         let slope = block.slopes.at(guide % size).to_vec();
         let mut points = scan::neighbours(model, &self.search, plane);
         points.extend(block.binding(model, guide % size).map(|r| block.supports[r] as usize));
-        let ((block, elimination), local) = (&mut self.parts[plane / size], plane % size);
+        let ((block, elimination), local) = (&mut self.blocks[plane / size], plane % size);
         let present = &block.supports[block.pairs_of(model, local)];
         points.retain(|&point| point != plane && !present.contains(&(point as u32)));
         block.slopes.at_mut(local).copy_from_slice(&slope);
         elimination.step.slopes[local * slope.len()..][..slope.len()].fill(0.0);
         for (r, &(k, _)) in block.rows_of(local).zip(&model.signs) {
-            block.rows.slack[r] = scan::entering_slack(slope[k], product, block.units[local], 0.0);
-            block.rows.multiplier[r] = product / block.rows.slack[r];
+            block.rows.slack[r] =
+                scan::entering_slack(&model.tuning, slope[k], mu, block.units[local], 0.0);
+            block.rows.multiplier[r] = mu / block.rows.slack[r];
         }
         points
     }
@@ -214,7 +215,7 @@ impl<'a> Iterate<'a> {
         reach: f64,
         margin: f64,
         quotas: usize,
-        shares: usize,
+        stride: usize,
         is_chosen: impl Fn(usize) -> bool + Sync,
     ) -> Result<Vec<Violations>> {
         let (model, dim) = (self.model, self.model.dim());
@@ -223,10 +224,10 @@ impl<'a> Iterate<'a> {
         }
         let mut values = self.values.clone();
         add_scaled(&mut values, reach, &self.step);
-        self.search.set_heights(&model.support_heights(&values), &self.roles.lifts);
+        self.search.set_heights(&model.support_heights(&values), &self.screening.reliefs);
         let (search, turn) = (&self.search, self.rounds);
-        let scan = Scan { model, search, values: &values, margin, quotas, shares, turn };
-        let found = parallel::map(&self.parts, |(block, elimination)| {
+        let scan = Scan { model, search, values: &values, margin, quotas, stride, turn };
+        let found = parallel::map(&self.blocks, |(block, elimination)| {
             let slopes = Points::from_fn(block.planes.len(), dim, |j, k| {
                 block.slopes.at(j)[k] + reach * elimination.step.slopes[j * dim + k]
             });
@@ -237,9 +238,9 @@ impl<'a> Iterate<'a> {
 
     /// Computes all residuals.
     pub fn measure(&mut self) -> Measures {
-        let (model, products) = (self.model, self.products().0);
-        let (standings, mut gradients): (Vec<_>, Vec<_>) =
-            parallel::map(&mut self.parts, |(block, _)| {
+        let (model, complementarity) = (self.model, self.complementarity().0);
+        let (residuals, mut gradients): (Vec<_>, Vec<_>) =
+            parallel::map(&mut self.blocks, |(block, _)| {
                 let mut gradient = vec![0.0; model.values()];
                 (block.measure(model, &self.values, &mut gradient), gradient)
             })
@@ -249,27 +250,28 @@ impl<'a> Iterate<'a> {
         self.dual_residual = total(model, gradients);
         let squared = self.objective.squared_size(&self.dual_residual)
             + loss.squared_dual_residual
-            + standings.iter().map(|block| block.squared_dual_residual).sum::<f64>();
-        let primal_gap =
-            products + loss.slippage + standings.iter().map(|block| block.slippage).sum::<f64>();
+            + residuals.iter().map(|block| block.squared_dual_residual).sum::<f64>();
+        let primal_gap = complementarity
+            + loss.residual_gap
+            + residuals.iter().map(|block| block.residual_gap).sum::<f64>();
         Measures {
-            objective: loss.objective + standings.iter().map(|block| block.penalty).sum::<f64>(),
-            violation: standings.iter().map(|block| block.violation).fold(loss.violation, f64::max),
-            gap: primal_gap + standings.iter().map(|block| block.slope_slippage).sum::<f64>(),
+            objective: loss.objective + residuals.iter().map(|block| block.penalty).sum::<f64>(),
+            violation: residuals.iter().map(|block| block.violation).fold(loss.violation, f64::max),
+            gap: primal_gap + residuals.iter().map(|block| block.slope_gap).sum::<f64>(),
             primal_gap,
-            dual_residual: (squared / (1.0 + loss.squared_pull)).sqrt(),
-            squared_dual_residual: squared.max(1e-12 * (1.0 + loss.squared_pull)),
+            dual_residual: (squared / (1.0 + loss.squared_gradient)).sqrt(),
+            squared_dual_residual: squared.max(1e-12 * (1.0 + loss.squared_gradient)),
         }
     }
 
     pub fn has_costly_factor(&self) -> bool {
-        self.preconditioner.is_thinned()
+        self.preconditioner.is_incomplete()
     }
 
     pub fn factor(&mut self, keeps_preconditioner: bool) -> Result<()> {
-        let product = self.products().1;
-        parallel::map(&mut self.parts, |(block, elimination)| {
-            elimination.factor(self.model, block, product, self.watch)
+        let mu = self.complementarity().1;
+        parallel::map(&mut self.blocks, |(block, elimination)| {
+            elimination.factor(self.model, block, mu, self.watch)
         })
         .into_iter()
         .collect::<Result<()>>()?;
@@ -277,76 +279,87 @@ impl<'a> Iterate<'a> {
         if keeps_preconditioner {
             return Ok(());
         }
-        let Self { model, parts, objective, values, watch, .. } = self;
-        self.preconditioner.update(model, parts, objective, values, product, watch)
+        let Self { model, blocks, objective, values, watch, .. } = self;
+        self.preconditioner.update(model, blocks, objective, values, mu, watch)?;
+        self.preconditioner.count(&mut self.statistics);
+        Ok(())
     }
 
     /// Solves for a trial direction, starting from the last one. Returns the longest length, up to 1,
-    /// at which the rows that leave the orthant number at most `daring · planes^¾`.
-    pub fn try_direction(&mut self, aim: Aim, accuracy: Accuracy, daring: f64) -> Result<f64> {
+    /// at which the rows that leave the orthant number at most `allowance · planes^¾`.
+    pub fn try_direction(
+        &mut self,
+        target: Target,
+        accuracy: Accuracy,
+        allowance: f64,
+    ) -> Result<f64> {
         let model = self.model;
-        parallel::map(&mut self.parts, |(block, elimination)| {
-            elimination.take_aim(model, block, aim)
+        parallel::map(&mut self.blocks, |(block, elimination)| {
+            elimination.set_target(model, block, target)
         });
-        self.objective.take_aim(aim);
-        self.refine_direction(accuracy, daring)
+        self.objective.set_target(target);
+        self.refine_direction(accuracy, allowance)
     }
 
-    /// As `try_direction`, for the last aim.
-    pub fn refine_direction(&mut self, accuracy: Accuracy, daring: f64) -> Result<f64> {
+    /// As `try_direction`, for the last target.
+    pub fn refine_direction(&mut self, accuracy: Accuracy, allowance: f64) -> Result<f64> {
         let model = self.model;
         self.trial.copy_from_slice(&self.step);
-        let system = System {
-            model,
-            parts: &self.parts,
-            objective: &self.objective,
-            preconditioner: &self.preconditioner,
-        };
-        system.solve(&self.dual_residual, &mut self.trial, accuracy, self.watch)?;
-        let (mut exits, mut length) = (Vec::new(), 1.0_f64);
-        self.objective.complete(&self.trial, &mut exits);
-        for (longest, more) in parallel::map(&mut self.parts, |(block, elimination)| {
+        let mut trial = std::mem::take(&mut self.trial);
+        let steps = self.system().solve(&self.dual_residual, &mut trial, accuracy, self.watch)?;
+        (self.trial, self.statistics.cg_steps) = (trial, self.statistics.cg_steps + steps);
+        let (mut blocking, mut length) = (Vec::new(), 1.0_f64);
+        self.objective.complete(&self.trial, &mut blocking);
+        for (longest, more) in parallel::map(&mut self.blocks, |(block, elimination)| {
             elimination.complete(model, block, &self.trial)
         }) {
             length = length.min(longest);
-            exits.extend(more);
+            blocking.extend(more);
         }
-        let spared = (daring * (model.planes() as f64).powf(0.75)) as usize;
-        if exits.len() > spared {
-            length = length.min(*exits.select_nth_unstable_by(spared, f64::total_cmp).1);
+        let spared = (allowance * (model.planes() as f64).powf(0.75)) as usize;
+        if blocking.len() > spared {
+            length = length.min(*blocking.select_nth_unstable_by(spared, f64::total_cmp).1);
         }
         Ok(length)
+    }
+
+    fn system(&self) -> System<'_> {
+        let Self { model, blocks, objective, preconditioner, .. } = self;
+        System { model, blocks, objective, preconditioner }
     }
 
     pub fn accept_direction(&mut self) {
         std::mem::swap(&mut self.step, &mut self.trial);
         self.objective.accept_trial();
-        self.parts.iter_mut().for_each(|(block, elimination)| elimination.accept_trial(block));
+        self.blocks.iter_mut().for_each(|(block, elimination)| elimination.accept_trial(block));
     }
 
-    /// Takes the accepted direction, and holds every product at `floor` or above. Returns how far
-    /// that took the logarithms.
+    /// Takes the accepted direction, and holds every row's complementarity at `floor` or above.
+    /// Returns how far that took the logarithms.
     pub fn advance(&mut self, length: f64, floor: f64) -> f64 {
         self.objective.advance(length, floor);
-        parallel::map(&mut self.parts, |(block, elimination)| {
-            elimination.advance(block, length, floor)
+        parallel::map(&mut self.blocks, |(block, elimination)| {
+            elimination.advance(&self.model.tuning, block, length, floor)
         });
         self.objective.move_values(&mut self.values, &self.step, length)
     }
 
-    pub fn snapshot(&self) -> (Solution, Roles) {
+    pub fn snapshot(&self) -> (Solution, Screening) {
         let model = self.model;
-        let pairs = parallel::map(&self.parts, |(block, _)| {
+        let pairs = parallel::map(&self.blocks, |(block, _)| {
             let pair =
                 |r: usize| (model.point_of(block.supports[r] as usize), block.rows.multiplier[r]);
             let binding = |local: usize| block.binding(model, local).map(pair).collect();
             (0..block.planes.len()).map(binding).collect::<Vec<_>>()
         });
-        let slopes = self.parts.iter().flat_map(|(block, _)| {
+        let slopes = self.blocks.iter().flat_map(|(block, _)| {
             (0..block.planes.len()).flat_map(|local| block.slopes.at(local))
         });
         let slopes = Points::from_flat(model.planes(), model.dim(), slopes.copied().collect());
         let pairs = pairs.into_iter().flatten().collect();
-        (Solution { values: self.values.clone(), slopes, pairs }, self.roles.clone())
+        (
+            Solution { values: self.values.clone(), slopes, pairs, statistics: self.statistics },
+            self.screening.clone(),
+        )
     }
 }

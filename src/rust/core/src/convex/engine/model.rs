@@ -11,6 +11,7 @@
 use sprs::CsMat;
 
 use super::bounds::Bound;
+use super::tuning::Tuning;
 use crate::Loss;
 use crate::convex::{Sense, SlopeRow};
 use crate::numeric::points::Points;
@@ -34,6 +35,7 @@ pub struct Model {
     pub start: Vec<f64>,
     /// The largest value that a response asks for, where logarithms are taken. Otherwise 1.
     pub largest_unit: f64,
+    pub tuning: Tuning,
 }
 
 /// A row to the ground: how every plane's value at `point` compares with `height`.
@@ -85,6 +87,28 @@ pub struct Solution {
     pub slopes: Points,
     /// Each plane's binding pairs, as (point, multiplier). The penalised problem keeps all its pairs.
     pub pairs: Vec<Vec<(usize, f64)>>,
+    pub statistics: Statistics,
+}
+
+/// What a run did, for tests and for tuning.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Statistics {
+    /// Steps of conjugate gradients, over all solves.
+    pub cg_steps: usize,
+    /// Preconditioners that were the exact dense factor.
+    pub dense_factors: usize,
+    /// Those that were a complete sparse factor.
+    pub sparse_factors: usize,
+    /// Those that began with an incomplete stage.
+    pub incomplete_factors: usize,
+    /// Those, of either sparse kind, that had facets.
+    pub factors_with_facets: usize,
+    /// The size of the working set at the end.
+    pub pairs: usize,
+    /// Planes that were screened out at the end.
+    pub screened_planes: usize,
+    /// Points that the last scan saw with a relief.
+    pub relieved_points: usize,
 }
 
 impl Model {
@@ -111,6 +135,7 @@ impl Model {
             observations,
             bounds: Vec::new(),
             start,
+            tuning: Tuning::default(),
         }
     }
 

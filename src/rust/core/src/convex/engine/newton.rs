@@ -11,24 +11,20 @@ use crate::numeric::vector::{add_scaled, dot, scale};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-const MOST_STEPS: usize = 300;
-/// Every solve cuts its squared error to this share, however small that was.
-const LEAST_GAIN: f64 = 1e-2;
-
 /// What a solve may leave, as squared norms.
 #[derive(Clone, Copy)]
 pub struct Accuracy {
     /// The step's error in the matrix's own norm, which has the units of the objective.
     pub energy: f64,
-    /// The dual residual that the step would leave. The energy is blind to it along stiff rows.
+    /// The dual residual that the step would leave. The energy is blind to it along strong rows.
     pub residual: f64,
     /// The steps for which a solve chases `residual`, which rounding may put out of reach.
-    pub persistence: usize,
+    pub residual_steps: usize,
 }
 
 pub struct System<'a> {
     pub model: &'a Model,
-    pub parts: &'a [(Block, Elimination)],
+    pub blocks: &'a [(Block, Elimination)],
     pub objective: &'a Objective<'a>,
     pub preconditioner: &'a Preconditioner,
 }
@@ -43,55 +39,56 @@ pub fn total(model: &Model, shares: impl IntoIterator<Item = Vec<f64>>) -> Vec<f
 }
 
 impl System<'_> {
-    fn force<const AIMED: bool>(&self, step: &[f64]) -> Vec<f64> {
-        let shares = parallel::map(0..=self.parts.len(), |part| {
-            let mut force = vec![0.0; step.len()];
-            match self.parts.get(part) {
+    /// `rhs − S · step` without the dual residual, or `−S · step` alone.
+    pub fn residual<const WITH_RHS: bool>(&self, step: &[f64]) -> Vec<f64> {
+        let shares = parallel::map(0..=self.blocks.len(), |part| {
+            let mut residual = vec![0.0; step.len()];
+            match self.blocks.get(part) {
                 Some((block, elimination)) => {
-                    elimination.add_force::<AIMED>(block, step, &mut force)
+                    elimination.add_residual::<WITH_RHS>(block, step, &mut residual)
                 }
-                None => self.objective.add_force(step, AIMED, &mut force),
+                None => self.objective.add_residual(step, WITH_RHS, &mut residual),
             }
-            force
+            residual
         });
         total(self.model, shares)
     }
 
-    /// Improves `step`, which may hold a guess.
+    /// Improves `step`, which may hold a guess. Returns the number of steps.
     pub fn solve(
         &self,
         dual_residual: &[f64],
         step: &mut [f64],
         accuracy: Accuracy,
         watch: &Watch,
-    ) -> Result<()> {
-        let mut residual = self.force::<true>(step);
+    ) -> Result<usize> {
+        let mut residual = self.residual::<true>(step);
         add_scaled(&mut residual, -1.0, dual_residual);
         let (mut direction, mut last_energy, mut goal) =
             (vec![0.0; step.len()], 1.0, accuracy.energy);
-        for count in 0..MOST_STEPS {
+        for count in 0..self.model.tuning.most_cg_steps {
             watch.check()?;
             let smoothed = self.preconditioner.solve(&residual);
             let energy = dot(&residual, &smoothed);
             if count == 0 {
-                goal = goal.min(energy * LEAST_GAIN).max(energy * 1e-20);
+                goal = goal.min(energy * self.model.tuning.least_cg_gain).max(energy * 1e-20);
             }
-            let is_small = count >= accuracy.persistence
+            let is_small = count >= accuracy.residual_steps
                 || self.objective.squared_size(&residual) <= accuracy.residual;
             if energy <= goal && is_small || energy.is_nan() || energy <= 0.0 {
-                break;
+                return Ok(count);
             }
             scale(&mut direction, energy / last_energy);
             add_scaled(&mut direction, 1.0, &smoothed);
-            let force = self.force::<false>(&direction);
-            let curvature = -dot(&direction, &force);
+            let change = self.residual::<false>(&direction);
+            let curvature = -dot(&direction, &change);
             if curvature <= 0.0 {
-                break;
+                return Ok(count);
             }
             add_scaled(step, energy / curvature, &direction);
-            add_scaled(&mut residual, energy / curvature, &force);
+            add_scaled(&mut residual, energy / curvature, &change);
             last_energy = energy;
         }
-        Ok(())
+        Ok(self.model.tuning.most_cg_steps)
     }
 }

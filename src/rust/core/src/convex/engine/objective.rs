@@ -1,4 +1,4 @@
-//! The loss, as the Newton system sees it: a weight and a pull for each observation.
+//! The loss, as the Newton system sees it: a weight and a dual variable for each observation.
 //!
 //! A quantile or expectile residual is split as `above − below`, both positive, with the cost
 //! `linear · part + quadratic · part² / 2` on each. Eliminating the parts leaves a weight.
@@ -6,24 +6,18 @@
 //! where the fit is far under the response and crawls where it is far above, so the logarithm's own
 //! curvature counts too, as far as the system stays positive definite.
 //!
-//! A bound on a fitted value enters as one more observation, whose pull is its multiplier and whose
+//! A bound on a fitted value enters as one more observation, whose dual is its multiplier and whose
 //! weight is `multiplier / slack`.
 
 use sprs::{CsMat, CsVecView};
 
 use super::bounds::Bound;
 use super::model::{Model, Observations};
-use super::orthant::{Aim, Pairs, least_compliance};
+use super::orthant::{PrimalDual, Target, least_inverse_scaling};
 use crate::Loss;
 use crate::convex::Sense;
 use crate::numeric::vector::{add_scaled, dot, norm};
 
-/// A logarithm's argument grows or shrinks by at most this factor in one step. Holding it back
-/// leaves a residual in its rows, which later steps remove.
-const MOST_CHANGE: f64 = 2.0;
-/// The least weight of a squared logarithmic residual, and the least `damping`.
-const LEAST_CURVATURE: f64 = 0.1;
-const LEAST_DAMPING: f64 = 0.02;
 const SIDES: [f64; 2] = [1.0, -1.0];
 
 pub struct Objective<'a> {
@@ -44,41 +38,41 @@ pub struct Objective<'a> {
     /// Curvature of the logarithm that the system adds to each value.
     pub diagonal: Vec<f64>,
     /// The greatest weight on each value. Above 1, a value's residual rounds in proportion.
-    heft: Vec<f64>,
+    largest_weight: Vec<f64>,
     /// See `Model::unit`.
     pub units: Vec<f64>,
     /// For a bound, its slack less its definition.
     residual: Vec<f64>,
     /// The derivative of the loss in each residual.
-    pull: Vec<f64>,
+    dual: Vec<f64>,
     /// The two parts of each residual, side by side, then the bounds' slacks; and their multipliers.
-    pub parts: Pairs,
+    pub parts: PrimalDual,
     change: Vec<f64>,
-    pub step: Pairs,
-    trial: Pairs,
-    pull_step: Vec<f64>,
-    pull_trial: Vec<f64>,
+    pub step: PrimalDual,
+    trial: PrimalDual,
+    dual_step: Vec<f64>,
+    dual_trial: Vec<f64>,
 }
 
 /// What the objective contributes to the stopping test.
 #[derive(Default)]
-pub struct Standing {
+pub struct Residuals {
     pub objective: f64,
     pub violation: f64,
     /// How far the parts are from their definitions, in units of the objective.
-    pub slippage: f64,
+    pub residual_gap: f64,
     pub squared_dual_residual: f64,
-    pub squared_pull: f64,
+    pub squared_gradient: f64,
 }
 
 /// Which way the loss and the bounds push a value, and how far it can go before that changes.
-pub struct Leaning {
-    pub pull: f64,
+pub struct Descent {
+    pub rate: f64,
     pub room: f64,
 }
 
 impl<'a> Objective<'a> {
-    pub fn new(model: &'a Model, product: f64) -> Self {
+    pub fn new(model: &'a Model, mu: f64) -> Self {
         let Model { observations: data, bounds, start, .. } = model;
         let count = data.response.len();
         let costs = match data.loss {
@@ -96,33 +90,35 @@ impl<'a> Objective<'a> {
             damping: 1.0,
             moves: vec![0.0; start.len()],
             diagonal: vec![0.0; start.len()],
-            heft: vec![0.0; start.len()],
+            largest_weight: vec![0.0; start.len()],
             units: vec![1.0; start.len()],
             residual: vec![0.0; count + bounds.len()],
-            pull: vec![0.0; count],
-            parts: Pairs::default(),
+            dual: vec![0.0; count],
+            parts: PrimalDual::default(),
             change: vec![],
-            step: Pairs::default(),
-            trial: Pairs::default(),
-            pull_step: vec![0.0; count],
-            pull_trial: vec![0.0; count],
+            step: PrimalDual::default(),
+            trial: PrimalDual::default(),
+            dual_step: vec![0.0; count],
+            dual_trial: vec![0.0; count],
         };
         for (row, &weight) in data.design.outer_iterator().zip(&data.weights) {
-            row.indices().iter().for_each(|&k| objective.heft[k] = objective.heft[k].max(weight));
+            row.indices().iter().for_each(|&k| {
+                objective.largest_weight[k] = objective.largest_weight[k].max(weight)
+            });
         }
         objective.linearise(start);
         if costs.is_some() {
             for (residual, weight) in objective.residual.iter().zip(&data.weights) {
                 for side in SIDES {
                     let part = (side * residual).max(0.0) + 1.0;
-                    objective.parts.push(part, (product / part).max(0.1 * weight));
+                    objective.parts.push(part, (mu / part).max(0.1 * weight));
                 }
             }
         }
         for bound in bounds {
             let slack = bound.violation(start, data.logarithmic).abs().max(1.0);
             let open = f64::from(bound.sense != Sense::Equal);
-            objective.parts.push(open * slack, open * product / slack);
+            objective.parts.push(open * slack, open * mu / slack);
         }
         let parts = objective.parts.slack.len();
         objective.change.resize(parts, 0.0);
@@ -131,9 +127,12 @@ impl<'a> Objective<'a> {
         objective
     }
 
-    /// The sum of the products of slack and multiplier, and how many there are.
-    pub fn products(&self) -> (f64, usize) {
-        (self.parts.products(), self.parts.slack.iter().filter(|&&slack| slack > 0.0).count())
+    /// The sum of slack times multiplier, and how many terms it has.
+    pub fn complementarity(&self) -> (f64, usize) {
+        (
+            self.parts.complementarity(),
+            self.parts.slack.iter().filter(|&&slack| slack > 0.0).count(),
+        )
     }
 
     /// Where the slack of a bound is among the parts, given its row.
@@ -157,56 +156,59 @@ impl<'a> Objective<'a> {
     }
 
     /// Linearises at `values`, and adds the loss's gradient to `gradient`.
-    pub fn measure(&mut self, values: &[f64], gradient: &mut [f64]) -> Standing {
+    pub fn measure(&mut self, values: &[f64], gradient: &mut [f64]) -> Residuals {
         self.linearise(values);
-        let mut standing = Standing::default();
+        let mut residuals = Residuals::default();
         for (i, &weight) in self.data.weights.iter().enumerate() {
             let residual = self.residual[i];
             let Some(costs) = self.costs else {
-                self.pull[i] = weight * residual;
+                self.dual[i] = weight * residual;
                 if self.data.logarithmic {
-                    self.weight[i] = weight * (1.0 + residual).clamp(LEAST_CURVATURE, 1.0);
+                    self.weight[i] =
+                        weight * (1.0 + residual).clamp(self.model.tuning.least_log_curvature, 1.0);
                 }
-                standing.objective += 0.5 * weight * residual * residual;
+                residuals.objective += 0.5 * weight * residual * residual;
                 continue;
             };
             let (linear, quadratic) = costs[usize::from(residual < 0.0)];
-            standing.objective +=
+            residuals.objective +=
                 weight * residual.abs() * (linear + 0.5 * quadratic * residual.abs());
-            standing.slippage += weight * self.split_error(i).abs();
-            let mut compliance = 0.0;
+            residuals.residual_gap += weight * self.split_error(i).abs();
+            let mut inverse_scaling = 0.0;
             for side in 0..2 {
-                let (imbalance, stiffness) = self.part_state(costs, i, side);
-                standing.squared_dual_residual += (imbalance / weight.max(1.0)).powi(2);
-                compliance += 1.0 / stiffness;
+                let (imbalance, scaling) = self.part_state(costs, i, side);
+                residuals.squared_dual_residual += (imbalance / weight.max(1.0)).powi(2);
+                inverse_scaling += 1.0 / scaling;
             }
-            self.weight[i] = 1.0 / compliance;
+            self.weight[i] = 1.0 / inverse_scaling;
         }
         self.diagonal.fill(0.0);
-        for (row, &pull) in self.jacobian.outer_iterator().zip(&self.pull) {
+        for (row, &dual) in self.jacobian.outer_iterator().zip(&self.dual) {
             for (k, entry) in row.iter() {
-                gradient[k] -= entry * pull;
+                gradient[k] -= entry * dual;
             }
             let (k, first) = (row.indices()[0], row.data()[0]);
-            standing.squared_pull += (first * pull * self.units[k]).powi(2) / self.heft[k].max(1.0);
+            residuals.squared_gradient +=
+                (first * dual * self.units[k]).powi(2) / self.largest_weight[k].max(1.0);
             if self.data.logarithmic {
-                self.diagonal[k] += self.damping * pull.max(0.0) * first * first;
+                self.diagonal[k] += self.damping * dual.max(0.0) * first * first;
             }
         }
-        self.measure_bounds(values, gradient, &mut standing);
-        standing
+        self.measure_bounds(values, gradient, &mut residuals);
+        residuals
     }
 
-    fn measure_bounds(&mut self, values: &[f64], gradient: &mut [f64], standing: &mut Standing) {
-        for (i, bound) in (self.pull.len()..).zip(self.bounds) {
+    fn measure_bounds(&mut self, values: &[f64], gradient: &mut [f64], residuals: &mut Residuals) {
+        for (i, bound) in (self.dual.len()..).zip(self.bounds) {
             let (excess, factor) = bound.excess(values, self.data.logarithmic);
             let (part, sign) = (self.part_of_bound(i), bound.sense.sign());
             let (slack, multiplier) = (self.parts.slack[part], self.parts.multiplier[part]);
-            let compliance = if slack > 0.0 { slack / multiplier } else { 0.0 };
-            self.weight[i] = 1.0 / (compliance + least_compliance(multiplier));
+            let inverse_scaling = if slack > 0.0 { slack / multiplier } else { 0.0 };
+            self.weight[i] =
+                1.0 / (inverse_scaling + least_inverse_scaling(&self.model.tuning, multiplier));
             self.residual[i] = slack - sign * excess;
-            standing.violation = standing.violation.max(bound.sense.violation(excess));
-            standing.slippage += (multiplier * self.residual[i]).abs();
+            residuals.violation = residuals.violation.max(bound.sense.violation(excess));
+            residuals.residual_gap += (multiplier * self.residual[i]).abs();
             let entries = self.jacobian.indptr().outer_inds_sz(i);
             for (place, &(k, entry)) in entries.clone().zip(&bound.terms) {
                 let is_first = place == entries.start;
@@ -223,18 +225,20 @@ impl<'a> Objective<'a> {
     /// The squared norm of a dual residual in the values.
     pub fn squared_size(&self, residual: &[f64]) -> f64 {
         let scaled = residual.iter().zip(&self.units).map(|(residual, unit)| residual * unit);
-        scaled.zip(&self.heft).map(|(residual, heft)| residual * residual / heft.max(1.0)).sum()
+        scaled
+            .zip(&self.largest_weight)
+            .map(|(residual, largest_weight)| residual * residual / largest_weight.max(1.0))
+            .sum()
     }
 
-    /// How the planes' heights lean, at the values that were last measured. `gradient` is what that
-    /// gave.
-    pub fn leanings(&self, gradient: &[f64]) -> Vec<Leaning> {
+    /// For each plane's height, at the values that were last measured. `gradient` is what that gave.
+    pub fn descents(&self, gradient: &[f64]) -> Vec<Descent> {
         let count = self.model.planes();
         let (mut weights, mut kinks) = (vec![0.0; count], vec![f64::INFINITY; count]);
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
             let (k, entry) = (row.indices()[0], row.data()[0].abs());
             weights[k] += self.weight[i] * entry * entry;
-            if i >= self.pull.len() {
+            if i >= self.dual.len() {
                 kinks[k] = kinks[k].min(self.parts.slack[self.part_of_bound(i)] / entry);
             } else if self.costs.is_some() {
                 kinks[k] = kinks[k].min(self.residual[i].abs() / entry);
@@ -244,7 +248,7 @@ impl<'a> Objective<'a> {
             }
         }
         let room = |k: usize| (gradient[k].abs() / weights[k]).min(kinks[k]);
-        (0..count).map(|k| Leaning { pull: -gradient[k], room: room(k) }).collect()
+        (0..count).map(|k| Descent { rate: -gradient[k], room: room(k) }).collect()
     }
 
     /// Moves the values, and returns how far that took the logarithms, in units of the objective.
@@ -256,8 +260,12 @@ impl<'a> Objective<'a> {
         let mut moves = vec![0.0; values.len()];
         for (k, (value, step)) in values.iter_mut().zip(step).enumerate() {
             if self.model.has_logarithm(k) {
-                let ratio = (1.0 + length * step / *value).clamp(1.0 / MOST_CHANGE, MOST_CHANGE);
-                (*value, moves[k]) = (*value * ratio, (ratio - 1.0) * self.heft[k].sqrt());
+                let ratio = (1.0 + length * step / *value).clamp(
+                    1.0 / self.model.tuning.most_log_change,
+                    self.model.tuning.most_log_change,
+                );
+                (*value, moves[k]) =
+                    (*value * ratio, (ratio - 1.0) * self.largest_weight[k].sqrt());
             } else {
                 *value += length * step;
             }
@@ -265,7 +273,8 @@ impl<'a> Objective<'a> {
         // Steps that keep their direction are too short, and steps that turn back are too long.
         let agreement = dot(&moves, &self.moves) / (norm(&moves) * norm(&self.moves));
         if self.costs.is_some() && agreement.is_finite() {
-            self.damping = (self.damping * (-agreement).exp()).clamp(LEAST_DAMPING, 1.0);
+            self.damping =
+                (self.damping * (-agreement).exp()).clamp(self.model.tuning.least_log_damping, 1.0);
         }
         self.moves = moves;
         dot(&self.moves, &self.moves)
@@ -281,20 +290,20 @@ impl<'a> Objective<'a> {
             (self.parts.slack[2 * i + side], self.parts.multiplier[2 * i + side]);
         let ((linear, quadratic), weight) = (costs[side], self.data.weights[i]);
         let imbalance =
-            weight * (linear + quadratic * part) - SIDES[side] * self.pull[i] - multiplier;
+            weight * (linear + quadratic * part) - SIDES[side] * self.dual[i] - multiplier;
         (imbalance, weight * quadratic + multiplier / part)
     }
 
-    /// How a part moves if its observation's pull changes by `pull_change`.
-    fn part_step(&self, costs: [(f64, f64); 2], i: usize, side: usize, pull_change: f64) -> f64 {
-        let (imbalance, stiffness) = self.part_state(costs, i, side);
+    /// How a part moves if its observation's dual changes by `dual_change`.
+    fn part_step(&self, costs: [(f64, f64); 2], i: usize, side: usize, dual_change: f64) -> f64 {
+        let (imbalance, scaling) = self.part_state(costs, i, side);
         let centring = self.change[2 * i + side] / self.parts.slack[2 * i + side];
-        (SIDES[side] * pull_change - imbalance + centring) / stiffness
+        (SIDES[side] * dual_change - imbalance + centring) / scaling
     }
 
-    /// The change in the residual that the aim asks for when the pull stays as it is.
+    /// The change in the residual that the target asks for when the dual stays as it is.
     fn drift(&self, i: usize) -> f64 {
-        if i >= self.pull.len() {
+        if i >= self.dual.len() {
             let part = self.part_of_bound(i);
             let is_open = self.parts.slack[part] > 0.0;
             let centring =
@@ -307,64 +316,73 @@ impl<'a> Objective<'a> {
         })
     }
 
-    /// What a step in the values does to the pull of row `i` of the Jacobian.
+    /// What a step in the values does to the dual of row `i` of the Jacobian.
     #[inline(always)]
-    fn pull_change(&self, i: usize, row: CsVecView<f64>, step: &[f64], aimed: bool) -> f64 {
+    fn dual_change(&self, i: usize, row: CsVecView<f64>, step: &[f64], with_rhs: bool) -> f64 {
         let moved: f64 = row.iter().map(|(k, entry)| entry * step[k]).sum();
-        -self.weight[i] * (moved + if aimed { self.drift(i) } else { 0.0 })
+        -self.weight[i] * (moved + if with_rhs { self.drift(i) } else { 0.0 })
     }
 
-    pub fn take_aim(&mut self, aim: Aim) {
-        self.parts.take_aim(aim, &self.step, 0..self.change.len(), &mut self.change);
+    pub fn set_target(&mut self, target: Target) {
+        self.parts.set_target(
+            &self.model.tuning,
+            target,
+            &self.step,
+            0..self.change.len(),
+            &mut self.change,
+        );
     }
 
-    /// Adds to `force` what a step in the values does to the negative gradient.
-    /// Unless `aimed`, only the part that is linear in the step counts.
-    pub fn add_force(&self, step: &[f64], aimed: bool, force: &mut [f64]) {
+    /// Adds the loss's share of `rhs − S · step`, or of `−S · step` alone.
+    pub fn add_residual(&self, step: &[f64], with_rhs: bool, residual: &mut [f64]) {
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
-            let pull_change = self.pull_change(i, row, step, aimed);
+            let dual_change = self.dual_change(i, row, step, with_rhs);
             for (k, entry) in row.iter() {
-                force[k] += entry * pull_change;
+                residual[k] += entry * dual_change;
             }
         }
-        for ((force, diagonal), step) in force.iter_mut().zip(&self.diagonal).zip(step) {
-            *force -= diagonal * step;
+        for ((residual, diagonal), step) in residual.iter_mut().zip(&self.diagonal).zip(step) {
+            *residual -= diagonal * step;
         }
     }
 
     /// Sets the trial step that goes with a step in the values, and records where its parts leave
     /// the orthant.
-    pub fn complete(&mut self, step: &[f64], exits: &mut Vec<f64>) {
+    pub fn complete(&mut self, step: &[f64], blocking: &mut Vec<f64>) {
         for (i, row) in self.jacobian.outer_iterator().enumerate() {
-            if i >= self.pull.len() {
-                let (k, pulled) = (self.part_of_bound(i), self.pull_change(i, row, step, true));
+            if i >= self.dual.len() {
+                let (k, dual_change) =
+                    (self.part_of_bound(i), self.dual_change(i, row, step, true));
                 let (slack, multiplier) = (self.parts.slack[k], self.parts.multiplier[k]);
-                self.trial.multiplier[k] = pulled;
-                self.trial.slack[k] =
-                    if slack > 0.0 { (self.change[k] - slack * pulled) / multiplier } else { 0.0 };
+                self.trial.multiplier[k] = dual_change;
+                self.trial.slack[k] = if slack > 0.0 {
+                    (self.change[k] - slack * dual_change) / multiplier
+                } else {
+                    0.0
+                };
                 continue;
             }
             let Some(costs) = self.costs else { continue };
-            self.pull_trial[i] = self.pull_change(i, row, step, true);
+            self.dual_trial[i] = self.dual_change(i, row, step, true);
             for side in 0..2 {
                 let (k, part_step) =
-                    (2 * i + side, self.part_step(costs, i, side, self.pull_trial[i]));
+                    (2 * i + side, self.part_step(costs, i, side, self.dual_trial[i]));
                 self.trial.slack[k] = part_step;
                 self.trial.multiplier[k] =
                     (self.change[k] - self.parts.multiplier[k] * part_step) / self.parts.slack[k];
             }
         }
-        self.parts.find_exits(&self.trial, exits);
+        self.parts.find_blocking(&self.trial, blocking);
     }
 
     pub fn accept_trial(&mut self) {
         std::mem::swap(&mut self.step, &mut self.trial);
-        std::mem::swap(&mut self.pull_step, &mut self.pull_trial);
+        std::mem::swap(&mut self.dual_step, &mut self.dual_trial);
     }
 
     pub fn advance(&mut self, length: f64, floor: f64) {
-        self.parts.advance(&self.step, 0..self.change.len(), length, floor);
-        add_scaled(&mut self.pull, length, &self.pull_step);
+        self.parts.advance(&self.model.tuning, &self.step, 0..self.change.len(), length, floor);
+        add_scaled(&mut self.dual, length, &self.dual_step);
     }
 }
 

@@ -1,128 +1,139 @@
-//! A Cholesky factor of the Newton matrix at small sizes, and of its sparse stand-in beyond them.
+//! A Cholesky factor of the Schur complement at small sizes, and of its sparse stand-in beyond them.
 //!
-//! Where even the stand-in's factor costs too much, it is thinned first.
+//! Where even the stand-in's factor costs too much, its first stage is incomplete.
 
 use super::assembly::Assembly;
 use super::block::Block;
 use super::elimination::Elimination;
 use super::facets::Facets;
-use super::model::Model;
+use super::model::{Model, Statistics};
 use super::objective::Objective;
-use crate::numeric::sparse_cholesky::{Factor, Ordering, Thinning, Upper};
+use super::tuning::Tuning;
+use crate::numeric::sparse_cholesky::{Factor, Incomplete, Ordering, Upper};
 use crate::{Error, Result, Watch};
 
-/// Up to this many values, the exact matrix is factored densely.
-const LARGEST_DENSE: usize = 200;
-/// Up to this many planes, even a dense facet costs less than the steps that its stand-in adds.
-const MOST_WITHOUT_FACETS: usize = 700;
 /// The shares of the cancelled terms to add to the diagonal, tried in turn until the factor exists.
-const SAFETY: [f64; 5] = [2e-15, 1e-13, 1e-11, 1e-8, 1e-4];
-/// The threshold's range. Above it, conjugate gradients cost more than any factor saves.
-const THRESHOLDS: (f64, f64) = (0.1, 10.0);
-const THINNED_THRESHOLDS: (f64, f64) = (10.0, 20.0);
-/// The factor's multiplications for each row of the working set that balance the solves' cost.
-const BALANCED_WORK: f64 = 1000.0;
-/// Thinning pays once the factor costs this many multiplications for each entry of the matrix.
-const THINNING_WORK: f64 = 2000.0;
-/// Thinning drops the couplings under one of these shares of their values' own weights. It takes
-/// the next while the core's load is above `HEAVY_LOAD`, and goes back once the load is light.
-const SMALL_COUPLINGS: [f64; 3] = [0.2, 0.8, 3.2];
-const HEAVY_LOAD: f64 = 8.0;
+const REGULARISATIONS: [f64; 5] = [2e-15, 1e-13, 1e-11, 1e-8, 1e-4];
 
 pub struct Preconditioner {
-    /// Rows stiffer than this enter in full. It follows the cost of the last factor.
+    /// Rows whose scaling is above this are strong. It follows the cost of the last factor.
     threshold: f64,
     /// Once begun, it lasts for the run.
-    thinning: Option<Thinning>,
-    coarseness: usize,
+    incomplete: Option<FirstStage>,
+    is_dense: bool,
+    has_facets: bool,
     factor: Factor,
     /// The values, and then the facets' unknowns.
     size: usize,
 }
 
+#[derive(Default)]
+struct FirstStage {
+    factor: Incomplete,
+    /// How often the drop tolerance has been quadrupled.
+    coarseness: usize,
+}
+
 impl Preconditioner {
-    pub fn new() -> Self {
-        Self { threshold: 1.0, thinning: None, coarseness: 0, factor: Factor::default(), size: 0 }
+    pub fn new(tuning: &Tuning) -> Self {
+        Self {
+            threshold: 1_f64.clamp(tuning.least_threshold, tuning.most_threshold),
+            is_dense: false,
+            has_facets: false,
+            incomplete: None,
+
+            factor: Factor::default(),
+            size: 0,
+        }
     }
 
-    pub fn is_thinned(&self) -> bool {
-        self.thinning.is_some()
+    pub fn is_incomplete(&self) -> bool {
+        self.incomplete.is_some()
     }
 
-    pub fn solve(&self, side: &[f64]) -> Vec<f64> {
+    /// Counts the present factor.
+    pub fn count(&self, statistics: &mut Statistics) {
+        statistics.dense_factors += usize::from(self.is_dense);
+        statistics.sparse_factors += usize::from(!self.is_dense && !self.is_incomplete());
+        statistics.incomplete_factors += usize::from(self.is_incomplete());
+        statistics.factors_with_facets += usize::from(self.has_facets);
+    }
+
+    pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
         let mut answer = vec![0.0; self.size];
-        answer[..side.len()].copy_from_slice(side);
-        match &self.thinning {
-            Some(thinning) => thinning.solve(&mut answer, |core| self.factor.solve(core)),
+        answer[..rhs.len()].copy_from_slice(rhs);
+        match &self.incomplete {
+            Some(incomplete) => {
+                incomplete.factor.solve(&mut answer, |core| self.factor.solve(core))
+            }
             None => self.factor.solve(&mut answer),
         }
-        answer.truncate(side.len());
+        answer.truncate(rhs.len());
         answer
     }
 
     pub fn update(
         &mut self,
         model: &Model,
-        parts: &[(Block, Elimination)],
+        blocks: &[(Block, Elimination)],
         objective: &Objective,
         values: &[f64],
-        product: f64,
+        mu: f64,
         watch: &Watch,
     ) -> Result<()> {
-        let is_dense = model.values() <= LARGEST_DENSE;
-        let rows: usize = parts.iter().map(|(block, _)| block.supports.len()).sum();
+        let is_dense = model.values() <= model.tuning.largest_dense;
+        let rows: usize = blocks.iter().map(|(block, _)| block.supports.len()).sum();
         let (assembly, mut matrix) = loop {
             watch.check()?;
-            let mut facets = Facets::none(model, values, product);
-            if model.planes() > MOST_WITHOUT_FACETS && model.penalty.is_none() && !model.is_chain()
+            let mut facets = Facets::none(model, values, mu);
+            if model.planes() > model.tuning.most_without_facets
+                && model.penalty.is_none()
+                && !model.is_chain()
             {
-                facets.find(parts, self.threshold);
+                facets.find(blocks, self.threshold);
             }
             let assembly = Assembly::new(
                 model,
-                parts,
+                blocks,
                 objective,
                 if is_dense { 0.0 } else { self.threshold },
                 &facets,
             );
             let matrix = assembly.upper()?;
-            self.size = matrix.size();
+            (self.size, self.is_dense, self.has_facets) =
+                (matrix.size(), is_dense, facets.count() > 0);
             if is_dense {
                 self.factor.lay_out_dense(model.values());
-            } else if self.thinning.is_none() {
+            } else if self.incomplete.is_none() {
                 let ordering = Ordering::minimum_degree(&matrix)?;
-                let (load, highest) = (load(&ordering, rows), THRESHOLDS.1);
-                if load > 4.0 && self.threshold < highest {
+                let (relative_cost, highest) =
+                    (relative_cost(&model.tuning, &ordering, rows), model.tuning.most_threshold);
+                if relative_cost > 4.0 && self.threshold < highest {
                     self.threshold = (4.0 * self.threshold).min(highest);
                     continue;
                 }
-                let is_filled = ordering.multiplications > THINNING_WORK * matrix.rows.len() as f64;
-                if is_filled && load > 1.0 {
-                    self.thinning = Some(Thinning::default());
+                let is_filled = ordering.multiplications
+                    > model.tuning.incomplete_work * matrix.rows.len() as f64;
+                if is_filled && relative_cost > 1.0 {
+                    self.incomplete = Some(FirstStage::default());
                 } else {
                     self.lay_out(model, rows, &matrix, ordering, watch)?;
                 }
             }
             break (assembly, matrix);
         };
-        for safety in SAFETY {
+        for regularisation in REGULARISATIONS {
             for (value, &end) in matrix.starts[1..].iter().enumerate() {
-                matrix.entries[end as usize - 1] = assembly.diagonal(value, safety);
+                matrix.entries[end as usize - 1] = assembly.diagonal(value, regularisation);
             }
-            let outcome = match &mut self.thinning {
+            let outcome = match &mut self.incomplete {
                 None => self.factor.compute(&matrix, watch),
-                Some(thinning) => thin(
-                    thinning,
-                    &mut self.coarseness,
-                    &matrix,
-                    &assembly.own_weights,
-                    rows,
-                    watch,
-                )
-                .and_then(|(core, ordering)| {
-                    self.lay_out(model, rows, &core, ordering, watch)?;
-                    self.factor.compute(&core, watch)
-                }),
+                Some(incomplete) => incomplete
+                    .eliminate(&model.tuning, &matrix, &assembly.own_weights, rows, watch)
+                    .and_then(|(core, ordering)| {
+                        self.lay_out(model, rows, &core, ordering, watch)?;
+                        self.factor.compute(&core, watch)
+                    }),
             };
             if !matches!(outcome, Err(Error::NotPositiveDefinite)) {
                 return outcome;
@@ -140,40 +151,48 @@ impl Preconditioner {
         ordering: Ordering,
         watch: &Watch,
     ) -> Result<()> {
-        let (lowest, highest) =
-            if self.thinning.is_some() { THINNED_THRESHOLDS } else { THRESHOLDS };
-        self.threshold =
-            (self.threshold * load(&ordering, rows).powf(0.4).max(0.5)).clamp(lowest, highest);
+        let tuning = &model.tuning;
+        let (lowest, highest) = if self.incomplete.is_some() {
+            (tuning.most_threshold, 2.0 * tuning.most_threshold)
+        } else {
+            (tuning.least_threshold, tuning.most_threshold)
+        };
+        self.threshold = (self.threshold
+            * relative_cost(&model.tuning, &ordering, rows).powf(0.4).max(0.5))
+        .clamp(lowest, highest);
         watch.reserve(model.memory(rows) + 10.0 * ordering.fill)?;
         watch.check()?;
         self.factor.lay_out(matrix, ordering)
     }
 }
 
-/// The core that thinning leaves, and its order. `coarseness` is a place in `SMALL_COUPLINGS`.
-fn thin(
-    thinning: &mut Thinning,
-    coarseness: &mut usize,
-    matrix: &Upper,
-    own_weights: &[f64],
-    rows: usize,
-    watch: &Watch,
-) -> Result<(Upper, Ordering)> {
-    loop {
-        let share = SMALL_COUPLINGS[*coarseness];
-        let scales: Vec<f64> = own_weights.iter().map(|weight| (share * weight).sqrt()).collect();
-        let core = thinning.eliminate(matrix, &scales, watch)?;
-        let ordering = Ordering::minimum_degree(&core)?;
-        let load = load(&ordering, rows);
-        if load <= HEAVY_LOAD || *coarseness + 1 == SMALL_COUPLINGS.len() {
-            *coarseness = coarseness.saturating_sub(usize::from(load < 1.0));
-            return Ok((core, ordering));
+impl FirstStage {
+    /// The core that this stage leaves, and its order.
+    fn eliminate(
+        &mut self,
+        tuning: &Tuning,
+        matrix: &Upper,
+        own_weights: &[f64],
+        rows: usize,
+        watch: &Watch,
+    ) -> Result<(Upper, Ordering)> {
+        loop {
+            let share = tuning.drop_tolerance * 4_f64.powi(self.coarseness as i32);
+            let scales: Vec<f64> =
+                own_weights.iter().map(|weight| (share * weight).sqrt()).collect();
+            let core = self.factor.eliminate(matrix, &scales, watch)?;
+            let ordering = Ordering::minimum_degree(&core)?;
+            let cost = relative_cost(tuning, &ordering, rows);
+            if cost <= tuning.most_core_cost || self.coarseness == tuning.most_coarsenings {
+                self.coarseness = self.coarseness.saturating_sub(usize::from(cost < 1.0));
+                return Ok((core, ordering));
+            }
+            self.coarseness += 1;
         }
-        *coarseness += 1;
     }
 }
 
 /// A factor's cost, relative to the balanced one. In a solve, ten of its entries cost as much as a row.
-fn load(ordering: &Ordering, rows: usize) -> f64 {
-    ordering.multiplications / (BALANCED_WORK * (rows as f64 + 0.1 * ordering.fill))
+fn relative_cost(tuning: &Tuning, ordering: &Ordering, rows: usize) -> f64 {
+    ordering.multiplications / (tuning.balanced_work * (rows as f64 + 0.1 * ordering.fill))
 }

@@ -4,7 +4,8 @@
 
 use super::block::{Block, NewRow};
 use super::model::Model;
-use super::roles::Roles;
+use super::screening::Screening;
+use super::tuning::Tuning;
 use crate::convex::hull_search::{HullSearch, Probe};
 use crate::numeric::kd_tree::Least;
 use crate::numeric::points::{Points, ascending, ranks};
@@ -16,22 +17,6 @@ use crate::{Result, Watch};
 const LANES: usize = 8;
 /// Planes in one parallel job.
 const JOB: usize = 64;
-/// The far points that each plane starts with.
-const FAR: usize = 2;
-/// Far points come from this few. Within a large facet every pair is stiff, and pairs with
-/// arbitrary points would make the Newton factor dense.
-const HUBS: usize = 64;
-/// A new row's slack is at least this share of the root of the mean product.
-const LEAST_SLACK: f64 = 0.3;
-/// Or so small that its multiplier is this share of its plane's load, if that is less. Late in a run
-/// a slacker row would take many iterations to get a grip.
-const LOAD_SHARE: f64 = 0.03;
-
-/// In the first iterations a plane keeps this many pairs for each of its `d + 1` unknowns.
-const KEPT: usize = 5;
-/// The planes that may choose one point, on average, before each is shown only a share of the points.
-const CROWD: f64 = 8.0;
-const MOST_SHARES: usize = 64;
 
 /// A point's `3 d + 2` nearest others, and itself.
 pub fn neighbours(model: &Model, search: &HullSearch, point: usize) -> Vec<usize> {
@@ -44,10 +29,13 @@ pub fn first_points(model: &Model, search: &HullSearch, watch: &Watch) -> Result
         return Ok(chain(model));
     }
     let count = model.planes();
-    let hubs = HUBS.min(count);
+    let hubs = model.tuning.hubs.min(count);
     let points = |plane: usize| {
         let mut points = neighbours(model, search, plane);
-        points.extend((0..FAR).map(|k| scramble(plane * FAR + k) % hubs * count / hubs));
+        points.extend(
+            (0..model.tuning.far_points)
+                .map(|k| scramble(plane * model.tuning.far_points + k) % hubs * count / hubs),
+        );
         points.sort_unstable();
         points.dedup();
         points.retain(|&point| point != plane);
@@ -69,11 +57,11 @@ fn chain(model: &Model) -> Vec<Vec<usize>> {
 }
 
 /// Adds the first pairs, whose slacks are about 1. `points` has a list for every plane.
-pub fn begin(model: &Model, block: &mut Block, points: &[Vec<usize>], product: f64) {
+pub fn begin(model: &Model, block: &mut Block, points: &[Vec<usize>], mu: f64) {
     let rows = |plane: usize| {
         let row = |support: usize| {
-            let slack = 1.0 + model.softness(plane, support) * product;
-            NewRow { support: support as u32, slack, multiplier: product / slack }
+            let slack = 1.0 + model.softness(plane, support) * mu;
+            NewRow { support: support as u32, slack, multiplier: mu / slack }
         };
         points[plane].iter().map(|&point| row(model.support(point))).collect()
     };
@@ -97,7 +85,7 @@ pub struct Scan<'a> {
     /// How many quotas of points to find for each plane.
     pub quotas: usize,
     /// Each plane is shown one in this many points, a power of two, and `turn` says which.
-    pub shares: usize,
+    pub stride: usize,
     pub turn: usize,
 }
 
@@ -106,23 +94,29 @@ pub type Violations = Vec<(f64, usize)>;
 
 /// What a scan found outside the working set.
 #[derive(Debug, Clone, Copy)]
-pub struct Findings {
+pub struct ScanSummary {
     pub violation: f64,
-    /// The sum of each plane's worst violation times its load: about what they are worth.
+    /// The sum of each plane's worst violation times its multipliers: about what they are worth.
     pub total: f64,
-    /// Of the planes that are awake.
+    /// Of the planes that are in use.
     pub share_of_planes: f64,
-    /// The next scan's `shares`. In a large facet all planes pass furthest above the same few points,
+    /// The next scan's `stride`. In a large facet all planes pass furthest above the same few points,
     /// and would otherwise raise just those in each iteration.
-    pub shares: usize,
+    pub stride: usize,
 }
 
-impl Findings {
+impl ScanSummary {
     pub const BEFORE_ANY: Self =
-        Self { violation: f64::INFINITY, total: f64::INFINITY, share_of_planes: 1.0, shares: 1 };
+        Self { violation: f64::INFINITY, total: f64::INFINITY, share_of_planes: 1.0, stride: 1 };
 
-    /// `shares` are those of the scan that found these.
-    pub fn new(found: &[Violations], loads: &[f64], roles: &Roles, shares: usize) -> Self {
+    /// `stride` are those of the scan that found these.
+    pub fn new(
+        tuning: &Tuning,
+        found: &[Violations],
+        multiplier_sums: &[f64],
+        screening: &Screening,
+        stride: usize,
+    ) -> Self {
         let worst = found.iter().filter_map(|found| found.first());
         let mut is_chosen = vec![false; found.len()];
         worst.clone().for_each(|worst| is_chosen[worst.1] = true);
@@ -130,18 +124,23 @@ impl Findings {
         let planes = worst.clone().count() as f64;
         let crowd = planes / count(&is_chosen, true).max(1) as f64;
         Self {
-            violation: worst.clone().map(|worst| -worst.0).fold(0.0, f64::max),
+            violation: self::worst(found),
             total: found
                 .iter()
-                .zip(loads)
-                .filter_map(|(found, load)| Some(-found.first()?.0 * load))
+                .zip(multiplier_sums)
+                .filter_map(|(found, multiplier_sum)| Some(-found.first()?.0 * multiplier_sum))
                 .sum(),
-            share_of_planes: planes / count(&roles.is_resting, false).max(1) as f64,
-            shares: ((shares as f64 * crowd / CROWD) as usize / 2 + 1)
+            share_of_planes: planes / count(&screening.is_screened, false).max(1) as f64,
+            stride: ((stride as f64 * crowd / tuning.crowd) as usize / 2 + 1)
                 .next_power_of_two()
-                .min(MOST_SHARES),
+                .min(tuning.most_stride),
         }
     }
+}
+
+/// The worst of the violations, or 0.
+pub fn worst(found: &[Violations]) -> f64 {
+    found.iter().filter_map(|found| found.first()).map(|worst| -worst.0).fold(0.0, f64::max)
 }
 
 /// The unit in which a plane gains points.
@@ -180,7 +179,7 @@ impl Scan<'_> {
                 self.search.search::<LANES>(&mut probes, |lane, point| {
                     let present = &block.supports[block.pairs_of(model, planes[lane] - first)];
                     point != planes[lane]
-                        && (point + planes[lane] + self.turn) & (self.shares - 1) == 0
+                        && (point + planes[lane] + self.turn) & (self.stride - 1) == 0
                         && present.binary_search(&(model.support(point) as u32)).is_err()
                 });
                 for (plane, probe) in planes.iter().zip(probes) {
@@ -192,13 +191,13 @@ impl Scan<'_> {
     }
 }
 
-/// Marks the pairs to drop: all of a resting plane's, and if `is_early`, those that do least for
+/// Marks the pairs to drop: all of a screened plane's, and if `is_early`, those that do least for
 /// the others.
-pub fn prune(model: &Model, block: &mut Block, roles: &Roles, is_early: bool) {
-    let (kept, mut worths) = (KEPT * (model.dim() + 1), Vec::new());
+pub fn prune(model: &Model, block: &mut Block, screening: &Screening, is_early: bool) {
+    let (kept, mut worths) = (model.tuning.kept_pairs * (model.dim() + 1), Vec::new());
     for (local, plane) in block.planes.clone().enumerate() {
         let pairs = block.pairs_of(model, local);
-        if roles.is_resting[plane] {
+        if screening.is_screened[plane] {
             block.rows.multiplier[pairs].fill(0.0);
         } else if is_early && pairs.len() > kept {
             let worth = |r: usize| {
@@ -214,27 +213,30 @@ pub fn prune(model: &Model, block: &mut Block, roles: &Roles, is_early: bool) {
     }
 }
 
-/// The slack of a row that enters with this `excess`, in a plane with this `unit` and `load`.
-pub fn entering_slack(excess: f64, product: f64, unit: f64, load: f64) -> f64 {
-    (LEAST_SLACK * product.sqrt() * unit).min(product / (LOAD_SHARE * load)).max(excess.abs())
+/// The slack of a row that enters with this `excess`, in a plane with this `unit` and `multiplier_sum`.
+pub fn entering_slack(
+    tuning: &Tuning,
+    excess: f64,
+    mu: f64,
+    unit: f64,
+    multiplier_sum: f64,
+) -> f64 {
+    (tuning.entering_slack * mu.sqrt() * unit)
+        .min(mu / (tuning.entering_share * multiplier_sum))
+        .max(excess.abs())
 }
 
-/// Adds rows for each plane's new points, each with the mean `product` of slack and multiplier.
-pub fn admit(
-    model: &Model,
-    block: &mut Block,
-    points: &[Vec<usize>],
-    values: &[f64],
-    product: f64,
-) {
+/// Adds rows for each plane's new points, each with the complementarity `mu`.
+pub fn admit(model: &Model, block: &mut Block, points: &[Vec<usize>], values: &[f64], mu: f64) {
     let rows = |(local, points): (usize, &Vec<usize>)| {
         let (plane, slope) = (block.planes.start + local, block.slopes.at(local));
-        let load = block.load(model, local);
+        let multiplier_sum = block.multiplier_sum(model, local);
         let row = |&point: &usize| {
             let rise = dot(slope, model.points.at(point)) - dot(slope, model.points.at(plane));
             let excess = values[model.support(point)] - values[plane] - rise;
-            let slack = entering_slack(excess, product, block.units[local], load);
-            NewRow { support: model.support(point) as u32, slack, multiplier: product / slack }
+            let slack =
+                entering_slack(&model.tuning, excess, mu, block.units[local], multiplier_sum);
+            NewRow { support: model.support(point) as u32, slack, multiplier: mu / slack }
         };
         points.iter().map(row).collect()
     };

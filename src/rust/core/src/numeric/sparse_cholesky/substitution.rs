@@ -2,28 +2,16 @@
 
 use std::ops::Range;
 
-use super::{Factor, Panel};
+use super::factor::Factor;
+use super::panel::{Level, Panel, Slab, below};
 use crate::numeric::vector::{
     add_scaled, long_dot, solve_lower, solve_lower_transposed, vectorised,
 };
 use crate::runtime::parallel;
 
-/// The entries of the factor that make one parallel job.
-const JOB: usize = 1 << 16;
-
-/// A panel, and some of the rows under its diagonal block.
-type Slab = (usize, Range<usize>);
-
-/// Panels that do not depend on each other.
-pub struct Level {
-    pub panels: Range<usize>,
-    /// Their slabs in jobs of about equal size, or none if they are too small to share.
-    jobs: Vec<Vec<Slab>>,
-}
-
 impl Factor {
-    pub fn solve(&self, side: &mut [f64]) {
-        let mut ordered: Vec<f64> = self.order.iter().map(|&k| side[k as usize]).collect();
+    pub fn solve(&self, rhs: &mut [f64]) {
+        let mut ordered: Vec<f64> = self.order.iter().map(|&k| rhs[k as usize]).collect();
         vectorised(
             #[inline(always)]
             || {
@@ -35,13 +23,13 @@ impl Factor {
                 }
             },
         );
-        self.order.iter().zip(ordered).for_each(|(&k, value)| side[k as usize] = value);
+        self.order.iter().zip(ordered).for_each(|(&k, value)| rhs[k as usize] = value);
     }
 
     #[inline(always)]
-    fn forward(&self, level: &[Panel], jobs: &[Vec<Slab>], side: &mut [f64]) {
+    fn forward(&self, level: &[Panel], jobs: &[Vec<Slab>], rhs: &mut [f64]) {
         for panel in level {
-            let (own, later) = side[panel.columns.start..].split_at_mut(panel.columns.len());
+            let (own, later) = rhs[panel.columns.start..].split_at_mut(panel.columns.len());
             solve_lower(&self.values[panel.offset..], own);
             if jobs.is_empty() {
                 for (row, entries) in self.rows_of(panel, &below(panel)) {
@@ -56,7 +44,7 @@ impl Factor {
                 || {
                     for (panel, rows) in job {
                         let panel = &self.panels[*panel];
-                        let own = &side[panel.columns.clone()];
+                        let own = &rhs[panel.columns.clone()];
                         for (row, entries) in self.rows_of(panel, rows) {
                             products.push((row, long_dot(entries, own)));
                         }
@@ -65,11 +53,11 @@ impl Factor {
             );
             products
         });
-        products.into_iter().flatten().for_each(|(row, product)| side[row] -= product);
+        products.into_iter().flatten().for_each(|(row, product)| rhs[row] -= product);
     }
 
     #[inline(always)]
-    fn back(&self, level: &[Panel], jobs: &[Vec<Slab>], side: &mut [f64]) {
+    fn back(&self, level: &[Panel], jobs: &[Vec<Slab>], rhs: &mut [f64]) {
         let sums = parallel::map(jobs, |job| {
             let mut sums =
                 vec![0.0; job.iter().map(|slab| self.panels[slab.0].columns.len()).sum()];
@@ -82,7 +70,7 @@ impl Factor {
                         let sum = &mut sums[start..][..panel.columns.len()];
                         start += sum.len();
                         for (row, entries) in self.rows_of(panel, rows) {
-                            add_scaled(sum, side[row], entries);
+                            add_scaled(sum, rhs[row], entries);
                         }
                     }
                 },
@@ -90,9 +78,9 @@ impl Factor {
             sums
         });
         let columns = jobs.iter().flatten().flat_map(|slab| self.panels[slab.0].columns.clone());
-        columns.zip(sums.into_iter().flatten()).for_each(|(column, sum)| side[column] -= sum);
+        columns.zip(sums.into_iter().flatten()).for_each(|(column, sum)| rhs[column] -= sum);
         for panel in level {
-            let (own, later) = side[panel.columns.start..].split_at_mut(panel.columns.len());
+            let (own, later) = rhs[panel.columns.start..].split_at_mut(panel.columns.len());
             if jobs.is_empty() {
                 for (row, entries) in self.rows_of(panel, &below(panel)) {
                     add_scaled(own, -later[row - panel.columns.end], entries);
@@ -112,42 +100,4 @@ impl Factor {
         let entries = self.values[panel.offset + rows.start * width..].chunks_exact(width);
         self.rows[panel.rows.start..][rows.clone()].iter().map(|&row| row as usize).zip(entries)
     }
-}
-
-fn below(panel: &Panel) -> Range<usize> {
-    panel.columns.len()..panel.rows.len()
-}
-
-impl Level {
-    /// The panels must be in order of level.
-    pub fn all(panels: &[Panel]) -> Vec<Self> {
-        let mut end = 0;
-        let next = |level: &[Panel]| {
-            let start = end;
-            end += level.len();
-            Self { panels: start..end, jobs: jobs(level, start) }
-        };
-        panels.chunk_by(|a, b| a.level == b.level).map(next).collect()
-    }
-}
-
-fn jobs(level: &[Panel], first: usize) -> Vec<Vec<Slab>> {
-    let entries = |panel: &Panel| panel.rows.len() * panel.columns.len();
-    if level.iter().map(entries).sum::<usize>() < 2 * JOB {
-        return Vec::new();
-    }
-    let (mut jobs, mut job, mut size) = (Vec::new(), Vec::new(), 0);
-    for (place, panel) in (first..).zip(level) {
-        let width = panel.columns.len();
-        for rows in parallel::pieces(below(panel).len(), JOB / width) {
-            size += rows.len() * width;
-            job.push((place, width + rows.start..width + rows.end));
-            if 2 * size > JOB {
-                jobs.push(std::mem::take(&mut job));
-                size = 0;
-            }
-        }
-    }
-    jobs.push(job);
-    jobs
 }

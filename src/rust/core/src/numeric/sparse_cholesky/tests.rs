@@ -1,6 +1,6 @@
 //! The factors, against products with the matrix itself.
 
-use super::{Factor, Ordering, Thinning, Upper};
+use super::{Factor, Incomplete, Ordering, Upper};
 use crate::numeric::vector::{dot, squared_distance};
 use crate::{Error, Watch};
 
@@ -42,16 +42,16 @@ fn product(matrix: &Upper, vector: &[f64]) -> Vec<f64> {
     product
 }
 
-/// The solution with a factor thinned at `scale`, and the size of its core.
-fn solve_thinned(matrix: &Upper, scale: f64, side: &[f64], threads: usize) -> (Vec<f64>, usize) {
+/// The solution with a factor that drops entries at `scale`, and the size of its core.
+fn solve_incomplete(matrix: &Upper, scale: f64, rhs: &[f64], threads: usize) -> (Vec<f64>, usize) {
     let watch = Watch::default();
     watch.run(threads, || {
-        let (mut thinning, mut factor) = (Thinning::default(), Factor::default());
-        let core = thinning.eliminate(matrix, &vec![scale; matrix.size()], &watch).unwrap();
+        let (mut incomplete, mut factor) = (Incomplete::default(), Factor::default());
+        let core = incomplete.eliminate(matrix, &vec![scale; matrix.size()], &watch).unwrap();
         factor.lay_out(&core, Ordering::minimum_degree(&core).unwrap()).unwrap();
         factor.compute(&core, &watch).unwrap();
-        let mut solution = side.to_vec();
-        thinning.solve(&mut solution, |core| factor.solve(core));
+        let mut solution = rhs.to_vec();
+        incomplete.solve(&mut solution, |core| factor.solve(core));
         (solution, core.size())
     })
 }
@@ -60,32 +60,32 @@ fn solve_thinned(matrix: &Upper, scale: f64, side: &[f64], threads: usize) -> (V
 fn a_factor_that_drops_nothing_is_exact_on_any_number_of_threads() {
     for (size, least_core) in [(1, 0), (30, 0), (5000, 1500)] {
         let (matrix, truth) = (scattered(size, 5), (0..size).map(noise).collect::<Vec<_>>());
-        let side = product(&matrix, &truth);
-        let (solution, core) = solve_thinned(&matrix, 0.0, &side, 1);
+        let rhs = product(&matrix, &truth);
+        let (solution, core) = solve_incomplete(&matrix, 0.0, &rhs, 1);
         assert!(core >= least_core, "a core of {core} is too small to be solved in parallel");
         assert!(squared_distance(&solution, &truth) < 1e-20);
-        assert_eq!(solution, solve_thinned(&matrix, 0.0, &side, 3).0);
+        assert_eq!(solution, solve_incomplete(&matrix, 0.0, &rhs, 3).0);
     }
 }
 
 #[test]
-fn a_thinned_factor_is_smaller_and_bounds_the_matrix_from_above() {
+fn an_incomplete_factor_is_smaller_and_bounds_the_matrix_from_above() {
     let matrix = scattered(2000, 5);
     for seed in 1..4 {
         let truth: Vec<f64> = (0..2000).map(|k| noise(k * k + seed)).collect();
-        let side = product(&matrix, &truth);
-        let whole_core = solve_thinned(&matrix, 0.0, &side, 1).1;
+        let rhs = product(&matrix, &truth);
+        let whole_core = solve_incomplete(&matrix, 0.0, &rhs, 1).1;
         for (scale, least_share) in [(0.1, 0.99), (0.5, 0.9), (100.0, 0.3)] {
-            let (solution, core) = solve_thinned(&matrix, scale, &side, 1);
-            let share = dot(&side, &solution) / dot(&side, &truth);
+            let (solution, core) = solve_incomplete(&matrix, scale, &rhs, 1);
+            let share = dot(&rhs, &solution) / dot(&rhs, &truth);
             assert!(core < whole_core && least_share < share && share < 1.0, "{core}, {share}");
         }
     }
 }
 
 #[test]
-fn thinning_refuses_an_indefinite_matrix() {
+fn an_incomplete_factor_refuses_an_indefinite_matrix() {
     let matrix = Upper { starts: vec![0, 1, 3], rows: vec![0, 0, 1], entries: vec![1.0, 2.0, 1.0] };
-    let outcome = Thinning::default().eliminate(&matrix, &[0.1; 2], &Watch::default());
+    let outcome = Incomplete::default().eliminate(&matrix, &[0.1; 2], &Watch::default());
     assert!(matches!(outcome, Err(Error::NotPositiveDefinite)));
 }

@@ -2,8 +2,9 @@
 
 use faer::sparse::SymbolicSparseColMatRef;
 
-use super::TOO_LARGE;
-use crate::Result;
+use crate::{Error, Result};
+
+pub(super) const TOO_LARGE: Error = Error::Numerical("the sparse factor is too large");
 
 /// The upper triangle of a symmetric matrix, by columns with ascending rows.
 pub struct Upper {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::Upper;
+use super::upper::Upper;
 use crate::runtime::parallel;
 use crate::{Error, Result, Watch};
 
@@ -16,7 +16,7 @@ const PASSES: [u32; 10] = [2, 4, 6, 8, 11, 15, 20, 27, 36, 48];
 const NO_LINK: u32 = u32::MAX;
 
 #[derive(Default)]
-pub struct Thinning {
+pub struct Incomplete {
     /// Each eliminated unknown, and its diagonal entry in the factor.
     pivots: Vec<(u32, f64)>,
     /// The factor under the diagonal, with a list for each pivot.
@@ -56,7 +56,7 @@ struct Row {
     small: Vec<(u32, f64)>,
 }
 
-impl Thinning {
+impl Incomplete {
     /// Returns the matrix on the core. An entry is small if it is at most `scales[i] * scales[j]`.
     pub fn eliminate(&mut self, matrix: &Upper, scales: &[f64], watch: &Watch) -> Result<Upper> {
         let size = scales.len();
@@ -105,18 +105,18 @@ impl Thinning {
     }
 
     /// Solves in place. `solve_core` does so for the matrix that `eliminate` returned.
-    pub fn solve(&self, side: &mut [f64], solve_core: impl FnOnce(&mut [f64])) {
+    pub fn solve(&self, rhs: &mut [f64], solve_core: impl FnOnce(&mut [f64])) {
         for (k, &(unknown, pivot)) in self.pivots.iter().enumerate() {
-            let value = side[unknown as usize] / pivot;
-            side[unknown as usize] = value;
-            self.below.list(k).for_each(|(other, entry)| side[other] -= entry * value);
+            let value = rhs[unknown as usize] / pivot;
+            rhs[unknown as usize] = value;
+            self.below.list(k).for_each(|(other, entry)| rhs[other] -= entry * value);
         }
-        let mut core: Vec<f64> = self.core.iter().map(|&k| side[k as usize]).collect();
+        let mut core: Vec<f64> = self.core.iter().map(|&k| rhs[k as usize]).collect();
         solve_core(&mut core);
-        self.core.iter().zip(core).for_each(|(&k, value)| side[k as usize] = value);
+        self.core.iter().zip(core).for_each(|(&k, value)| rhs[k as usize] = value);
         for (k, &(unknown, pivot)) in self.pivots.iter().enumerate().rev() {
-            let known: f64 = self.below.list(k).map(|(other, entry)| entry * side[other]).sum();
-            side[unknown as usize] = (side[unknown as usize] - known) / pivot;
+            let known: f64 = self.below.list(k).map(|(other, entry)| entry * rhs[other]).sum();
+            rhs[unknown as usize] = (rhs[unknown as usize] - known) / pivot;
         }
     }
 }

@@ -1,18 +1,12 @@
 //! When to stop, and which iterate to return.
 
 use super::iterate::Measures;
+use super::tuning::Tuning;
 use super::{Certificate, Settings};
 use crate::Status;
 
-/// The gap is relative to `1 + objective`. The run goes on, while it gains, until it is as small
-/// relative to this plus the objective, which sharpens fits to nearly noise-free data.
-const NEAR_ZERO: f64 = 1e-3;
-/// Iterations without progress, on a settled working set, that count as a stall.
-const PATIENCE: usize = 25;
-/// The same, once the tolerance is met and the run only sharpens its answer.
-const SHARPENING: usize = 3;
-
-pub struct Judge {
+pub struct Termination<'a> {
+    tuning: &'a Tuning,
     settings: Settings,
     violation_goal: f64,
     /// The best iterate's certificate, and the largest ratio of a measure to its goal there.
@@ -23,16 +17,17 @@ pub struct Judge {
     idle: usize,
 }
 
-pub struct Verdict {
+pub struct Progress {
     pub is_best: bool,
     pub ending: Option<Status>,
     /// A rough share of the work that is done.
     pub share_done: f64,
 }
 
-impl Judge {
-    pub fn new(settings: Settings, violation_goal: f64) -> Self {
+impl<'a> Termination<'a> {
+    pub fn new(tuning: &'a Tuning, settings: Settings, violation_goal: f64) -> Self {
         Self {
+            tuning,
             settings,
             violation_goal,
             best: None,
@@ -44,7 +39,7 @@ impl Judge {
 
     /// The gap at which the run stops.
     pub fn gap_goal(&self, measures: &Measures) -> f64 {
-        self.settings.tolerance * (NEAR_ZERO + measures.objective)
+        self.settings.tolerance * (self.tuning.least_objective + measures.objective)
     }
 
     /// The dual residual enters the objective's error squared.
@@ -53,10 +48,10 @@ impl Judge {
     }
 
     /// `outside` is the worst violation outside the working set.
-    pub fn judge(&mut self, measures: &Measures, outside: f64, iterations: usize) -> Verdict {
+    pub fn check(&mut self, measures: &Measures, outside: f64, iterations: usize) -> Progress {
         let Measures { objective, gap, dual_residual, .. } = *measures;
         if !(gap + dual_residual).is_finite() {
-            return Verdict { is_best: false, ending: Some(self.breakdown()), share_done: 1.0 };
+            return Progress { is_best: false, ending: Some(self.breakdown()), share_done: 1.0 };
         }
         let (violation, gap, tolerance) =
             (measures.violation.max(outside), gap / (1.0 + objective), self.settings.tolerance);
@@ -84,13 +79,14 @@ impl Judge {
         }
         let is_spent = iterations >= self.settings.max_iterations;
         let ending = if self.is_solved() {
-            (distance == 0.0 || self.idle >= SHARPENING || is_spent).then_some(Status::Optimal)
-        } else if self.idle >= PATIENCE {
+            (distance == 0.0 || self.idle >= self.tuning.sharpening || is_spent)
+                .then_some(Status::Optimal)
+        } else if self.idle >= self.tuning.patience {
             Some(Status::Stalled)
         } else {
             is_spent.then_some(Status::IterationLimit)
         };
-        Verdict { is_best, ending, share_done: 1.0 + distance / (2.7 * tolerance.ln()) }
+        Progress { is_best, ending, share_done: 1.0 + distance / (2.7 * tolerance.ln()) }
     }
 
     fn is_solved(&self) -> bool {
