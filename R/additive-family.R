@@ -69,9 +69,12 @@ likelihoods <- list(
   )
 )
 
-# As glm() takes it: a family, its function, or that function's name.
+# As glm() takes it: a family, its function, or that function's name. Or "negbin".
 check_family <- function(family, env) {
   given <- family
+  if (identical(family, "negbin")) {
+    return(negbin_family(10))
+  }
   if (rlang::is_string(family)) {
     family <- get0(family, env, "function") %||% get0(family, asNamespace("stats"), "function")
   }
@@ -89,8 +92,8 @@ check_family <- function(family, env) {
       paste0("`family` cannot be ", describe_family(family), "."),
       paste(
         "It can be `gaussian()`, `binomial()` with the logit, probit or cloglog link, `poisson()`,",
-        "`Gamma(link = \"log\")`, or a quasi family with the link and the variance of one of these.",
-        "With the log link, it can also be `MASS::negative.binomial()`, or",
+        "`Gamma(link = \"log\")`, or a quasi family with the link and the variance of one of",
+        "these. With the log link, it can also be `\"negbin\"`, `MASS::negative.binomial()`, or",
         "`statmod::tweedie()` with a power from 1 to 2."
       )
     )
@@ -196,7 +199,7 @@ family_log_lik <- function(fit) {
   structure(extra - penalty / 2, nobs = sum(used), df = df, class = "logLik")
 }
 
-# Responses with these means, from `uniforms`, or NULL if the means do not settle their distribution.
+# Responses with these means, from `uniforms`, or NULL if the means do not fix their spread.
 family_quantiles <- function(family, uniforms, mean, weights) {
   core <- core_family(family)
   quantile <- likelihoods[[core$name]]$quantile

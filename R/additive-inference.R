@@ -4,11 +4,11 @@
 fit_df.shapegam <- function(fit) as.double(fit$dimension)
 
 #' @export
-is_parametric.shapegam <- function(fit) ncol(fit$x) == 0
+is_parametric.shapegam <- function(fit) !any(is_unpenalised(fit$shapes))
 
 #' @export
 has_constant.shapegam <- function(fit) {
-  ncol(fit$x) > 0 || attr(fit$blueprint$terms, "intercept") == 1
+  needs_constant(fit) || attr(fit$blueprint$terms, "intercept") == 1
 }
 
 #' @export
@@ -16,7 +16,7 @@ refusal.shapegam <- function(fit, task) {
   family <- fit$family$family
   can_draw <- function() family == "gaussian" || has_outcomes(fit)
   if (task == "prediction" && likelihood_of(fit$family) == "binomial") {
-    not_for("a binomial fit", "`confint()` works for its linear terms.")
+    not_for("a binomial fit", "Its probability has `interval = \"confidence\"`, with `s()` terms.")
   } else if (task %in% c("resampling", if (family != "Gamma") "simulation") && !can_draw()) {
     hint <- "It needs a family with a distribution to draw from, and whole numbers of any trials."
     not_for(paste("this fit of the", family, "family"), hint)
@@ -47,11 +47,11 @@ simulated_responses.shapegam <- function(fit, count) {
 
 #' @export
 limits_at.shapegam <- function(fit, new, request, type = "response") {
-  if (likelihood_of(fit$family) == "binomial") {
+  if (request$interval == "band") {
     abort_as(
       "unsupported",
-      "A binomial fit of `shapegam()` has no `interval` or `se.fit`.",
-      "`confint()` works for its linear terms, and `isotonic()` has intervals in one predictor."
+      "`shapegam()` has no band.",
+      "`interval = \"confidence\"` holds at each point."
     )
   }
   is_response <- type == "link" && fit$family$link == "identity"

@@ -1,7 +1,7 @@
 # How the linear terms of an additive fit move with its response.
 
 #' @export
-linear_estimates.shapegam <- function(fit) fit$coefficients
+linear_estimates.shapegam <- function(fit) c(fit$coefficients, fixed_effects(fit)$values)
 
 #' @export
 linear_system.shapegam <- function(fit, wanted = NULL) {
@@ -26,14 +26,18 @@ linear_system.shapegam <- function(fit, wanted = NULL) {
       df = fit_df(fit),
       leverages = left$leverages[used] + rowSums(system$span^2),
       dispersion = if (has_known_scale(fit$family)) 1,
-      doubts = list(doubt(
-        "separation",
-        names(fit$coefficients)[is_infinite],
-        "There is no standard error for",
-        ", whose best value may be infinite: only separated observations inform it.",
-        "Merge the level with another, or drop its rows."
-      ))
+      doubts = list(separation_doubt(names(fit$coefficients)[is_infinite]))
     )
+  )
+}
+
+separation_doubt <- function(names) {
+  doubt(
+    "separation",
+    names,
+    "There is no standard error for",
+    ", whose best value may be infinite: only separated observations inform it.",
+    "Merge the level with another, or drop its rows."
   )
 }
 

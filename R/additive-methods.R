@@ -54,6 +54,12 @@ predict.shapegam <- function(
     if (type == "link" || length(eta) == 0) eta else inverse_link(object$family, eta)
   })
   attr(prediction, "constant") <- if (type == "terms") sum(linear_centres(object))
+  if (isTRUE(request$interval %in% c("none", "confidence"))) {
+    return(with_confidence(prediction, request, object, newdata, type))
+  }
+  if (isTRUE(request$se.fit)) {
+    abort_as("unsupported", "`se.fit` goes with `interval = \"confidence\"`, or with none.")
+  }
   with_uncertainty(prediction, request, object, newdata, type = type)
 }
 
@@ -97,14 +103,26 @@ weights.shapegam <- function(object, type = c("prior", "working"), ...) {
 #' @export
 coef.shapegam <- function(object, ...) {
   warn_of_dots(..., .harmless = "complete")
-  object$coefficients[!is.na(object$coefficients) | !isFALSE(list(...)[["complete"]])]
+  estimates <- linear_estimates(object)
+  estimates[!is.na(estimates) | !isFALSE(list(...)[["complete"]])]
 }
 
 #' @export
 model.matrix.shapegam <- function(object, ..., data = NULL) {
   warn_of_dots(...)
   rows <- coded_rows(object, data)
-  structure(name_rows(rows$z, rows$row_names), assign = object$blueprint$linear$assign)
+  z <- rows$z
+  assign <- object$blueprint$linear$assign
+  fixed <- fixed_effects(object)
+  if (!is.null(fixed)) {
+    require_room(list(fixed$codes), 3 * nrow(z))
+    z <- cbind(
+      z,
+      outer(rows$x[, fixed$shape], stats::setNames(fixed$codes, names(fixed$values)), "==")
+    )
+    assign <- c(assign, rep(max(assign, 0L) + 1L, length(fixed$codes)))
+  }
+  structure(name_rows(z, rows$row_names), assign = assign)
 }
 
 #' @rdname predict.shapegam
@@ -126,15 +144,25 @@ family.shapegam <- function(object, ...) {
 #' @export
 knots.shapegam <- function(Fn, ...) {
   warn_of_dots(...)
-  lapply(Fn$curves, `[[`, "breaks")
+  if (is.null(Fn[["pieces"]])) {
+    return(lapply(Fn$curves, `[[`, "breaks"))
+  }
+  pieces <- Filter(function(piece) is.null(piece$effects), Fn$pieces)
+  breaks <- function(piece) piece$curve$breaks %||% lapply(piece$margins, `[[`, "breaks")
+  stats::setNames(lapply(pieces, breaks), vapply(pieces, piece_label, "", Fn))
 }
 
 #' @rdname predict.shapegam
 #' @export
 tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE) {
-  table <- data.frame(term = as.character(colnames(x$z)), estimate = unname(x$coefficients))
+  estimates <- linear_estimates(x)
+  table <- data.frame(term = as.character(names(estimates)), estimate = unname(estimates))
   with_linear_errors(table, rep(TRUE, nrow(table)), x, conf.int, conf.level, exponentiate, ...)
 }
+
+#' @rdname predict.shapegam
+#' @export
+summary.shapegam <- function(object, ...) summary.shapefit(without_levels(object), ...)
 
 deviance_explained <- function(fit) {
   if (fit$null.deviance > 0) 1 - fit$deviance / fit$null.deviance else NA_real_
@@ -155,7 +183,7 @@ describe_fit.shapegam <- function(fit) {
   linear <- attr(fit$blueprint$linear$terms, "term.labels")
   details <- c(
     describe_rows(fit),
-    sprintf("%s: %s", fit$shapes$name, describe_shapes(fit$shapes)),
+    sprintf("%s: %s", describe_variables(fit), describe_shapes(fit$shapes)),
     if (length(linear)) paste("Linear in", enumerate(linear)),
     paste0(
       "Deviance ",
@@ -178,15 +206,33 @@ describe_fit.shapegam <- function(fit) {
   list(title = paste("Additive model:", describe_family(fit$family)), details = details)
 }
 
+# Each shaped term's predictors, with any `by`.
+describe_variables <- function(fit, with_by = TRUE) {
+  describe <- function(k) {
+    columns <- shape_columns(fit$shapes, k)
+    predictors <- toString(colnames(fit$x)[c(k, stats::na.omit(columns$second))])
+    if (with_by && !is.na(columns$by)) {
+      paste(predictors, "by", colnames(fit$x)[columns$by])
+    } else {
+      predictors
+    }
+  }
+  vapply(seq_len(nrow(fit$shapes)), describe, "")
+}
+
 #' @export
 fit_tables.shapegam <- function(fit) {
-  tables <- list(
-    `Shaped terms` = data.frame(
-      shape = describe_shapes(fit$shapes),
-      df = vapply(fit$curves, curve_dimension, 0L) - 1L,
-      row.names = fit$shapes$label
+  tables <- if (is.null(fit[["pieces"]])) {
+    list(
+      `Shaped terms` = data.frame(
+        shape = describe_shapes(fit$shapes),
+        df = vapply(fit$curves, curve_dimension, 0L) - 1L,
+        row.names = fit$shapes$label
+      )
     )
-  )
+  } else {
+    piece_tables(fit)
+  }
   tables[vapply(tables, NROW, 0) > 0]
 }
 

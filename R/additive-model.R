@@ -2,17 +2,33 @@
 # columns `z` and an `offset`.
 
 additive_model <- function(formula, data, family, call, env) {
-  read <- read_formula(formula, data, call, env, split_additive, "true suffix")
+  read <- read_formula(formula, data, call, env, split_additive)
   frame <- read$frame
-  shapes <- shaped_terms(attr(frame, "terms"))
-  read$blueprint$levels <- Map(predictor_levels, frame[shapes$variable], shapes$name, TRUE)
-  x <- shaped_columns(frame[shapes$variable], shapes, read$blueprint$levels, nrow(frame))
+  terms <- attr(frame, "terms")
+  shapes <- shaped_terms(terms)
+  swept <- swept_factor(frame, shapes)
+  # Other models keep the indicators in `z` while they fit, since their inference works from those.
+  if (!is.null(swept) && (has_pieces(shapes) || nrow(frame) * attr(swept, "levels") > 5e7)) {
+    shapes <- rbind(shapes, swept)
+  }
+  linear <- keep_terms(stats::delete.response(terms), setdiff(all_terms(terms), shapes$term))
+  coded <- encode_linear(linear, frame, names_true = TRUE)
+  read$blueprint$linear <- coded$recipe
+  read$z <- with_intercept(coded$x, linear)
+  if (!is.null(swept) && !has_pieces(shapes)) {
+    is_swept <- term_labels(linear)[coded$recipe$assign] == swept$label
+    read$blueprint$swept_columns <- colnames(coded$x)[is_swept]
+  }
+  roles <- column_roles(shapes)
+  names <- c(shapes$name, names(frame)[roles$variable[-seq_len(nrow(shapes))]])
+  read$blueprint$levels <- Map(column_levels, frame[roles$variable], names, roles$role)
+  x <- shaped_columns(frame[roles$variable], names, roles$role, read$blueprint$levels, nrow(frame))
   read["x"] <- list(if (ncol(x) > 0) x)
-  read$z <- with_intercept(read$z, read$parts$linear)
   model <- additive_response(read, family)
   model$x <- x
   model$shapes <- shapes
   model$family <- family
+  check_random_terms(model)
   model
 }
 
@@ -20,12 +36,35 @@ additive_model <- function(formula, data, family, call, env) {
 split_additive <- function(formula, data) {
   formula[[3]] <- with_literal_options(formula[[3]], environment(formula))
   terms <- read_terms(formula, data)
-  if (has_bar_term(terms)) {
-    hint <- "Every term without a shape is linear: `y ~ convex(x) + z`."
-    abort_as("unsupported", "`formula` cannot have a bar in `shapegam()`.", hint)
+  read <- read_variables(terms)[shaped_terms(terms)$variable]
+  # Each level's curve is centred, so the factor holds their levels, unless it is a random term.
+  grouped <- lapply(Filter(function(own) own$kind == "random", read), `[[`, "x")
+  is_main <- rowSums(term_uses(terms)[, attr(terms, "order") == 1, drop = FALSE]) > 0
+  by <- unique(without_nulls(lapply(read, `[[`, "by")))
+  added <- setdiff(by, c(grouped, variables_of(terms)[is_main]))
+  if (length(added)) {
+    formula[[3]] <- joined(c(terms[[3]], lapply(added, parenthesised)), "+")
+    terms <- read_terms(formula, data)
   }
-  linear <- keep_terms(terms, setdiff(all_terms(terms), shaped_terms(terms)$term))
-  list(whole = terms, linear = linear, unwrap = plain_variables)
+  # These may be in no term of their own.
+  needed <- unique(c(without_nulls(lapply(read, `[[`, "second")), by))
+  absent <- Filter(function(variable) is.na(variable_place(terms, variable)), needed)
+  if (length(absent)) {
+    factors <- attr(terms, "factors")
+    rows <- matrix(
+      0L,
+      length(absent),
+      ncol(factors),
+      dimnames = list(lapply(absent, deparse1), NULL)
+    )
+    attr(terms, "factors") <- rbind(factors, rows)
+    attr(terms, "variables") <- as.call(c(quote(list), variables_of(terms), absent))
+  }
+  list(
+    whole = terms,
+    unwrap = plain_variables,
+    also = vapply(needed, variable_place, 0L, terms = terms)
+  )
 }
 
 additive_response <- function(read, family) {
@@ -42,11 +81,23 @@ additive_response <- function(read, family) {
   model
 }
 
-shaped_columns <- function(columns, shapes, levels, count) {
-  x <- matrix(0, count, nrow(shapes), dimnames = list(NULL, shapes$name))
-  for (k in seq_len(nrow(shapes))) {
-    name <- shapes$name[k]
-    x[, k] <- as_numbers(encode_column(columns[[k]], name, levels[[k]]), name)
+column_levels <- function(column, name, role) {
+  switch(
+    role,
+    predictor = predictor_levels(column, name, TRUE),
+    by = by_levels(column, name),
+    group_levels(column, name)
+  )
+}
+
+shaped_columns <- function(columns, names, roles, levels, count) {
+  x <- matrix(0, count, length(names), dimnames = list(NULL, names))
+  for (k in seq_along(names)) {
+    x[, k] <- if (roles[k] == "predictor") {
+      as_numbers(encode_column(columns[[k]], names[k], levels[[k]]), names[k])
+    } else {
+      group_codes(columns[[k]], names[k], levels[[k]], roles[k] == "random")
+    }
   }
   x
 }
@@ -60,9 +111,11 @@ prepare_newdata.shapegam <- function(fit, newdata, linear = NULL) {
   blueprint <- fit$blueprint
   frame <- new_frame(blueprint, newdata)
   recipe <- blueprint$linear
+  roles <- column_roles(fit$shapes)
+  # New data have no response before their variables.
+  columns <- frame[roles$variable - 1]
   new <- list(
-    # New data have no response before their variables.
-    x = shaped_columns(frame[fit$shapes$variable - 1], fit$shapes, blueprint$levels, nrow(frame)),
+    x = shaped_columns(columns, colnames(fit$x), roles$role, blueprint$levels, nrow(frame)),
     z = with_intercept(encode_linear(recipe$terms, frame, recipe)$x, recipe$terms),
     offset = total_offset(frame),
     row_names = row.names(frame)

@@ -2,22 +2,27 @@
 #'
 #' This draws a panel for each term, on the scale of the link. The points are partial residuals: the
 #' term plus the working residuals. The rug marks the observed values. A linear term that has no
-#' single variable, such as an interaction, is drawn against its own value.
+#' single variable, such as an interaction, is drawn against its own value. A term with `by` has a
+#' panel for each level. A surface is drawn as contours, and the intercepts of a random term, or of a
+#' factor with very many levels, against the quantiles of a normal distribution.
 #'
 #' Outside the Gaussian family a few working residuals are huge, and separated rows are far away.
 #' The vertical axis leaves both out, unless `ylim` is given.
 #'
 #' @param x A fit from [shapegam()].
 #' @param ... Graphical parameters for [plot.default()], such as `ylim`, or `log = "x"`.
+#' @param interval,level Whether to shade the `"confidence"` interval of each `s()` curve, or
+#'   `"none"`, and its level.
 #' @param which The terms to draw, by position or by label. The default is all.
 #' @returns `x`, invisibly.
 #' @examples
-#' fit <- shapegam(mpg ~ convex(wt, "decreasing") + decreasing(hp) + factor(am), data = mtcars)
+#' fit <- shapegam(mpg ~ s(wt, shape = "decreasing") + decreasing(hp) + factor(am), data = mtcars)
 #' plot(fit)
 #' plot(fit, which = 2, log = "x")
 #' @export
-plot.shapegam <- function(x, ..., which = NULL) {
+plot.shapegam <- function(x, ..., which = NULL, interval = "confidence", level = 0.95) {
   check_format(x)
+  level <- shaded_level(x, interval, level, !missing(interval))
   effects <- term_values(x, x)
   labels <- colnames(effects)
   if (length(labels) == 0) {
@@ -27,34 +32,127 @@ plot.shapegam <- function(x, ..., which = NULL) {
   if (anyNA(chosen)) {
     abort_must("argument", "which", paste("among the terms", enumerate(code(labels))), which)
   }
-  before <- arrange_panels(length(chosen))
+  panels <- unlist(lapply(chosen, term_panels, fit = x, effects = effects), recursive = FALSE)
+  before <- arrange_panels(length(panels))
   on.exit(graphics::par(before))
-  used <- model_weights(x) > 0
-  ordinary <- setdiff(which(used), x$separated)
-  shown <- if (length(ordinary)) ordinary else which(used)
+  used <- which(model_weights(x) > 0)
   residuals <- working_values(x)$residuals
+  shown <- setdiff(used, x$separated)
   tail <- if (x$family$link == "identity") 0 else 0.025
-  reach <- stats::quantile(residuals[shown], c(tail, 1 - tail))
-  trimmed <- pmin(pmax(residuals[shown], reach[1]), reach[2])
-  for (term in chosen) {
-    effect <- effects[, term]
-    defaults <- list(ylab = labels[term], ylim = range(effect[shown], effect[shown] + trimmed))
-    draw_term(term_panel(x, term, effect), used, effect + residuals, defaults, ...)
+  reach <- stats::quantile(residuals[if (length(shown)) shown else used], c(tail, 1 - tail))
+  points <- list(
+    shown = shown,
+    all = residuals,
+    trimmed = pmin(pmax(residuals, reach[1]), reach[2])
+  )
+  for (panel in panels) {
+    rows <- intersect(panel$rows, used)
+    if (is.null(panel$draw)) {
+      draw_curve_panel(panel, rows, effects[, panel$term], points, level, ...)
+    } else {
+      panel$draw(rows, ...)
+    }
   }
   invisible(x)
 }
 
+# The level of the shading, or NULL for none.
+shaded_level <- function(fit, interval, level, is_asked) {
+  if (check_choice(interval, "interval", c("confidence", "none")) == "none") {
+    return(NULL)
+  }
+  if (is_asked && nrow(fit$shapes) && all(is_unpenalised(fit$shapes))) {
+    refuse_intervals(fit, "Confidence intervals are")
+  }
+  check_level(level)
+}
+
+# `points` has `all` the residuals, and the `trimmed` ones, of which those `shown` set the axis.
+draw_curve_panel <- function(panel, rows, effect, points, level, ...) {
+  own <- if (any(rows %in% points$shown)) intersect(rows, points$shown) else rows
+  defaults <- list(ylab = panel$label, ylim = range(effect[own], (effect + points$trimmed)[own]))
+  if (!is.null(level) && !is.null(panel$limits)) {
+    grid <- grid_over(panel$x[rows], 200, is_logarithmic("x", ...))
+    limits <- panel$limits(grid, level)
+    defaults$ylim <- range(defaults$ylim, limits[ceiling(length(grid) * 1:9 / 10), ], na.rm = TRUE)
+    defaults$panel.first <- as.call(list(function() shade_between(grid, limits)))
+  }
+  draw_term(panel, rows, effect + points$all, defaults, ...)
+}
+
+# A term's panels, each with its `label` and its `rows`. One that is no curve can `draw` itself.
+term_panels <- function(term, fit, effects) {
+  k <- match(term, fit$shapes$term)
+  common <- list(term = term, label = colnames(effects)[term], rows = seq_len(nrow(effects)))
+  if (is.na(k) || is.null(fit[["pieces"]])) {
+    return(list(c(common, term_panel(fit, term, effects[, term]))))
+  }
+  lapply(pieces_of(fit, k), function(piece) {
+    label <- piece_label(piece, fit, short_labels(fit)[k])
+    panel <- list(term = term, label = label, rows = piece_rows(fit, piece, fit$x))
+    if (!is.null(piece$effects)) {
+      panel$draw <- function(rows, ...) draw_intercepts(piece$effects, label, ...)
+    } else if (!is.null(piece$margins)) {
+      panel$draw <- function(rows, ...) draw_surface(fit, piece, rows, label, ...)
+    } else {
+      panel <- c(panel, shaped_panel(fit, k, function(x) piece_values(piece, list(x))))
+      panel$limits <- if (fit$shapes$kind[k] == "curve") {
+        function(grid, level) curve_limits(fit, piece, grid, level)
+      }
+    }
+    panel
+  })
+}
+
+shaped_panel <- function(fit, k, of) {
+  column <- fit$model[[fit$shapes$variable[k]]]
+  list(
+    column = column,
+    name = fit$shapes$name[k],
+    levels = fit$blueprint$levels[[k]],
+    x = fit$x[, k],
+    of = of
+  )
+}
+
+curve_limits <- function(fit, piece, grid, level) {
+  x <- fit$x[rep(piece_rows(fit, piece, fit$x)[1], length(grid)), , drop = FALSE]
+  x[, piece$shape] <- grid
+  found <- rough_values(fit, fit$rough, matrix(0, nrow(x), ncol(fit$z)), x, piece$shape)
+  link_limits(found, piece_values(piece, list(grid)), level, fit$rough$df)[, -1, drop = FALSE]
+}
+
+draw_intercepts <- function(effects, label, ...) {
+  effects <- sort(effects)
+  quantiles <- stats::qnorm(stats::ppoints(length(effects)))
+  draw_points(quantiles, effects, list(xlab = "Normal quantile", ylab = label), ...)
+  graphics::abline(mean(effects), without_na(stats::sd(effects)), col = plot_colours[["fit"]])
+}
+
+draw_surface <- function(fit, piece, rows, label, ...) {
+  columns <- c(piece$shape, shape_columns(fit$shapes, piece$shape)$second)
+  blueprint <- list(
+    response = label,
+    columns = colnames(fit$x)[columns],
+    levels = fit$blueprint$levels[columns],
+    prototypes = lapply(fit$model[column_roles(fit$shapes)$variable[columns]], prototype_of)
+  )
+  surface <- list(x = fit$x[rows, columns], y = fit$y[rows], piece = piece, blueprint = blueprint)
+  plot_contours(structure(surface, class = "additive_surface"), ...)
+}
+
+#' @export
+fit_surface.additive_surface <- function(fit, x) piece_values(fit$piece, list(x[, 1], x[, 2]))
+
 # What a term is drawn against: the `x` of each row, the axis's `name`, the `column` that it came
 # from and its `levels`, and the term as a function `of` x.
 term_panel <- function(fit, term, effect) {
-  variables <- which(term_uses(stats::terms(fit))[, term])
-  panel <- list(column = fit$model[[variables[1]]], name = names(fit$model)[variables[1]])
   k <- match(term, fit$shapes$term)
   if (!is.na(k)) {
-    panel$name <- fit$shapes$name[k]
-    panel$levels <- fit$blueprint$levels[[k]]
-    return(c(panel, list(x = fit$x[, k], of = function(x) curve_values(fit$curves[[k]], x))))
+    return(shaped_panel(fit, k, function(x) curve_values(fit$curves[[k]], x)))
   }
+  variables <- which(term_uses(stats::terms(fit))[, term])
+  panel <- list(column = fit$model[[variables[1]]], name = names(fit$model)[variables[1]])
   if (length(variables) > 1 || NCOL(panel$column) > 1) {
     return(list(name = "The term's value", x = effect, of = identity))
   }

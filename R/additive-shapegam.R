@@ -107,15 +107,15 @@ shapegam <- function(
   family <- check_family(family, parent.frame())
   model <- additive_model(formula, data, family, match.call(), parent.frame())
   found <- solve_additive(model, max_iter)
+  model$family <- found$family
   fields <- c(
-    found[c("coefficients", "curves", "deviance", "dimension", "separated")],
+    solution_fields(found),
     found[c("violation", "gap", "dual_residual")],
     list(
       linear.predictors = stats::setNames(found$eta, model$row_names),
       null.deviance = null_deviance(model, max_iter),
       offset = model$offset,
       shapes = model$shapes,
-      family = family,
       max_iter = max_iter
     )
   )
@@ -127,13 +127,27 @@ shapegam <- function(
     status = found$status,
     iterations = found$iterations
   )
-  warn_additive(fit, found$confounded)
+  warn_additive(fit, found[["confounded"]])
   with_call(fit, match.call(), "shapegam")
+}
+
+solution_fields <- function(found) {
+  names <- c(
+    "coefficients",
+    "curves",
+    "deviance",
+    "dimension",
+    "separated",
+    "family",
+    "pieces",
+    "rough"
+  )
+  sapply(names, function(name) found[[name]], simplify = FALSE)
 }
 
 # That of the offset and a constant, or of the offset alone in a linear model without an intercept.
 null_deviance <- function(model, max_iter) {
-  has_constant <- attr(model$blueprint$terms, "intercept") == 1 || ncol(model$x) > 0
+  has_constant <- attr(model$blueprint$terms, "intercept") == 1 || needs_constant(model)
   weights <- model_weights(model)
   if (has_constant && is.null(model$offset)) {
     mean <- rep(sum(weights / sum(weights) * model$y), length(weights))
@@ -142,5 +156,7 @@ null_deviance <- function(model, max_iter) {
   model$x <- model$x[, 0, drop = FALSE]
   model$z <- matrix(1, length(weights), has_constant)
   model$shapes <- model$shapes[0, ]
+  # An estimate of theta is kept as it is.
+  model$family$theta <- NULL
   solve_additive(model, max_iter)$deviance
 }

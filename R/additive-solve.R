@@ -8,36 +8,37 @@ solve_additive <- function(model, max_iter, straight = NULL, dropped = NULL) {
   used <- if (min(weights) == 0) which(weights > 0)
   take <- function(values) if (is.null(used)) values else take_rows(values, used)
   x <- take(model$x)
-  shaped <- setdiff(seq_len(ncol(x)), c(straight, dropped))
-  # A shaped term can take any level, so it brings a constant even where the formula removes it.
-  needs_constant <- ncol(x) > 0 && !identical(colnames(model$z)[1], "(Intercept)")
+  shaped <- setdiff(seq_len(nrow(model$shapes)), c(straight, dropped))
+  constant <- if (needs_constant(model)) 1
   lines <- x[, straight, drop = FALSE] - rep(x[1, straight], each = nrow(x))
   z <- take(model$z)
-  problem <- c(
-    list(
-      x = if (length(shaped) < ncol(x)) x[, shaped, drop = FALSE] else x,
-      z = if (needs_constant || length(lines)) cbind(z, if (needs_constant) 1, lines) else z,
-      y = take(model$y),
-      weights = take(weights),
-      offset = take(model$offset),
-      max_iter = max_iter
-    ),
-    lapply(model$shapes[c("values", "slopes", "smooth")], `[`, shaped)
+  problem <- list(
+    z = if (length(c(constant, straight))) cbind(z, constant, lines) else z,
+    y = take(model$y),
+    weights = take(weights),
+    offset = take(model$offset),
+    max_iter = max_iter
   )
-  problem$smooth <- as.double(problem$smooth)
-  found <- with_best_theta(model$family, problem$y, problem$weights, function(family) {
-    call_core(rust_additive_fit, c(problem, list(family = core_family(family))), "Fitting")
-  })
-
-  extra <- without_na(found$linear[seq_along(found$linear) > ncol(z)])
-  curves <- rep(list(line_curve(0, 0)), ncol(x))
-  curves[shaped] <- found$curves
-  curves[straight] <- Map(line_curve, x[1, straight], extra[needs_constant + seq_along(straight)])
-  if (needs_constant) {
-    curves[[1]]$coefficients <- curves[[1]]$coefficients + extra[1]
+  if (has_pieces(model$shapes)) {
+    found <- solve_pieces(model, problem, x, shaped)
+  } else {
+    problem$x <- if (length(shaped) < ncol(x)) x[, shaped, drop = FALSE] else x
+    found <- solve_by_sweeping(model, problem, shaped) %||% solve_polygons(model, problem, shaped)
+    extra <- without_na(found$linear[seq_along(found$linear) > ncol(z)])
+    curves <- rep(list(line_curve(0, 0)), ncol(x))
+    curves[shaped] <- found$curves
+    curves[straight] <- Map(
+      line_curve,
+      x[1, straight],
+      extra[length(constant) + seq_along(straight)]
+    )
+    if (length(constant)) {
+      curves[[1]]$coefficients <- curves[[1]]$coefficients + extra[1]
+    }
+    found$curves <- stats::setNames(curves, model$shapes$label)
   }
-  found$curves <- stats::setNames(curves, model$shapes$label)
   found$coefficients <- stats::setNames(found$linear[seq_len(ncol(z))], colnames(z))
+  found$shapes <- model$shapes
   if (!is.null(used)) {
     found$eta <- replace(additive_link(found, model), used, found$eta)
     found$separated <- used[found$separated]
@@ -45,6 +46,18 @@ solve_additive <- function(model, max_iter, straight = NULL, dropped = NULL) {
   found$fitted <- inverse_link(model$family, found$eta)
   found$deviance <- sum(deviance_shares(found$family, model$y, found$fitted, weights))
   found
+}
+
+needs_constant <- function(model) {
+  !is.na(level_holder(model$shapes)) && !identical(colnames(model$z)[1], "(Intercept)")
+}
+
+solve_polygons <- function(model, problem, shaped) {
+  problem <- c(problem, lapply(model$shapes[c("values", "slopes", "smooth")], `[`, shaped))
+  problem$smooth <- as.double(problem$smooth)
+  with_best_theta(model$family, problem$y, problem$weights, function(family) {
+    call_core(rust_additive_fit, c(problem, list(family = core_family(family))), "Fitting")
+  })
 }
 
 # Refits a fit's prepared model, without warnings: to another response `y`, on some `rows` alone, or
@@ -79,12 +92,11 @@ curve_values <- function(curve, x) {
   if (anyNA(x)) replace(values, is.na(x), NA) else values
 }
 
-# The linear predictor of a solution's `curves` and `coefficients`, at the `x`, `z` and `offset` of
-# `rows`.
+# The linear predictor of a solution, at the `x`, `z` and `offset` of `rows`.
 additive_link <- function(solution, rows) {
   eta <- drop(rows$z %*% without_na(solution$coefficients)) + (rows$offset %||% 0)
-  for (k in seq_along(solution$curves)) {
-    eta <- eta + curve_values(solution$curves[[k]], rows$x[, k])
+  for (k in seq_len(nrow(solution$shapes))) {
+    eta <- eta + shaped_values(solution, rows$x, k)
   }
   eta
 }
@@ -93,8 +105,8 @@ additive_link <- function(solution, rows) {
 term_values <- function(fit, rows) {
   labels <- attr(stats::terms(fit), "term.labels")
   values <- matrix(0, nrow(rows$z), length(labels), dimnames = list(NULL, labels))
-  for (k in seq_along(fit$curves)) {
-    values[, fit$shapes$term[k]] <- curve_values(fit$curves[[k]], rows$x[, k])
+  for (k in seq_len(nrow(fit$shapes))) {
+    values[, fit$shapes$term[k]] <- shaped_values(fit, rows$x, k)
   }
   owners <- column_terms(fit)
   coefficients <- without_na(fit$coefficients)
@@ -107,9 +119,9 @@ term_values <- function(fit, rows) {
 }
 
 # Each linear column's mean effect. As in glm(), it is taken out only if there is an intercept.
-linear_centres <- function(fit) {
-  without_na(fit$coefficients) * if (anyNA(column_terms(fit))) colMeans(fit$z) else 0
-}
+linear_centres <- function(fit) without_na(fit$coefficients) * column_centres(fit)
+
+column_centres <- function(fit) colMeans(fit$z) * anyNA(column_terms(fit))
 
 # The label of each linear column's term, and NA for the intercept.
 column_terms <- function(fit) {

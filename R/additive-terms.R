@@ -2,29 +2,40 @@
 # name.
 
 shape_signatures <- list(
-  increasing = function(x, smooth = FALSE) NULL,
-  decreasing = function(x, smooth = FALSE) NULL,
-  convex = function(x, monotone = "none", smooth = FALSE) NULL,
-  concave = function(x, monotone = "none", smooth = FALSE) NULL
+  increasing = function(x, smooth = FALSE, by = NULL) NULL,
+  decreasing = function(x, smooth = FALSE, by = NULL) NULL,
+  convex = function(x, monotone = "none", smooth = FALSE, by = NULL) NULL,
+  concave = function(x, monotone = "none", smooth = FALSE, by = NULL) NULL
 )
 
 is_shaped <- function(expression) {
-  is.call(expression) &&
-    is.symbol(expression[[1]]) &&
-    as.character(expression[[1]]) %in% names(shape_signatures)
+  rlang::is_call(expression, names(shape_signatures), ns = "") || is_smooth_call(expression)
 }
+
+# Within a function, a bar is R's "or".
+is_read <- function(variable) is_shaped(variable) || is_bar(variable)
 
 has_shaped <- function(expression) {
   is_shaped(expression) || is.call(expression) && any(vapply(as.list(expression), has_shaped, NA))
 }
 
-# A term's variable `x`, how its `values` and its `slopes` move, and whether it is `smooth`.
+# A term's `kind` and its variable `x`, with any `second` one and any `by`, and those fields of
+# `shape_table()` that apply to it.
+read_term <- function(term, env) {
+  if (is_bar(term)) {
+    read_random(term)
+  } else if (is_smooth_call(term)) {
+    read_smooth(term, env)
+  } else {
+    read_shape(term, env)
+  }
+}
+
 read_shape <- function(term, env) {
   kind <- as.character(term[[1]])
   signature <- shape_signatures[[kind]]
   refuse <- function(reason) {
-    usage <- paste0("It takes ", enumerate(code(names(formals(signature)))), ".")
-    abort_as("argument", paste0("The term ", code(deparse1(term)), " is wrong: ", reason), usage)
+    refuse_term(term, reason, paste0("It takes ", enumerate(code(names(formals(signature)))), "."))
   }
   attempt <- function(step) tryCatch(step, error = function(error) refuse(conditionMessage(error)))
   given <- as.list(attempt(match.call(signature, term)))[-1]
@@ -32,7 +43,9 @@ read_shape <- function(term, env) {
   is_curved <- kind %in% c("convex", "concave")
   directions <- c("none", "increasing", "decreasing")
   list(
+    kind = "polygon",
     x = given$x %||% refuse("it has no variable."),
+    by = given$by,
     values = if (is_curved) check_choice(option("monotone"), "monotone", directions) else kind,
     slopes = switch(kind, convex = "increasing", concave = "decreasing", "none"),
     smooth = check_flag(option("smooth"), "smooth")
@@ -43,9 +56,12 @@ read_shape <- function(term, env) {
 # there may stand for something else.
 with_literal_options <- function(expression, env) {
   if (is_shaped(expression)) {
-    variable <- read_shape(expression, env)$x
+    variables <- read_term(expression, env)[c("x", "second", "by")]
     for (k in seq_along(expression)[-1]) {
-      if (!identical(expression[[k]], variable)) expression[[k]] <- eval(expression[[k]], env)
+      is_variable <- any(vapply(variables, identical, NA, expression[[k]]))
+      if (!is_variable && length(all.vars(expression[[k]]))) {
+        expression[k] <- list(eval(expression[[k]], env))
+      }
     }
   } else if (has_shaped(expression)) {
     for (k in which(vapply(as.list(expression), has_shaped, NA))) {
@@ -55,12 +71,20 @@ with_literal_options <- function(expression, env) {
   expression
 }
 
-# A row for each shaped term, with its place among the formula's terms and among its variables.
+# The variables of `terms` that are read and not evaluated, as `read_term()` gives them, and NULL
+# for the others.
+read_variables <- function(terms) {
+  read <- function(variable) if (is_read(variable)) read_term(variable, environment(terms))
+  c(list(NULL), lapply(variables_of(terms)[-1], read))
+}
+
+# A row for each shaped term.
 shaped_terms <- function(terms) {
   variables <- variables_of(terms)
   uses <- term_uses(terms)
-  is_own <- vapply(variables, is_shaped, NA) & seq_along(variables) > 1
-  inner <- plain_variables(terms)
+  read <- read_variables(terms)
+  is_own <- lengths(read) > 0
+  inner <- plain_variables(terms, read)
   is_misplaced <- vapply(inner, has_shaped, NA) |
     is_own & rowSums(uses[, attr(terms, "order") > 1, drop = FALSE]) > 0
   if (any(is_misplaced)) {
@@ -75,32 +99,93 @@ shaped_terms <- function(terms) {
     )
   }
   places <- which(uses & is_own, arr.ind = TRUE)
-  shapes <- lapply(variables[places[, 1]], read_shape, environment(terms))
-  field <- function(name, type) vapply(shapes, `[[`, type, name)
+  shape_table(read[places[, 1]], terms, places[, 1], places[, 2])
+}
+
+# For each term that was `read`:
+# * its place among the formula's terms, and those of its `variable`, its `second` one and its `by`
+#   among the variables;
+# * its `kind`: a "polygon", which has no penalty, a "curve", a "surface", or the "random" or
+#   "fixed" intercepts of a factor;
+# * how its `values` and its `slopes` move, whether a polygon is `smooth`, and a spline's `size`.
+shape_table <- function(read, terms, variable, term) {
+  field <- function(name, default) vapply(read, function(own) own[[name]] %||% default, default)
+  place <- function(name) vapply(read, function(own) variable_place(terms, own[[name]]), 0L)
   list2DF(list(
-    label = attr(terms, "term.labels")[places[, 2]],
-    term = unname(places[, 2]),
-    variable = unname(places[, 1]),
-    name = vapply(inner[places[, 1]], deparse1, ""),
-    values = field("values", ""),
-    slopes = field("slopes", ""),
-    smooth = field("smooth", NA)
+    label = attr(terms, "term.labels")[term],
+    term = unname(term),
+    variable = unname(variable),
+    name = vapply(read, function(own) own$name %||% deparse1(own$x), ""),
+    values = field("values", "none"),
+    slopes = field("slopes", "none"),
+    smooth = field("smooth", FALSE),
+    kind = field("kind", ""),
+    size = field("size", 0),
+    second = place("second"),
+    second_values = field("second_values", "none"),
+    second_size = field("second_size", 0),
+    by = place("by")
   ))
 }
 
+variable_place <- function(terms, variable) {
+  Position(function(other) identical(other, variable), variables_of(terms))
+}
+
+# The columns of `x` are each shape's first variable, then the second ones, and then those of `by`.
+# These are the latter two for the shape `k`, or NA. Fits that were saved before them have none.
+shape_columns <- function(shapes, k) {
+  is_given <- !is.na(c(shapes[["second"]], shapes[["by"]]))
+  columns <- ifelse(is_given, nrow(shapes) + cumsum(is_given), NA_integer_)
+  list(second = columns[k], by = columns[nrow(shapes) + k])
+}
+
+# For each column of `x`, its `variable` among the formula's, its `shape`, and its `role`: a
+# "predictor", a "by", or "random" or "fixed" intercepts.
+column_roles <- function(shapes) {
+  count <- nrow(shapes)
+  variable <- c(shapes$variable, shapes[["second"]], shapes[["by"]])
+  role <- rep(c("predictor", "predictor", "by"), each = count)
+  role[which(is_grouping(shapes))] <- shapes$kind[is_grouping(shapes)]
+  given <- which(!is.na(variable))
+  list(variable = variable[given], shape = (given - 1) %% count + 1, role = role[given])
+}
+
+shape_kinds <- function(shapes) shapes[["kind"]] %||% rep("polygon", nrow(shapes))
+
+is_grouping <- function(shapes) shape_kinds(shapes) %in% c("random", "fixed")
+
+# The first curve or surface, or NA. It can take any level, so it brings a constant even where the
+# formula removes that.
+level_holder <- function(shapes) match(FALSE, is_grouping(shapes))
+
 # The formula's variables, with each shaped one unwrapped.
-plain_variables <- function(terms) {
-  variables <- variables_of(terms)
-  unwrap <- function(term) if (is_shaped(term)) read_shape(term, environment(terms))$x else term
-  c(variables[1], lapply(variables[-1], unwrap))
+plain_variables <- function(terms, read = read_variables(terms)) {
+  Map(function(variable, own) own$x %||% variable, variables_of(terms), read)
+}
+
+# The shape of one curve, as `s()` takes it.
+shape_of <- function(shape) {
+  curvature <- c(increasing = "convex", decreasing = "concave", none = "none")[[shape$slopes]]
+  setdiff(c(curvature, shape$values), "none")
 }
 
 describe_shapes <- function(shapes) {
-  curvature <- c(increasing = "convex", decreasing = "concave", none = NA)[shapes$slopes]
-  words <- cbind(ifelse(shapes$smooth, "smooth", NA), curvature, shapes$values)
-  vapply(
-    seq_len(nrow(shapes)),
-    function(k) paste(setdiff(words[k, ], c(NA, "none")), collapse = ", "),
-    ""
-  )
+  kinds <- shape_kinds(shapes)
+  describe <- function(k) {
+    shape <- lapply(shapes, `[`, k)
+    switch(
+      kinds[k],
+      polygon = toString(c(if (shape$smooth) "smooth", shape_of(shape))),
+      curve = toString(c("penalised", shape_of(shape))),
+      surface = paste(
+        "surface,",
+        sub("none", "free", shape$values),
+        "and",
+        sub("none", "free", shape$second_values)
+      ),
+      paste(kinds[k], "intercepts")
+    )
+  }
+  vapply(seq_len(nrow(shapes)), describe, "")
 }

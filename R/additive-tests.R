@@ -3,7 +3,12 @@
 #' @export
 null_test.shapegam <- function(fit, term) {
   term <- shaped_term(fit, term)
-  is_curved <- fit$shapes$slopes[term] != "none"
+  kind <- shape_kinds(fit$shapes)[term]
+  if (!kind %in% c("polygon", "curve") || !is.na(shape_columns(fit$shapes, term)$by)) {
+    hint <- "`anova()` compares a fit with one that lacks the term."
+    abort_as("unsupported", "`shape_test()` needs a term in one predictor, with no `by`.", hint)
+  }
+  is_curved <- fit$shapes$slopes[term] != "none" || fit$shapes$values[term] == "none"
   if (is_curved) {
     fit$shapes$values[term] <- "none"
   }
@@ -50,11 +55,18 @@ test_statistics.additive_test <- function(test, responses) {
 #' @export
 model_space.shapegam <- function(fit) {
   family <- list(likelihood_of(fit$family), fit$family$link, has_known_scale(fit$family))
+  roles <- column_roles(fit$shapes)
+  # The columns of one term match another fit's only if all its variables do.
+  terms <- paste(
+    describe_shapes(fit$shapes),
+    ifelse(tabulate(roles$shape) > 1, describe_variables(fit), "")
+  )
+  is_free <- fit$shapes$values == "none" & !is_grouping(fit$shapes)
   list(
     setting = list(family = family, offset = fit[["offset"]]),
-    shapes = describe_shapes(fit$shapes),
-    holds_line = fit$shapes$values == "none",
-    holds_level = ncol(fit$x) > 0
+    shapes = terms[roles$shape],
+    holds_line = seq_along(roles$shape) %in% which(is_free),
+    holds_level = !is.na(level_holder(fit$shapes))
   )
 }
 
@@ -64,7 +76,7 @@ term_columns.shapegam <- function(fit) {
   droppable <- if (length(term_labels(terms))) stats::drop.scope(terms)
   own <- function(label) {
     list(
-      x = which(fit$shapes$label == label),
+      x = which(fit$shapes$label[column_roles(fit$shapes)$shape] == label),
       z = which(column_terms(fit) == label),
       is_droppable = label %in% droppable
     )
@@ -74,17 +86,18 @@ term_columns.shapegam <- function(fit) {
 
 #' @export
 without_term.shapegam <- function(fit, term) {
-  # The last shaped term leaves its level behind.
-  is_last <- ncol(fit$x) == 1 && length(term$x) == 1 && !"(Intercept)" %in% colnames(fit$z)
+  had_constant <- needs_constant(fit)
   fit$x <- without_columns(fit$x, term$x)
   fit$z <- without_columns(fit$z, term$z)
-  if (is_last) {
+  fit$blueprint$levels[term$x] <- NULL
+  fit$shapes <- fit$shapes[!seq_len(nrow(fit$shapes)) %in% term$x, ]
+  # The last shaped term leaves its level behind.
+  if (had_constant && !needs_constant(fit)) {
     fit$z <- cbind(`(Intercept)` = 1, fit$z)
   }
-  fit$shapes <- fit$shapes[!seq_len(nrow(fit$shapes)) %in% term$x, ]
   found <- refit_additive(fit)
-  fields <- c("coefficients", "curves", "deviance", "dimension", "separated", "family")
-  fit[fields] <- found[fields]
+  fields <- solution_fields(found)
+  fit[names(fields)] <- fields
   fit[c("fitted.values", "residuals")] <- list(found$fitted, fit$y - found$fitted)
   fit
 }

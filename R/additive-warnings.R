@@ -3,7 +3,7 @@
 warn_additive <- function(fit, confounded) {
   if (!fit$converged) {
     remedy <- if (fit$status == "stalled") {
-      "Look for extreme values or weights, or use `smooth = TRUE`."
+      "Look for extreme values or weights, or use `s()` terms."
     } else {
       "Raise `max_iter`."
     }
@@ -17,6 +17,7 @@ warn_additive <- function(fit, confounded) {
   aliased <- names(which(is.na(fit$coefficients)))
   doubts <- c(
     describe_confounded(fit, confounded),
+    describe_confounded_pieces(fit),
     if (length(aliased)) {
       paste0(
         "The linear column ",
@@ -52,6 +53,14 @@ describe_confounded <- function(fit, groups) {
   vapply(groups, describe, "")
 }
 
+describe_confounded_pieces <- function(fit) {
+  pieces <- Filter(function(piece) piece$is_confounded, fit[["pieces"]])
+  if (length(pieces)) {
+    labels <- enumerate(code(vapply(pieces, piece_label, "", fit)))
+    paste("The straight part of", labels, "cannot be told apart from the other terms.")
+  }
+}
+
 warn_separated <- function(fit) {
   culprits <- separating_terms(fit)
   edge <- if (likelihood_of(fit$family) == "binomial") "probability is 0 or 1" else "mean is 0"
@@ -67,8 +76,9 @@ warn_separated <- function(fit) {
     ),
     paste(
       "The best effect there may be infinite, and then the one reported is merely large.",
-      if (!all(fit$shapes$smooth[fit$shapes$label %in% culprits])) {
-        "A term with `smooth = TRUE` is seldom separated."
+      "Such a fit is too sure of new rows.",
+      if (any(fit$shapes$label[is_unpenalised(fit$shapes)] %in% culprits)) {
+        "An `s()` term of the same shape stays finite."
       }
     )
   )

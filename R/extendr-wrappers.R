@@ -33,3 +33,6 @@ rust_multivariate <- function(problem, host) .Call(wrap__rust_multivariate, prob
 rust_conlm <- function(problem, host) .Call(wrap__rust_conlm, problem, host)
 rust_conlm_directions <- function(problem, host) .Call(wrap__rust_conlm_directions, problem, host)
 rust_conlm_extents <- function(problem, host) .Call(wrap__rust_conlm_extents, problem, host)
+rust_smooth_fit <- function(request, host) .Call(wrap__rust_smooth_fit, request, host)
+rust_surface_values <- function(request, host) .Call(wrap__rust_surface_values, request, host)
+rust_smooth_test <- function(request, host) .Call(wrap__rust_smooth_test, request, host)

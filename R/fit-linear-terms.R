@@ -110,7 +110,10 @@ has_linear_terms <- function(fit) length(linear_estimates(fit)) > 0
 
 # The `estimates`, their `covariance`, the `scores` whose cross-product that is, the `df` of their
 # tests, any `doubts`, and the `system`.
-linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) {
+linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) UseMethod("linear_inference")
+
+#' @export
+linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
   warn_of_dots(...)
   require_support(fit, "errors", "vcov()")
   type <- check_choice(type, "type", c("HC1", "HC3", "const"))

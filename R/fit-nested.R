@@ -64,7 +64,10 @@ refit_response.default <- function(fit, y) {
 }
 
 # `reduced` may hold the fit without each term.
-test_terms <- function(fit, terms, options, reduced = NULL) {
+test_terms <- function(fit, terms, options, reduced = NULL) UseMethod("test_terms")
+
+#' @export
+test_terms.default <- function(fit, terms, options, reduced = NULL) {
   is_linear <- vapply(terms, function(term) length(term$x) == 0, NA)
   found <- if (any(is_linear)) linear_inference(fit, options$type, options$cluster)
   test <- function(label) {
@@ -79,7 +82,10 @@ test_terms <- function(fit, terms, options, reduced = NULL) {
   sapply(names(terms), test, simplify = FALSE)
 }
 
-compare_fits <- function(first, second, options) {
+compare_fits <- function(first, second, options) UseMethod("compare_fits")
+
+#' @export
+compare_fits.default <- function(first, second, options) {
   check_same_data(first, second)
   is_rising <- is_nested(first, second)
   if (!is_rising && !is_nested(second, first)) {
@@ -166,7 +172,7 @@ wald_test <- function(found, contrasts) {
     df = count,
     statistic = NA,
     p.value = NA,
-    method = paste0("Wald test (", errors[[found$type]], ")")
+    method = paste0("Wald test (", found$label %||% errors[[found$type]], ")")
   )
   tested <- names(found$estimates)[colSums(contrasts != 0) > 0]
   doubts <- Filter(function(doubt) any(doubt$terms %in% tested), found$doubts)

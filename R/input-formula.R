@@ -5,7 +5,8 @@
 #
 # `split(formula, data)` returns the terms of the `whole` model, and its `shaped` and `linear` ones,
 # either of which may be NULL. If the whole has calls that are read and not evaluated, `unwrap`
-# takes terms and gives what to evaluate for each variable.
+# takes terms and gives what to evaluate for each variable, and `also` numbers the variables that
+# such calls need besides.
 #
 # Returns the model `frame`, its `parts` from `split`, the `blueprint` that reads new data, and the
 # columns of the shaped terms `x` and of the linear ones `z`. `accepts` is as in `as_model()`.
@@ -124,7 +125,7 @@ find_bounds <- function(call, data, env, formula_env) {
 # values for each row, which become columns named in parentheses.
 model_frame <- function(parts, data, call, env, extras = NULL) {
   whole <- parts$whole
-  terms <- keep_terms(whole, all_terms(whole), c(1, attr(whole, "offset")))
+  terms <- keep_terms(whole, all_terms(whole), c(1, attr(whole, "offset"), parts$also))
   unwrap <- parts$unwrap %||% variables_of
   # As in lm(), a variable that the formula removes still takes out the rows where it is missing.
   removed <- unwrap(whole)[!term_variables(whole) %in% term_variables(terms)]

@@ -4,7 +4,7 @@
 \alias{plot.shapegam}
 \title{Plot the terms of an additive fit}
 \usage{
-\method{plot}{shapegam}(x, ..., which = NULL)
+\method{plot}{shapegam}(x, ..., which = NULL, interval = "confidence", level = 0.95)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=shapegam]{shapegam()}}.}
@@ -12,6 +12,9 @@
 \item{...}{Graphical parameters for \code{\link[=plot.default]{plot.default()}}, such as \code{ylim}, or \code{log = "x"}.}
 
 \item{which}{The terms to draw, by position or by label. The default is all.}
+
+\item{interval, level}{Whether to shade the \code{"confidence"} interval of each \code{s()} curve, or
+\code{"none"}, and its level.}
 }
 \value{
 \code{x}, invisibly.
@@ -19,14 +22,16 @@
 \description{
 This draws a panel for each term, on the scale of the link. The points are partial residuals: the
 term plus the working residuals. The rug marks the observed values. A linear term that has no
-single variable, such as an interaction, is drawn against its own value.
+single variable, such as an interaction, is drawn against its own value. A term with \code{by} has a
+panel for each level. A surface is drawn as contours, and the intercepts of a random term, or of a
+factor with very many levels, against the quantiles of a normal distribution.
 }
 \details{
 Outside the Gaussian family a few working residuals are huge, and separated rows are far away.
 The vertical axis leaves both out, unless \code{ylim} is given.
 }
 \examples{
-fit <- shapegam(mpg ~ convex(wt, "decreasing") + decreasing(hp) + factor(am), data = mtcars)
+fit <- shapegam(mpg ~ s(wt, shape = "decreasing") + decreasing(hp) + factor(am), data = mtcars)
 plot(fit)
 plot(fit, which = 2, log = "x")
 }

@@ -9,6 +9,7 @@
 \alias{family.shapegam}
 \alias{knots.shapegam}
 \alias{tidy.shapegam}
+\alias{summary.shapegam}
 \title{Predictions and other methods of an additive fit}
 \usage{
 \method{predict}{shapegam}(
@@ -39,6 +40,8 @@
 \method{knots}{shapegam}(Fn, ...)
 
 \method{tidy}{shapegam}(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)
+
+\method{summary}{shapegam}(object, ...)
 }
 \arguments{
 \item{object, x, Fn}{A fit from \code{\link[=shapegam]{shapegam()}}.}

@@ -92,3 +92,18 @@ test_that("a Tweedie family needs the log link and a power from 1 to 2", {
   refuses(statmod::tweedie(3, 0), "variance mu.3")
   refuses(statmod::tweedie(1.5), "mu.-0.5 link")
 })
+
+test_that("theta is estimated as by glm.nb()", {
+  skip_if_not_installed("MASS")
+  model <- Days ~ Sex + Age + Eth
+  fit <- shapegam(model, MASS::quine, "negbin")
+  reference <- MASS::glm.nb(model, MASS::quine)
+  expect_equal(family(fit)$theta, reference$theta, tolerance = 1e-5)
+  expect_equal(coef(fit), coef(reference), tolerance = 1e-5)
+  expect_equal(fit$null.deviance, reference$null.deviance, tolerance = 1e-5)
+  expect_equal(AIC(fit), AIC(reference))
+  # Counts that vary less than Poisson's take its fit.
+  narrow <- shapegam(gear ~ wt, mtcars, "negbin")
+  expect_true(narrow$converged)
+  expect_equal(coef(narrow), coef(glm(gear ~ wt, poisson, mtcars)), tolerance = 1e-5)
+})

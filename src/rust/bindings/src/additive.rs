@@ -1,14 +1,25 @@
 //! Additive models with a shape for each predictor.
 
 use extendr_api::prelude::*;
-use shapefit_core::additive::{self, Curve, Fit, FittedTerm, Part, Problem, Shape, ShapedTerm};
-use shapefit_core::best_theta;
+use shapefit_core::additive::{self, Curve, Fit, Part, Problem, Shape, ShapedTerm};
+use shapefit_core::{Mat, best_theta};
 
 use crate::host::run;
 use crate::values::{Fields, indices, numbers, status};
 
 /// Fewer rows than this do not repay a pool of threads.
-const MANY_ROWS: usize = 4000;
+pub const MANY_ROWS: usize = 4000;
+
+pub fn read_problem<'a>(fields: &'a Fields, terms: &'a [ShapedTerm<'a>]) -> Problem<'a> {
+    Problem {
+        family: fields.family(),
+        y: fields.numbers("y"),
+        weights: fields.numbers("weights"),
+        offset: fields.optional("offset").map(numbers),
+        linear: fields.matrix("z"),
+        terms,
+    }
+}
 
 /// `x` has a column for each shaped predictor, and `values`, `slopes` and `smooth` give their
 /// shapes.
@@ -23,14 +34,7 @@ fn rust_additive_fit(problem: List, host: List) -> List {
     };
     let terms: Vec<ShapedTerm> =
         fields.numbers("x").chunks(y.len()).enumerate().map(term).collect();
-    let problem = Problem {
-        family: fields.family(),
-        y,
-        weights: fields.numbers("weights"),
-        offset: fields.optional("offset").map(numbers),
-        linear: fields.matrix("z"),
-        terms: &terms,
-    };
+    let problem = read_problem(&fields, &terms);
     let most_rounds = fields.count("max_iter");
     run(
         &host,
@@ -49,7 +53,9 @@ fn present_fit(fit: Fit) -> List {
     list!(
         eta = &fit.predictor,
         linear = fit.linear.iter().copied().collect_robj(),
-        curves = List::from_values(fit.terms.iter().map(present_term)),
+        curves = List::from_values(
+            fit.terms.iter().map(|own| present_curve(&own.curve, own.face.as_ref()))
+        ),
         dimension = fit.dimension as i32,
         separated = indices(&fit.separated),
         confounded = List::from_values(fit.confounded.iter().map(group)),
@@ -61,10 +67,11 @@ fn present_fit(fit: Fit) -> List {
     )
 }
 
-fn present_term(FittedTerm { curve, face }: &FittedTerm) -> List {
-    let face = face.as_ref().map_or(Robj::from(()), |face| {
-        RMatrix::new_matrix(face.nrows(), face.ncols(), |i, j| face[(i, j)]).into()
-    });
+pub fn present_matrix(matrix: &Mat<f64>) -> Robj {
+    RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).into()
+}
+
+pub fn present_curve(curve: &Curve, face: Option<&Mat<f64>>) -> List {
     list!(
         degree = curve.degree as i32,
         breaks = &curve.breaks,
@@ -72,11 +79,11 @@ fn present_term(FittedTerm { curve, face }: &FittedTerm) -> List {
         left_tangent = curve.has_tangent[0],
         right_tangent = curve.has_tangent[1],
         ends_at_breaks = curve.ends_at_breaks,
-        face = face
+        face = face.map_or(Robj::from(()), present_matrix)
     )
 }
 
-fn curve(fields: &Fields) -> Curve {
+pub fn curve(fields: &Fields) -> Curve {
     Curve {
         degree: fields.count("degree"),
         breaks: fields.numbers("breaks").to_vec(),

@@ -10,6 +10,7 @@ mod host;
 mod inference;
 mod isotonic;
 mod multivariate;
+mod smooth;
 mod values;
 
 use extendr_api::prelude::*;
@@ -24,4 +25,5 @@ extendr_module! {
     use inference;
     use isotonic;
     use multivariate;
+    use smooth;
 }

@@ -29,6 +29,14 @@ pub struct Nonzeros {
     pub values: [f64; 4],
 }
 
+impl Nonzeros {
+    /// The function whose coefficients of these basis functions are `own`.
+    pub(super) fn blend(&self, own: &[f64]) -> f64 {
+        // The basis sums to one. Taken about a coefficient, a level stretch is exactly level.
+        own[0] + own.iter().zip(self.values).map(|(c, value)| (c - own[0]) * value).sum::<f64>()
+    }
+}
+
 impl Curve {
     /// The basis at `x`.
     pub fn basis(&self, x: f64) -> Nonzeros {
@@ -54,10 +62,8 @@ impl Curve {
 
     /// The function at `x`.
     pub fn value(&self, x: f64) -> f64 {
-        let Nonzeros { first, values } = self.basis(x);
-        let own = &self.coefficients[first..=first + self.degree];
-        // The basis sums to one. Taken about a coefficient, a level stretch is exactly level.
-        own[0] + own.iter().zip(values).map(|(c, value)| (c - own[0]) * value).sum::<f64>()
+        let basis = self.basis(x);
+        basis.blend(&self.coefficients[basis.first..=basis.first + self.degree])
     }
 
     /// The function at each of `x`.

@@ -81,13 +81,20 @@ impl<'a> Likelihood<'a> {
         100.0 * self.typical_curvature * self.weights.iter().sum::<f64>()
     }
 
-    fn offset(&self, row: usize) -> f64 {
+    /// In the unit of the linear predictor.
+    #[inline(always)]
+    pub fn response(&self, row: usize) -> f64 {
+        self.y[row] / self.unit
+    }
+
+    #[inline(always)]
+    pub fn offset(&self, row: usize) -> f64 {
         self.offset.map_or(0.0, |offset| offset[row] / self.unit)
     }
 
     /// What the linear predictor, less its offset, would be if it followed the response.
     pub fn first_guess(&self, row: usize) -> f64 {
-        self.family.first_guess(self.y[row] / self.unit, self.typical) - self.offset(row)
+        self.family.first_guess(self.response(row), self.typical) - self.offset(row)
     }
 
     /// Fills `rows`. `damping` times a row's pull is added to its working weight, which holds its

@@ -24,7 +24,7 @@ pub struct Linear {
     /// The orthonormal columns, row by row.
     rows: Vec<f64>,
     /// The columns that are not aliased, and the triangle that makes them of the orthonormal ones.
-    kept: Vec<usize>,
+    pub kept: Vec<usize>,
     triangle: Mat<f64>,
     /// What each column was divided by.
     units: Vec<f64>,
@@ -186,6 +186,15 @@ impl Linear {
     pub fn rows(&self, rows: Range<usize>) -> MatRef<'_, f64> {
         let entries = &self.rows[rows.start * self.rank..rows.end * self.rank];
         MatRef::from_row_major_slice(entries, rows.len(), self.rank)
+    }
+
+    /// The matrix that turns the caller's columns into the orthonormal ones.
+    pub fn map(&self) -> Mat<f64> {
+        let mut inverse = Mat::identity(self.rank, self.rank);
+        solve_upper_triangular_in_place(self.triangle.as_ref(), inverse.as_mut(), Par::Seq);
+        Mat::from_fn(self.units.len(), self.rank, |j, k| {
+            self.kept.binary_search(&j).map_or(0.0, |i| inverse[(i, k)] / self.units[j])
+        })
     }
 
     /// The coefficients of the caller's columns, from coordinates that begin with the linear ones.

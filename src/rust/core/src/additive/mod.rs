@@ -21,6 +21,7 @@ mod pricing;
 mod problem;
 mod row_basis;
 mod search;
+pub mod smooth;
 mod stopping;
 mod tally;
 mod term;

@@ -63,7 +63,7 @@ pub fn survey(
 }
 
 /// The candidate and the closing knot of each segment, and the greatest gain.
-fn survey_segments(
+pub fn survey_segments(
     term: &Term,
     knots: &[usize],
     segments: Range<usize>,

@@ -12,6 +12,6 @@ pub use band::{Window, band};
 pub use cross_conformal::prediction_limits;
 pub use face::{Face, Pieces};
 pub use kernel_test::KernelTest;
-pub use random::uniforms;
+pub use random::{normals, uniforms};
 pub use resample::{convex_losses, for_each_response, monotone_losses};
 pub use subspace::{Projector, Subspace};

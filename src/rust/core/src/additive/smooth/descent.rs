@@ -1,0 +1,257 @@
+//! Newton's method on the cone, with the smoothing parameters chosen on the way.
+//!
+//! Each pass chooses them anew until they settle, and then they are frozen. What is left is convex,
+//! and a step is halved until it lowers the penalised deviance, so the passes converge.
+
+use super::arrow::{Factor, column_squares, product, times};
+use super::cone::Cone;
+use super::design::Design;
+use super::model::Model;
+use super::smoothing::{Smoothing, Working, prior};
+use super::sums::{Share, Sums, sum_rows};
+use crate::additive::likelihood::Likelihood;
+use crate::numeric::vector::{add_scaled, dot};
+use crate::{Error, Family, Mat, Result, Status, Watch, best_theta};
+
+/// The smoothing parameters freeze when no penalty's degrees of freedom move by this much in a
+/// pass, or else after this many passes.
+const FREEZE: (f64, usize) = (0.01, 20);
+/// The share of the penalised deviance that the last step may promise, and the share that is
+/// acceptable if rounding keeps a step from gaining it.
+const TOLERANCE: [f64; 2] = [1e-9, 1e-6];
+
+pub struct Descent<'a> {
+    pub design: Design<'a>,
+    pub likelihood: Likelihood<'a>,
+    model: &'a Model<'a>,
+    pub watch: &'a Watch<'a>,
+    pub coordinates: Vec<f64>,
+    pub fixed_prior: Vec<f64>,
+    pub smoothing: Smoothing,
+    is_frozen: bool,
+    /// The sums, and `η` where they were taken.
+    pub sums: Sums,
+    pub predictor: Vec<f64>,
+    first_deviance: f64,
+    pub passes: usize,
+}
+
+/// The minimum of the quadratic model on the cone.
+pub struct Step {
+    change: Vec<f64>,
+    promise: f64,
+    /// For each block, which of its constraints bind.
+    pub active: Vec<Vec<bool>>,
+    is_exact: bool,
+    factor: Factor,
+    whitener: Mat<f64>,
+    cone: Cone,
+}
+
+pub struct Outcome {
+    pub status: Status,
+    /// What the last step promised, as a share of the yardstick.
+    pub gap: f64,
+    pub step: Step,
+}
+
+/// A row's share at `η`, with the expected curvature for its weight or with the observed one.
+#[inline(always)]
+pub fn share(likelihood: &Likelihood, row: usize, eta: f64, is_expected: bool) -> Share {
+    let (family, weight) = (likelihood.family, likelihood.weights[row]);
+    let loss = family.loss(likelihood.response(row), eta);
+    let is_observed = !is_expected || family.is_canonical();
+    let curvature = if is_observed { loss.curvature } else { family.information(eta) };
+    Share {
+        deviance: weight * loss.deviance,
+        pull: weight * loss.pull,
+        weight: weight * curvature.max(f64::EPSILON * likelihood.typical_curvature),
+    }
+}
+
+impl<'a> Descent<'a> {
+    /// Starts at the linear coordinates `start`, with every term zero.
+    pub fn new(
+        model: &'a Model<'a>,
+        (design, likelihood): (Design<'a>, Likelihood<'a>),
+        mut start: Vec<f64>,
+        watch: &'a Watch<'a>,
+    ) -> Result<Self> {
+        start.resize(design.size(), 0.0);
+        let mut predictor = vec![0.0; likelihood.count()];
+        let sums =
+            sum_rows((&design, &likelihood), &start, &mut predictor, watch, |row, eta, _| {
+                share(&likelihood, row, eta, true)
+            })?;
+        if !sums.deviance.is_finite() {
+            return Err(Error::Numerical("the deviance overflows"));
+        }
+        Ok(Self {
+            first_deviance: sums.deviance.min(likelihood.ordinary_deviance()),
+            fixed_prior: vec![0.0; design.size()],
+            coordinates: start,
+            smoothing: Smoothing::default(),
+            is_frozen: false,
+            passes: 0,
+            design,
+            likelihood,
+            model,
+            watch,
+            sums,
+            predictor,
+        })
+    }
+
+    pub fn working(&self) -> Working<'_> {
+        Working {
+            design: &self.design,
+            coordinates: &self.coordinates,
+            sums: &self.sums,
+            fixed_prior: &self.fixed_prior,
+            count: self.predictor.len(),
+            has_known_scale: self.model.has_known_scale,
+        }
+    }
+
+    /// Takes the sums at the present coordinates.
+    pub fn evaluate(&mut self, is_expected: bool) -> Result<()> {
+        let Self { ref design, ref likelihood, ref coordinates, watch, .. } = *self;
+        self.sums = sum_rows(
+            (design, likelihood),
+            coordinates,
+            &mut self.predictor,
+            watch,
+            #[inline(always)]
+            |row, eta, _| share(likelihood, row, eta, is_expected),
+        )?;
+        Ok(())
+    }
+
+    fn prior(&self) -> Vec<f64> {
+        prior(&self.design, &self.smoothing.lambda, self.fixed_prior.clone())
+    }
+
+    /// The penalised deviance.
+    pub fn objective(&self) -> f64 {
+        let penalties = self.prior().into_iter().zip(&self.coordinates).map(|(p, c)| p * c * c);
+        self.sums.deviance + penalties.sum::<f64>()
+    }
+
+    /// What gains are measured against. It has a floor, since a perfect fit has no deviance left.
+    pub fn yardstick(&self) -> f64 {
+        let share = if self.likelihood.family == Family::Gaussian { 1e-10 } else { 1e-3 };
+        self.objective().abs() + share * self.first_deviance.abs() + self.sums.noise / TOLERANCE[0]
+    }
+
+    /// Runs until the step promises nothing, and takes that step too, so the sums are a step behind.
+    pub fn run(&mut self, most_passes: usize) -> Result<Outcome> {
+        let is_linear = self.likelihood.family == Family::Gaussian;
+        let mut theta_change = if self.model.estimates_theta { f64::INFINITY } else { 0.0 };
+        loop {
+            self.passes += 1;
+            if !self.is_frozen {
+                let chosen = self.working().choose(0.0, self.watch)?;
+                let mut pairs = chosen.freedom.iter().zip(&self.smoothing.freedom);
+                let is_settled = self.passes > 1 && pairs.all(|(a, b)| (a - b).abs() < FREEZE.0);
+                self.is_frozen =
+                    is_linear || is_settled && theta_change < FREEZE.0 || self.passes >= FREEZE.1;
+                self.smoothing = chosen;
+            }
+            let step = self.step()?;
+            let gap = step.promise / self.yardstick().max(f64::MIN_POSITIVE);
+            self.watch.report(gap.ln() / TOLERANCE[0].ln());
+            let is_ready = self.is_frozen && theta_change < 1e-6 && step.is_exact;
+            let status = if is_ready && gap <= TOLERANCE[0] {
+                add_scaled(&mut self.coordinates, 1.0, &step.change);
+                Some(Status::Optimal)
+            } else if !self.advance(&step)? && self.is_frozen && theta_change < 1e-6 {
+                Some(if is_ready && gap <= TOLERANCE[1] {
+                    Status::Optimal
+                } else {
+                    Status::Stalled
+                })
+            } else {
+                (self.passes >= most_passes).then_some(Status::IterationLimit)
+            };
+            if let Some(status) = status {
+                return Ok(Outcome { status, gap, step });
+            }
+            if self.model.estimates_theta {
+                theta_change = self.update_theta()?;
+            }
+        }
+    }
+
+    /// Returns the change in the log of the variance at the mean count.
+    fn update_theta(&mut self) -> Result<f64> {
+        let Family::NegativeBinomial(old) = self.likelihood.family else { return Ok(0.0) };
+        let (y, weights) = (self.model.base.y, self.likelihood.weights);
+        let new = best_theta(y, weights, &self.predictor, old, self.watch)?;
+        let mean = self.likelihood.family.typical_mean(y, weights);
+        self.likelihood.family = Family::NegativeBinomial(new);
+        self.evaluate(!self.is_frozen)?;
+        Ok(((mean / new).ln_1p() - (mean / old).ln_1p()).abs())
+    }
+
+    pub fn step(&self) -> Result<Step> {
+        let (Self { design, watch, .. }, prior) = (self, self.prior());
+        let side = self.working().descent(&prior);
+        let factor = Factor::new(&self.sums.gram, &prior, watch)?;
+        let whitener = factor.whitener(watch)?;
+        let blocks = design.blocks.iter().zip(&design.spans);
+        let parts: Vec<_> = blocks.map(|(block, span)| (span.start, block.cone.as_ref())).collect();
+        let cone = Cone::new(&whitener, &parts, watch)?;
+        let slack: Vec<f64> = (parts.iter())
+            .flat_map(|&(start, rows)| times(rows, &self.coordinates[start..][..rows.ncols()]))
+            .collect();
+
+        let mut point = factor.whitened(&side);
+        let found = cone.project(&mut point, &slack, watch)?;
+        let levels = side[design.dense_size..].iter().zip(&factor.pivots);
+        let promise = dot(&point, &point) + levels.map(|(s, pivot)| s * s / pivot).sum::<f64>();
+        if !promise.is_finite() {
+            return Err(Error::Numerical("the Newton step overflowed"));
+        }
+        let is_exact = found.is_some();
+        let mut flags = found.unwrap_or_else(|| vec![false; slack.len()]).into_iter();
+        let active =
+            parts.iter().map(|part| flags.by_ref().take(part.1.nrows()).collect()).collect();
+        let change = factor.completed(point, &side);
+        Ok(Step { change, promise, active, is_exact, factor, whitener, cone })
+    }
+
+    /// Goes as much of the step as lowers the penalised deviance, and says whether any of it did.
+    fn advance(&mut self, step: &Step) -> Result<bool> {
+        let (before, origin) = (self.objective(), self.coordinates.clone());
+        let (least, mut length) = (f64::EPSILON * self.yardstick(), 1.0);
+        while length * step.promise > least {
+            add_scaled(&mut self.coordinates, length, &step.change);
+            self.evaluate(!self.is_frozen)?;
+            if before - self.objective() >= 1e-4 * length * step.promise {
+                return Ok(true);
+            }
+            self.coordinates.clone_from(&origin);
+            length *= if length > 0.1 { 0.5 } else { 0.1 };
+        }
+        self.evaluate(!self.is_frozen).map(|()| false)
+    }
+
+    /// Each coordinate's degrees of freedom, on the face of the constraints that bind in `step`.
+    pub fn freedom(&self, step: &Step) -> Result<Vec<f64>> {
+        let (Step { factor, whitener, .. }, watch) = (step, self.watch);
+        let normals = step.cone.span(&step.active.concat());
+        // The inverse on the face is the whole inverse less `held' held`.
+        let held = product(normals.transpose(), whitener.as_ref(), watch)?;
+        let pushed = product(normals.transpose(), factor.lower.transpose(), watch)?;
+        let held_levels = product(held.as_ref(), factor.shares.as_ref(), watch)?;
+        let lost = column_squares(&held).chain(column_squares(&held_levels));
+        let variances = factor.inverse_diagonal(whitener, watch)?;
+        let own = |(k, lost): (usize, f64)| {
+            let is_dense = k < held.ncols();
+            let taken =
+                if is_dense { dot(held.col_as_slice(k), pushed.col_as_slice(k)) } else { 0.0 };
+            1.0 - taken - (variances[k] - lost) * factor.added[k]
+        };
+        Ok(lost.enumerate().map(own).collect())
+    }
+}
