@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Sets everything up, then runs the Rust tests and the R tests.
 # Usage: tools/test.sh [--rust | --r] [FILTER]
-# FILTER is a regular expression, such as `monotone` or `convex-cv`. It keeps the R tests by the name
-# of their file after `test-`, and the Rust tests by that of their file or top module.
+# FILTER is a regular expression for the start of a name, such as `monotone` or `convex-cv`. An R test
+# has the name of its file after `test-`, and a Rust test that of its file or top module. The slow
+# sweeps of hard input go by `sweep`, as in `sweep-convex`.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 . tools/setup.sh
@@ -23,7 +24,7 @@ matching() {
       univariate) alias=convex ;;
       *) alias=$name ;;
     esac
-    if [[ $name =~ $filter || $alias =~ $filter ]]; then echo "$name"; fi
+    if [[ $name =~ ^($filter) || $alias =~ ^($filter) ]]; then echo "$name"; fi
   done
 }
 
