@@ -66,7 +66,7 @@ pub fn run<T: Send>(
     }
 }
 
-fn failure(error: Error) -> List {
+pub fn failure(error: Error) -> List {
     match error {
         Error::Interrupted => list!(failure = "interrupted"),
         Error::Memory { needed, limit } => {

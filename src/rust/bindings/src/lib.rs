@@ -5,6 +5,7 @@
 mod additive;
 mod cone;
 mod convex;
+mod convex_batch;
 mod frontier;
 mod host;
 mod inference;
@@ -20,6 +21,7 @@ extendr_module! {
     use additive;
     use cone;
     use convex;
+    use convex_batch;
     use frontier;
     use host;
     use inference;

@@ -21,6 +21,7 @@ pub use family::{Family, RowLoss, best_theta};
 pub use numeric::direction::Direction;
 pub use numeric::loss::Loss;
 pub use numeric::points::Points;
+pub use runtime::batch::run_batch;
 pub use runtime::error::{Error, Result};
 pub use runtime::machine::{available_memory, available_threads};
 pub use runtime::status::Status;

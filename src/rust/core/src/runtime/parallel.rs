@@ -10,8 +10,13 @@ use rayon::prelude::*;
 
 use crate::{Result, Watch};
 
+/// How many threads the loops here may use.
+pub fn threads() -> usize {
+    rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads())
+}
+
 fn in_pool() -> bool {
-    rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1
+    threads() > 1
 }
 
 pub fn map<I: Send, T: Send>(

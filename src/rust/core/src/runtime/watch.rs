@@ -121,8 +121,20 @@ impl<'a> Watch<'a> {
         if bytes < SMALL_WORK && self.memory_limit.get().is_none() {
             return Ok(());
         }
-        let limit = *self.memory_limit.get_or_init(machine::available_memory);
+        let limit = self.memory_limit();
         if bytes > limit { Err(Error::Memory { needed: bytes, limit }) } else { Ok(()) }
+    }
+
+    fn memory_limit(&self) -> f64 {
+        *self.memory_limit.get_or_init(machine::available_memory)
+    }
+
+    /// Runs one of `count` simultaneous jobs, under a watch that stops with this one. It has an equal
+    /// share of the memory, and keeps no log and its progress to itself.
+    pub(super) fn with_share<T>(&self, count: usize, job: impl FnOnce(&Watch) -> T) -> T {
+        let listener = |_| self.check().is_err();
+        let share = Watch::new(&listener, self.memory_limit() / count as f64);
+        job(&Watch { home: self.home, stopped: self.stopped.clone(), ..share })
     }
 
     /// The flag behind `check`, for a library's callback. Only `run` raises it in the meantime.
