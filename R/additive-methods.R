@@ -53,6 +53,7 @@ predict.shapegam <- function(
     eta <- if (is.null(newdata)) object$linear.predictors else additive_link(object, rows)
     if (type == "link" || length(eta) == 0) eta else inverse_link(object$family, eta)
   })
+  warn_of_wild_means(object, prediction, newdata, type)
   attr(prediction, "constant") <- if (type == "terms") sum(linear_centres(object))
   if (isTRUE(request$interval %in% c("none", "confidence"))) {
     return(with_confidence(prediction, request, object, newdata, type))

@@ -11,6 +11,10 @@
 #' for the weights \eqn{w} and the loss \eqn{L}. Its standard error comes from the spread among the
 #' folds.
 #'
+#' The fits are spread over the threads, and the results do not depend on how many there are. With
+#' more than 200 rows and no `control`, fits to folds stop early: at a tolerance of 1e-3, or less if
+#' the residuals' standard deviation is under a tenth of the response's. The chosen fit does not.
+#'
 #' Rows of zero weight are never held out, so their bounds hold in every fit. A choice under which
 #' no function meets `lower` and `upper` has an infinite error.
 #'
@@ -94,8 +98,9 @@ cv_cvxreg.default <- function(
     foldid <- foldid[-dropped]
   }
   foldid <- check_folds(foldid %||% scrambled_folds(model_weights(model), nfolds), length(model$y))
-  grid <- tuning_grid(model, lipschitz, ridge, list(...))
-  results <- cross_validate(model, grid, foldid, list(...), cl)
+  delayedAssign("plain", fit_with(model, list(...)))
+  grid <- tuning_grid(plain, lipschitz, ridge)
+  results <- cross_validate(model, grid, foldid, c(list(...), fold_options(model, plain)), cl)
   choices <- choose_from(results)
   chosen <- function(rule) {
     stats::setNames(as.list(grid[choices[[rule]], , drop = FALSE]), paste0(names(grid), "_", rule))
@@ -115,8 +120,9 @@ cv_cvxreg.default <- function(
 
 fit_with <- function(model, options) do.call(cvxreg.default, c(list(quote(model), NULL), options))
 
-# A row for each choice. It has a column `ridge` only if that is tuned.
-tuning_grid <- function(model, lipschitz, ridge, options) {
+# A row for each choice. It has a column `ridge` only if that is tuned. The fit `plain`, with no
+# bound or ridge, is evaluated only for a default.
+tuning_grid <- function(plain, lipschitz, ridge) {
   check_values <- function(values, name, wanted, is_valid) {
     if (!is.numeric(values) || length(values) == 0 || !isTRUE(all(is_valid(values)))) {
       abort_must("argument", name, wanted, values)
@@ -124,9 +130,9 @@ tuning_grid <- function(model, lipschitz, ridge, options) {
     sort(unique(as_doubles(values)))
   }
   if (isTRUE(ridge)) {
-    ridge <- default_ridges(fit_with(model, options))
+    ridge <- default_ridges(plain)
   }
-  lipschitz <- lipschitz %||% if (is.null(ridge)) default_bounds(fit_with(model, options)) else Inf
+  lipschitz <- lipschitz %||% if (is.null(ridge)) default_bounds(plain) else Inf
   values <- list(
     lipschitz = check_values(lipschitz, "lipschitz", "non-negative numbers", function(v) v >= 0)
   )
@@ -155,7 +161,7 @@ cross_validate <- function(model, grid, foldid, options, cl) {
   )
   shared$model$blueprint <- model$blueprint[c("response", "columns")]
   errors <- matrix(
-    unlist(map_tasks(tasks, held_out_error, shared, cl, "Cross-validating")),
+    unlist(map_batches(tasks, held_out_errors, shared, cl, length(foldid))),
     nrow(grid)
   )
   share <- fold_weights[folds] / sum(fold_weights)
@@ -207,7 +213,7 @@ default_ridges <- function(fit) {
 }
 
 default_bounds <- function(fit) {
-  norms <- slope_norms(fit)
+  norms <- slope_norms(fit)[model_weights(fit) > 0]
   norms <- norms[norms > 1e-8 * max(norms)]
   if (length(norms) == 0) {
     return(c(0, Inf))
@@ -216,14 +222,22 @@ default_bounds <- function(fit) {
   c(signif(exp(seq(log(ends[1]), log(ends[2]), length.out = 10)), 3), Inf)
 }
 
-held_out_error <- function(task, shared) {
-  is_held_out <- shared$foldid == task$fold & model_weights(shared$model) > 0
-  train <- model_rows(shared$model, !is_held_out)
-  test <- model_rows(shared$model, is_held_out)
-  fit <- tryCatch(
-    fit_part(cvxreg.default, train, c(shared$grid[task$choice, , drop = FALSE], shared$options)),
-    shapefit_error_infeasible = function(error) NULL
-  )
+held_out_errors <- function(tasks, shared) {
+  model <- deferred(shared$model)
+  held_outs <- lapply(tasks, function(task) shared$foldid == task$fold & model_weights(model) > 0)
+  plan_without <- function(task, held_out) {
+    options <- c(shared$grid[task$choice, , drop = FALSE], shared$options)
+    tryCatch(
+      fit_part(cvxreg.default, model_rows(model, !held_out), options),
+      shapefit_error_infeasible = function(error) NULL
+    )
+  }
+  fits <- Map(plan_without, tasks, held_outs)
+  fits[lengths(fits) > 0] <- solve_plans(fits[lengths(fits) > 0])
+  Map(function(fit, held_out) held_out_error(fit, model_rows(model, held_out)), fits, held_outs)
+}
+
+held_out_error <- function(fit, test) {
   if (is.null(fit)) {
     return(Inf)
   }

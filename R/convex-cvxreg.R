@@ -34,9 +34,31 @@
 #' a predictor's spread count as ties.
 #'
 #' @section Overfitting:
-#' Slopes are free to grow at the edge of the data, and with several predictors the fit predicts
-#' badly there. `lipschitz`, `ridge` and `lasso` hold them back, and [cv_cvxreg()] tunes the first
-#' two.
+#' Slopes are free to grow at the edge of the data, and with several predictors the plain fit
+#' predicts badly there. To predict, use `ridge = "auto"`. The plain fit is the one to use for the
+#' classical estimator of a frontier, and for confidence intervals, which allow no penalty.
+#' `lipschitz` and `lasso` hold the slopes back too, and [cv_cvxreg()] tunes `lipschitz` or `ridge`.
+#'
+#' @section The automatic ridge:
+#' `ridge = "auto"` sets `standardise = TRUE`, and takes the time of about two fits. The first has
+#' the slight ridge \eqn{u / 1000}, and the second the ridge
+#' \deqn{u \, r \, d / (2 \sqrt{n}).}{u r d / (2 sqrt(n)).}
+#' Here \eqn{d} is the number of predictors, and \eqn{n} the effective number of rows,
+#' \eqn{(\sum w)^2 / \sum w^2}{sum(w)^2 / sum(w^2)}. The share of noise \eqn{r} is the standard
+#' deviation of the first fit's residuals over \eqn{s}, that of the response less its linear terms.
+#'
+#' | `loss` | \eqn{u} | \eqn{r} |
+#' | --- | --- | --- |
+#' | `"squared"` | 1 | as above |
+#' | `"expectile"` | `2 * tau * (1 - tau)` | as above |
+#' | `"quantile"` | `dnorm(qnorm(tau)) / s` | 1/2 |
+#'
+#' With a multiplicative error, \eqn{s} is taken in logs, and \eqn{u} is multiplied by the square of
+#' its ratio to the standard deviation without logs. Several `tau` share one ridge, from the means of
+#' \eqn{u} and \eqn{r}. The rule rests on trials, not on theory: see `vignette("shapefit")`.
+#'
+#' The fit keeps the number in `ridge`, and has `auto_ridge = TRUE`. `update()` and the folds of a
+#' prediction interval choose it afresh. Standard errors and degrees of freedom take it as given.
 #'
 #' @section Units:
 #' `lipschitz`, `ridge` and `lasso` depend on the predictors' units, unless `standardise = TRUE`.
@@ -113,7 +135,8 @@
 #'   in [lm()].
 #' @param control The result of [cvxreg_control()].
 #' @param ... The formula method passes these on to the default method.
-#' @param ridge,lasso The penalties on the slopes' squares and absolute values.
+#' @param ridge,lasso The penalties on the slopes' squares and absolute values. `ridge = "auto"`
+#'   chooses one that predicts well, and implies `standardise = TRUE`.
 #' @param standardise,standardize Whether `lipschitz`, `ridge` and `lasso` apply to the slopes of
 #'   predictors that are divided by their standard deviations. Results are in the data's units
 #'   either way. Give one spelling or the other.
@@ -138,7 +161,7 @@
 #' Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python package for convex
 #' regression and frontier estimation. *Journal of Statistical Software*, 111, 1-43.
 #' @examples
-#' fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing")
+#' fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing", ridge = "auto")
 #' fit
 #' predict(fit, data.frame(Girth = 15, Height = 80))
 #'
@@ -201,50 +224,6 @@ cvxreg.default <- function(
   spec$undesirable <- check_undesirable(undesirable, model, spec)
   fit <- solve_convex(model, spec, control)
   with_call(fit, match.call(), "cvxreg")
-}
-
-# Fits a checked model, at each level of `tau`.
-solve_convex <- function(model, spec, control = cvxreg_control()) {
-  check_combination(model, spec)
-  warn_if_uncentred(model, spec)
-  if (!is.list(control)) {
-    abort_must("argument", "control", "the result of `cvxreg_control()`", control)
-  }
-  control <- do.call(cvxreg_control, control)
-  fit_at <- function(tau) {
-    spec$tau <- tau
-    problem <- c(convex_problem(model, spec), control)
-    if (envelops(model, spec)) {
-      # A linear loss puts the efficient units on the frontier to twice as many digits.
-      problem[c("loss", "tau", "weights")] <- list("quantile", 0.5, sign(problem$weights))
-    }
-    new_cvxreg(model, spec, call_core(rust_convex_fit, problem, "Fitting", explain_bounds))
-  }
-  fits <- lapply(spec$tau, fit_at)
-  fit <- if (length(fits) == 1) fits[[1]] else new_cvxreg_levels(model, spec, fits)
-  if (!fit$converged) {
-    warn_short_of(fit, control$tolerance)
-  }
-  warn_if_unidentified(fit)
-  fit
-}
-
-# The least concave function above the data is the best under every loss and weights, and so is the
-# greatest convex one below them.
-envelops <- function(model, spec) {
-  room <- if (spec$shape == "concave") model$lower - model$y else model$y - model$upper
-  is_plain <- is.null(model$z) && spec$ridge == 0 && spec$lasso == 0
-  is_plain && length(room) > 0 && all(room >= 0 | model_weights(model) == 0)
-}
-
-explain_bounds <- function(failure) {
-  if (failure$failure == "infeasible") {
-    abort_as(
-      "infeasible",
-      "No function of this shape has its fitted values between `lower` and `upper`.",
-      "Widen the bounds, or relax `shape`, `monotone`, `lipschitz` or `returns`."
-    )
-  }
 }
 
 # `result` is the core's fit. `first` are fields that must open the list.

@@ -114,6 +114,8 @@ probed_df <- function(fit, count) {
 
 # How the fit to `model` moves as its response moves along each column, in logs if the error is.
 fit_derivatives <- function(fit, model, directions) {
+  # The ridge stays as it was chosen.
+  fit$auto_ridge <- NULL
   scale <- if (is_multiplicative(fit)) log else identity
   response <- scale(model$y)
   # The response of a directional distance is 0.

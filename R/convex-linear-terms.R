@@ -165,7 +165,7 @@ sample_of <- function(fit, count) {
 warn_if_uncentred <- function(model, spec) {
   limits <- c(
     lipschitz = spec$lipschitz < Inf,
-    ridge = any(spec$ridge > 0),
+    ridge = !identical(spec$ridge, 0),
     lasso = any(spec$lasso > 0)
   )
   if (!is_multiplicative(spec) || is.null(model$z) || !any(limits)) {

@@ -64,7 +64,11 @@ describe_shape <- function(fit) {
   traits <- c(
     if (is_distance) describe_direction(fit) else describe_directions(fit$monotone),
     if (is.finite(fit$lipschitz)) paste("Lipschitz bound", figure(fit$lipschitz)),
-    if (isTRUE(fit$ridge > 0)) paste("ridge", figure(fit$ridge)),
+    if (isTRUE(fit[["auto_ridge"]])) {
+      paste("automatic ridge", figure(fit$ridge))
+    } else if (isTRUE(fit$ridge > 0)) {
+      paste("ridge", figure(fit$ridge))
+    },
     if (isTRUE(fit$lasso > 0)) paste("lasso", figure(fit$lasso)),
     if (isTRUE(fit$standardise)) "standardised",
     if (fit$returns != "variable") paste(sub("^non", "non-", fit$returns), "returns"),

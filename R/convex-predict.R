@@ -3,6 +3,10 @@
 #' A convex fit is the highest of its planes at each point, and a concave fit the lowest. These
 #' methods give its values and slopes, the planes themselves, and the places where it bends.
 #'
+#' A prediction that is further outside the range of the fitted values than that range is wide gets a
+#' warning of class `shapefit_warning_extrapolation`, whose `rows` are those of `newdata`. If those
+#' rows are near the data, fit with `ridge = "auto"`.
+#'
 #' @param object,x,Fn A fit from [cvxreg()], [cvxreg_admm()], [pmcls()] or
 #'   [directional_distance()].
 #' @param newdata A data frame, a matrix or a vector. Columns are matched by name, or by position
@@ -69,8 +73,21 @@ predict.cvxreg <- function(
       finish_prediction(object, found, rows$x, type)
     })
   }
+  if (type == "response" && !is.null(newdata)) {
+    warn_of_wild_planes(object, prediction)
+  }
   prediction <- if (type == "response") prediction else in_layers(object, prediction)
   with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
+}
+
+# A distance is near 0 at the data, and rightly large for a unit that is far from the frontier.
+warn_of_wild_planes <- function(fit, predictions) {
+  if (is.null(fit[["unit_step"]])) {
+    remedy <- if (!isTRUE(fit[["ridge"]] > 0)) {
+      "In `cvxreg()`, `ridge = \"auto\"` restrains the slopes at the edge of the data."
+    }
+    warn_if_wild(fit, predictions, remedy)
+  }
 }
 
 # The `values`, and if asked the `gradient`, at coded predictors and linear terms. With several

@@ -195,6 +195,9 @@ predict.cvxreg_smooth <- function(
     found <- add_linear_terms(object$fit, on_smooth(object, rows$x), rows$z)
     finish_prediction(object$fit, found, rows$x, type)
   })
+  if (type == "response" && !is.null(newdata)) {
+    warn_of_wild_planes(object$fit, prediction)
+  }
   with_uncertainty(prediction, uncertainty, object, newdata, linear, type)
 }
 

@@ -29,11 +29,16 @@ convex_spec <- function(
 
 # `scales` are what the slopes are multiplied by in the penalties and the Lipschitz bound.
 penalty_spec <- function(model, ridge = 0, lasso = 0, standardise = FALSE) {
-  check_strength <- function(value, name) {
-    check_number(value, name, "a non-negative, finite number", function(v) v >= 0 && v < Inf)
+  check_strength <- function(value, name, or = NULL) {
+    wanted <- paste0("a non-negative, finite number", or)
+    check_number(value, name, wanted, function(v) v >= 0 && v < Inf)
   }
-  spec <- list(ridge = check_strength(ridge, "ridge"), lasso = check_strength(lasso, "lasso"))
-  spec$standardise <- check_flag(standardise, "standardise")
+  is_auto <- identical(unname(ridge), "auto")
+  spec <- list(
+    ridge = if (is_auto) "auto" else check_strength(ridge, "ridge", " or \"auto\""),
+    lasso = check_strength(lasso, "lasso"),
+    standardise = check_flag(standardise, "standardise") || is_auto
+  )
   spec$scales <- if (spec$standardise) predictor_spreads(model)
   spec
 }

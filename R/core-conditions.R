@@ -5,9 +5,9 @@ abort_as <- function(kind, message, hint = NULL, ...) {
   rlang::abort(c(message, i = hint), class = class, call = user_call(), ...)
 }
 
-warn_as <- function(kind, message, hint = NULL) {
+warn_as <- function(kind, message, hint = NULL, ...) {
   class <- c(paste0("shapefit_warning_", kind), "shapefit_warning")
-  rlang::warn(c(message, i = hint), class = class, call = user_call())
+  rlang::warn(c(message, i = hint), class = class, call = user_call(), ...)
 }
 
 # The outermost call into this package.

@@ -30,6 +30,16 @@ map_tasks <- function(tasks, work, shared, cl, label, progress = TRUE) {
   unname(lapply(outcomes, `[[`, "value"))
 }
 
+# As `map_tasks()` for the fits of a cross-validation, where `work` takes several tasks and returns
+# a list. Long batches keep the threads busy, and short ones of many `rows` keep the bar moving.
+map_batches <- function(tasks, work, shared, cl, rows) {
+  workers <- max(1, length(cl))
+  per_worker <- max(1, thread_count() %/% workers) * min(ceiling(2e4 / rows), 32)
+  size <- min(per_worker, ceiling(length(tasks) / workers))
+  batches <- split(tasks, ceiling(seq_along(tasks) / size))
+  do.call(c, map_tasks(batches, work, shared, cl, "Cross-validating"))
+}
+
 # A worker's own options win over those that it is sent.
 run_task <- function(task, work, shared, threads = NULL, memory_limit = NULL) {
   before <- options(

@@ -30,7 +30,7 @@
 #' of the rows. This is the cross-validation method CV+ of Barber et al. They assume only that new
 #' rows are drawn as the old ones were. Their level holds on average over such rows, not at each
 #' point, and their width takes no account of a row's weight. With too few rows for the level, the
-#' limits are infinite.
+#' limits are infinite. The ten fits of [cvxreg()] stop early, as those of [cv_cvxreg()] do.
 #'
 #' @param se.fit Whether to return standard errors too.
 #' @param interval `"none"`, or a `"confidence"` interval, a `"band"` or a `"prediction"` interval.

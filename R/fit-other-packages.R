@@ -4,7 +4,12 @@
 # interval.
 #' @exportS3Method ggplot2::predictdf
 predictdf.shapefit <- function(model, xseq, se, level) {
-  at <- function(...) predict(model, data.frame(x = xseq), type = "response", ...)
+  at <- function(...) {
+    suppressWarnings(
+      predict(model, data.frame(x = xseq), type = "response", ...),
+      "shapefit_warning_extrapolation"
+    )
+  }
   no_band <- function(error) {
     rlang::inform(c("The curve is drawn without a band.", i = conditionMessage(error)))
     NULL

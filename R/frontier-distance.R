@@ -24,7 +24,8 @@
 #'
 #' `direction` is in the data's units: rescaling a column, but not its entry, changes the model. The
 #' columns' means make the distance a share of the average unit. `lipschitz`, `ridge` and `lasso`
-#' depend on units as in [cvxreg()].
+#' depend on units as in [cvxreg()]. For `ridge = "auto"`, the residuals of the flattest plane take
+#' the place of the response, and the number of predictors is one less than that of columns.
 #'
 #' @inheritParams cvxreg
 #' @param x,y The inputs and the outputs: each a vector, a matrix or a data frame. For `plot()`, `x`

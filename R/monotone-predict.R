@@ -21,7 +21,8 @@
 #' Steps are too low on average, and the more so with more predictors. `"linear"` predicts better.
 #' In several predictors it follows the least-squares plane through the fitted values whose slopes
 #' have the fit's directions, but is held between the largest fitted value below the point and the
-#' least above it. So it equals the fit at every observation of positive weight.
+#' least above it. So it equals the fit at every observation of positive weight. Its prediction
+#' intervals there come from the same interpolation, and all others from the steps.
 #'
 #' `"centred"` needs one predictor. It is strictly monotone between the centres of the end blocks.
 #' So it keeps a classifier's ranking, and gives one dose for each response in that range. It need
@@ -81,7 +82,22 @@ predict.isotonic <- function(
     method <- "centred"
   }
   method <- check_choice(method, "method", c("step", "linear", "centred"))
-  with_uncertainty(predict_monotone(object, newdata, method), uncertainty, object, newdata)
+  prediction <- predict_monotone(object, newdata, method)
+  object$interpolates <- method == "linear" && NCOL(object$x) > 1
+  with_uncertainty(prediction, uncertainty, object, newdata)
+}
+
+# In several predictors the steps are far enough under the interpolation to misplace its interval.
+#' @export
+fold_predictions.isotonic <- function(fit, held_out, new) {
+  if (!isTRUE(fit[["interpolates"]])) {
+    return(NextMethod())
+  }
+  trained <- refit_to(fit, model_rows(fit_model(fit), !held_out))
+  lapply(
+    list(held_out = fit$x[held_out, , drop = FALSE], new = new$x),
+    function(x) interpolate(trained, x, "linear")
+  )
 }
 
 predict_monotone <- function(object, newdata, method) {

@@ -47,6 +47,7 @@
 #' | `shapefit_error_format` | a fit saved by a later version |
 #' | `shapefit_error_internal` | a bug |
 #' | `shapefit_warning_convergence` | a stop short of the tolerance; the best fit is returned |
+#' | `shapefit_warning_extrapolation` | predictions far beyond the fitted values, at its `rows` |
 #' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
 #' | `shapefit_warning_type` | new data of another type than the fit's, which R cannot convert |
 #' | `shapefit_warning_unidentified` | a coefficient or term that the data do not fix |

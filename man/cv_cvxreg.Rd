@@ -109,6 +109,10 @@ fold of row \eqn{i}, the error of a choice is
 for the weights \eqn{w} and the loss \eqn{L}. Its standard error comes from the spread among the
 folds.
 
+The fits are spread over the threads, and the results do not depend on how many there are. With
+more than 200 rows and no \code{control}, fits to folds stop early: at a tolerance of 1e-3, or less if
+the residuals' standard deviation is under a tenth of the response's. The chosen fit does not.
+
 Rows of zero weight are never held out, so their bounds hold in every fit. A choice under which
 no function meets \code{lower} and \code{upper} has an infinite error.
 }

@@ -84,7 +84,8 @@ in \code{\link[=lm]{lm()}}.}
 
 \item{control}{The result of \code{\link[=cvxreg_control]{cvxreg_control()}}.}
 
-\item{ridge, lasso}{The penalties on the slopes' squares and absolute values.}
+\item{ridge, lasso}{The penalties on the slopes' squares and absolute values. \code{ridge = "auto"}
+chooses one that predicts well, and implies \code{standardise = TRUE}.}
 
 \item{standardise, standardize}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of
 predictors that are divided by their standard deviations. Results are in the data's units
@@ -137,9 +138,33 @@ a predictor's spread count as ties.
 }
 \section{Overfitting}{
 
-Slopes are free to grow at the edge of the data, and with several predictors the fit predicts
-badly there. \code{lipschitz}, \code{ridge} and \code{lasso} hold them back, and \code{\link[=cv_cvxreg]{cv_cvxreg()}} tunes the first
-two.
+Slopes are free to grow at the edge of the data, and with several predictors the plain fit
+predicts badly there. To predict, use \code{ridge = "auto"}. The plain fit is the one to use for the
+classical estimator of a frontier, and for confidence intervals, which allow no penalty.
+\code{lipschitz} and \code{lasso} hold the slopes back too, and \code{\link[=cv_cvxreg]{cv_cvxreg()}} tunes \code{lipschitz} or \code{ridge}.
+}
+
+\section{The automatic ridge}{
+
+\code{ridge = "auto"} sets \code{standardise = TRUE}, and takes the time of about two fits. The first has
+the slight ridge \eqn{u / 1000}, and the second the ridge
+\deqn{u \, r \, d / (2 \sqrt{n}).}{u r d / (2 sqrt(n)).}
+Here \eqn{d} is the number of predictors, and \eqn{n} the effective number of rows,
+\eqn{(\sum w)^2 / \sum w^2}{sum(w)^2 / sum(w^2)}. The share of noise \eqn{r} is the standard
+deviation of the first fit's residuals over \eqn{s}, that of the response less its linear terms.\tabular{lll}{
+   \code{loss} \tab \eqn{u} \tab \eqn{r} \cr
+   \code{"squared"} \tab 1 \tab as above \cr
+   \code{"expectile"} \tab \code{2 * tau * (1 - tau)} \tab as above \cr
+   \code{"quantile"} \tab \code{dnorm(qnorm(tau)) / s} \tab 1/2 \cr
+}
+
+
+With a multiplicative error, \eqn{s} is taken in logs, and \eqn{u} is multiplied by the square of
+its ratio to the standard deviation without logs. Several \code{tau} share one ridge, from the means of
+\eqn{u} and \eqn{r}. The rule rests on trials, not on theory: see \code{vignette("shapefit")}.
+
+The fit keeps the number in \code{ridge}, and has \code{auto_ridge = TRUE}. \code{update()} and the folds of a
+prediction interval choose it afresh. Standard errors and degrees of freedom take it as given.
 }
 
 \section{Units}{
@@ -205,7 +230,7 @@ terms are 0. Centre a term that is far from 0, such as a year, or the fit warns.
 }
 
 \examples{
-fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing")
+fit <- cvxreg(Volume ~ Girth + Height, data = trees, monotone = "increasing", ridge = "auto")
 fit
 predict(fit, data.frame(Girth = 15, Height = 80))
 

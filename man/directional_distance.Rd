@@ -77,7 +77,8 @@ in \code{\link[=lm]{lm()}}.}
 \item{lipschitz}{A limit on the steepness: the length (Euclidean norm) of each observation's
 vector of slopes is at most this. It is called a Lipschitz bound.}
 
-\item{ridge, lasso}{The penalties on the slopes' squares and absolute values.}
+\item{ridge, lasso}{The penalties on the slopes' squares and absolute values. \code{ridge = "auto"}
+chooses one that predicts well, and implies \code{standardise = TRUE}.}
 
 \item{standardise, standardize}{Whether \code{lipschitz}, \code{ridge} and \code{lasso} apply to the slopes of
 predictors that are divided by their standard deviations. Results are in the data's units
@@ -121,7 +122,8 @@ it, as data envelopment analysis does.
 
 \code{direction} is in the data's units: rescaling a column, but not its entry, changes the model. The
 columns' means make the distance a share of the average unit. \code{lipschitz}, \code{ridge} and \code{lasso}
-depend on units as in \code{\link[=cvxreg]{cvxreg()}}.
+depend on units as in \code{\link[=cvxreg]{cvxreg()}}. For \code{ridge = "auto"}, the residuals of the flattest plane take
+the place of the response, and the number of predictors is one less than that of columns.
 }
 \examples{
 # How much more economy and power could a car of this weight have?

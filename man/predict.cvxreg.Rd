@@ -83,6 +83,11 @@ each, or in \code{tidy()} a column \code{tau}.
 A convex fit is the highest of its planes at each point, and a concave fit the lowest. These
 methods give its values and slopes, the planes themselves, and the places where it bends.
 }
+\details{
+A prediction that is further outside the range of the fitted values than that range is wide gets a
+warning of class \code{shapefit_warning_extrapolation}, whose \code{rows} are those of \code{newdata}. If those
+rows are near the data, fit with \code{ridge = "auto"}.
+}
 \examples{
 fit <- cvxreg(dist ~ speed, data = cars)
 knots(fit)

@@ -69,7 +69,8 @@ step of a unimodal fit takes the lower of their values.
 Steps are too low on average, and the more so with more predictors. \code{"linear"} predicts better.
 In several predictors it follows the least-squares plane through the fitted values whose slopes
 have the fit's directions, but is held between the largest fitted value below the point and the
-least above it. So it equals the fit at every observation of positive weight.
+least above it. So it equals the fit at every observation of positive weight. Its prediction
+intervals there come from the same interpolation, and all others from the steps.
 
 \code{"centred"} needs one predictor. It is strictly monotone between the centres of the end blocks.
 So it keeps a classifier's ranking, and gives one dose for each response in that range. It need

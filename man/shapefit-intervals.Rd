@@ -50,7 +50,7 @@ except \code{\link[=stoned]{stoned()}} and a binomial \code{\link[=shapegam]{sha
 of the rows. This is the cross-validation method CV+ of Barber et al. They assume only that new
 rows are drawn as the old ones were. Their level holds on average over such rows, not at each
 point, and their width takes no account of a row's weight. With too few rows for the level, the
-limits are infinite.
+limits are infinite. The ten fits of \code{\link[=cvxreg]{cvxreg()}} stop early, as those of \code{\link[=cv_cvxreg]{cv_cvxreg()}} do.
 }
 
 \examples{

@@ -58,6 +58,7 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_error_format} \tab a fit saved by a later version \cr
    \code{shapefit_error_internal} \tab a bug \cr
    \code{shapefit_warning_convergence} \tab a stop short of the tolerance; the best fit is returned \cr
+   \code{shapefit_warning_extrapolation} \tab predictions far beyond the fitted values, at its \code{rows} \cr
    \code{shapefit_warning_outside} \tab points outside the data's hull or a spline's range \cr
    \code{shapefit_warning_type} \tab new data of another type than the fit's, which R cannot convert \cr
    \code{shapefit_warning_unidentified} \tab a coefficient or term that the data do not fix \cr

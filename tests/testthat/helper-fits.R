@@ -48,3 +48,6 @@ predict_trees <- function(fit) {
     predict(fit, datasets::trees * 1.05)
   }
 }
+
+# For tests that go far beyond the data on purpose.
+predict_anywhere <- function(...) suppressWarnings(predict(...), "shapefit_warning_extrapolation")

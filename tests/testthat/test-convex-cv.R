@@ -6,7 +6,7 @@ test_that("errors and the one-standard-error rule match a plain loop", {
   cv <- cv_cvxreg(data$x, data$y, lipschitz = rev(bounds), foldid = foldid)
   error <- function(bound, fold) {
     fit <- cvxreg(data$x[foldid != fold, ], data$y[foldid != fold], lipschitz = bound)
-    mean((data$y[foldid == fold] - predict(fit, data$x[foldid == fold, ]))^2)
+    mean((data$y[foldid == fold] - fit_surface(fit, data$x[foldid == fold, ]))^2)
   }
   errors <- outer(bounds, 1:4, Vectorize(error))
   expect_equal(cv$results$error, rowMeans(errors))
@@ -25,6 +25,26 @@ test_that("the default grid follows the data's units", {
   expect_equal(bounds(1000), 1000 * bounds(1))
   expect_refused(cv_cvxreg(data$x, data$y, nfolds = 61), "argument", "nfolds")
   expect_refused(cv_cvxreg(data$x, data$y, foldid = 1:3), "size", "foldid")
+})
+
+test_that("rows of zero weight do not move the default grids", {
+  x <- rbind(data$x, matrix(5, 60, 2))
+  for (ridge in list(NULL, TRUE)) {
+    tune <- function(x, y, ...) {
+      cv_cvxreg(x, y, foldid = rep_len(1:3, nrow(x)), ridge = ridge, ...)$results
+    }
+    expect_equal(tune(x, rep(data$y, 2), weights = rep(1:0, each = 60)), tune(data$x, data$y))
+  }
+})
+
+test_that("large folds stop early, unless a control is given, and hardly change the errors", {
+  large <- withr::with_seed(2, bowl(450, 2, noise = 0.5))
+  tune <- function(...) cv_cvxreg(large$x, large$y, lipschitz = c(1, 3, Inf), nfolds = 3, ...)
+  early <- tune()
+  exact <- tune(control = cvxreg_control())
+  expect_false(identical(early$results, exact$results))
+  expect_near(early$results$error / exact$results$error, rep(1, 3), 0.01)
+  expect_identical(fitted(early), fitted(exact))
 })
 
 test_that("a cluster gives the same results, and passes on errors and warnings", {
@@ -56,7 +76,9 @@ test_that("the ridge is tuned as by a plain loop, under either rule", {
   options <- list(standardise = TRUE, loss = "expectile", tau = c(0.4, 0.6))
   held_out_loss <- function(ridge, fold) {
     fit <- do.call(cvxreg, c(list(Volume ~ ., trees[folds != fold, ], ridge = ridge), options))
-    errors <- t(trees$Volume[folds == fold] - predict(fit, trees[folds == fold, ]))
+    errors <- t(
+      trees$Volume[folds == fold] - fit_surface(fit, as.matrix(trees[folds == fold, 1:2]))
+    )
     sum(abs(options$tau - (errors < 0)) * errors^2)
   }
   errors <- rowSums(outer(ridges, 1:3, Vectorize(held_out_loss))) / 31

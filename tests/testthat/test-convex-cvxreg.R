@@ -44,7 +44,11 @@ test_that("slopes are the subgradients of least norm, whatever the order of the 
   }
   expect_near(coef(fit)[, -1], t(sapply(1:40, shortest)), 1e-4)
   shuffled <- sample(40)
-  expect_near(predict(cvxreg(x[shuffled, ], data$y[shuffled]), 2 * x), predict(fit, 2 * x), 1e-6)
+  expect_near(
+    predict_anywhere(cvxreg(x[shuffled, ], data$y[shuffled]), 2 * x),
+    predict_anywhere(fit, 2 * x),
+    1e-6
+  )
 })
 
 test_that("predictions are the highest plane, and gradients its slope", {
@@ -54,7 +58,7 @@ test_that("predictions are the highest plane, and gradients its slope", {
     fit <- cvxreg(data$x, data$y)
     new <- matrix(rnorm(500 * d), 500)
     heights <- cbind(1, new) %*% t(coef(fit))
-    expect_near(predict(fit, new), apply(heights, 1, max), 1e-9)
+    expect_near(predict_anywhere(fit, new), apply(heights, 1, max), 1e-9)
     expect_near(
       predict(fit, new, type = "gradient"),
       coef(fit)[max.col(heights, "first"), -1],

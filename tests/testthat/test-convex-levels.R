@@ -12,10 +12,14 @@ test_that("levels are the separate fits put in order, and cross nowhere", {
   for (shape in c("concave", "convex")) {
     for (model in c(y ~ a + b, y ~ a + b | z)) {
       at <- function(tau) cvxreg(model, farms, shape = shape, loss = "quantile", tau = tau)
-      separate <- sapply(taus, function(tau) predict(at(tau), anywhere))
+      separate <- sapply(taus, function(tau) predict_anywhere(at(tau), anywhere))
       expect_lt(min(diff(t(separate))), -0.01)
       in_order <- if (shape == "convex") cummax else function(row) rev(cummin(rev(row)))
-      expect_equal(predict(at(taus), anywhere), t(apply(separate, 1, in_order)), ignore_attr = TRUE)
+      expect_equal(
+        predict_anywhere(at(taus), anywhere),
+        t(apply(separate, 1, in_order)),
+        ignore_attr = TRUE
+      )
       expect_gte(min(diff(t(fitted(at(taus))))), 0)
     }
   }
@@ -43,9 +47,11 @@ test_that("planes, gradients and ranges follow the ordered values", {
         1e-6
       )
     }
-    moved <- (predict(fit, transform(anywhere, b = b + 1e-6)) - predict(fit, anywhere)) / 1e-6
+    moved <- (predict_anywhere(fit, transform(anywhere, b = b + 1e-6)) -
+      predict_anywhere(fit, anywhere)) /
+      1e-6
     expect_near(predict(fit, anywhere, type = "gradient")[, "b", ], moved, 1e-4)
-    elasticities <- moved * anywhere$b / predict(fit, anywhere)
+    elasticities <- moved * anywhere$b / predict_anywhere(fit, anywhere)
     expect_equal(
       predict(fit, anywhere, type = "elasticity")[, "b", ],
       elasticities,

@@ -26,7 +26,7 @@ test_that("smoothers match their formulas, and the bounds (22), (27) and (28) ho
       c(smooth$error_bound, smooth$gradient_lipschitz),
       c(bounds[[prox]], steepness[[prox]] / 0.1)
     )
-    gap <- predict(fit, 3 * new) - predict(smooth, 3 * new)
+    gap <- predict_anywhere(fit, 3 * new) - predict_anywhere(smooth, 3 * new)
     expect_true(all(gap >= 0 & gap <= bounds[[prox]] + 1e-12))
     expect_equal(cvxreg_smooth(fit, prox = prox, epsilon = bounds[[prox]])$tau, 0.1)
   }

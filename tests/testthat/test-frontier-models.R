@@ -18,7 +18,7 @@ test_that("quantiles and expectiles meet their defining conditions", {
 test_that("constant returns give a homogeneous function", {
   fit <- production(returns = "constant")
   expect_identical(unique(unname(coef(fit)[, 1])), 0)
-  expect_near(predict(fit, 3 * firms[1:2]), 3 * fitted(fit), 1e-6)
+  expect_near(predict_anywhere(fit, 3 * firms[1:2]), 3 * fitted(fit), 1e-6)
   line <- production(y ~ a, returns = "constant")
   expect_near(fitted(line), fitted(lm(y ~ 0 + a, firms)), 1e-6)
 })

@@ -57,10 +57,13 @@ test_that("a type that cannot be converted warns by name", {
   warns_of <- function(code, name) expect_warning(code, name, class = "shapefit_warning_type")
   number <- data.frame(day = 2020, x = 0)
   warns_of(predict(cvxreg(y ~ day, sales), number), "`day` was a date")
-  warns_of(predict(cvxreg(y ~ x | day, sales), number), "`day`")
+  warns_of(predict_anywhere(cvxreg(y ~ x | day, sales), number), "`day`")
   warns_of(predict(isotonic(sales$day, sales$y), 2020), "`x`")
   warns_of(predict(isotonic(sales[1:2], sales$y), as.matrix(number)), "`day`")
-  warns_of(predict(cvxreg(sales$x, sales$y, linear = sales[1]), 0, linear = 2020), "`day`")
-  warns_of(predict(cvxreg(y ~ x, sales), data.frame(x = Sys.Date())), "`x` was a plain number")
+  warns_of(predict_anywhere(cvxreg(sales$x, sales$y, linear = sales[1]), 0, linear = 2020), "`day`")
+  warns_of(
+    predict_anywhere(cvxreg(y ~ x, sales), data.frame(x = Sys.Date())),
+    "`x` was a plain number"
+  )
   expect_silent(predict(cvxreg(y ~ day, sales), data.frame(day = NA)))
 })

@@ -110,6 +110,17 @@ test_that("that interpolation keeps the order of infinite predictors, and of sev
   }
 })
 
+test_that("that interpolation has prediction intervals of its own", {
+  fold <- scrambled_folds(rep(1, 31), 10)
+  new <- data.frame(Girth = 15, Height = 70)
+  without <- lapply(1:10, function(k) isotonic(Volume ~ ., trees[fold != k, ]))
+  held_out <- sapply(1:31, function(i) predict(without[[fold[i]]], trees[i, ], "linear"))
+  scores <- abs(trees$Volume - held_out)
+  centres <- sapply(without, predict, new, "linear")[fold]
+  found <- predict(isotonic(Volume ~ ., trees), new, "linear", interval = "prediction", level = 0.9)
+  expect_near(found[, -1], c(sort(centres - scores)[3], sort(centres + scores)[29]), 1e-10)
+})
+
 test_that("a fit saved without a plane interpolates as a new one does", {
   fit <- isotonic(Volume ~ Girth + Height, trees, loss = "expectile", tau = c(0.3, 0.7))
   new <- transform(trees, Girth = rev(Girth))

@@ -1,0 +1,38 @@
+# Points out predictions that lie far from everything that a fit has seen.
+
+# A prediction is wild if it is further outside the range of the `fitted` values than that range is
+# wide. Both are on the scale of the response, with a column for each `tau`. `remedy` is a change to
+# the model that would restrain it, if there is one.
+warn_if_wild <- function(
+  fit,
+  predictions,
+  remedy = NULL,
+  fitted = fit$fitted.values,
+  aside = NULL
+) {
+  ends <- range(if (is.null(fit[["weights"]])) fitted else take_rows(fitted, fit$weights > 0))
+  # A flat fit has no width but its rounding.
+  reach <- max(diff(ends), 1e-6 * max(abs(ends)))
+  excess <- as.matrix(pmax(ends[1] - predictions, predictions - ends[2]))
+  rows <- unname(which(rowSums(excess > reach, na.rm = TRUE) > 0))
+  if (length(rows) == 0) {
+    return(invisible())
+  }
+  message <- paste0(
+    "The fit extrapolates wildly at ",
+    count_of(length(rows), "row"),
+    " of `newdata` (",
+    enumerate(rows, 5),
+    "): ",
+    aside,
+    "it predicts ",
+    figure(predictions[which.max(excess)]),
+    ", and its fitted values run from ",
+    figure(ends[1]),
+    " to ",
+    figure(ends[2]),
+    "."
+  )
+  check <- "No fit is reliable far from its data: check those rows, and their units."
+  warn_as("extrapolation", message, paste(c(remedy, check), collapse = " "), rows = rows)
+}
