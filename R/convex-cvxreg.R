@@ -54,8 +54,8 @@
 #' | `"quantile"` | `dnorm(qnorm(tau)) / s` | 1/2 |
 #'
 #' With a multiplicative error, \eqn{s} is taken in logs, and \eqn{u} is multiplied by the square of
-#' its ratio to the standard deviation without logs. Several `tau` share one ridge, from the means of
-#' \eqn{u} and \eqn{r}. The rule rests on trials, not on theory: see `vignette("shapefit")`.
+#' its ratio to the standard deviation without logs. Several `tau` share one ridge, from the means
+#' of \eqn{u} and \eqn{r}. The rule rests on trials, not on theory: see `vignette("shapefit")`.
 #'
 #' The fit keeps the number in `ridge`, and has `auto_ridge = TRUE`. `update()` and the folds of a
 #' prediction interval choose it afresh. Standard errors and degrees of freedom take it as given.

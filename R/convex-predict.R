@@ -3,9 +3,9 @@
 #' A convex fit is the highest of its planes at each point, and a concave fit the lowest. These
 #' methods give its values and slopes, the planes themselves, and the places where it bends.
 #'
-#' A prediction that is further outside the range of the fitted values than that range is wide gets a
-#' warning of class `shapefit_warning_extrapolation`, whose `rows` are those of `newdata`. If those
-#' rows are near the data, fit with `ridge = "auto"`.
+#' A prediction that is further outside the range of the fitted values than that range is wide gets
+#' a warning of class `shapefit_warning_extrapolation`, whose `rows` are those of `newdata`. If
+#' those rows are near the data, fit with `ridge = "auto"`.
 #'
 #' @param object,x,Fn A fit from [cvxreg()], [cvxreg_admm()], [pmcls()] or
 #'   [directional_distance()].
@@ -24,8 +24,8 @@
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
 #' @param conf.int,conf.level Whether `tidy()` adds the linear terms' confidence limits, `conf.low`
 #'   and `conf.high`, and at what level.
-#' @param exponentiate Whether `tidy()` gives `exp()` of the linear terms' estimates and limits. With
-#'   a multiplicative error, those are ratios.
+#' @param exponentiate Whether `tidy()` gives `exp()` of the linear terms' estimates and limits.
+#'   With a multiplicative error, those are ratios.
 #' @inheritParams shapefit-intervals
 #' @returns
 #' * `predict()`: a vector, or a matrix of gradients or elasticities. Where planes tie, the gradient

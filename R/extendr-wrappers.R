@@ -29,7 +29,7 @@ rust_isotonic_exact <- function(problem, host) .Call(wrap__rust_isotonic_exact, 
 rust_isotonic_gpav <- function(problem, host) .Call(wrap__rust_isotonic_gpav, problem, host)
 rust_isotonic_outline <- function(problem, host) .Call(wrap__rust_isotonic_outline, problem, host)
 rust_isotonic_predict <- function(request, host) .Call(wrap__rust_isotonic_predict, request, host)
-rust_isotonic_interpolate <- function(request, host) .Call(wrap__rust_isotonic_interpolate, request, host)
+rust_isotonic_linear <- function(request, host) .Call(wrap__rust_isotonic_linear, request, host)
 rust_multivariate <- function(problem, host) .Call(wrap__rust_multivariate, problem, host)
 rust_conlm <- function(problem, host) .Call(wrap__rust_conlm, problem, host)
 rust_conlm_directions <- function(problem, host) .Call(wrap__rust_conlm_directions, problem, host)

@@ -181,7 +181,7 @@ interpolate <- function(fit, x, method) {
   columns <- if (ncol(x) == 1) {
     lapply(outlines(fit), line_at, x[, 1], method)
   } else {
-    lapply(outlines(fit, "trend"), on_outline, binding = rust_isotonic_interpolate, fit, x)
+    lapply(outlines(fit, "trend"), on_outline, binding = rust_isotonic_linear, fit, x)
   }
   # The least of two functions has their shape, whether they are monotone or unimodal.
   for (k in rev(seq_along(columns))[-1]) {

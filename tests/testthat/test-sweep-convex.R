@@ -113,7 +113,7 @@ check_cv <- function(fit, x, y, w) {
   held_out <- y
   for (fold in 1:2) {
     rows <- fit$foldid == fold
-    held_out[rows] <- predict(refit(!rows), fit$fit$x[rows, , drop = FALSE])
+    held_out[rows] <- predict_anywhere(refit(!rows), fit$fit$x[rows, , drop = FALSE])
   }
   results <- fit$results
   error <- results$error[results$lipschitz == fit$lipschitz_1se]

@@ -77,7 +77,7 @@ check_levels <- function(fit, x, y, w) {
   at <- function(tau) suppressWarnings(production(x, y, w, loss = "quantile", tau = tau))
   separate <- lapply(c(0.4, 0.5), function(tau) predict(at(tau), x))
   expect_near(fitted(fit), cbind(do.call(pmin, separate), separate[[2]]), accuracy_for(y))
-  elsewhere <- predict(fit, replace(x, 2, rev(x[[2]])))
+  elsewhere <- predict_anywhere(fit, replace(x, 2, rev(x[[2]])))
   expect_true(all(elsewhere[, 1] <= elsewhere[, 2]))
 }
 

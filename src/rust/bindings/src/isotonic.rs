@@ -150,7 +150,7 @@ fn rust_isotonic_predict(request: List, host: List) -> List {
 }
 
 #[extendr]
-fn rust_isotonic_interpolate(request: List, host: List) -> List {
+fn rust_isotonic_linear(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let [mirrored, trend] = ["mirrored", "trend"].map(|name| Fields::nested(fields.get(name)));
     let directions = fields.directions("monotone");
@@ -176,5 +176,5 @@ extendr_module! {
     fn rust_isotonic_gpav;
     fn rust_isotonic_outline;
     fn rust_isotonic_predict;
-    fn rust_isotonic_interpolate;
+    fn rust_isotonic_linear;
 }
