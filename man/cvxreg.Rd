@@ -160,8 +160,8 @@ deviation of the first fit's residuals over \eqn{s}, that of the response less i
 
 
 With a multiplicative error, \eqn{s} is taken in logs, and \eqn{u} is multiplied by the square of
-its ratio to the standard deviation without logs. Several \code{tau} share one ridge, from the means of
-\eqn{u} and \eqn{r}. The rule rests on trials, not on theory: see \code{vignette("shapefit")}.
+its ratio to the standard deviation without logs. Several \code{tau} share one ridge, from the means
+of \eqn{u} and \eqn{r}. The rule rests on trials, not on theory: see \code{vignette("shapefit")}.
 
 The fit keeps the number in \code{ridge}, and has \code{auto_ridge = TRUE}. \code{update()} and the folds of a
 prediction interval choose it afresh. Standard errors and degrees of freedom take it as given.

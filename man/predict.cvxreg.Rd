@@ -61,8 +61,8 @@ See \link{shapefit-intervals}.}
 \item{conf.int, conf.level}{Whether \code{tidy()} adds the linear terms' confidence limits, \code{conf.low}
 and \code{conf.high}, and at what level.}
 
-\item{exponentiate}{Whether \code{tidy()} gives \code{exp()} of the linear terms' estimates and limits. With
-a multiplicative error, those are ratios.}
+\item{exponentiate}{Whether \code{tidy()} gives \code{exp()} of the linear terms' estimates and limits.
+With a multiplicative error, those are ratios.}
 }
 \value{
 \itemize{
@@ -84,9 +84,9 @@ A convex fit is the highest of its planes at each point, and a concave fit the l
 methods give its values and slopes, the planes themselves, and the places where it bends.
 }
 \details{
-A prediction that is further outside the range of the fitted values than that range is wide gets a
-warning of class \code{shapefit_warning_extrapolation}, whose \code{rows} are those of \code{newdata}. If those
-rows are near the data, fit with \code{ridge = "auto"}.
+A prediction that is further outside the range of the fitted values than that range is wide gets
+a warning of class \code{shapefit_warning_extrapolation}, whose \code{rows} are those of \code{newdata}. If
+those rows are near the data, fit with \code{ridge = "auto"}.
 }
 \examples{
 fit <- cvxreg(dist ~ speed, data = cars)
