@@ -178,7 +178,7 @@ run_sweep(list(
       )
     },
     check_admm,
-    stops_short = names(usable)
+    stops_short = c(ill_conditioned, "two_rows")
   ),
   smooth = sweep_case(
     function(x, y, w) cvxreg_smooth(cvxreg(x, y, weights = w), 0.1),
@@ -250,3 +250,18 @@ run_sweep(
   n = 900,
   kinds = c("plain", "one_heavy_weight")
 )
+
+test_that("a multiplicative median converges where its optimum is a flat edge", {
+  withr::local_seed(1)
+  for (round in 1:3) {
+    fit <- cvxreg(
+      z ~ y + x,
+      randu[sample(400), ],
+      shape = "concave",
+      monotone = "increasing",
+      loss = "quantile",
+      error = "multiplicative"
+    )
+    expect_lte(fit$iterations, 50)
+  }
+})

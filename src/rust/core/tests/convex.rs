@@ -5,7 +5,7 @@ mod common;
 use common::convex::{Data, assert_feasible, full_optimum, loss_of, losses, shapes};
 use common::{Random, seeded};
 use proptest::prelude::*;
-use shapefit_core::convex::{self, Curvature, Settings, Shape};
+use shapefit_core::convex::{self, Curvature, Settings, Shape, Statistics, Tuning};
 use shapefit_core::{Direction, Loss, Status, Watch};
 
 fn only_convex(dim: usize) -> Shape {
@@ -47,6 +47,79 @@ proptest! {
 }
 
 #[test]
+fn every_path_of_a_large_fit_reaches_the_full_optimum_of_a_small_one() {
+    let sparse = Tuning { largest_dense: 0, least_threshold: 10.0, ..Tuning::default() };
+    let facets = Tuning { most_without_facets: 0, least_facet_planes: 1, ..sparse };
+    let incomplete = Tuning { incomplete_work: 0.0, balanced_work: 0.1, ..facets };
+    let screening = Tuning { clear_sign: 1.0, screening_margin: 1.0, kept_pairs: 2, ..sparse };
+    type Count = fn(&Statistics) -> usize;
+    let paths: [(Tuning, Count); 6] = [
+        (sparse, |run| run.sparse_factors),
+        (Tuning { repair_share: 0.5, ..sparse }, |run| run.repairs),
+        (facets, |run| run.factors_with_facets),
+        (incomplete, |run| run.incomplete_factors),
+        (screening, |run| run.screened_planes),
+        (Tuning { crowd: 0.5, ..screening }, |run| run.relieved_points),
+    ];
+    let mut taken = [0; 6];
+    for seed in 0..12 {
+        let dim = 2 + seed % 2;
+        let data = Data::new(seed as u64, 60, dim, seed / 2 % 2, false);
+        let mut shape = only_convex(dim);
+        shape.directions[0] = [Direction::Free, Direction::Increasing][seed / 6];
+        shape.lipschitz = if seed % 5 == 4 { 1.0 } else { f64::INFINITY };
+        let loss = [Loss::Squared, Loss::Quantile(0.7), Loss::Expectile(0.2)][seed % 3];
+        let problem = data.problem(shape, loss);
+        let optimum = full_optimum(&problem).unwrap();
+        for (path, (tuning, count)) in paths.iter().enumerate() {
+            let (fit, statistics) =
+                convex::fit_tuned(&problem, Settings::default(), *tuning, &Watch::default())
+                    .unwrap();
+            assert_eq!(fit.certificate.status, Status::Optimal, "path {path}, seed {seed}");
+            assert_feasible(&problem, &fit);
+            assert!((loss_of(&problem, &fit) - optimum).abs() <= 1e-6 * (1.0 + optimum));
+            taken[path] += usize::from(count(&statistics) > 0);
+        }
+    }
+    assert!(taken.iter().all(|&runs| runs >= 6), "the paths were taken {taken:?} times");
+}
+
+#[test]
+fn a_panel_reaches_the_full_optimum_with_its_effects_cut_from_the_preconditioner() {
+    let tuning = Tuning { largest_dense: 0, short_term: 0.1, ..Tuning::default() };
+    for (seed, loss) in (0..).zip([Loss::Squared, Loss::Quantile(0.3), Loss::Expectile(0.8)]) {
+        let mut data = Data::new(seed, 60, 2, 15, false);
+        for (i, k) in (0..60).flat_map(|i| (1..15).map(move |k| (i, k))) {
+            data.linear[(i, k)] = f64::from(i / 4 == k);
+        }
+        let (problem, watch) = (data.problem(only_convex(2), loss), Watch::default());
+        let fit = convex::fit_tuned(&problem, Settings::default(), tuning, &watch).unwrap().0;
+        assert_eq!(fit.certificate.status, Status::Optimal);
+        assert_feasible(&problem, &fit);
+        let optimum = full_optimum(&problem).unwrap();
+        assert!((loss_of(&problem, &fit) - optimum).abs() <= 1e-6 * (1.0 + optimum));
+    }
+}
+
+#[test]
+fn a_loose_tolerance_stops_early_and_is_met() {
+    let (mut loose_total, mut tight_total) = (0, 0);
+    for seed in 0..3 {
+        let data = Data::new(seed, 400, 6, 0, false);
+        let problem = data.problem(only_convex(6), Loss::Squared);
+        let [loose, tight] = [1e-3, 1e-8].map(|tolerance| {
+            let settings = Settings { tolerance, ..Settings::default() };
+            convex::fit(&problem, settings, &Watch::default()).unwrap()
+        });
+        assert_eq!(loose.certificate.status, Status::Optimal);
+        assert!((loss_of(&problem, &loose) / loss_of(&problem, &tight) - 1.0).abs() < 2e-3);
+        loose_total += loose.certificate.iterations;
+        tight_total += tight.certificate.iterations;
+    }
+    assert!(10 * loose_total <= 9 * tight_total, "{loose_total} against {tight_total}");
+}
+
+#[test]
 fn a_large_fit_is_the_same_on_any_number_of_threads() {
     let data = Data::new(3, 1500, 3, 1, false);
     let (problem, watch) = (data.problem(only_convex(3), Loss::Squared), Watch::default());
@@ -59,11 +132,14 @@ fn a_large_fit_is_the_same_on_any_number_of_threads() {
 }
 
 #[test]
-fn a_fit_large_enough_to_thin_its_factor_is_a_projection() {
-    let (mut data, mut random) = (Data::new(5, 7000, 4, 1, false), Random(6));
+fn a_large_fit_with_an_incomplete_factor_is_a_projection() {
+    let (mut data, mut random) = (Data::new(5, 2000, 4, 1, false), Random(6));
     data.y.iter_mut().for_each(|y| *y = random.next());
     let (problem, watch) = (data.problem(only_convex(4), Loss::Squared), Watch::default());
-    let fit = watch.run(2, || convex::fit(&problem, Settings::default(), &watch)).unwrap();
+    let tuning = Tuning { incomplete_work: 50.0, balanced_work: 50.0, ..Tuning::default() };
+    let solve = || convex::fit_tuned(&problem, Settings::default(), tuning, &watch);
+    let (fit, statistics) = watch.run(2, solve).unwrap();
+    assert!(statistics.incomplete_factors > 0);
     assert_eq!(fit.certificate.status, Status::Optimal);
     assert_feasible(&problem, &fit);
     let gain_along = |direction: &dyn Fn(usize) -> f64| -> f64 {

@@ -11,7 +11,7 @@ use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::convex::{
     self, Curvature, Fit, Known, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,
-    Tangents,
+    Tangents, Tuning,
 };
 use shapefit_core::{Direction, Error, Loss, Mat, Result, Status, Watch};
 
@@ -19,15 +19,22 @@ fn solve(problem: &Problem) -> Result<Fit> {
     convex::fit(problem, Settings::default(), &Watch::default())
 }
 
+/// With the usual step, and with the textbook's, which passes no blocking row.
 fn assert_optimal(problem: &Problem) {
-    let Some(optimum) = full_optimum(problem) else {
-        return assert_eq!(solve(problem).err(), Some(Error::Infeasible));
-    };
-    let fit = solve(problem).unwrap();
-    assert_eq!(fit.certificate.status, Status::Optimal, "{:?}", fit.certificate);
-    assert_feasible(problem, &fit);
-    let found = loss_of(problem, &fit);
-    assert!((found - optimum).abs() <= 1e-6 * (1.0 + optimum), "{found} against {optimum}");
+    let optimum = full_optimum(problem);
+    let textbook = Tuning { allowance: 0.0, ..Tuning::default() };
+    let by_textbook = convex::fit_tuned(problem, Settings::default(), textbook, &Watch::default());
+    for outcome in [solve(problem), by_textbook.map(|found| found.0)] {
+        let Some(optimum) = optimum else {
+            assert_eq!(outcome.map(|fit| fit.certificate).err(), Some(Error::Infeasible));
+            continue;
+        };
+        let fit = outcome.unwrap();
+        assert_eq!(fit.certificate.status, Status::Optimal, "{:?}", fit.certificate);
+        assert_feasible(problem, &fit);
+        let found = loss_of(problem, &fit);
+        assert!((found - optimum).abs() <= 1e-6 * (1.0 + optimum), "{found} against {optimum}");
+    }
 }
 
 /// Shapes with any returns to scale, with scales, and with an undesirable predictor or none.
@@ -233,6 +240,26 @@ proptest! {
         } else {
             prop_assert!(is_possible(found) && !is_possible(found + 1e-2 * outward));
         }
+    }
+}
+
+#[test]
+fn bounds_on_too_few_rows_to_fix_the_linear_terms_are_not_taken_to_conflict() {
+    // Every run suspects a conflict at once.
+    let suspicious = Tuning { divergence: 0.0, ..Tuning::default() };
+    for seed in 0..20 {
+        let mut data = Data::new(seed, 12, 1, 2, false);
+        (data.x[(1, 0)], data.linear[(1, 1)]) = (data.x[(0, 0)], data.linear[(0, 1)]);
+        let (mut lower, mut upper) = (vec![f64::NEG_INFINITY; 12], vec![f64::INFINITY; 12]);
+        (lower[0], upper[0], lower[1], upper[1]) = (4.0, 4.0, 4.5, 4.5);
+        let solve = |data: &Data| {
+            let plain = data.problem(production(1), Loss::Squared);
+            let problem = Problem { lower: &lower, upper: &upper, ..plain };
+            convex::fit_tuned(&problem, Settings::default(), suspicious, &Watch::default()).err()
+        };
+        assert_eq!(solve(&data), None, "seed {seed}");
+        data.linear[(1, 0)] = data.linear[(0, 0)];
+        assert_eq!(solve(&data), Some(Error::Infeasible), "seed {seed}");
     }
 }
 

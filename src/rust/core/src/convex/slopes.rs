@@ -54,6 +54,10 @@ pub struct Merged {
     levels: Vec<f64>,
 }
 
+fn weighted_norm(slope: &[f64], weights: impl Iterator<Item = f64>) -> f64 {
+    slope.iter().zip(weights).map(|(entry, weight)| (entry * weight).powi(2)).sum::<f64>().sqrt()
+}
+
 impl<'a> Subgradients<'a> {
     pub fn new(model: &'a Model, solution: &'a Solution, metric: Vec<f64>, margin: f64) -> Self {
         let mut heights = model.support_heights(&solution.values);
@@ -88,12 +92,12 @@ impl<'a> Subgradients<'a> {
     /// Errors in the values leave a slope just off the sign bounds that it belongs on.
     fn make_zeros_exact(&self, plane: usize, slope: &mut Vec<f64>, watch: &Watch) -> Result<()> {
         let signed = self.model.signs.iter().map(|sign| sign.0);
-        let mut small: Vec<usize> = signed.filter(|&k| slope[k].abs() <= NEARLY_ZERO).collect();
-        let effects: Vec<f64> =
-            slope.iter().zip(&self.extents).map(|(s, extent)| s.abs() * extent.max(1.0)).collect();
-        small.sort_by(|&a, &b| effects[a].total_cmp(&effects[b]));
+        let mut small: Vec<usize> =
+            signed.clone().filter(|&k| slope[k].abs() <= NEARLY_ZERO).collect();
+        let effect = |slope: &[f64], k: usize| slope[k].abs() * self.extents[k].max(1.0);
+        small.sort_by(|&a, &b| effect(slope, a).total_cmp(&effect(slope, b)));
         let allowance = ZEROING * self.margin;
-        while small.iter().map(|&k| effects[k]).sum::<f64>() > allowance {
+        while small.iter().map(|&k| effect(slope, k)).sum::<f64>() > allowance {
             let pinned = self.shortest(plane, &small, allowance, watch)?;
             // The other coordinates may have grown out of the ball, and would be cut back.
             let cut = |slope: &[f64]| (1.0 - self.share_in_ball(slope)) * largest_magnitude(slope);
@@ -104,6 +108,9 @@ impl<'a> Subgradients<'a> {
             };
             if let Some(pinned) = pinned.filter(is_as_good) {
                 *slope = pinned;
+                // That may have brought other coordinates within a few margins of their bounds.
+                let is_slight = |&k: &usize| effect(slope, k) <= 0.1 * ZEROING * self.margin;
+                small.extend(signed.filter(is_slight));
                 break;
             }
             small.pop();
@@ -115,7 +122,7 @@ impl<'a> Subgradients<'a> {
     /// A slope's norm, in the units of the coordinate that counts least.
     fn length(&self, slope: &[f64]) -> f64 {
         let least = self.metric.iter().copied().fold(f64::INFINITY, f64::min);
-        slope.iter().zip(&self.metric).map(|(s, m)| (s * m / least).powi(2)).sum::<f64>().sqrt()
+        weighted_norm(slope, self.metric.iter().map(|metric| metric / least))
     }
 
     /// A plane's rows other than pairs, with the coordinates in `zeros` held at 0. Each is eased as
@@ -134,8 +141,9 @@ impl<'a> Subgradients<'a> {
             scale(&mut normal, 1.0 / positive_or_one(largest_magnitude(&cost.linear)));
             let bound =
                 normal.iter().zip(solved).map(|(cost, slope)| (cost * slope).abs()).sum::<f64>();
-            // What some coordinates lose by being zero, the others may have to make up.
-            let bound = bound + NEARLY_ZERO * zeros.iter().map(|&k| normal[k].abs()).sum::<f64>();
+            // What some coordinates lose by being zero, the others may have to make up. The least
+            // norm spends all that it is given, so this must be within the tolerance.
+            let bound = bound + if zeros.is_empty() { 0.0 } else { ZEROING * self.margin };
             rows.push(SlopeRow { normal, sense: Sense::AtMost, bound });
         }
         for row in &mut rows {
@@ -239,8 +247,7 @@ impl<'a> Subgradients<'a> {
 
     /// The most of a slope, up to all of it, that the Lipschitz bound allows.
     fn share_in_ball(&self, slope: &[f64]) -> f64 {
-        let squares = self.model.ball.iter().flatten().zip(slope).map(|(m, s)| (s * m).powi(2));
-        1.0 / squares.sum::<f64>().sqrt().max(1.0)
+        1.0 / weighted_norm(slope, self.model.ball.iter().flatten().copied()).max(1.0)
     }
 
     /// Lets one plane serve all the points whose planes coincide with it, to within `allowance`.

@@ -1,5 +1,6 @@
 //! Turns a user's problem into the engine's: distinct points, standard units, and a convex shape.
 
+use faer::MatRef;
 use sprs::CsMat;
 
 use super::disposal::ground_points;
@@ -143,6 +144,46 @@ fn slope_cost(problem: &Problem, model: &Model, sizes: &[f64], unit: f64) -> Slo
     SlopeCost { linear, quadratic: sizes.iter().map(quadratic).collect(), shares }
 }
 
+/// The linear terms in standard units.
+struct LinearTerms {
+    /// In rows.
+    matrix: CsMat<f64>,
+    centres: Vec<f64>,
+    spreads: Vec<f64>,
+}
+
+impl LinearTerms {
+    /// Takes the `placed` rows, of which the first `observed` set the units. A term that is mostly 0
+    /// is not centred: it is far from constant as it is, and it stays sparse.
+    fn new(
+        linear: MatRef<f64>,
+        placed: &[usize],
+        observed: usize,
+        may_centre: bool,
+        watch: &Watch,
+    ) -> Result<Self> {
+        let (mut starts, mut places, mut entries) = (vec![0], Vec::new(), Vec::new());
+        let (mut centres, mut spreads) = (Vec::new(), Vec::new());
+        for column in linear.col_iter() {
+            watch.reserve(80.0 * (entries.len() + placed.len()) as f64)?;
+            watch.check()?;
+            let term = placed[..observed].iter().map(|&i| column[i]);
+            let is_dense = 2 * term.clone().filter(|&z| z != 0.0).count() >= observed;
+            let centre = if may_centre && is_dense { mean(term.clone()) } else { 0.0 };
+            let spread = positive_or_one(root_mean_square(term.map(|z| z - centre)));
+            for (place, &i) in placed.iter().enumerate().filter(|row| column[*row.1] != centre) {
+                places.push(place);
+                entries.push((column[i] - centre) / spread);
+            }
+            starts.push(places.len());
+            centres.push(centre);
+            spreads.push(spread);
+        }
+        let columns = CsMat::new_csc((placed.len(), linear.ncols()), starts, places, entries);
+        Ok(Self { matrix: columns.to_csr(), centres, spreads })
+    }
+}
+
 impl Standardised {
     pub fn new(problem: &Problem, watch: &Watch) -> Result<Self> {
         let Problem { x, y, weights, linear, shape, multiplicative, .. } = problem;
@@ -169,30 +210,25 @@ impl Standardised {
             && shape.slope_rows.is_empty()
             && problem.penalty.is_none();
         let may_centre = if *multiplicative { has_free_scale } else { shape.has_free_level() };
-        let term = |k: usize| rows.iter().map(move |&i| linear[(i, k)]);
-        let linear_centres: Vec<f64> =
-            (0..linear.ncols()).map(|k| if may_centre { mean(term(k)) } else { 0.0 }).collect();
-        let spread = |(k, centre): (usize, &f64)| {
-            positive_or_one(root_mean_square(term(k).map(|z| z - centre)))
-        };
-        let spreads: Vec<f64> = linear_centres.iter().enumerate().map(spread).collect();
+        let standard_terms = LinearTerms::new(*linear, &placed, rows.len(), may_centre, watch)?;
 
         let (planes, sign) = (points.count(), shape.curvature.sign());
         let mut start = vec![0.0; planes + 1 + linear.ncols()];
         let (mut columns, mut entries, mut bounds) = (Vec::new(), Vec::new(), Vec::new());
         let (standard, mut terms) = (|value: f64| (value - level) / unit, Vec::new());
-        for (&i, &(plane, multiple)) in placed.iter().zip(&placement) {
-            let term =
-                |k: usize| (planes + 1 + k, (linear[(i, k)] - linear_centres[k]) / spreads[k]);
+        let mut starts = vec![0];
+        for ((&i, &(plane, multiple)), row) in
+            placed.iter().zip(&placement).zip(standard_terms.matrix.outer_iterator())
+        {
             terms.clear();
-            terms.extend(
-                std::iter::once((plane, sign * multiple)).chain((0..linear.ncols()).map(term)),
-            );
+            terms.push((plane, sign * multiple));
+            terms.extend(row.iter().map(|(k, &entry)| (planes + 1 + k, entry)));
             let (lower, upper) = problem.bounds(i);
             bounds.extend(bounds_between(standard(lower), standard(upper), &terms));
             if weights[i] > 0.0 {
                 columns.extend(terms.iter().map(|term| term.0));
                 entries.extend(terms.iter().map(|term| term.1));
+                starts.push(columns.len());
                 if *multiplicative {
                     start[plane] = sign;
                 }
@@ -203,7 +239,6 @@ impl Standardised {
         for &place in &placement[placed.len()..] {
             bounds.push(Bound { terms: vec![place], sense: Sense::AtMost, level: ground_height });
         }
-        let starts = (0..=rows.len()).map(|i| i * (1 + linear.ncols())).collect();
         let weight_unit = typical(rows.iter().map(|&i| weights[i]));
         let observations = Observations {
             design: CsMat::new((rows.len(), start.len()), starts, columns, entries),
@@ -233,7 +268,8 @@ impl Standardised {
         if !problem.penalty.is_none() {
             model.cost = Some(slope_cost(problem, &model, &frame.sizes(shape, unit), unit));
         }
-        let linear_factors = spreads
+        let linear_factors = standard_terms
+            .spreads
             .iter()
             .map(|spread| if *multiplicative { 1.0 } else { unit } / spread)
             .collect();
@@ -245,7 +281,7 @@ impl Standardised {
             level,
             factor: sign * unit,
             linear_factors,
-            linear_centres,
+            linear_centres: standard_terms.centres,
         })
     }
 

@@ -4,6 +4,9 @@
 //! own plane, loses its coupling to its point, and adds its scaling to that point's diagonal.
 //! Leaving the weak rows out altogether makes a poor preconditioner. A strong row that a facet holds
 //! is cut in the same way, with both ends tied to the facet's plane. The facets' unknowns come last.
+//!
+//! A unit's effect couples points from all over the data, which would fill the factor. So an
+//! observation of ordinary weight is cut in two as well: its short terms, and the rest.
 
 use sprs::CsMat;
 
@@ -50,6 +53,8 @@ pub struct Assembly<'a> {
     diagonal: Vec<(f64, f64)>,
     objective: &'a Objective<'a>,
     jacobian_columns: CsMat<f64>,
+    /// For each value, whether it is the coefficient of a short term that weak observations let go of.
+    is_short: Vec<bool>,
 }
 
 impl Cliques {
@@ -208,7 +213,14 @@ impl<'a> Assembly<'a> {
             }
         }
         let jacobian_columns = objective.jacobian.to_other_storage();
+        let most = model.tuning.short_term * objective.jacobian.rows() as f64;
+        let is_short = (jacobian_columns.outer_iterator().enumerate())
+            .map(|(value, column)| {
+                threshold > 0.0 && value > model.ground() && column.nnz() as f64 <= most
+            })
+            .collect();
         Self {
+            is_short,
             own_weights,
             model,
             members,
@@ -298,10 +310,11 @@ impl<'a> Assembly<'a> {
             self.jacobian_columns.outer_view(column).iter().flat_map(|view| view.iter())
         {
             let weighted = self.objective.weight[observation] * entry;
+            let is_strong = self.objective.weight[observation] > self.model.tuning.weak_weight;
             for (row, other) in
                 self.objective.jacobian.outer_view(observation).iter().flat_map(|view| view.iter())
             {
-                if row < column {
+                if row < column && (is_strong || self.is_short[row] == self.is_short[column]) {
                     add(row, weighted * other);
                 }
             }

@@ -33,16 +33,18 @@ fn depth(u: &[f64]) -> f64 {
     ((u[0] - rest) * (u[0] + rest)).max(1e-32 * u[0] * u[0])
 }
 
-fn jordan_product(u: &[f64], v: &[f64]) -> Vec<f64> {
-    let rest = u[1..].iter().zip(&v[1..]).map(|(a, b)| u[0] * b + v[0] * a);
-    std::iter::once(dot(u, v)).chain(rest).collect()
+/// Replaces `v` by its Jordan product with `u`.
+fn jordan_multiply(v: &mut [f64], u: &[f64]) {
+    let (head, product) = (v[0], dot(u, v));
+    v[1..].iter_mut().zip(&u[1..]).for_each(|(b, a)| *b = u[0] * *b + head * a);
+    v[0] = product;
 }
 
-/// The `v` whose Jordan product with `u` is `w`.
-fn jordan_divide(w: &[f64], u: &[f64]) -> Vec<f64> {
-    let head = (u[0] * w[0] - dot(&u[1..], &w[1..])) / depth(u);
-    let rest = w[1..].iter().zip(&u[1..]).map(|(p, a)| (p - head * a) / u[0]);
-    std::iter::once(head).chain(rest).collect()
+/// Undoes that.
+fn jordan_divide(v: &mut [f64], u: &[f64]) {
+    let head = (u[0] * v[0] - dot(&u[1..], &v[1..])) / depth(u);
+    v[1..].iter_mut().zip(&u[1..]).for_each(|(b, a)| *b = (*b - head * a) / u[0]);
+    v[0] = head;
 }
 
 fn longest_step(u: &[f64], step: &[f64], limit: f64) -> f64 {
@@ -68,9 +70,9 @@ impl Ball {
     }
 
     pub fn complementarity_after(&self, length: f64) -> f64 {
-        let mut moved = self.now.clone();
-        moved.advance(&self.step, length);
-        dot(&moved.slack, &moved.multiplier)
+        let Self { now, step, .. } = self;
+        let cross = dot(&now.slack, &step.multiplier) + dot(&step.slack, &now.multiplier);
+        self.complementarity() + length * (cross + length * dot(&step.slack, &step.multiplier))
     }
 
     pub fn advance(&mut self, length: f64) {
@@ -108,12 +110,6 @@ impl Ball {
         scale(v, if power > 0.0 { self.stretch } else { 1.0 / self.stretch });
     }
 
-    fn applied(&self, power: f64, v: &[f64]) -> Vec<f64> {
-        let mut v = v.to_vec();
-        self.apply(power, &mut v);
-        v
-    }
-
     /// Writes column `k` of the rows that the cone adds to its plane's block.
     pub fn column(&self, radii: &[f64], k: usize, column: &mut [f64]) {
         column.fill(0.0);
@@ -121,57 +117,60 @@ impl Ball {
         self.apply(-1.0, column);
     }
 
-    /// Sets the target, and writes the right-hand side of the cone's rows.
+    /// Sets the target, and writes the right-hand side of the cone's rows. This spoils the trial.
     pub fn set_target(&mut self, target: Target, rhs: &mut [f64]) {
-        let scaled = self.applied(1.0, &self.now.multiplier);
+        let mut work = std::mem::take(&mut self.trial);
+        let from = if let Target::Mehrotra { .. } = target { &self.step } else { &self.now };
+        work.slack.copy_from_slice(&from.slack);
+        work.multiplier.copy_from_slice(&from.multiplier);
+        if let Target::Gondzio { length, .. } = target {
+            work.advance(&self.step, length);
+        }
+        self.apply(-1.0, &mut work.slack);
+        self.apply(1.0, &mut work.multiplier);
+        let (change, scaled) = (&mut work.slack, &mut work.multiplier);
+        jordan_multiply(change, scaled);
+        scaled.copy_from_slice(&self.now.multiplier);
+        self.apply(1.0, scaled);
         match target {
             Target::Mehrotra { mu, weight } => {
-                let (ds, dz) = (
-                    self.applied(-1.0, &self.step.slack),
-                    self.applied(1.0, &self.step.multiplier),
-                );
-                let mut change = jordan_product(&ds, &dz);
-                scale(&mut change, -weight);
+                scale(change, -weight);
                 change[0] += mu;
-                self.wanted = jordan_divide(&change, &scaled);
-                add_scaled(&mut self.wanted, -1.0, &scaled);
+                self.wanted.clone_from(scaled);
+                scale(&mut self.wanted, -1.0);
             }
-            Target::Gondzio { length, low, high } => {
-                let mut moved = self.now.clone();
-                moved.advance(&self.step, length);
-                self.apply(-1.0, &mut moved.slack);
-                self.apply(1.0, &mut moved.multiplier);
+            Target::Gondzio { low, high, .. } => {
                 // The product's two eigenvalues are clipped as an orthant's rows would be.
-                let mut change = jordan_product(&moved.slack, &moved.multiplier);
                 let spread = norm(&change[1..]).max(f64::MIN_POSITIVE);
                 let [larger, smaller] = [change[0] + spread, change[0] - spread]
                     .map(|value| (value.max(low).min(high) - value).max(-high));
-                scale(&mut change, 0.5 * (larger - smaller) / spread);
+                scale(change, 0.5 * (larger - smaller) / spread);
                 change[0] = 0.5 * (larger + smaller);
-                add_scaled(&mut self.wanted, 1.0, &jordan_divide(&change, &scaled));
             }
         }
+        jordan_divide(change, scaled);
+        add_scaled(&mut self.wanted, 1.0, change);
+        self.trial = work;
         rhs.copy_from_slice(&self.residual);
         self.apply(-1.0, rhs);
         add_scaled(rhs, 1.0, &self.wanted);
     }
 
-    /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows.
-    /// Returns its longest length up to `limit`.
-    pub fn complete(
-        &mut self,
-        radii: &[f64],
-        slope_step: &[f64],
-        scaled: &[f64],
-        limit: f64,
-    ) -> f64 {
-        self.trial.multiplier = self.applied(-1.0, scaled);
+    /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows, which
+    /// it spoils.
+    pub fn complete(&mut self, radii: &[f64], slope_step: &[f64], scaled: &mut [f64]) {
+        self.apply(-1.0, scaled);
+        self.trial.multiplier.copy_from_slice(scaled);
         self.trial.slack[0] = -self.residual[0];
         for k in 0..radii.len() {
             self.trial.slack[k + 1] = radii[k] * slope_step[k] - self.residual[k + 1];
         }
-        let limit = longest_step(&self.now.slack, &self.trial.slack, limit);
-        longest_step(&self.now.multiplier, &self.trial.multiplier, limit)
+    }
+
+    /// The longest length of a step, up to `limit`, that stays in the cone.
+    pub fn longest_step(&self, step: &ConePair, limit: f64) -> f64 {
+        let limit = longest_step(&self.now.slack, &step.slack, limit);
+        longest_step(&self.now.multiplier, &step.multiplier, limit)
     }
 }
 

@@ -9,6 +9,7 @@ use crate::convex::Sense;
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, dot, norm};
 
+#[derive(Clone)]
 pub struct Block {
     pub planes: Range<usize>,
     pub slopes: Points,
@@ -153,6 +154,57 @@ impl Block {
             starts.push(supports.len());
         }
         (self.starts, self.supports, self.rows) = (starts, supports, rows);
+    }
+
+    /// How far a plane passes under a point.
+    pub fn excess(&self, model: &Model, values: &[f64], local: usize, point: usize) -> f64 {
+        let (plane, slope) = (self.planes.start + local, self.slopes.at(local));
+        let rise = dot(slope, model.points.at(point)) - dot(slope, model.points.at(plane));
+        values[model.support(point)] - values[plane] - rise
+    }
+
+    /// A copy of one plane, as a block of its own with no residuals.
+    pub fn extract(&self, local: usize) -> Self {
+        let (rows, plane) = (self.rows_of(local), self.planes.start + local);
+        Self {
+            planes: plane..plane + 1,
+            slopes: self.slopes.select(&[local]),
+            starts: vec![0, rows.len()],
+            supports: self.supports[rows.clone()].to_vec(),
+            rows: PrimalDual {
+                slack: self.rows.slack[rows.clone()].to_vec(),
+                multiplier: self.rows.multiplier[rows].to_vec(),
+            },
+            balls: self.balls.get(local).into_iter().cloned().collect(),
+            residual: Vec::new(),
+            slope_residual: self.slope_residual.select(&[local]),
+            ridge: vec![self.ridge[local]],
+            units: vec![self.units[local]],
+        }
+    }
+
+    /// Puts back planes that were extracted, with the pairs that they now have.
+    pub fn replace(&mut self, model: &Model, singles: Vec<Self>) {
+        let mut additions = vec![Vec::new(); self.planes.len()];
+        for mut single in singles {
+            let (local, PrimalDual { slack, multiplier }) =
+                (single.planes.start - self.planes.start, &single.rows);
+            let (rows, fixed) = (self.rows_of(local), model.fixed_rows());
+            self.slopes.at_mut(local).copy_from_slice(single.slopes.at(0));
+            self.rows.multiplier[rows.clone()].fill(0.0);
+            self.rows.slack[rows.start..][..fixed].copy_from_slice(&slack[..fixed]);
+            self.rows.multiplier[rows.start..][..fixed].copy_from_slice(&multiplier[..fixed]);
+            let row = |r: usize| NewRow {
+                support: single.supports[r],
+                slack: slack[r],
+                multiplier: multiplier[r],
+            };
+            additions[local] = single.pairs_of(model, 0).map(row).collect();
+            if let Some(ball) = single.balls.pop() {
+                self.balls[local] = ball;
+            }
+        }
+        self.add_rows(model, &mut additions);
     }
 
     /// Computes the residuals at `values`, and adds the rows' share of the values' dual residual.

@@ -8,7 +8,6 @@ use super::bounds::Bound;
 use super::model::{Model, Observations};
 use crate::Loss;
 use crate::convex::{Certificate, Sense};
-use crate::qp::multiply;
 
 /// What room to spare costs, against 1 for a violation. It keeps the values finite.
 const SPARE: f64 = 1e-7;
@@ -45,9 +44,20 @@ pub fn least_violation(model: &Model, values: &[f64]) -> Model {
         }
     }
     let start = vec![0.0; model.values() - dropped];
+    let mut weights = vec![1.0; response.len()];
+    // The bounded rows alone may not fix the linear terms, which would then drift without limit.
+    for term in model.ground() + 1 - dropped..start.len() {
+        for side in [1.0, -1.0] {
+            columns.extend([0, term]);
+            entries.extend([0.0, side]);
+            starts.push(columns.len());
+            response.push(0.0);
+            weights.push(SPARE);
+        }
+    }
     let observations = Observations {
         design: CsMat::new((response.len(), start.len()), starts, columns, entries),
-        weights: vec![1.0; response.len()],
+        weights,
         response,
         loss: Loss::Quantile(1.0 - SPARE),
         logarithmic: false,
@@ -61,11 +71,15 @@ pub fn least_violation(model: &Model, values: &[f64]) -> Model {
     }
 }
 
-/// Whether a solution of that model leaves violations well beyond its own error.
+/// Whether a solution of that model leaves violations well beyond `goal` and its own error.
 pub fn is_proven(model: &Model, values: &[f64], certificate: &Certificate, goal: f64) -> bool {
-    let Observations { design, response, .. } = &model.observations;
-    let fitted = multiply(design, values);
-    let total: f64 = response.iter().zip(fitted).map(|(bound, fit)| (bound - fit).max(0.0)).sum();
-    let error = certificate.gap * (1.0 + total) + certificate.violation;
+    let Observations { design, response, weights, .. } = &model.observations;
+    let (mut total, mut size) = (0.0, 0.0);
+    for (i, row) in design.outer_iterator().enumerate().filter(|row| weights[row.0] > SPARE) {
+        let terms = || row.iter().map(|(k, entry)| entry * values[k]);
+        total += (response[i] - terms().sum::<f64>()).max(0.0);
+        size += terms().map(f64::abs).sum::<f64>();
+    }
+    let error = certificate.gap * (1.0 + total) + certificate.violation + f64::EPSILON * size;
     total > 4.0 * (goal + error) && certificate.dual_residual < 1e-3
 }

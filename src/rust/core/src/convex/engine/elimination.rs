@@ -8,6 +8,7 @@
 //! The origin's row enters as a pair's would. Where it has the opposite sense, its right-hand side
 //! is negated on the way in, and its multiplier's step on the way out.
 
+use super::ball::Ball;
 use super::block::Block;
 use super::model::Model;
 use super::orthant::{PrimalDual, Target, least_inverse_scaling};
@@ -185,25 +186,30 @@ impl Elimination {
     pub fn set_target(&mut self, model: &Model, block: &mut Block, target: Target) {
         vectorised(
             #[inline(always)]
+            || block.rows.set_target(&model.tuning, target, &self.step.rows, &mut self.change),
+        );
+        if let Target::Mehrotra { mu, .. } = target {
+            self.mu = mu;
+        }
+        self.build_rhs(model, block, |_| target);
+    }
+
+    /// Builds the right-hand side that gives each row the complementarity that it has in `wanted`.
+    pub fn keep_complementarity(&mut self, model: &Model, block: &mut Block, wanted: &PrimalDual) {
+        for (r, change) in self.change.iter_mut().enumerate() {
+            *change = wanted.slack[r] * wanted.multiplier[r]
+                - block.rows.slack[r] * block.rows.multiplier[r];
+        }
+        self.build_rhs(model, block, |ball| Target::Mehrotra {
+            mu: ball.complementarity(),
+            weight: 0.0,
+        });
+    }
+
+    fn build_rhs(&mut self, model: &Model, block: &mut Block, target_of: impl Fn(&Ball) -> Target) {
+        vectorised(
+            #[inline(always)]
             || {
-                for local in 0..block.planes.len() {
-                    let (rows, mut target) = (block.rows_of(local), target);
-                    match &mut target {
-                        Target::Mehrotra { weight, .. } if *weight > 0.0 => {
-                            let (trust, last) = (model.tuning.second_order_trust, &self.step.rows);
-                            *weight = trust
-                                * block.rows.longest_step(last, rows.clone(), *weight / trust);
-                        }
-                        _ => {}
-                    }
-                    block.rows.set_target(
-                        &model.tuning,
-                        target,
-                        &self.step.rows,
-                        rows,
-                        &mut self.change,
-                    );
-                }
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&block.residual);
                 for ((rhs, change), ((&slack, multiplier), residual)) in
                     self.rhs.iter_mut().zip(&self.change).zip(rows)
@@ -214,9 +220,6 @@ impl Elimination {
         );
         turn_origin_rows(model, block, &mut self.rhs);
         let dim = model.dim();
-        if let Target::Mehrotra { mu, .. } = target {
-            self.mu = mu;
-        }
         for local in 0..block.planes.len() {
             let rhs = &mut self.slope_rhs[local * dim..][..dim];
             rhs.fill(0.0);
@@ -225,7 +228,7 @@ impl Elimination {
             solve_lower(&self.triangles[local * dim * dim..], rhs);
             if let Some(ball) = block.balls.get_mut(local) {
                 let ball_rhs = &mut self.ball_rhs[local * (dim + 1)..][..dim + 1];
-                ball.set_target(target, ball_rhs);
+                ball.set_target(target_of(ball), ball_rhs);
                 for (k, rhs) in rhs.iter_mut().enumerate() {
                     *rhs += dot(&self.ball_basis[(local * dim + k) * (dim + 1)..], ball_rhs);
                 }
@@ -339,7 +342,7 @@ impl Elimination {
     /// Sets the trial step that goes with a step in the values. Returns the longest length that the
     /// balls allow, and the lengths at which rows leave the orthant.
     pub fn complete(&mut self, model: &Model, block: &mut Block, step: &[f64]) -> (f64, Vec<f64>) {
-        let (dim, mut limit) = (model.dim(), 1.0);
+        let (dim, mut scaled) = (model.dim(), Vec::new());
         let mut trial = std::mem::take(&mut self.trial);
         let mut slope = vec![[0.0; 4]; dim.div_ceil(4)];
         vectorised(
@@ -353,7 +356,8 @@ impl Elimination {
                     slope_step.copy_from_slice(rotated);
                     solve_lower_transposed(&self.triangles[local * dim * dim..], slope_step);
                     if let Some(radii) = &model.ball {
-                        let mut scaled = self.ball_rhs[local * (dim + 1)..][..dim + 1].to_vec();
+                        scaled.clear();
+                        scaled.extend(&self.ball_rhs[local * (dim + 1)..][..dim + 1]);
                         for (k, share) in rotated.iter().enumerate() {
                             add_scaled(
                                 &mut scaled,
@@ -361,7 +365,7 @@ impl Elimination {
                                 &self.ball_basis[(local * dim + k) * (dim + 1)..],
                             );
                         }
-                        limit = block.balls[local].complete(radii, slope_step, &scaled, limit);
+                        block.balls[local].complete(radii, slope_step, &mut scaled);
                     }
                 }
                 turn_origin_rows(model, block, &mut trial.rows.multiplier);
@@ -374,9 +378,11 @@ impl Elimination {
             },
         );
         self.trial = trial;
+        let limits = block.balls.iter().map(|ball| ball.longest_step(&ball.trial, 1.0));
+
         let mut blocking = Vec::new();
         block.rows.find_blocking(&self.trial.rows, &mut blocking);
-        (limit, blocking)
+        (limits.fold(1.0, f64::min), blocking)
     }
 
     pub fn accept_trial(&mut self, block: &mut Block) {
@@ -392,18 +398,10 @@ impl Elimination {
     }
 
     pub fn advance(&self, tuning: &Tuning, block: &mut Block, length: f64, floor: f64) {
-        let dim = block.slopes.dim();
-        for local in 0..block.planes.len() {
-            let rows = block.rows_of(local);
-            let own = tuning.plane_overshoot
-                * block.rows.longest_step(
-                    &self.step.rows,
-                    rows.clone(),
-                    length / tuning.plane_overshoot,
-                );
-            block.rows.advance(tuning, &self.step.rows, rows, own, floor);
-            block.balls.get_mut(local).into_iter().for_each(|ball| ball.advance(own));
-            add_scaled(block.slopes.at_mut(local), own, &self.step.slopes[local * dim..]);
+        block.rows.advance(tuning, &self.step.rows, length, floor);
+        block.balls.iter_mut().for_each(|ball| ball.advance(length));
+        for (local, step) in self.step.slopes.chunks(block.slopes.dim().max(1)).enumerate() {
+            add_scaled(block.slopes.at_mut(local), length, step);
         }
     }
 }

@@ -1,5 +1,8 @@
 //! The state of the interior-point method, and the operations that one iteration is made of.
 
+#[cfg(test)]
+mod tests;
+
 use super::block::Block;
 use super::elimination::Elimination;
 use super::model::{Model, Solution, Statistics};
@@ -7,6 +10,7 @@ use super::newton::{Accuracy, System, total};
 use super::objective::Objective;
 use super::orthant::Target;
 use super::preconditioner::Preconditioner;
+use super::repair::Repair;
 use super::scan::{self, Scan, ScanSummary, Violations};
 use super::screening::{Restored, Screening};
 use crate::convex::hull_search::HullSearch;
@@ -130,7 +134,7 @@ impl<'a> Iterate<'a> {
             // Its first pairs imply the rest, so only their rounding can call for more.
             let violation = self.measure().violation;
             if violation > goal {
-                return Ok(ScanSummary { violation, total: 0.0, ..last });
+                return Ok(ScanSummary { violation, ..last });
             }
         }
         let may_screen = model.has_common_planes() && !is_chain && self.rounds > 1;
@@ -146,10 +150,6 @@ impl<'a> Iterate<'a> {
             }
         }
 
-        let blocks = self.blocks.iter().map(|part| &part.0);
-        let multiplier_sums: Vec<f64> = blocks
-            .flat_map(|block| (0..block.planes.len()).map(|j| block.multiplier_sum(model, j)))
-            .collect();
         let is_in_use: Vec<bool> =
             self.screening.is_screened.iter().map(|screened| !screened).collect();
         let (is_calm, mut stride) = (last.share_of_planes < 0.5 && !is_chain, last.stride);
@@ -185,8 +185,63 @@ impl<'a> Iterate<'a> {
             scan::prune(model, block, &self.screening, may_prune);
             scan::admit(model, block, &points, &self.values, mu);
         });
+        if model.penalty.is_none() && !is_chain {
+            let in_use = is_in_use.iter().filter(|&&is_used| is_used).count();
+            self.repair(&mut found, in_use, margin, mu)?;
+        }
         self.watch.reserve(model.memory(self.pairs() + model.planes() * model.fixed_rows()))?;
-        Ok(ScanSummary::new(&model.tuning, &found, &multiplier_sums, &self.screening, stride))
+        Ok(ScanSummary::new(&model.tuning, &found, &self.screening, stride))
+    }
+
+    /// Repairs the planes that violate their rows, if they are few, and updates what they were
+    /// `found` to violate.
+    fn repair(
+        &mut self,
+        found: &mut [Violations],
+        in_use: usize,
+        margin: f64,
+        mu: f64,
+    ) -> Result<()> {
+        let most = self.model.tuning.repair_share * in_use as f64;
+        if found.iter().filter(|found| !found.is_empty()).count() as f64 >= most {
+            return Ok(());
+        }
+        self.measure();
+        self.search.set_heights(&self.model.support_heights(&self.values), &self.screening.reliefs);
+        let (Self { model, search, values, watch, .. }, size) =
+            (&*self, self.blocks[0].0.planes.len());
+        let scan = Scan {
+            model,
+            search,
+            values,
+            margin,
+            quotas: model.tuning.violated_quotas,
+            stride: 1,
+            turn: 0,
+        };
+        let repair = Repair { scan, mu, no_step: vec![0.0; values.len()], watch };
+        let block_of = |j: usize| &self.blocks[j / size].0;
+        let is_needed =
+            |&j: &usize| !self.screening.is_screened[j] && repair.is_needed(block_of(j), j % size);
+        let planes: Vec<usize> = (0..model.planes()).filter(is_needed).collect();
+        if planes.len() as f64 >= most {
+            return Ok(());
+        }
+        let outcomes =
+            parallel::gather(planes.len(), planes.len().div_ceil(32), watch, |places| {
+                let mut scratch = vec![0.0; values.len()];
+                let run = |&j: &usize| repair.run(block_of(j).extract(j % size), &mut scratch);
+                planes[places].iter().map(run).collect()
+            })?;
+        let mut singles = vec![Vec::new(); self.blocks.len()];
+        for (single, violations) in outcomes.into_iter().flatten() {
+            found[single.planes.start] = violations;
+            self.statistics.repairs += 1;
+            singles[single.planes.start / size].push(single);
+        }
+        let changed = self.blocks.iter_mut().zip(singles).filter(|pair| !pair.1.is_empty());
+        parallel::map(changed, |((block, _), singles)| block.replace(self.model, singles));
+        Ok(())
     }
 
     /// Gives a restored plane the slope of its guide, and returns the points for its first pairs.
@@ -264,6 +319,14 @@ impl<'a> Iterate<'a> {
         }
     }
 
+    /// Gives the logarithms their whole curvature, if the dual residual would then be under `goal`.
+    pub fn settle_logarithms(&mut self, dual_residual: f64, goal: f64) {
+        if self.objective.damping < 1.0 && 2.0 * self.objective.damping * dual_residual <= goal {
+            self.objective.damping = 1.0;
+            self.measure();
+        }
+    }
+
     pub fn has_costly_factor(&self) -> bool {
         self.preconditioner.is_incomplete()
     }
@@ -286,7 +349,7 @@ impl<'a> Iterate<'a> {
     }
 
     /// Solves for a trial direction, starting from the last one. Returns the longest length, up to 1,
-    /// at which the rows that leave the orthant number at most `allowance · planes^¾`.
+    /// at which the rows that leave the orthant number at most `allowance · planes^⅝`.
     pub fn try_direction(
         &mut self,
         target: Target,
@@ -316,7 +379,7 @@ impl<'a> Iterate<'a> {
             length = length.min(longest);
             blocking.extend(more);
         }
-        let spared = (allowance * (model.planes() as f64).powf(0.75)) as usize;
+        let spared = (allowance * (model.planes() as f64).powf(0.625)) as usize;
         if blocking.len() > spared {
             length = length.min(*blocking.select_nth_unstable_by(spared, f64::total_cmp).1);
         }

@@ -16,6 +16,7 @@ mod newton;
 mod objective;
 mod orthant;
 mod preconditioner;
+mod repair;
 mod scan;
 mod screening;
 mod step;
@@ -43,10 +44,8 @@ pub fn solve(
     watch: &Watch,
 ) -> Result<(Solution, Certificate)> {
     let mut iterate = Iterate::new(model, watch)?;
-    let (mut termination, mut stepper) = (
-        Termination::new(&model.tuning, settings, violation_goal),
-        Stepper::new(&model.tuning, model.planes()),
-    );
+    let (mut termination, mut stepper) =
+        (Termination::new(&model.tuning, settings, violation_goal), Stepper::new(&model.tuning));
     let mut scanned = ScanSummary::BEFORE_ANY;
     let (mut best, mut iterations) = (iterate.snapshot(), 0);
     let (mut may_conflict, mut least_gap) = (conflict::is_possible(model), f64::INFINITY);
@@ -106,7 +105,13 @@ pub fn solve(
 /// Fails if no function meets the model's bounds.
 fn refuse_conflict(model: &Model, best: &Solution, goal: f64, watch: &Watch) -> Result<()> {
     let relaxed = conflict::least_violation(model, &best.values);
-    let (nearest, proof) = solve(&relaxed, Settings::default(), goal, watch)?;
-    let is_proven = conflict::is_proven(&relaxed, &nearest.values, &proof, goal);
-    if is_proven { Err(Error::Infeasible) } else { Ok(()) }
+    // That problem is badly conditioned near its optimum, and a clear conflict shows well before.
+    let rough = Settings { tolerance: 1e-4, ..Settings::default() };
+    for (settings, least) in [(rough, 100.0 * rough.tolerance), (Settings::default(), goal)] {
+        let (nearest, proof) = solve(&relaxed, settings, goal, watch)?;
+        if conflict::is_proven(&relaxed, &nearest.values, &proof, least) {
+            return Err(Error::Infeasible);
+        }
+    }
+    Ok(())
 }

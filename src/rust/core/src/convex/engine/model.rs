@@ -103,6 +103,8 @@ pub struct Statistics {
     pub incomplete_factors: usize,
     /// Those, of either sparse kind, that had facets.
     pub factors_with_facets: usize,
+    /// How often a plane was repaired.
+    pub repairs: usize,
     /// The size of the working set at the end.
     pub pairs: usize,
     /// Planes that were screened out at the end.

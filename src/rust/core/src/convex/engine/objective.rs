@@ -32,7 +32,7 @@ pub struct Objective<'a> {
     pub weight: Vec<f64>,
     /// The share of the logarithms' positive curvature that counts. Along a facet it nearly cancels
     /// against the negative, which only a squared loss can let in.
-    damping: f64,
+    pub damping: f64,
     /// The relative change in each logarithm's argument in the last step.
     moves: Vec<f64>,
     /// Curvature of the logarithm that the system adds to each value.
@@ -277,7 +277,7 @@ impl<'a> Objective<'a> {
                 (self.damping * (-agreement).exp()).clamp(self.model.tuning.least_log_damping, 1.0);
         }
         self.moves = moves;
-        dot(&self.moves, &self.moves)
+        self.damping * dot(&self.moves, &self.moves)
     }
 
     fn split_error(&self, i: usize) -> f64 {
@@ -324,13 +324,7 @@ impl<'a> Objective<'a> {
     }
 
     pub fn set_target(&mut self, target: Target) {
-        self.parts.set_target(
-            &self.model.tuning,
-            target,
-            &self.step,
-            0..self.change.len(),
-            &mut self.change,
-        );
+        self.parts.set_target(&self.model.tuning, target, &self.step, &mut self.change);
     }
 
     /// Adds the loss's share of `rhs − S · step`, or of `−S · step` alone.
@@ -381,7 +375,7 @@ impl<'a> Objective<'a> {
     }
 
     pub fn advance(&mut self, length: f64, floor: f64) {
-        self.parts.advance(&self.model.tuning, &self.step, 0..self.change.len(), length, floor);
+        self.parts.advance(&self.model.tuning, &self.step, length, floor);
         add_scaled(&mut self.dual, length, &self.dual_step);
     }
 }

@@ -2,8 +2,6 @@
 //!
 //! A slack of exactly 0 marks an equality: its multiplier is free and its complementarity stays 0.
 
-use std::ops::Range;
-
 use super::tuning::Tuning;
 use crate::numeric::vector::dot;
 
@@ -51,17 +49,10 @@ impl PrimalDual {
 
     /// Takes a step. A row whose complementarity would fall under `floor` has its falling side held up,
     /// which leaves a residual for later steps to remove.
-    pub fn advance(
-        &mut self,
-        tuning: &Tuning,
-        step: &Self,
-        range: Range<usize>,
-        length: f64,
-        floor: f64,
-    ) {
-        let changes = step.slack[range.clone()].iter().zip(&step.multiplier[range.clone()]);
+    pub fn advance(&mut self, tuning: &Tuning, step: &Self, length: f64, floor: f64) {
+        let changes = step.slack.iter().zip(&step.multiplier);
         for ((slack, multiplier), (&ds, &dm)) in
-            self.slack[range.clone()].iter_mut().zip(&mut self.multiplier[range]).zip(changes)
+            self.slack.iter_mut().zip(&mut self.multiplier).zip(changes)
         {
             let (mut s, mut m) = (*slack + length * ds, *multiplier + length * dm);
             if *slack > 0.0 && (s * m < floor || s < 0.0) {
@@ -77,10 +68,10 @@ impl PrimalDual {
         }
     }
 
-    /// The longest step, up to `limit`, that keeps some of the rows positive.
-    pub fn longest_step(&self, step: &Self, range: Range<usize>, limit: f64) -> f64 {
+    /// The longest step, up to `limit`, that keeps the rows positive.
+    pub fn longest_step(&self, step: &Self, limit: f64) -> f64 {
         let mut length = limit;
-        for r in range {
+        for r in 0..self.slack.len() {
             let (slack, multiplier) = (self.slack[r], self.multiplier[r]);
             if (slack + length * step.slack[r] < 0.0)
                 | (multiplier + length * step.multiplier[r] < 0.0)
@@ -104,22 +95,12 @@ impl PrimalDual {
         }
     }
 
-    /// Updates a range of `change`, the wanted first-order change in each row's complementarity.
+    /// Updates `change`, the wanted first-order change in each row's complementarity.
     /// `last` is the direction that the target refers to.
     #[inline(always)]
-    pub fn set_target(
-        &self,
-        tuning: &Tuning,
-        target: Target,
-        last: &Self,
-        range: Range<usize>,
-        change: &mut [f64],
-    ) {
-        let now = self.slack[range.clone()].iter().zip(&self.multiplier[range.clone()]);
-        let rows = change[range.clone()]
-            .iter_mut()
-            .zip(now)
-            .zip(last.slack[range.clone()].iter().zip(&last.multiplier[range]));
+    pub fn set_target(&self, tuning: &Tuning, target: Target, last: &Self, change: &mut [f64]) {
+        let now = self.slack.iter().zip(&self.multiplier);
+        let rows = change.iter_mut().zip(now).zip(last.slack.iter().zip(&last.multiplier));
         match target {
             Target::Mehrotra { mu, weight } => {
                 rows.for_each(|((change, (s, m)), (ds, dm))| {

@@ -76,6 +76,7 @@ fn scramble(index: usize) -> usize {
 }
 
 /// One pass over all pairs, at the values whose supports are the heights in `search`.
+#[derive(Clone, Copy)]
 pub struct Scan<'a> {
     pub model: &'a Model,
     pub search: &'a HullSearch,
@@ -96,8 +97,6 @@ pub type Violations = Vec<(f64, usize)>;
 #[derive(Debug, Clone, Copy)]
 pub struct ScanSummary {
     pub violation: f64,
-    /// The sum of each plane's worst violation times its multipliers: about what they are worth.
-    pub total: f64,
     /// Of the planes that are in use.
     pub share_of_planes: f64,
     /// The next scan's `stride`. In a large facet all planes pass furthest above the same few points,
@@ -106,14 +105,13 @@ pub struct ScanSummary {
 }
 
 impl ScanSummary {
-    pub const BEFORE_ANY: Self =
-        Self { violation: f64::INFINITY, total: f64::INFINITY, share_of_planes: 1.0, stride: 1 };
+    pub const BEFORE_ANY: Self = Self { violation: f64::INFINITY, share_of_planes: 1.0, stride: 1 };
 
     /// `stride` are those of the scan that found these.
     pub fn new(
         tuning: &Tuning,
         found: &[Violations],
-        multiplier_sums: &[f64],
+
         screening: &Screening,
         stride: usize,
     ) -> Self {
@@ -125,11 +123,6 @@ impl ScanSummary {
         let crowd = planes / count(&is_chosen, true).max(1) as f64;
         Self {
             violation: self::worst(found),
-            total: found
-                .iter()
-                .zip(multiplier_sums)
-                .filter_map(|(found, multiplier_sum)| Some(-found.first()?.0 * multiplier_sum))
-                .sum(),
             share_of_planes: planes / count(&screening.is_screened, false).max(1) as f64,
             stride: ((stride as f64 * crowd / tuning.crowd) as usize / 2 + 1)
                 .next_power_of_two()
@@ -229,11 +222,9 @@ pub fn entering_slack(
 /// Adds rows for each plane's new points, each with the complementarity `mu`.
 pub fn admit(model: &Model, block: &mut Block, points: &[Vec<usize>], values: &[f64], mu: f64) {
     let rows = |(local, points): (usize, &Vec<usize>)| {
-        let (plane, slope) = (block.planes.start + local, block.slopes.at(local));
         let multiplier_sum = block.multiplier_sum(model, local);
         let row = |&point: &usize| {
-            let rise = dot(slope, model.points.at(point)) - dot(slope, model.points.at(plane));
-            let excess = values[model.support(point)] - values[plane] - rise;
+            let excess = block.excess(model, values, local, point);
             let slack =
                 entering_slack(&model.tuning, excess, mu, block.units[local], multiplier_sum);
             NewRow { support: model.support(point) as u32, slack, multiplier: mu / slack }

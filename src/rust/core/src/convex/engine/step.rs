@@ -2,7 +2,7 @@
 //!
 //! In a large problem a few rows always block the step early. So the step may pass a small
 //! number of them, which are then held inside the orthant. The allowance shrinks whenever it does
-//! harm, toward the textbook method.
+//! harm, toward the textbook method, and grows back otherwise.
 
 use super::iterate::{Iterate, Measures};
 use super::newton::Accuracy;
@@ -21,25 +21,15 @@ pub struct Goals {
 
 pub struct Stepper<'a> {
     tuning: &'a Tuning,
-    is_large: bool,
     allowance: f64,
-    steps: usize,
     last_gap: f64,
     /// How far the last step took the logarithms.
     log_movement: f64,
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(tuning: &'a Tuning, planes: usize) -> Self {
-        let is_large = planes > tuning.large;
-        Self {
-            tuning,
-            is_large,
-            allowance: if is_large { tuning.allowance } else { tuning.small_allowance },
-            steps: 0,
-            last_gap: f64::INFINITY,
-            log_movement: 0.0,
-        }
+    pub fn new(tuning: &'a Tuning) -> Self {
+        Self { tuning, allowance: tuning.allowance, last_gap: f64::INFINITY, log_movement: 0.0 }
     }
 
     /// Returns how much further along its direction `μ` would vanish.
@@ -51,10 +41,9 @@ impl<'a> Stepper<'a> {
         goals: Goals,
     ) -> Result<f64> {
         let (tuning, gap) = (self.tuning, measures.primal_gap);
-        self.steps += 1;
-        if gap > std::mem::replace(&mut self.last_gap, gap) && self.steps > tuning.warm_up {
+        if gap > std::mem::replace(&mut self.last_gap, gap) {
             self.allowance *= 0.7;
-        } else if self.is_large {
+        } else {
             self.allowance = (1.2 * self.allowance).min(tuning.allowance);
         }
         let (complementarity, mu) = iterate.complementarity();
@@ -83,12 +72,16 @@ impl<'a> Stepper<'a> {
             && iterate.has_costly_factor()
             && measures.gap <= goals.gap
             && measures.dual_residual <= goals.dual_residual;
-        let least_centring = (scanned.total / complementarity)
-            .max(tuning.least_complementarity * gap / complementarity)
+        let least_centring = (tuning.least_complementarity * gap / complementarity)
             .clamp(tuning.least_centring, tuning.most_centring)
             .max(tuning.log_centring * self.log_movement / complementarity)
             .max(tuning.least_complementarity * goals.gap / complementarity)
             .clamp(f64::from(is_holding), 1.0);
+        // Along a flat edge, slight damping magnifies a gradient that is already small enough into
+        // long moves, whose error of linearisation keeps the dual residual up for ever.
+        if gap <= tuning.near_the_end * goals.gap {
+            iterate.settle_logarithms(measures.dual_residual, goals.dual_residual);
+        }
         iterate.factor(is_holding)?;
         // Where `μ` must stay as it is, a predictor that aimed at 0 would mislead.
         let target = Target::Mehrotra { mu: least_centring.powi(3) * mu, weight: 0.0 };

@@ -70,6 +70,20 @@ tuning! {
     /// Pruning leaves a plane this many pairs for each of its `d + 1` unknowns.
     kept_pairs: usize = 5,
 
+    // Repair
+
+    /// Planes are repaired once fewer than this share of them are violated.
+    repair_share: f64 = 0.1,
+    /// A repair may move a plane's multipliers by this many times `√μ`, in sum. One that needs more
+    /// is a matter for the values.
+    repair_budget: f64 = 300.0,
+    /// The scans of one plane in a repair.
+    repair_rounds: usize = 8,
+    /// The Newton steps before each.
+    repair_steps: usize = 15,
+    /// A repair leaves a row's residual alone if it is under this share of `√μ`.
+    slight_residual: f64 = 0.3,
+
     // Screening
 
     /// A residual's sign is clear when its rate of descent times its room is this many times `μ`.
@@ -80,31 +94,19 @@ tuning! {
 
     // The step
 
-    /// A step may pass this many blocking rows, times `planes^¾`.
-    allowance: f64 = 0.1,
-    /// The same in a small problem, where it never grows back after a setback.
-    small_allowance: f64 = 0.2,
-    /// The most planes of a small problem.
-    large: usize = 1000,
-    /// The first iterations, in which the working set is still being found and setbacks mean nothing.
-    warm_up: usize = 5,
-    /// A plane goes at most this many times as far as its own rows allow, whatever the others do.
-    plane_overshoot: f64 = 8.0,
-    /// The same for the length that weighs its second-order terms, which would otherwise fling a
-    /// plane that the predictor moved far.
-    second_order_trust: f64 = 4.0,
+    /// A step may pass this many blocking rows, times `planes^⅝`.
+    allowance: f64 = 0.4,
     /// A slack or multiplier that a step would take past 0 keeps at least this share of its size.
     least_kept: f64 = 0.25,
     /// The least centring parameter `σ`, the share of `μ` that a step aims at.
     least_centring: f64 = 0.1,
-    /// The complementarity falls at most to what the scan's violations cost, so that it does not
-    /// outrun the working set. This is the most that they can raise `σ` to.
-    most_centring: f64 = 0.5,
     /// The complementarity stays above this share of the logarithms' last move. An iterate that
     /// still has far to go would otherwise jam against the next row that it meets.
     log_centring: f64 = 0.1,
     /// It stays above this share of the gap, and of its goal. Less would only harm the conditioning.
     least_complementarity: f64 = 1e-3,
+    /// The most that the gap can raise `σ` to.
+    most_centring: f64 = 0.5,
     /// Gondzio's correctors in one step.
     most_correctors: usize = 3,
     /// A corrector raises a row's complementarity by at most this many times the low end of its
@@ -169,6 +171,10 @@ tuning! {
     most_threshold: f64 = 10.0,
     /// The factor's multiplications for each row of the working set that balance the solves' cost.
     balanced_work: f64 = 1000.0,
+    /// A linear term is *short* if at most this share of the observations have it, as a unit's effect is.
+    short_term: f64 = 0.03,
+    /// An observation whose weight is at most this loses the coupling of its short terms to the rest.
+    weak_weight: f64 = 10.0,
     /// Up to this many planes, even a dense facet costs less than the steps that its stand-in adds.
     most_without_facets: usize = 700,
     /// A facet holds a row if the point's squared distance from it is at most this many times the
