@@ -1,5 +1,8 @@
 # How the linear terms of a convex or concave fit move with its response.
 
+# The share of a term's squares that the projection on a face leaves by rounding.
+face_precision <- 1e-8
+
 #' @export
 linear_system.cvxreg <- function(fit, wanted = NULL) {
   used <- model_weights(fit) > 0
@@ -18,14 +21,11 @@ linear_system.cvxreg <- function(fit, wanted = NULL) {
 
 # That of a fit that no bound holds.
 free_system <- function(fit, wanted) {
-  used <- model_weights(fit) > 0
-  weights <- model_weights(fit)[used]
-  z <- fit$z[used, , drop = FALSE]
-  # A level that the shaped part absorbs would only cost digits.
-  terms <- orthonormal_terms(if (absorbs_level(fit)) sweep(z, 2, colMeans(z)) else z, weights)
+  weights <- positive_weights(fit)
+  terms <- used_terms(fit)
   if (lies_on_face(fit)) {
     face <- on_face(fit, wanted, terms$z)
-    system <- linear_influence(terms, face$residuals, weights, 1e-8)
+    system <- linear_influence(terms, face$residuals, weights, face_precision)
     system$leverages <- if ("leverages" %in% wanted) face$leverages + rowSums(system$span^2)
     return(c(system, list(df = face[["df"]])))
   }
@@ -37,6 +37,14 @@ free_system <- function(fit, wanted) {
     )
   }
   linear_influence(terms, terms$z - shaped_derivatives(fit, terms$z), weights, 1e-5)
+}
+
+positive_weights <- function(fit) model_weights(fit)[model_weights(fit) > 0]
+
+# A level that the shaped part absorbs would only cost digits.
+used_terms <- function(fit) {
+  z <- fit$z[model_weights(fit) > 0, , drop = FALSE]
+  orthonormal_terms(z, positive_weights(fit), centre = absorbs_level(fit))
 }
 
 unknown_system <- function(fit) {
@@ -144,7 +152,13 @@ warn_if_unidentified <- function(fit) {
   if (is.null(fit$z) || !all(fit$loss == "squared", fit$converged, lies_on_face(fit))) {
     return(invisible())
   }
-  unfixed <- function(fit) colnames(fit$z)[linear_system(fit)$is_unfixed]
+  unfixed <- function(fit) {
+    terms <- used_terms(fit)
+    free <- on_face(fit, columns = terms$z)$residuals
+    colnames(fit$z)[
+      split_information(terms, free, positive_weights(fit), face_precision)$is_unfixed
+    ]
+  }
   # What a sample of a long curve's rows fixes, all of them fix, and the sample is far quicker.
   is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000
   if (!is_long || length(unfixed(sample_of(fit, 5000)))) {

@@ -169,8 +169,13 @@ check_response_span <- function(model, spec) {
 check_identified <- function(model, spec) {
   used <- model_weights(model) > 0
   is_additive <- spec$error == "additive"
+  has_level <- !is_additive || spec$returns != "constant"
+  absorbed <- cbind(matrix(1, length(used), has_level), if (is_additive) model$x)
+  if (is_independent_panel(absorbed[used, , drop = FALSE], model$z[used, , drop = FALSE])) {
+    return(invisible())
+  }
   columns <- cbind(if (is_additive) model$x, model$z)[used, , drop = FALSE]
-  if (!is_additive || spec$returns != "constant") {
+  if (has_level) {
     columns <- sweep(columns, 2, columns[1, ])
   }
   factors <- qr(columns, tol = 1e-9)

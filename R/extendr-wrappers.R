@@ -19,6 +19,7 @@ rust_slope_range <- function(request, host) .Call(wrap__rust_slope_range, reques
 rust_available_threads <- function() .Call(wrap__rust_available_threads)
 rust_available_memory <- function() .Call(wrap__rust_available_memory)
 rust_convex_face <- function(request, host) .Call(wrap__rust_convex_face, request, host)
+rust_product <- function(request, host) .Call(wrap__rust_product, request, host)
 rust_uniforms <- function(request) .Call(wrap__rust_uniforms, request)
 rust_band <- function(request, host) .Call(wrap__rust_band, request, host)
 rust_prediction_limits <- function(request, host) .Call(wrap__rust_prediction_limits, request, host)

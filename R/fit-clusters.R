@@ -63,8 +63,14 @@ rests_on_one <- function(system, groups) {
   span <- cbind(system$span, level / max(sqrt(sum(level^2)), 1e-4 * sqrt(sum(system$roots^2))))
   hidden <- 0
   for (rows in split(seq_along(groups), groups)) {
-    followed <- crossprod(span[rows, , drop = FALSE], system$influence[rows, , drop = FALSE])
-    hidden <- hidden + colSums(followed^2)
+    own <- span[rows, , drop = FALSE]
+    influence <- system$influence[rows, , drop = FALSE]
+    hidden <- hidden +
+      if (length(rows) < ncol(span)) {
+        colSums(influence * matrix_product(tcrossprod(own), influence))
+      } else {
+        colSums(matrix_product(t(own), influence)^2)
+      }
   }
   total <- colSums(system$influence^2)
   (total - hidden) * max(groups) / (max(groups) - 1) < 0.3 * total

@@ -2,14 +2,25 @@
 
 # Columns `z` that span the terms and are orthonormal under the `weights`, and the matrix that turns
 # their coefficients into the terms'. A year and its square are all but collinear until this is done.
-orthonormal_terms <- function(z, weights) {
-  factors <- qr(sqrt(weights) * z, tol = 1e-13)
-  to_terms <- matrix(0, ncol(z), factors$rank)
+# If `centre`, they need span the terms only up to a constant.
+orthonormal_terms <- function(z, weights, centre = FALSE) {
+  effects <- find_effects(z, weights)
+  others <- effects$others
+  if (centre) {
+    z[, others] <- sweep(z[, others, drop = FALSE], 2, colMeans(z[, others, drop = FALSE]))
+  }
+  left <- absorb_effects(effects, sqrt(weights) * z[, others, drop = FALSE], 1e-13)
+  factors <- qr(left$within, tol = 1e-13)
+  count <- length(effects$columns)
+  to_terms <- matrix(0, ncol(z), count + factors$rank)
+  to_terms[cbind(effects$columns, seq_len(count))] <- 1 / effects$sizes
   if (factors$rank > 0) {
     kept <- factors$pivot[seq_len(factors$rank)]
-    to_terms[kept, ] <- backsolve(qr.R(factors), diag(factors$rank), factors$rank)
+    inverse <- backsolve(qr.R(factors), diag(factors$rank), factors$rank)
+    to_terms[c(others[kept], effects$columns), count + seq_len(factors$rank)] <-
+      rbind(inverse, -left$shares[, kept, drop = FALSE] %*% inverse)
   }
-  list(z = z %*% to_terms, to_terms = to_terms)
+  list(z = matrix_product(z, to_terms), to_terms = to_terms)
 }
 
 # `free` is what the shaped part leaves of the orthonormal `terms`, and a share of their squares
@@ -17,20 +28,45 @@ orthonormal_terms <- function(z, weights) {
 # the `influence` of each response on each estimate, and an orthonormal `span` of the directions in
 # which only the linear terms move the fit. A coefficient `is_unfixed` if it has a part in any other.
 linear_influence <- function(terms, free, weights, precision) {
-  information <- crossprod(free, weights * terms$z)
-  parts <- if (length(information)) {
-    eigen((information + t(information)) / 2, symmetric = TRUE)
-  } else {
-    list(values = numeric(), vectors = information)
-  }
-  is_null <- parts$values < precision
-  roots <- t(t(parts$vectors[, !is_null, drop = FALSE]) / sqrt(parts$values[!is_null]))
-  span <- (sqrt(weights) * free) %*% roots
-  loose <- terms$to_terms %*% parts$vectors[, is_null, drop = FALSE]
+  parts <- split_information(terms, free, weights, precision)
+  span <- matrix_product(sqrt(weights) * free, parts$roots)
   list(
-    influence = tcrossprod(span, terms$to_terms %*% roots),
+    influence = matrix_product(span, t(matrix_product(terms$to_terms, parts$roots))),
     span = span,
     roots = sqrt(weights),
+    is_unfixed = parts$is_unfixed
+  )
+}
+
+# `roots` turn the information on the terms into an identity, in the directions that have any.
+split_information <- function(terms, free, weights, precision) {
+  information <- matrix_product(t(weights * terms$z), free)
+  count <- ncol(information)
+  upper <- information
+  if (count > 0) {
+    # chol() warns of the low rank that it is asked to find.
+    upper <- suppressWarnings(chol((upper + t(upper)) / 2, pivot = TRUE, tol = precision))
+  }
+  kept <- which(diag(upper)[seq_len(attr(upper, "rank") %||% 0)] >= sqrt(precision))
+  lost <- setdiff(seq_len(count), kept)
+  basis <- diag(count)
+  if (length(kept)) {
+    sides <- cbind(diag(length(kept)), -upper[kept, lost, drop = FALSE])
+    basis[kept, ] <- backsolve(upper, sides, length(kept))
+  }
+  basis[attr(upper, "pivot"), ] <- basis
+  loose <- terms$to_terms %*% qr.Q(qr(basis[, lost, drop = FALSE]))
+  list(
+    roots = basis[, kept, drop = FALSE],
     is_unfixed = rowSums(loose^2) >= 1e-6 * rowSums(terms$to_terms^2)
   )
+}
+
+# `left %*% right`. The core gains by the zeros of `left`, and is far quicker than R's own BLAS.
+matrix_product <- function(left, right) {
+  if (as.numeric(length(left)) * ncol(right) < 1e7) {
+    return(left %*% right)
+  }
+  sums <- call_core(rust_product, list(left = left, right = right), "Multiplying", copies = 1)
+  `dim<-`(sums$entries, c(nrow(left), ncol(right)))
 }

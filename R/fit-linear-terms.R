@@ -136,7 +136,7 @@ linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
     doubts <- c(doubts, list(cluster_doubt(names[rests_on_one(system, groups) & !doubted()])))
     df <- max(groups) - 1
   }
-  covariance <- crossprod(scores)
+  covariance <- matrix_product(t(scores), scores)
   covariance[doubted(), ] <- covariance[, doubted()] <- NA
   list(
     estimates = system$estimates,

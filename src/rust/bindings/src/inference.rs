@@ -53,6 +53,13 @@ fn rust_convex_face(request: List, host: List) -> List {
 }
 
 #[extendr]
+fn rust_product(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let (left, right) = (fields.matrix("left"), fields.matrix("right"));
+    run(&host, true, |watch| inference::product(left, right, watch), |sums| list!(entries = sums))
+}
+
+#[extendr]
 fn rust_uniforms(request: List) -> Robj {
     let fields = Fields::new(&request);
     let count = fields.count("count");
@@ -148,6 +155,7 @@ fn rust_isotonic_losses(request: List, host: List) -> List {
 extendr_module! {
     mod inference;
     fn rust_convex_face;
+    fn rust_product;
     fn rust_uniforms;
     fn rust_band;
     fn rust_prediction_limits;

@@ -1,0 +1,65 @@
+panel_data <- function(units, years = 4) {
+  withr::local_seed(1)
+  n <- units * years
+  data <- data.frame(unit = gl(units, years), year = gl(years, 1, n), a = runif(n), b = runif(n))
+  data$z <- rnorm(n) + 50
+  data$w <- replace(runif(n, 0.5, 2), c(6, 11), 0)
+  data$y <- data$a^2 + data$b^2 + rnorm(units)[data$unit] + data$z + rnorm(n, sd = 0.2)
+  data
+}
+
+test_that("terms with many effects become orthonormal, and keep their span", {
+  data <- panel_data(60)
+  z <- model.matrix(~ z + unit + year, data)[, -1]
+  expect_identical(colnames(z)[find_effects(z, data$w)$columns], paste0("unit", 2:60))
+  terms <- orthonormal_terms(z, data$w)
+  expect_equal(crossprod(terms$z, data$w * terms$z), diag(ncol(z)))
+  expect_equal(terms$z, z %*% terms$to_terms)
+})
+
+test_that("a panel's errors are those of lm() on the fit's own knots", {
+  data <- panel_data(220)
+  fit <- cvxreg(y ~ a | z + unit + year, data, weights = w)
+  hinges <- outer(data$a, knots(fit), function(a, knot) pmax(a - knot, 0))
+  peer <- lm(y ~ z + unit + year + a + hinges, data, weights = w)
+  terms <- names(fit$linear_coefficients)
+  unscaled <- vcov(fit, type = "const") / sigma(fit)^2
+  expect_equal(unscaled, summary(peer)$cov.unscaled[terms, terms], tolerance = 1e-6)
+})
+
+test_that("a panel in two predictors does not depend on how its effects are coded", {
+  data <- panel_data(70)
+  sparse <- cvxreg(y ~ a + b | z + unit, data, weights = w)
+  contrasts(data$unit) <- contr.poly(70)
+  dense <- cvxreg(y ~ a + b | z + unit, data, weights = w)
+  expect_length(find_effects(dense$z)$columns, 0)
+  expect_equal(fitted(sparse)[data$w > 0], fitted(dense)[data$w > 0], tolerance = 1e-4)
+  variance <- function(fit, ...) suppressWarnings(vcov(fit, ...))["z", "z"] * df.residual(fit)
+  expect_equal(variance(sparse), variance(dense), tolerance = 0.01)
+  expect_equal(
+    variance(sparse, cluster = ~unit),
+    variance(dense, cluster = ~unit),
+    tolerance = 0.01
+  )
+})
+
+test_that("a panel refuses a term that its effects hold, and names an effect that is not fixed", {
+  data <- panel_data(60)
+  data$size <- sqrt(as.numeric(data$unit))
+  expect_error(cvxreg(y ~ a + b | unit + size, data), "`size`", class = "shapefit_error_value")
+  data$a[data$unit == 7] <- 3
+  expect_warning(
+    cvxreg(y ~ a | z + unit, data),
+    "of `unit7`:",
+    class = "shapefit_warning_unidentified"
+  )
+})
+
+test_that("large products agree with R's, whether the left factor is sparse or not", {
+  withr::local_seed(1)
+  right <- matrix(rnorm(200 * 300), 200)
+  for (share in c(0.01, 1)) {
+    left <- matrix(rnorm(250 * 200) * (runif(250 * 200) < share), 250)
+    expect_equal(matrix_product(left, right), left %*% right)
+  }
+})
