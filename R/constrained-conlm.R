@@ -1,7 +1,8 @@
-#' Linear regression with constrained coefficients
+#' Regression with constrained coefficients
 #'
-#' Fits a linear model whose coefficients are bounded, sum to a given number, or meet any other
-#' linear constraints: forecast weights, or the shares in a mixture. It finds the `coef` that
+#' Fits a linear or generalised linear model whose coefficients are bounded, sum to a given number,
+#' or meet any other linear constraints: forecast weights, or the shares in a mixture.
+#' `vignette("coefficients")` is an introduction. It finds the `coef` that
 #' minimises \deqn{\sum_i w_i (y_i - x_i' \mathrm{coef})^2}{sum(w * (y - x %*% coef)^2)} subject to
 #' `lower <= coef <= upper`, `sum(coef) == sum_to` and `t(A) %*% coef >= b`.
 #'
@@ -19,6 +20,15 @@
 #' in `c("a >= b >= 0", "a + 2 * b == 1")`. The names are those of `coef()`. One that R could not
 #' read goes in backticks, as in ``"`factor(cyl)6` <= 0"``. The text is never evaluated, so put in a
 #' variable's value by [paste()]. These constraints hold together with all the others.
+#'
+#' @section Outcomes and counts:
+#' With a `family`, the model is that of [glm()], and its deviance takes the place of the sum of
+#' squares. A binomial response is a proportion, a logical, a factor whose first level is failure,
+#' or `cbind(successes, failures)`. Such a fit has one response.
+#'
+#' If the constraints let a coefficient grow until some outcomes are fitted perfectly, its best
+#' value is infinite. The fit then stops once the deviance has settled, and a
+#' `shapefit_warning_separation` names the coefficient. A bound or a ridge keeps it finite.
 #'
 #' @section Ridge:
 #' `ridge` adds that many times the sum of the squared coefficients, without the intercept, to what
@@ -46,7 +56,10 @@
 #' @param weights Non-negative weights, one for each row.
 #' @param ... The formula method passes these on to the default method.
 #' @param constraints Constraints in words, such as `"a >= b >= 0"`.
+#' @param family As in [shapegam()].
 #' @param ridge The penalty on the squared coefficients.
+#' @param offset What is added to the linear predictor of each row. A formula may also have
+#'   `offset()` terms. For a fit to `x` and `y`, `predict()` takes that of the new rows.
 #' @returns A fit of class `conlm`, with the [usual methods][shapefit-methods]. `summary()` says
 #' which constraints bind, that is, hold with equality. The fields include:
 #' * `coefficients`: a named vector, or a matrix with a column for each response.
@@ -55,10 +68,15 @@
 #'   the data can tell apart. With a ridge it is smaller: the trace of the hat matrix.
 #' * `violation`: the largest relative error in the optimality conditions.
 #'
+#' With a `family` other than the Gaussian the class is also `conglm`, and the fit has the
+#' `linear.predictors`, `deviance` and `null.deviance` of [glm()], and the rows that are
+#' `separated`. The null model has no constraints.
+#'
 #' `tidy()` gives a row for each coefficient. With many responses the class is also `mconlm`:
 #' `fitted()`, `residuals()` and `predict()` give a column for each response, `glance()` gives a row
 #' for each, and `plot()` shows how each coefficient varies among them.
-#' @seealso [mlsei()], where the constraints run across the responses.
+#' @seealso [conlm-inference] for standard errors and tests. [mlsei()], where the constraints run
+#' across the responses.
 #' @references
 #' Lawson, C. L. and Hanson, R. J. (1974). *Solving Least Squares Problems*. Prentice-Hall.
 #'
@@ -67,6 +85,9 @@
 #' @examples
 #' fit <- conlm(mpg ~ wt + hp + qsec, mtcars, lower = c(wt = -3), upper = c(qsec = 0.2))
 #' summary(fit)
+#'
+#' # A logistic model in which no risk factor protects.
+#' conlm(case ~ age + parity + induced + spontaneous, infert, lower = 0, family = binomial)
 #'
 #' # The portfolio of three indices that best tracks a fourth.
 #' returns <- as.data.frame(diff(log(EuStockMarkets)))
@@ -84,13 +105,28 @@ conlm <- function(x, ...) UseMethod("conlm", dispatch_object(x, ...))
 
 #' @rdname conlm
 #' @export
-conlm.formula <- function(formula, data, subset, weights, na.action, ...) {
+conlm.formula <- function(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  family = gaussian(),
+  offset
+) {
+  family <- check_family(family, parent.frame())
   call <- match.call()
-  call$na.action <- sparing_responses(
-    if (missing(na.action)) getOption("na.action") else na.action
+  if (is_least_squares(family)) {
+    call$na.action <- sparing_responses(
+      if (missing(na.action)) getOption("na.action") else na.action
+    )
+  }
+  model <- regression_formula_model(formula, data, family, call, parent.frame())
+  keep_bounds(
+    with_call(conlm.default(model, NULL, ..., family = family), match.call(), "conlm"),
+    ...
   )
-  model <- regression_formula_model(formula, data, call, parent.frame())
-  keep_bounds(with_call(conlm.default(model, NULL, ...), match.call(), "conlm"), ...)
 }
 
 #' @rdname conlm
@@ -107,41 +143,37 @@ conlm.default <- function(
   weights = NULL,
   ...,
   constraints = NULL,
-  ridge = 0
+  family = gaussian(),
+  ridge = 0,
+  offset = NULL
 ) {
   check_no_dots(...)
-  model <- if (!missing(x) && !missing(y) && (is.matrix(y) || NCOL(y) > 1)) {
-    with_responses(as_model(x, stand_in(y), weights), y)
-  } else {
-    as_model(x, y, weights)
-  }
-  design <- full_design(model$x, model$blueprint)
+  family <- check_family(family, parent.frame())
+  model <- regression_model(x, y, weights, offset, family)
   terms <- coefficient_names(model$blueprint)
-  ridge <- check_number(ridge, "ridge", "a non-negative, finite number", function(v) {
+  model$family <- family
+  model$ridge <- check_number(ridge, "ridge", "a finite number of at least 0", function(v) {
     v >= 0 && v < Inf
   })
-  has_words <- length(constraints) > 0
-  constraints <- coefficient_constraints(terms, lower, upper, sum_to, A, b, meq, constraints)
-  explain <- function(failure) {
-    if (failure$failure == "infeasible") {
-      given <- c(lower = any(lower > -Inf), upper = any(upper < Inf), sum_to = !is.null(sum_to))
-      given <- enumerate(code(names(which(c(given, A = !is.null(A), constraints = has_words)))))
-      abort_as(
-        "infeasible",
-        paste0("The constraints in ", given, " are inconsistent: no coefficients satisfy them all.")
-      )
-    }
-  }
-  problem <- list(
-    x = design,
-    y = as.matrix(model$y),
-    weights = model$weights,
-    ridges = ridge * (terms != "(Intercept)"),
-    constraints = constraints
+  model$constraints <- coefficient_constraints(terms, lower, upper, sum_to, A, b, meq, constraints)
+  given <- c(
+    lower = any(lower > -Inf),
+    upper = any(upper < Inf),
+    sum_to = !is.null(sum_to),
+    A = !is.null(A),
+    constraints = length(constraints) > 0
   )
-  result <- call_core(rust_conlm, problem, "Fitting", explain, copies = 0)
-  warn_unless_optimal(result, "the design")
-  fit <- with_call(new_conlm(model, design, constraints, ridge, result), match.call(), "conlm")
+  explain <- refuse_if_infeasible(paste0(
+    "The constraints in ",
+    enumerate(code(names(which(given)))),
+    " are inconsistent: no coefficients satisfy them all."
+  ))
+  found <- solve_conlm(model, explain)
+  warn_unless_optimal(found, "the design")
+  fit <- with_call(new_conlm(model, found), match.call(), "conlm")
+  if (length(found$separated)) {
+    warn_conglm_separated(fit)
+  }
   keep_bounds(fit, lower = lower, upper = upper)
 }
 
@@ -154,39 +186,36 @@ keep_bounds <- function(fit, ...) {
   fit
 }
 
-new_conlm <- function(model, design, constraints, ridge, result) {
-  terms <- coefficient_names(model$blueprint)
+new_conlm <- function(model, found) {
   fields <- c(
-    result[c("coefficients", "df", "violation", "unidentified")],
-    list(binding = stats::setNames(result$binding, constraints$labels), constraints = constraints),
-    list(ridge = ridge)
+    found[c("coefficients", "df", "violation", "unidentified", "family")],
+    list(binding = stats::setNames(found$binding, model$constraints$labels)),
+    unclass(model)[c("constraints", "ridge")]
   )
+  fields$offset <- model[["offset"]]
   finish <- function(class, fitted, ...) {
-    new_fit(
-      class,
-      fields,
-      model,
-      fitted,
-      ...,
-      status = result$status,
-      iterations = result$iterations
-    )
+    new_fit(class, fields, model, fitted, ..., status = found$status, iterations = found$iterations)
   }
   if (!is.matrix(model$y)) {
-    names(fields$coefficients) <- terms
-    return(finish("conlm", as.vector(design %*% fields$coefficients)))
+    solution <- conlm_fields(model, found)
+    own <- setdiff(names(solution), c("fitted.values", "residuals"))
+    fields[own] <- solution[own]
+    is_generalised <- !is_least_squares(found$family)
+    fields$null.deviance <- if (is_generalised) conlm_null_deviance(model, found$family)
+    return(finish(c(if (is_generalised) "conglm", "conlm"), solution$fitted.values))
   }
-  if (max(result$observations) == 0) {
+  if (max(found$observations) == 0) {
     abort_as(
       "size",
       "There are no observations to fit: every response of positive weight is missing."
     )
   }
+  terms <- coefficient_names(model$blueprint)
   attributes(fields$coefficients) <- list(
     dim = c(length(terms), ncol(model$y)),
     dimnames = list(terms, colnames(model$y))
   )
-  fields <- c(fields, result[c("deviance", "observations")], list(row_names = model$row_names))
+  fields <- c(fields, found[c("deviance", "observations")], list(row_names = model$row_names))
   if (anyNA(fields$df)) {
     is_empty <- fields$observations == 0
     fields$coefficients[, is_empty] <- fields$df[is_empty] <- fields$deviance[is_empty] <- NA

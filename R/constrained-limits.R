@@ -130,3 +130,21 @@ combination_text <- function(entries, terms, k) {
   text <- paste0(ifelse(entries[used] < 0, "- ", "+ "), sizes, terms[used], collapse = " ")
   sub("^\\+ ", "", sub("^- ", "-", text))
 }
+
+# A row for each constraint.
+constraint_normals <- function(constraints) {
+  normals <- matrix(0, length(constraints$bounds), constraints$dim)
+  replace(normals, cbind(constraints$constraint, constraints$coefficient), constraints$entry)
+}
+
+# `normals %*% coef >= bounds` in the core's form. The first rows are the `equalities`.
+as_constraints <- function(normals, bounds, equalities = 0) {
+  check_constraints(t(normals), "A", bounds, "b", equalities, ncol(normals))
+}
+
+# Only the constraints that are chosen, each as an equality.
+as_equalities <- function(constraints, is_chosen) {
+  chosen <- which(is_chosen)
+  normals <- constraint_normals(constraints)[chosen, , drop = FALSE]
+  as_constraints(normals, constraints$bounds[chosen], length(chosen))
+}

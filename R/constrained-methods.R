@@ -3,58 +3,95 @@
 #' @rdname conlm
 #' @param object A fit.
 #' @param newdata New values of the predictors. The default is the fit's own.
-#' @param type Only `"response"`.
+#' @param type The scale: that of the `"link"`, or that of the `"response"`. They differ only with a
+#'   `family`.
+#' @param covariance,cluster The `type` and `cluster` of [vcov()][vcov.shapefit], for confidence
+#'   intervals and `se.fit`.
 #' @inheritParams shapefit-intervals
 #' @export
 predict.conlm <- function(
   object,
   newdata = NULL,
   ...,
-  type = "response",
+  type = c("link", "response"),
   se.fit = FALSE,
   interval = "none",
   level = 0.95,
-  cl = NULL
+  cl = NULL,
+  covariance = "HC1",
+  cluster = NULL,
+  offset = NULL
 ) {
   check_format(object)
   check_no_dots(...)
-  check_choice(type, "type", "response")
-  uncertainty <- check_uncertainty(se.fit, interval, level, cl)
-  prediction <- if (is.null(newdata)) {
-    fitted(object)
-  } else {
-    predict_rows(object, newdata, NULL, function(rows) fit_surface(object, rows$x))
+  type <- check_choice(type, "type", c("link", "response"))
+  request <- check_uncertainty(se.fit, interval, level, cl)
+  if (!is.null(request)) {
+    request$covariance <- check_choice(covariance, "covariance", c("HC1", "HC3", "const"))
+    request$cluster <- cluster
   }
-  with_uncertainty(prediction, uncertainty, object, newdata)
+  check_new_offset(object, newdata, offset)
+  prediction <- predict_rows(object, newdata, offset, function(rows) {
+    conlm_values(object, rows, type)
+  })
+  with_uncertainty(prediction, request, object, newdata, offset, type)
 }
 
-# A formula's predictors are coded as in lm(), less the intercept.
+check_new_offset <- function(fit, newdata, offset) {
+  is_needed <- !is.null(newdata) && !is.null(fit[["offset"]]) && is.null(fit$blueprint$design)
+  if (is_needed && is.null(offset)) {
+    abort_as("argument", "The fit has an offset, so `offset` is needed for the rows of `newdata`.")
+  }
+  if (!is_needed && !is.null(offset)) {
+    message <- "`offset` is only for the new rows of a fit to `x` and `y` that was given one."
+    abort_as("argument", message, "A formula's offset comes from `newdata`.")
+  }
+}
+
+# A formula's predictors are coded as in lm(), less the intercept. The one linear term that is given
+# apart from the new data is an offset.
 #' @export
 prepare_newdata.conlm <- function(fit, newdata, linear = NULL) {
   recipe <- fit$blueprint$design
   if (is.null(recipe)) {
-    return(NextMethod())
+    new <- prepare_newdata.default(fit, newdata)
+    new$offset <- check_offset(linear, nrow(new$x))
+    return(new)
   }
   frame <- new_frame(fit$blueprint, newdata)
   x <- encode_linear(recipe$terms, frame, recipe)$x
   check_count(ncol(x), "newdata", ncol(fit$x), "predictor", "as the fit has")
-  list(x = check_not_infinite(x, "newdata"), row_names = row.names(frame))
+  list(
+    x = check_not_infinite(x, "newdata"),
+    offset = check_not_infinite(total_offset(frame), "newdata"),
+    row_names = row.names(frame)
+  )
+}
+
+# Plots hold the offset at its median.
+usual_offset <- function(fit) if (is.null(fit[["offset"]])) 0 else stats::median(fit$offset)
+
+conlm_values <- function(fit, rows, type = "response") {
+  values <- full_design(rows$x, fit$blueprint) %*% fit$coefficients
+  if (!is.null(fit[["offset"]])) {
+    values <- values + (rows[["offset"]] %||% usual_offset(fit))
+  }
+  if (is.matrix(fit$coefficients)) {
+    values
+  } else if (type == "link" || length(values) == 0) {
+    as.vector(values)
+  } else {
+    inverse_link(conlm_family(fit), as.vector(values))
+  }
 }
 
 #' @export
-fit_surface.conlm <- function(fit, x) {
-  values <- full_design(x, fit$blueprint) %*% fit$coefficients
-  if (is.matrix(fit$coefficients)) values else as.vector(values)
-}
+fit_surface.conlm <- function(fit, x) conlm_values(fit, list(x = x))
 
 #' @export
 fold_predictions.conlm <- function(fit, held_out, new) {
-  model <- model_rows(fit_model(fit), !held_out)
-  trained <- fit_part(conlm.default, model, fit$call_options)
-  list(
-    held_out = fit_surface(trained, fit$x[held_out, , drop = FALSE]),
-    new = fit_surface(trained, new$x)
-  )
+  trained <- solved_again(fit, weights = replace(model_weights(fit), held_out, 0))
+  list(held_out = trained$fitted.values[held_out], new = conlm_values(trained, new))
 }
 
 #' @export
@@ -70,16 +107,6 @@ is_parametric.conlm <- function(fit) TRUE
 has_constant.conlm <- function(fit) {
   is_constant <- function(column) column[1] != 0 && all(column == column[1])
   fit$blueprint[["intercept"]] %||% any(apply(fit$x, 2, is_constant))
-}
-
-#' @export
-refusal.conlm <- function(fit, task) {
-  if (task %in% c("errors", "comparison")) {
-    hint <- "An estimate near a constraint is far from normal, so it has no standard errors."
-    not_for("`conlm()`", hint)
-  } else {
-    NextMethod()
-  }
 }
 
 #' @export
@@ -107,14 +134,15 @@ terms.conlm <- function(x, ...) {
 }
 
 #' @rdname conlm
+#' @param conf.int,conf.level Whether `tidy()` gives intervals, and their level.
+#' @param exponentiate Whether it gives `exp()` of the estimates and their limits.
 #' @export
-tidy.conlm <- function(x, ...) {
-  warn_of_tidy_dots(...)
+tidy.conlm <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE) {
   table <- data.frame(term = coefficient_names(x$blueprint), estimate = as.vector(x$coefficients))
   if (inherits(x, "mconlm")) {
     table <- data.frame(response = rep(response_labels(x), each = nrow(x$coefficients)), table)
   }
-  table
+  with_linear_errors(table, rep(TRUE, nrow(table)), x, conf.int, conf.level, exponentiate, ...)
 }
 
 response_labels <- function(fit) colnames(fit$y) %||% seq_len(ncol(fit$y))
@@ -124,6 +152,10 @@ fit_measures.conlm <- function(fit) fit[c("df", "violation")]
 
 #' @export
 describe_fit.conlm <- function(fit) {
+  describe_regression(fit, c(describe_data(fit), describe_coefficients(fit)))
+}
+
+describe_coefficients <- function(fit) {
   binding <- names(which(fit$binding > 0))
   constraints <- paste0(
     count_of(length(fit$binding), "constraint"),
@@ -131,8 +163,34 @@ describe_fit.conlm <- function(fit) {
     if (length(fit$binding) && !length(binding)) "; none binds"
   )
   estimates <- paste(names(fit$coefficients), vapply(fit$coefficients, figure, ""))
-  details <- c(describe_data(fit), paste("Coefficients:", enumerate(estimates)), constraints)
-  describe_regression(fit, details)
+  c(paste("Coefficients:", enumerate(estimates)), constraints)
+}
+
+#' @export
+summary.conlm <- function(object, ...) {
+  result <- NextMethod()
+  details <- result$description$details
+  result$description$details <- details[!startsWith(details, "Coefficients:")]
+  result$tables$`Linear terms` <- NULL
+  refused <- refusal(object, "errors")
+  note <- if (!is.null(refused)) {
+    paste0("There are no standard errors for ", refused$kind, ".")
+  } else if (has_inequalities(object$constraints)) {
+    paste(
+      "The errors and tests are from the fit without the inequalities. confint() cuts that fit's",
+      "intervals to what the constraints allow, and stretches them to hold the estimates."
+    )
+  }
+  result$notes <- c(result$notes, note)
+  result
+}
+
+#' @export
+print.summary.conlm <- function(x, ...) {
+  shown <- x
+  shown$tables$Coefficients <- x[["coefficients"]] %||% x$tables$Coefficients
+  print.summary.shapefit(shown, ...)
+  invisible(x)
 }
 
 #' @export
@@ -162,7 +220,11 @@ describe_fit.mconlm <- function(fit) {
   )
 }
 
-describe_regression <- function(fit, details) {
+describe_regression <- function(
+  fit,
+  details,
+  title = "Linear regression with constrained coefficients"
+) {
   whose <- if (inherits(fit, "mconlm")) paste(" for", count_of(fit$unidentified, "response"))
   doubts <- c(
     if (fit$unidentified > 0) {
@@ -170,7 +232,8 @@ describe_regression <- function(fit, details) {
     },
     if (!fit$converged) paste0("NOT CONVERGED (", fit$status, ")")
   )
-  list(title = "Linear regression with constrained coefficients", details = c(details, doubts))
+  ridge <- if (ridge_of(fit) > 0) paste("Ridge", figure(fit$ridge))
+  list(title = title, details = c(details, ridge, doubts))
 }
 
 #' @export
@@ -195,9 +258,9 @@ fit_tables.mconlm <- function(fit) {
   )
 }
 
-own_fitted <- function(fit) name_rows(fit_surface(fit, fit$x), fit$row_names)
+own_fitted <- function(fit) name_rows(conlm_values(fit, fit), fit$row_names)
 
-own_residuals <- function(fit) name_rows(fit$y - fit_surface(fit, fit$x), fit$row_names)
+own_residuals <- function(fit) name_rows(fit$y - conlm_values(fit, fit), fit$row_names)
 
 #' @export
 fitted.mconlm <- function(object, ...) {

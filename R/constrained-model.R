@@ -37,22 +37,64 @@ sparing_responses <- function(action) {
   }
 }
 
-regression_formula_model <- function(formula, data, call, env) {
+# `x` is a model already if it comes from the formula method.
+regression_model <- function(x, y, weights, offset, family) {
+  if (!missing(x) && inherits(x, "shapefit_model")) {
+    return(x)
+  }
+  accepts <- if (likelihood_of(family) == "binomial") "outcomes"
+  is_many <- !missing(x) &&
+    !missing(y) &&
+    (has_many_responses(y, family) || is_least_squares(family) && is.matrix(y))
+  model <- as_model(x, if (is_many) stand_in(y) else y, weights, accepts = accepts)
+  check_response_range(model$y, family, "y")
+  model$offset <- check_offset(offset, length(model$y))
+  if (is_many) with_responses(model, y) else model
+}
+
+has_many_responses <- function(y, family) {
+  is_many <- NCOL(y) > 1 + (likelihood_of(family) == "binomial")
+  if (is_many && !is_least_squares(family)) {
+    message <- paste("The", family$family, "family takes one response, not", describe_value(y))
+    abort_as("unsupported", paste0(message, "."), "Fit each column in turn.")
+  }
+  is_many
+}
+
+check_offset <- function(offset, count) {
+  if (!is.null(offset)) {
+    offset <- check_finite(as_numbers(offset, "offset"), "offset")
+    check_count(length(offset), "offset", count, "value", "one for each row")
+    offset
+  }
+}
+
+regression_formula_model <- function(formula, data, family, call, env) {
   read <- read_formula(formula, data, call, env, split_regression)
   # The linear terms are this model's predictors.
-  read[c("x", "z")] <- list(read$z, NULL)
+  x <- read$z
   read$blueprint$design <- read$blueprint$linear
   read$blueprint$linear <- NULL
   read$blueprint$intercept <- attr(read$parts$whole, "intercept") == 1
+  read[c("x", "z")] <- list(if (ncol(x) > 0 || !read$blueprint$intercept) x, NULL)
   y <- read$frame[[1]]
-  if (NCOL(y) > 1) with_responses(frame_model(read, y = stand_in(y)), y) else frame_model(read)
+  model <- if (has_many_responses(y, family)) {
+    with_responses(frame_model(read, y = stand_in(y)), y)
+  } else {
+    additive_response(read, family)
+  }
+  model$x <- x
+  model
 }
 
 split_regression <- function(formula, data) {
   terms <- read_terms(formula, data)
-  if (!is.null(attr(terms, "offset")) || has_bar_term(terms)) {
-    hint <- "Every term is linear here. Subtract an offset from the response, inside `I()`."
-    abort_as("unsupported", "`formula` cannot have an offset or a bar in `conlm()`.", hint)
+  if (has_bar_term(terms)) {
+    abort_as(
+      "unsupported",
+      "`formula` cannot have a bar in `conlm()`.",
+      "Every term is linear here."
+    )
   }
-  list(whole = terms, linear = predictor_terms(terms))
+  list(whole = terms, linear = keep_terms(terms, all_terms(terms)))
 }

@@ -84,8 +84,8 @@ summand_form <- function(expression, terms, refuse) {
   }
   # Names such as `(Intercept)`, `log(x)` and `a:b` are calls to the parser.
   text <- deparse1(expression, backtick = FALSE)
-  place <- match(text, terms, nomatch = match(text, gsub("`", "", terms, fixed = TRUE), 0))
-  if (place > 0 && is.language(expression)) {
+  place <- coefficient_place(text, terms)
+  if (!is.na(place) && is.language(expression)) {
     return(replace(zero, place + 1, 1))
   }
   known <- paste0("The coefficients are ", enumerate(code(terms), 20), ".")
@@ -104,6 +104,16 @@ summand_form <- function(expression, terms, refuse) {
       paste("is not linear, because of", code(text)),
       "A coefficient can be multiplied or divided only by a number."
     )
+}
+
+# Backticks within a name may be left out, and a logical `L` may be `LTRUE`, as lm() calls it.
+coefficient_place <- function(name, terms) {
+  place <- match(name, terms)
+  if (is.na(place)) {
+    bare <- gsub("`", "", terms, fixed = TRUE)
+    place <- match(name, bare, nomatch = match(sub("TRUE$", "", name), bare))
+  }
+  place
 }
 
 # NULL if the result is not linear.

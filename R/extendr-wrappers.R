@@ -33,6 +33,7 @@ rust_isotonic_predict <- function(request, host) .Call(wrap__rust_isotonic_predi
 rust_isotonic_linear <- function(request, host) .Call(wrap__rust_isotonic_linear, request, host)
 rust_multivariate <- function(problem, host) .Call(wrap__rust_multivariate, problem, host)
 rust_conlm <- function(problem, host) .Call(wrap__rust_conlm, problem, host)
+rust_conlm_likelihood <- function(problem, host) .Call(wrap__rust_conlm_likelihood, problem, host)
 rust_conlm_directions <- function(problem, host) .Call(wrap__rust_conlm_directions, problem, host)
 rust_conlm_extents <- function(problem, host) .Call(wrap__rust_conlm_extents, problem, host)
 rust_smooth_fit <- function(request, host) .Call(wrap__rust_smooth_fit, request, host)

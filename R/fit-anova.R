@@ -18,7 +18,8 @@
 #' The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
 #' shaped or linear terms, or turn a linear term into a convex or concave one.
 #'
-#' @param object A least-squares fit with predictors, or a fit from [shapegam()].
+#' @param object A least-squares fit with predictors, or a fit from [shapegam()] or [conlm()].
+#'   For the latter, see [conlm-inference].
 #' @param ... For `anova()`, more fits. Each is compared with the one before it.
 #' @param scope The terms to test, as their labels or a formula.
 #' @param type,cluster The covariance for Wald tests, as in [vcov()][vcov.shapefit]. The bootstrap

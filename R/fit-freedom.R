@@ -11,7 +11,7 @@
 #'   up to 100 refits to slightly moved responses.
 #' * For [shapegam()], it counts the knots, levels and linear coefficients.
 #' * For [conlm()] and [cone_project()], it is the number of coefficients less that of the binding
-#'   constraints.
+#'   constraints. That of [conlm()] leaves out aliased columns, and a `ridge` lowers it.
 #'
 #' The residual degrees of freedom are `nu = n * (1 - D / n)^1.4`, and `sigma()` is
 #' `sqrt(deviance(fit) / nu)`, where the deviance of a least-squares fit is its residual sum of

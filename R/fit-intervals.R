@@ -93,12 +93,13 @@ with_uncertainty <- function(prediction, request, fit, newdata, linear = NULL, t
     return(result$fit)
   }
   if (request$interval != "confidence" || request$level != 0.95) {
-    limits <- at_rows(list(interval = "confidence", level = 0.95))
+    limits <- at_rows(replace(request, c("interval", "level"), list("confidence", 0.95)))
   }
-  c(result, list(se.fit = (limits[, 2] - limits[, 1]) / (2 * stats::qnorm(0.975))))
+  implied <- (limits[, 2] - limits[, 1]) / (2 * stats::qnorm(0.975))
+  c(result, list(se.fit = if (ncol(limits) == 3) limits[, 3] else implied))
 }
 
-# Lower and upper limits at coded rows.
+# Lower and upper limits at coded rows. A third column may hold their standard errors.
 limits_at <- function(fit, new, request, type = "response") UseMethod("limits_at")
 
 #' @export

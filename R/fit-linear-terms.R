@@ -2,7 +2,8 @@
 #'
 #' These are for the linear terms of [cvxreg()] and [shapegam()]. They allow for the shaped part
 #' having been fitted too, which a second regression of the residuals on the terms does not.
-#' `summary()` and `tidy()` show them, and take the same `type` and `cluster`.
+#' `summary()` and `tidy()` show them, and take the same `type` and `cluster`. For [conlm()], see
+#' [conlm-inference] too.
 #'
 #' Let `W` be what is left of the terms `Z` once the shaped part has followed them as far as it can.
 #' To first order, the estimates' error is `A'e`, where `A = W (W'Z)^-1` and `e` are the errors. The
@@ -85,8 +86,32 @@ confint.shapefit <- function(object, parm, level = 0.95, ...) {
 # `found` is the result of `linear_inference()`.
 linear_limits <- function(found, level) {
   tails <- c(1 - level, 1 + level) / 2
-  limits <- found$estimates + outer(sqrt(diag(found$covariance)), stats::qt(tails, found$df))
+  centres <- found$system$centres %||% found$estimates
+  limits <- centres + outer(sqrt(diag(found$covariance)), stats::qt(tails, found$df))
+  if (!is.null(found$system$allowed)) {
+    limits <- cut_limits(limits, found$system$allowed, found$estimates)
+  }
   `colnames<-`(limits, paste(format(100 * tails, trim = TRUE, digits = 3), "%"))
+}
+
+# Cuts each interval to the range that is `allowed`, and stretches it to hold its estimate.
+cut_limits <- function(limits, allowed, estimates) {
+  limits[] <- pmin(pmax(limits, allowed[, 1]), allowed[, 2])
+  cbind(pmin(limits[, 1], estimates), pmax(limits[, 2], estimates))
+}
+
+# The t ratios, which reject 0 just where the intervals leave it out.
+linear_ratios <- function(found) {
+  errors <- sqrt(diag(found$covariance))
+  system <- found$system
+  if (is.null(system$allowed)) {
+    return(found$estimates / errors)
+  }
+  ratios <- system$centres / errors * (sign(system$centres) == sign(found$estimates)) + 0
+  is_settled <- system$allowed[, 1] > 0 |
+    system$allowed[, 2] < 0 |
+    colSums(system$influence != 0) == 0
+  replace(ratios, is_settled, NA)
 }
 
 check_level <- function(level, name = "level") {
@@ -97,6 +122,7 @@ check_level <- function(level, name = "level") {
 # of its weight: the `estimates`, the `residuals`, and what `linear_influence()` returns. If
 # `wanted` names them, also the fit's degrees of freedom `df` and its `leverages`. It may add:
 # * `doubts`, each from `doubt()`, for the coefficients that have no valid error;
+# * under constraints, the `centres` of the intervals and the range `allowed` to each coefficient;
 # * a known `dispersion`, which replaces the estimated one;
 # * for rows that stand for several `trials`, the mean of their `squares` of residuals.
 linear_system <- function(fit, wanted = NULL) UseMethod("linear_system")
@@ -206,12 +232,12 @@ linear_table <- function(fit, options, level = NULL) {
     return(list(table = if (length(estimates)) table))
   }
   found <- do.call(linear_inference, c(list(quote(fit)), options))
-  errors <- sqrt(diag(found$covariance))
+  ratios <- linear_ratios(found)
   table <- cbind(
     Estimate = estimates,
-    `Std. Error` = errors,
-    `t value` = estimates / errors,
-    `Pr(>|t|)` = 2 * stats::pt(-abs(estimates / errors), found$df),
+    `Std. Error` = sqrt(diag(found$covariance)),
+    `t value` = ratios,
+    `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df),
     if (!is.null(level)) linear_limits(found, level)
   )
   list(table = table, doubts = found$doubts)

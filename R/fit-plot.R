@@ -31,7 +31,7 @@ plot.shapefit <- function(x, ..., interval = "none", level = 0.95) {
   if (!is.null(shading) && !identical(ncol(x$x), 1L)) {
     abort_as("unsupported", "`plot()` can shade an `interval` only for a fit with one predictor.")
   }
-  if (is.null(x$x)) {
+  if (length(x$x) == 0) {
     observed <- rep(x$y, NCOL(x$fitted.values))
     draw_points(observed, c(x$fitted.values), list(xlab = "Observed", ylab = "Fitted"), ...)
     graphics::abline(0, 1, col = plot_colours[["fit"]])
@@ -140,7 +140,9 @@ plot_slices <- function(fit, ..., shading = NULL) {
     residuals <- as.matrix(fit$residuals)[, middle]
     partial <- if (is_multiplicative(fit)) slice * exp(residuals) else slice + residuals
     z <- if (!is.null(fit$z)) 0 * fit$z[rep(1, length(grid)), , drop = FALSE]
-    limits <- if (!is.null(shading)) limits_at(fit, list(x = along(grid), z = z), shading)
+    limits <- if (!is.null(shading)) {
+      limits_at(fit, list(x = along(grid), z = z), shading)[, 1:2, drop = FALSE]
+    }
     shown <- c(
       partial,
       curves,
@@ -190,8 +192,10 @@ curve_colours <- function(count) {
 draw_curves <- function(grid, curves, is_inside) {
   colours <- curve_colours(ncol(curves))
   graphics::matlines(grid, curves, col = grDevices::adjustcolor(colours, 0.3), lty = 1, lwd = 2)
-  curves[!is_inside, ] <- NA
-  graphics::matlines(grid, curves, col = colours, lty = 1, lwd = 2)
+  if (any(is_inside)) {
+    curves[!is_inside, ] <- NA
+    graphics::matlines(grid, curves, col = colours, lty = 1, lwd = 2)
+  }
 }
 
 # Which of the `line`'s points, in order, are in the convex hull of the data. A convex envelope is

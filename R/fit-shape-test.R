@@ -2,7 +2,8 @@
 #'
 #' With `null = "linear"`, this asks whether the data need the shape at all: whether a convex or
 #' concave fit is better than a straight one, or a monotone fit better than a flat one. With
-#' `null = "shape"`, it asks whether the data contradict the shape.
+#' `null = "shape"`, it asks whether the data contradict the shape. For [conlm()] that is the
+#' only test: see [conlm-inference].
 #'
 #' # Straight or flat, against the shape
 #' The statistic is `T = 1 - RSS / RSS0`, where `RSS` is the residual sum of squares with the shape
@@ -28,7 +29,7 @@
 #'
 #' @param fit A least-squares fit from [cvxreg()] or [cv_cvxreg()] with an additive error, or from
 #'   [isotonic()]; or a fit from [shapegam()]. It cannot have bounds, `undesirable`, or
-#'   non-increasing or non-decreasing returns.
+#'   non-increasing or non-decreasing returns. Or a fit of [conlm()] to one response.
 #' @param null `"linear"` or `"shape"`.
 #' @param nsim The number of resamples. They use R's random numbers, so [set.seed()] fixes the
 #'   result, whatever the threads and `cl`.
@@ -51,7 +52,7 @@ shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, 
     refuse_test(fit)
   }
   require_support(fit, "resampling", "shape_test()")
-  null <- check_choice(null, "null", c("linear", "shape"))
+  null <- if (missing(null)) usual_null(fit) else check_choice(null, "null", c("linear", "shape"))
   nsim <- check_whole(nsim, "nsim")
   check_cluster(cl)
   test <- if (null == "shape") violation_test(fit, term) else null_test(fit, term)
@@ -67,6 +68,11 @@ shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, 
   structure(result, class = "htest")
 }
 
+usual_null <- function(fit) UseMethod("usual_null")
+
+#' @export
+usual_null.default <- function(fit) "linear"
+
 # The test of a straight or flat function against the fit, for `run_test()`, with the words for its
 # result: its `method` and `alternative`.
 null_test <- function(fit, term) UseMethod("null_test")
@@ -81,7 +87,7 @@ violation_test <- function(fit, term) UseMethod("violation_test")
 violation_test.default <- function(fit, term) refuse_kernel_test()
 
 refuse_test <- function(fit) {
-  abort_must("type", "fit", "a fit from `cvxreg()`, `isotonic()` or `shapegam()`", fit)
+  abort_must("type", "fit", "a fit from `cvxreg()`, `isotonic()`, `shapegam()` or `conlm()`", fit)
 }
 
 refuse_kernel_test <- function() {

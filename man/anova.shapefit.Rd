@@ -10,7 +10,8 @@
 \method{drop1}{shapefit}(object, scope, ..., type = "HC1", cluster = NULL, nsim = 199, cl = NULL)
 }
 \arguments{
-\item{object}{A least-squares fit with predictors, or a fit from \code{\link[=shapegam]{shapegam()}}.}
+\item{object}{A least-squares fit with predictors, or a fit from \code{\link[=shapegam]{shapegam()}} or \code{\link[=conlm]{conlm()}}.
+For the latter, see \link{conlm-inference}.}
 
 \item{...}{For \code{anova()}, more fits. Each is compared with the one before it.}
 

@@ -6,11 +6,20 @@
 \alias{conlm.default}
 \alias{predict.conlm}
 \alias{tidy.conlm}
-\title{Linear regression with constrained coefficients}
+\title{Regression with constrained coefficients}
 \usage{
 conlm(x, ...)
 
-\method{conlm}{formula}(formula, data, subset, weights, na.action, ...)
+\method{conlm}{formula}(
+  formula,
+  data,
+  subset,
+  weights,
+  na.action,
+  ...,
+  family = gaussian(),
+  offset
+)
 
 \method{conlm}{default}(
   x,
@@ -24,21 +33,26 @@ conlm(x, ...)
   weights = NULL,
   ...,
   constraints = NULL,
-  ridge = 0
+  family = gaussian(),
+  ridge = 0,
+  offset = NULL
 )
 
 \method{predict}{conlm}(
   object,
   newdata = NULL,
   ...,
-  type = "response",
+  type = c("link", "response"),
   se.fit = FALSE,
   interval = "none",
   level = 0.95,
-  cl = NULL
+  cl = NULL,
+  covariance = "HC1",
+  cluster = NULL,
+  offset = NULL
 )
 
-\method{tidy}{conlm}(x, ...)
+\method{tidy}{conlm}(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)
 }
 \arguments{
 \item{x}{A matrix or data frame with a column for each coefficient. For methods, a fit.}
@@ -50,6 +64,11 @@ conlm(x, ...)
 \item{data, subset, na.action}{As in \code{\link[=lm]{lm()}}.}
 
 \item{weights}{Non-negative weights, one for each row.}
+
+\item{family}{As in \code{\link[=shapegam]{shapegam()}}.}
+
+\item{offset}{What is added to the linear predictor of each row. A formula may also have
+\code{offset()} terms. For a fit to \code{x} and \code{y}, \code{predict()} takes that of the new rows.}
 
 \item{y}{The response, or a matrix with a response in each column.}
 
@@ -74,7 +93,8 @@ out. Column names label the constraints in \code{summary()}.}
 
 \item{newdata}{New values of the predictors. The default is the fit's own.}
 
-\item{type}{Only \code{"response"}.}
+\item{type}{The scale: that of the \code{"link"}, or that of the \code{"response"}. They differ only with a
+\code{family}.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
@@ -84,6 +104,13 @@ See \link{shapefit-intervals}.}
 \item{level}{The interval's level.}
 
 \item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
+
+\item{covariance, cluster}{The \code{type} and \code{cluster} of \link[=vcov.shapefit]{vcov()}, for confidence
+intervals and \code{se.fit}.}
+
+\item{conf.int, conf.level}{Whether \code{tidy()} gives intervals, and their level.}
+
+\item{exponentiate}{Whether it gives \code{exp()} of the estimates and their limits.}
 }
 \value{
 A fit of class \code{conlm}, with the \link[=shapefit-methods]{usual methods}. \code{summary()} says
@@ -96,13 +123,18 @@ the data can tell apart. With a ridge it is smaller: the trace of the hat matrix
 \item \code{violation}: the largest relative error in the optimality conditions.
 }
 
+With a \code{family} other than the Gaussian the class is also \code{conglm}, and the fit has the
+\code{linear.predictors}, \code{deviance} and \code{null.deviance} of \code{\link[=glm]{glm()}}, and the rows that are
+\code{separated}. The null model has no constraints.
+
 \code{tidy()} gives a row for each coefficient. With many responses the class is also \code{mconlm}:
 \code{fitted()}, \code{residuals()} and \code{predict()} give a column for each response, \code{glance()} gives a row
 for each, and \code{plot()} shows how each coefficient varies among them.
 }
 \description{
-Fits a linear model whose coefficients are bounded, sum to a given number, or meet any other
-linear constraints: forecast weights, or the shares in a mixture. It finds the \code{coef} that
+Fits a linear or generalised linear model whose coefficients are bounded, sum to a given number,
+or meet any other linear constraints: forecast weights, or the shares in a mixture.
+\code{vignette("coefficients")} is an introduction. It finds the \code{coef} that
 minimises \deqn{\sum_i w_i (y_i - x_i' \mathrm{coef})^2}{sum(w * (y - x \%*\% coef)^2)} subject to
 \verb{lower <= coef <= upper}, \code{sum(coef) == sum_to} and \code{t(A) \%*\% coef >= b}.
 }
@@ -124,6 +156,17 @@ read goes in backticks, as in \code{"`factor(cyl)6` <= 0"}. The text is never ev
 variable's value by \code{\link[=paste]{paste()}}. These constraints hold together with all the others.
 }
 
+\section{Outcomes and counts}{
+
+With a \code{family}, the model is that of \code{\link[=glm]{glm()}}, and its deviance takes the place of the sum of
+squares. A binomial response is a proportion, a logical, a factor whose first level is failure,
+or \code{cbind(successes, failures)}. Such a fit has one response.
+
+If the constraints let a coefficient grow until some outcomes are fitted perfectly, its best
+value is infinite. The fit then stops once the deviance has settled, and a
+\code{shapefit_warning_separation} names the coefficient. A bound or a ridge keeps it finite.
+}
+
 \section{Ridge}{
 
 \code{ridge} adds that many times the sum of the squared coefficients, without the intercept, to what
@@ -142,6 +185,9 @@ fit works out its fitted values and residuals only when they are asked for.
 \examples{
 fit <- conlm(mpg ~ wt + hp + qsec, mtcars, lower = c(wt = -3), upper = c(qsec = 0.2))
 summary(fit)
+
+# A logistic model in which no risk factor protects.
+conlm(case ~ age + parity + induced + spontaneous, infert, lower = 0, family = binomial)
 
 # The portfolio of three indices that best tracks a fourth.
 returns <- as.data.frame(diff(log(EuStockMarkets)))
@@ -162,5 +208,6 @@ Goldfarb, D. and Idnani, A. (1983). A numerically stable dual method for solving
 quadratic programs. \emph{Mathematical Programming}, 27, 1-33.
 }
 \seealso{
-\code{\link[=mlsei]{mlsei()}}, where the constraints run across the responses.
+\link{conlm-inference} for standard errors and tests. \code{\link[=mlsei]{mlsei()}}, where the constraints run
+across the responses.
 }

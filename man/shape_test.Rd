@@ -15,7 +15,7 @@ shape_test(
 \arguments{
 \item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}} or \code{\link[=cv_cvxreg]{cv_cvxreg()}} with an additive error, or from
 \code{\link[=isotonic]{isotonic()}}; or a fit from \code{\link[=shapegam]{shapegam()}}. It cannot have bounds, \code{undesirable}, or
-non-increasing or non-decreasing returns.}
+non-increasing or non-decreasing returns. Or a fit of \code{\link[=conlm]{conlm()}} to one response.}
 
 \item{null}{\code{"linear"} or \code{"shape"}.}
 
@@ -33,7 +33,8 @@ An object of class \code{htest}, as from \code{\link[=t.test]{t.test()}}.
 \description{
 With \code{null = "linear"}, this asks whether the data need the shape at all: whether a convex or
 concave fit is better than a straight one, or a monotone fit better than a flat one. With
-\code{null = "shape"}, it asks whether the data contradict the shape.
+\code{null = "shape"}, it asks whether the data contradict the shape. For \code{\link[=conlm]{conlm()}} that is the
+only test: see \link{conlm-inference}.
 }
 \section{Straight or flat, against the shape}{
 The statistic is \code{T = 1 - RSS / RSS0}, where \code{RSS} is the residual sum of squares with the shape

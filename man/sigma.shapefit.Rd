@@ -35,7 +35,7 @@ non-increasing or non-decreasing returns, and for \code{\link[=directional_dista
 up to 100 refits to slightly moved responses.
 \item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients.
 \item For \code{\link[=conlm]{conlm()}} and \code{\link[=cone_project]{cone_project()}}, it is the number of coefficients less that of the binding
-constraints.
+constraints. That of \code{\link[=conlm]{conlm()}} leaves out aliased columns, and a \code{ridge} lowers it.
 }
 
 The residual degrees of freedom are \code{nu = n * (1 - D / n)^1.4}, and \code{sigma()} is

@@ -1,4 +1,5 @@
-# conlm() on many mixtures beside a quadprog loop, and on hard designs beside nnls.
+# conlm() on many mixtures beside a quadprog loop, on hard designs beside nnls, and on outcomes
+# beside glm().
 
 source("common.R")
 
@@ -38,4 +39,14 @@ report(cases(peaks = c(30, 100, 300)), function(peaks) {
     nnls = seconds(function() nnls::nnls(X, y)),
     excess_loss = deviance(conlm(X, y, lower = 0)) / nnls::nnls(X, y)$deviance - 1
   )
+})
+
+# A logistic model in which about a third of the signs bind. glm() has no constraints to meet.
+report(cases(threads = 1:2), function(threads) {
+  options(shapefit.threads = threads)
+  x <- matrix(rnorm(1e5 * 50), 1e5)
+  data <- data.frame(x, y = rbinom(1e5, 1, plogis(x %*% rnorm(50, 0.1, 0.2))))
+  peer <- seconds(function() glm(y ~ ., binomial, data))
+  ours <- seconds(function() conlm(y ~ ., data, lower = 0, family = binomial))
+  list(conlm = ours, glm = peer, ratio = peer / ours)
 })

@@ -216,6 +216,48 @@ measure(
   0.2
 )
 
+# Three correlated predictors, whose coefficients are `truth`.
+constrained <- function(noise, truth, family = "gaussian", ...) {
+  count <- if (family == "gaussian") 100 else 200
+  data <- draw(noise, count, 3, flat)
+  x <- cbind(`(Intercept)` = 1, data$x + rowSums(data$x) / 2 - 1.25)
+  colnames(x)[-1] <- c("a", "b", "c")
+  eta <- drop(x[, -1] %*% truth)
+  y <- switch(
+    family,
+    gaussian = eta + data$e,
+    poisson = rpois(count, exp(eta)),
+    binomial = rbinom(count, 1, plogis(eta))
+  )
+  conlm(x, y, weights = data$w, family = family, ...)
+}
+constrained_case <- function(name, outcome, truth, ..., family = "gaussian", share = 1) {
+  trial <- function(noise) outcome(constrained(noise, truth, family, ...), truth)
+  kinds <- if (family == "gaussian") names(noises) else "equal"
+  measure(paste("conlm", name), trial, share, kinds)
+}
+first <- function(fit, truth) covers(confint(fit, "a"), truth[1])
+mean_at <- function(fit, truth) {
+  point <- c(0.5, 0, -0.5)
+  covers(predict(fit, c(1, point), interval = "confidence"), sum(point * truth))
+}
+contradicted <- function(fit, truth) shape_test(fit, nsim = 99)$p.value <= 0.05
+in_order <- "c >= b >= a >= 0"
+constrained_case("coefficient: sum of one", first, c(0.2, 0.3, 0.5), sum_to = 1)
+constrained_case("coefficient: on its bound", first, c(0, 0, 0.5), lower = 0)
+constrained_case("coefficient: near its bound", first, c(0.1, 0, 0.5), lower = 0)
+constrained_case("coefficient: far from its bound", first, c(1, 0, 0.5), lower = 0)
+constrained_case("coefficient: tied in an order", first, c(0.3, 0.3, 0.3), constraints = in_order)
+constrained_case("mean: on a simplex", mean_at, c(0.1, 0, 0.9), lower = 0, sum_to = 1)
+constrained_case("size: three signs", contradicted, numeric(3), lower = 0)
+constrained_case("size: on a simplex", contradicted, c(0, 0.5, 0.5), lower = 0, sum_to = 1)
+constrained_case("power: one sign", contradicted, c(-0.25, 1, 1), lower = 0, share = 0.2)
+for (family in c("poisson", "binomial")) {
+  name <- paste0(c("coefficient: near its bound, ", "size: three signs, "), family)
+  constrained_case(name[1], first, c(0.3, 0, 0.5), lower = 0, family = family)
+  constrained_case(name[2], contradicted, numeric(3), lower = 0, family = family)
+}
+
 if (grepl(pattern, "time")) {
   data <- draw(noises$equal, 1000, 1, bowl)
   for (fitter in c("cvxreg", "isotonic")) {

@@ -109,6 +109,8 @@ test_that("fits have the usual methods", {
   for (fit in list(
     conlm(dist ~ speed, cars, upper = 3),
     conlm(Volume ~ ., trees),
+    conlm(Volume ~ 1, trees),
+    conlm(mpg ~ wt + hp + cyl, transform(mtcars, cyl = factor(cyl))),
     conlm(mtcars[3:6], mtcars$mpg, lower = 0),
     conlm(mixtures$pure, mixtures$Y, lower = 0),
     conlm(cbind(mpg, qsec) ~ wt, mtcars)
@@ -130,6 +132,19 @@ test_that("update() remembers the bounds, and changes the formula", {
     fits[[most]] <- conlm(Volume ~ Girth + Height, trees, upper = most)
   }
   expect_identical(coef(update(fits[[1]], . ~ . - Height))[["Girth"]], 1)
+})
+
+test_that("update() remembers the words, the ridge and the family", {
+  words <- "wt >= drat >= -1"
+  x <- mtcars[c("wt", "drat")]
+  fits <- list(
+    conlm(am ~ wt + drat, mtcars, constraints = words, family = binomial, ridge = 2),
+    conlm(x, mtcars$am, constraints = words, family = binomial, ridge = 2)
+  )
+  words <- "wt == 5"
+  for (fit in fits) {
+    expect_identical(coef(update(fit)), coef(fit))
+  }
 })
 
 test_that("collinear predictors get an optimum, and a note", {
@@ -198,7 +213,7 @@ test_that("bad input is refused by name", {
   expect_refused(fit(A = diag(4)), "size", "`A`")
   expect_refused(fit(b = 1), "argument", "`A`")
   expect_refused(fit(sumto = 1), "argument", "`sumto`")
-  expect_refused(conlm(mpg ~ wt + offset(hp), mtcars), "unsupported", "offset")
+  expect_refused(conlm(mpg ~ wt | hp, mtcars), "unsupported", "bar")
   expect_refused(conlm(mixtures$pure, replace(mixtures$Y, 12, Inf)), "value", "row 2 of column `2`")
   expect_refused(conlm(mixtures$pure, mixtures$Y[-1, ]), "size", "`x`")
   expect_refused(conlm(mixtures$pure, NA * mixtures$Y), "size", "no observations")

@@ -67,6 +67,7 @@ test_that("a coefficient goes by the name that coef() shows", {
   )
   model <- mpg ~ cyl + log(hp) + factor(wt > 3) + `a >= b` + wt:drat
   expect_equal(unname(coef(conlm(model, data, constraints = fixed))[-3]), 1:6)
+  expect_equal(coef(conlm(mpg ~ I(am == 1), data, constraints = "`I(am == 1)TRUE` <= 2"))[[2]], 2)
   terms <- paste0("x", 1:3000)
   expect_identical(
     c(worded_constraints(paste(paste(terms, collapse = "+"), "<= 1"), terms)$A),

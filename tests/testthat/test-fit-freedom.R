@@ -94,5 +94,4 @@ test_that("conlm() counts as lm() does, less its binding constraints", {
   expect_equal(c(sigma(fit), AIC(fit)), c(sigma(line), AIC(line)))
   many <- conlm(cbind(mpg, hp) ~ wt, mtcars)
   expect_equal(sigma(many), unname(sigma(lm(cbind(mpg, hp) ~ wt, mtcars))))
-  expect_refused(vcov(fit), "unsupported", "conlm")
 })

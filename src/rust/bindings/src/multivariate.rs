@@ -2,12 +2,12 @@
 
 use extendr_api::prelude::*;
 use shapefit_core::multivariate::{
-    self, Backfitting, Data, Polyhedron, Profile, Regression, Row, Solution,
+    self, Backfitting, Data, Outcomes, Polyhedron, Profile, Regression, Row, Solution,
 };
 use shapefit_core::{MatRef, Watch};
 
 use crate::host::run;
-use crate::values::{Fields, matrix, numbers, rows, status};
+use crate::values::{Fields, indices, matrix, numbers, rows, status};
 
 /// The multiplications that are worth a pool of threads.
 const LARGE: usize = 20_000_000;
@@ -128,6 +128,32 @@ fn rust_conlm(problem: List, host: List) -> List {
 }
 
 #[extendr]
+fn rust_conlm_likelihood(problem: List, host: List) -> List {
+    let fields = Fields::new(&problem);
+    let (polyhedron, offset) =
+        (linear(fields.get("constraints")), fields.optional("offset").map(numbers));
+    let model = regression(&fields, &polyhedron);
+    let outcomes = Outcomes { family: fields.family(), y: fields.numbers("y"), offset };
+    let work = |watch: &Watch| multivariate::maximise_likelihood(model, outcomes, watch);
+    let (height, dim) = model.design.shape();
+    let mut binding = vec![0.0; Fields::nested(fields.get("constraints")).numbers("bounds").len()];
+    run(&host, height * (dim * dim + 100) > LARGE / 20, work, |found| {
+        found.binding.iter().for_each(|&constraint| binding[constraint] = 1.0);
+        list!(
+            coefficients = found.coefficients,
+            eta = found.predictor,
+            df = found.freedom,
+            violation = found.error,
+            binding = binding,
+            unidentified = f64::from(!found.is_identified),
+            separated = indices(&found.separated),
+            iterations = found.steps as f64,
+            status = status(found.status)
+        )
+    })
+}
+
+#[extendr]
 fn rust_conlm_directions(problem: List, host: List) -> List {
     let fields = Fields::new(&problem);
     let (x, polyhedron) = (fields.matrix("x"), linear(fields.get("constraints")));
@@ -152,6 +178,7 @@ extendr_module! {
     mod multivariate;
     fn rust_multivariate;
     fn rust_conlm;
+    fn rust_conlm_likelihood;
     fn rust_conlm_directions;
     fn rust_conlm_extents;
 }

@@ -7,9 +7,9 @@ use common::{Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::cone::{self, Cone, Form, Metric};
 use shapefit_core::multivariate::{
-    self, Backfitting, Data, Kind, Polyhedron, Profile, Regression, Row, Solution,
+    self, Backfitting, Data, Kind, Outcomes, Polyhedron, Profile, Regression, Row, Solution,
 };
-use shapefit_core::{Error, Mat, Result, Status, Watch};
+use shapefit_core::{Error, Family, Mat, Result, Status, Watch};
 
 const FREE: Row = Row {
     basis: None,
@@ -316,5 +316,35 @@ fn missing_cells_and_weights_act_as_dropped_and_scaled_rows_on_any_threads() {
                 .norm_max()
                 < 1e-10
         );
+    }
+}
+
+/// A point is optimal if one of the constraints that bind there is the deviance's own tangent plane.
+#[test]
+fn a_planted_maximum_of_the_likelihood_is_found_on_any_threads() {
+    let (random, watch) = (&mut Random(3), Watch::default());
+    for family in [Family::Binomial, Family::Cloglog, Family::Poisson, Family::Gamma] {
+        for (kind, height) in [(0, 9000), (0, 12), (3, 12), (5, 9000), (5, 12), (6, 12)] {
+            let (x, best) = (design(random, kind, height, 5), noise(random, 5, 1));
+            let y: Vec<f64> = (0..height).map(|_| 0.05 + 0.9 * random.next()).collect();
+            let planted = &x * &best;
+            let pulls = Mat::from_fn(height, 1, |i, _| family.loss(y[i], planted[(i, 0)]).pull);
+            let (mut limits, gradient) =
+                (Limits::around(random, &best, 6, 1), -(x.transpose() * pulls));
+            limits.push(&gradient, (gradient.transpose() * &best)[(0, 0)]);
+            let polyhedron = limits.polyhedron();
+            let (model, outcomes) = (
+                Regression::plain(x.as_ref(), &polyhedron),
+                Outcomes { family, y: &y, offset: None },
+            );
+            let fit = || multivariate::maximise_likelihood(model, outcomes, &watch).unwrap();
+            let (alone, threaded) = (watch.run(0, fit), watch.run(2, fit));
+            assert_eq!(
+                (alone.status, &alone.coefficients),
+                (Status::Optimal, &threaded.coefficients)
+            );
+            limits.assert_met(&alone.coefficients);
+            assert!((column(&alone.predictor) - planted).norm_max() < 1e-8, "{family:?} {kind}");
+        }
     }
 }
