@@ -101,9 +101,10 @@ need_rustfmt_and_clippy() {
 }
 
 # Only the core has tests. Naming it alone would change the features of some crates, and so rebuild
-# most of what the install has built.
+# most of what the install has built. So would another R_INCLUDE_DIR than the install's.
 test_core() {
-  cargo test --locked --release --workspace --manifest-path src/rust/Cargo.toml "$@"
+  R_INCLUDE_DIR=${R_INCLUDE_DIR:-$(Rscript -e 'cat(R.home("include"))')} \
+    cargo test --locked --release --workspace --manifest-path src/rust/Cargo.toml "$@"
 }
 
 # Copies the tracked files to FOLDER/shapefit. They keep their dates, so cargo sees no change.
