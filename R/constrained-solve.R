@@ -3,7 +3,8 @@
 
 conlm_family <- function(fit) fit[["family"]] %||% stats::gaussian()
 
-is_least_squares <- function(family) likelihood_of(family) == "gaussian"
+# No other family that `check_family()` passes has this link.
+is_least_squares <- function(family) family$link == "identity"
 
 ridge_of <- function(fit) fit[["ridge"]] %||% 0
 
