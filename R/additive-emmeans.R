@@ -11,10 +11,9 @@ recover_data.shapegam <- function(object, frame = object$model, ...) {
   predictors <- eval(call("~", joined(lapply(variables[kept], parenthesised), "+") %||% 1))
   environment(predictors) <- environment(terms)
   frame <- stats::setNames(frame[kept], vapply(variables[kept], variable_name, ""))
+  frame <- frame[!duplicated(names(frame))]
   frame$`(weights)` <- object$weights
   frame$`(offset)` <- object[["offset"]]
-  is_plain <- all(vapply(variables[kept], is.symbol, NA))
-  frame <- if (is_plain) frame[!duplicated(names(frame))]
   call <- object$call
   call$formula <- stats::formula(object)
   emmeans::recover_data(call, stats::terms(predictors), object$na.action, frame = frame, ...)
@@ -25,6 +24,9 @@ recover_data.shapegam <- function(object, frame = object$model, ...) {
 emm_basis.shapegam <- function(object, trms, xlev, grid, ...) {
   if (any(is_unpenalised(object$shapes))) {
     refuse_intervals(object, "Intervals from emmeans are")
+  }
+  if (anyNA(linear_estimates(object))) {
+    abort_as("unsupported", "emmeans needs a fit with no NA among its coefficients.")
   }
   random <- which(object$shapes$kind == "random")
   groups <- plain_variables(stats::terms(object))[random_variables(object)]

@@ -31,7 +31,11 @@ by_levels <- function(column, name) {
 
 # A new level of a random intercept gets the code 0. Any other new level is refused.
 group_codes <- function(column, name, levels, is_random) {
-  codes <- if (is.factor(column)) match(levels(column), levels)[column] else match(column, levels)
+  codes <- if (is.factor(column)) {
+    match(levels(column), levels)[column]
+  } else {
+    match(if (is.numeric(column)) column else as.character(column), levels)
+  }
   if (!anyNA(codes)) {
     codes
   } else if (is_random) {

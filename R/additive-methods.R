@@ -3,6 +3,30 @@
 #' These work as they do for [glm()]. A fit also has [the methods of every fit][shapefit-methods],
 #' and [update()][update.shapefit].
 #'
+#' # Confidence intervals
+#' `interval = "confidence"` and `se.fit` are for the mean, or with `type = "terms"` for each term.
+#' With linear terms alone, the standard errors are those of [glm()].
+#'
+#' With `s()`, random or `by` terms, they come from a second fit that has no shapes, and less
+#' smoothing than the estimate. An interval that used the shape would miss a flat stretch, and one
+#' at the estimate's smoothing a sharp turn. The limits are stretched to hold the estimate, so they
+#' need not be symmetric about it, nor have the shape. They hold their level on average along a
+#' curve, and less at a sharp corner; see `vignette("uncertainty")`. Unless the family is binomial,
+#' Poisson or `"negbin"`, they allow for unequal variances (as `"HC3"` does in [vcov.shapefit()]).
+#' The linear terms' errors come from the same fit, and take no other `type` and no `cluster`.
+#'
+#' There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
+#' `smooth = TRUE`, nor for a mean that has one of these in it. At a new level of a random term they
+#' are for the mean with an intercept of 0. `ggplot2::geom_smooth(method = shapegam)` draws them. The
+#' emmeans package gets the standard errors, with random intercepts at 0.
+#'
+#' # Tests
+#' `summary()` and [anova()][anova.shapefit] test each `s()` in one predictor: that it is zero,
+#' against its shape. The null distribution comes from 999 draws, which are the same every time, so
+#' the least p-value is 0.001. For a term with `by`, `summary()` tests each level, and `anova()`
+#' multiplies the least p-value by their number. To test a surface or a factor's intercepts, give
+#' `anova()` a fit without the term and one with it.
+#'
 #' @param object,x,Fn A fit from [shapegam()].
 #' @param newdata A data frame. The default is the fit's own data. A row with a missing value gets
 #'   `NA`.
@@ -16,12 +40,15 @@
 #' @inheritParams shapefit-intervals
 #' @returns
 #' * `predict()`: a vector, or for `"terms"` a matrix with a column for each term. Those columns,
-#'   the matrix's attribute `constant` and any offset add up to the link.
+#'   the matrix's attribute `constant` and any offset add up to the link. With `se.fit` or an
+#'   `interval`, the result has the form that [predict.lm()] gives it.
 #' * `coef()` and `tidy()`: the coefficients of the linear terms, as a vector and as a data frame
 #'   with their [standard errors][vcov.shapefit].
 #' * `knots()`: for each shaped term, where its pieces meet, with the ends.
 #' * `summary()`: as for every fit, with the table `Shaped terms` of each term's shape and degrees
-#'   of freedom (its free parameters, less its level), and the table `Linear terms`.
+#'   of freedom (its free parameters, less its level), the table `Random intercepts` with their
+#'   standard deviation, and the table `Linear terms`. The intercepts themselves are among the
+#'   `"terms"` of `predict()`.
 #' * `glance()`: among its columns, `deviance.explained` is the share of the null deviance that the
 #'   model removes. `ssr` and `r.squared` are on the scale of the response.
 #' * `augment()`: `.fitted` and `.resid` are on the scale of the response. Another
@@ -31,6 +58,9 @@
 #' predict(fit, mtcars[1:3, ], type = "terms")
 #' knots(fit)
 #' glance(fit)
+#'
+#' smooth <- shapegam(mpg ~ s(wt, "decreasing") + factor(am), data = mtcars)
+#' predict(smooth, data.frame(wt = 2:4, am = 1), interval = "confidence")
 #' @export
 predict.shapegam <- function(
   object,
@@ -113,7 +143,7 @@ model.matrix.shapegam <- function(object, ..., data = NULL) {
   warn_of_dots(...)
   rows <- coded_rows(object, data)
   z <- rows$z
-  assign <- object$blueprint$linear$assign
+  assign <- match(column_terms(object), term_labels(stats::terms(object)), 0)
   fixed <- fixed_effects(object)
   if (!is.null(fixed)) {
     require_room(list(fixed$codes), 3 * nrow(z))
@@ -121,7 +151,7 @@ model.matrix.shapegam <- function(object, ..., data = NULL) {
       z,
       outer(rows$x[, fixed$shape], stats::setNames(fixed$codes, names(fixed$values)), "==")
     )
-    assign <- c(assign, rep(max(assign, 0L) + 1L, length(fixed$codes)))
+    assign <- c(assign, rep(object$shapes$term[fixed$shape], length(fixed$codes)))
   }
   structure(name_rows(z, rows$row_names), assign = assign)
 }

@@ -97,8 +97,8 @@ read_smooth <- function(term, env) {
 
 # Whether an unnamed argument is the shape, and not a second predictor.
 names_a_shape <- function(argument, env) {
-  if (is.symbol(argument)) {
-    value <- get0(as.character(argument), env)
+  if (is.symbol(argument) || rlang::is_call(argument, c("$", "[[", "["))) {
+    value <- tryCatch(eval(argument, env), error = function(error) NULL)
     return(is.character(value) && length(value) <= 2 && all(value %in% shape_words))
   }
   length(all.vars(argument)) == 0 || rlang::is_call(argument, "c")

@@ -47,14 +47,24 @@ test_statistics.additive_test <- function(test, responses) {
     full <- refit_additive(test$fit, y)
     null <- refit_additive(test$fit, y, straight = test$straight, dropped = test$dropped)
     warn_if_unconverged(full$status == "optimal" && null$status == "optimal")
-    gain_over_null(test, full$deviance, null$deviance)
+    gain_over_null(test, refit_loss(full, test$fit, y), refit_loss(null, test$fit, y))
   }
   apply(responses, 2, gain)
 }
 
+# Deviances at different estimates of theta cannot be compared, but likelihoods can.
+refit_loss <- function(found, fit, y) {
+  if (!estimates_theta(found$family)) {
+    return(found$deviance)
+  }
+  used <- model_weights(fit) > 0
+  found$family$aic(y[used], 1, found$fitted[used], model_weights(fit)[used], found$deviance)
+}
+
 #' @export
 model_space.shapegam <- function(fit) {
-  family <- list(likelihood_of(fit$family), fit$family$link, has_known_scale(fit$family))
+  family <- c(core_family(fit$family), is_known = has_known_scale(fit$family))
+  family$parameter <- if (!estimates_theta(fit$family)) family$parameter
   roles <- column_roles(fit$shapes)
   # The columns of one term match another fit's only if all its variables do.
   terms <- paste(
@@ -105,5 +115,5 @@ without_term.shapegam <- function(fit, term) {
 #' @export
 refit_response.shapegam <- function(fit, y) {
   found <- refit_additive(fit, y)
-  list(deviance = found$deviance, converged = found$status == "optimal")
+  list(deviance = refit_loss(found, fit, y), converged = found$status == "optimal")
 }

@@ -73,12 +73,15 @@ under the logit link, and ratios of means under the log link.}
 \value{
 \itemize{
 \item \code{predict()}: a vector, or for \code{"terms"} a matrix with a column for each term. Those columns,
-the matrix's attribute \code{constant} and any offset add up to the link.
+the matrix's attribute \code{constant} and any offset add up to the link. With \code{se.fit} or an
+\code{interval}, the result has the form that \code{\link[=predict.lm]{predict.lm()}} gives it.
 \item \code{coef()} and \code{tidy()}: the coefficients of the linear terms, as a vector and as a data frame
 with their \link[=vcov.shapefit]{standard errors}.
 \item \code{knots()}: for each shaped term, where its pieces meet, with the ends.
 \item \code{summary()}: as for every fit, with the table \verb{Shaped terms} of each term's shape and degrees
-of freedom (its free parameters, less its level), and the table \verb{Linear terms}.
+of freedom (its free parameters, less its level), the table \verb{Random intercepts} with their
+standard deviation, and the table \verb{Linear terms}. The intercepts themselves are among the
+\code{"terms"} of \code{predict()}.
 \item \code{glance()}: among its columns, \code{deviance.explained} is the share of the null deviance that the
 model removes. \code{ssr} and \code{r.squared} are on the scale of the response.
 \item \code{augment()}: \code{.fitted} and \code{.resid} are on the scale of the response. Another
@@ -89,9 +92,38 @@ model removes. \code{ssr} and \code{r.squared} are on the scale of the response.
 These work as they do for \code{\link[=glm]{glm()}}. A fit also has \link[=shapefit-methods]{the methods of every fit},
 and \link[=update.shapefit]{update()}.
 }
+\section{Confidence intervals}{
+\code{interval = "confidence"} and \code{se.fit} are for the mean, or with \code{type = "terms"} for each term.
+With linear terms alone, the standard errors are those of \code{\link[=glm]{glm()}}.
+
+With \code{s()}, random or \code{by} terms, they come from a second fit that has no shapes, and less
+smoothing than the estimate. An interval that used the shape would miss a flat stretch, and one
+at the estimate's smoothing a sharp turn. The limits are stretched to hold the estimate, so they
+need not be symmetric about it, nor have the shape. They hold their level on average along a
+curve, and less at a sharp corner; see \code{vignette("uncertainty")}. Unless the family is binomial,
+Poisson or \code{"negbin"}, they allow for unequal variances (as \code{"HC3"} does in \code{\link[=vcov.shapefit]{vcov.shapefit()}}).
+The linear terms' errors come from the same fit, and take no other \code{type} and no \code{cluster}.
+
+There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
+\code{smooth = TRUE}, nor for a mean that has one of these in it. At a new level of a random term they
+are for the mean with an intercept of 0. \code{ggplot2::geom_smooth(method = shapegam)} draws them. The
+emmeans package gets the standard errors, with random intercepts at 0.
+}
+
+\section{Tests}{
+\code{summary()} and \link[=anova.shapefit]{anova()} test each \code{s()} in one predictor: that it is zero,
+against its shape. The null distribution comes from 999 draws, which are the same every time, so
+the least p-value is 0.001. For a term with \code{by}, \code{summary()} tests each level, and \code{anova()}
+multiplies the least p-value by their number. To test a surface or a factor's intercepts, give
+\code{anova()} a fit without the term and one with it.
+}
+
 \examples{
 fit <- shapegam(mpg ~ convex(wt, "decreasing") + decreasing(hp) + factor(am), data = mtcars)
 predict(fit, mtcars[1:3, ], type = "terms")
 knots(fit)
 glance(fit)
+
+smooth <- shapegam(mpg ~ s(wt, "decreasing") + factor(am), data = mtcars)
+predict(smooth, data.frame(wt = 2:4, am = 1), interval = "confidence")
 }

@@ -21,27 +21,36 @@ shapegam(
 )
 }
 \arguments{
-\item{formula}{A model formula with shaped terms. All other terms are as in \code{\link[=glm]{glm()}}: numbers,
+\item{formula}{A model formula with the terms below. All other terms are as in \code{\link[=glm]{glm()}}: numbers,
 factors, interactions and \code{offset()}. A binomial response is a proportion, a logical, a factor
 whose first level is failure, or \code{cbind(successes, failures)}.}
 
 \item{data, subset, weights, na.action, offset}{As in \code{\link[=glm]{glm()}}.}
 
-\item{family}{\code{\link[=gaussian]{gaussian()}}, \code{\link[=binomial]{binomial()}}, \code{\link[=poisson]{poisson()}} or \code{Gamma(link = "log")}, with no other
-link; or \code{\link[=quasibinomial]{quasibinomial()}}, \code{\link[=quasipoisson]{quasipoisson()}}, or a \code{\link[=quasi]{quasi()}} family with the link and the
-variance of one of those four.}
+\item{family}{One of these:
+\itemize{
+\item \code{\link[=gaussian]{gaussian()}}; \code{\link[=binomial]{binomial()}} with the logit, probit or cloglog link; \code{\link[=poisson]{poisson()}}; or
+\code{Gamma(link = "log")}.
+\item \code{\link[=quasibinomial]{quasibinomial()}}, \code{\link[=quasipoisson]{quasipoisson()}}, or a \code{\link[=quasi]{quasi()}} family with the link and the variance of
+one of those.
+\item \code{"negbin"}, a negative binomial whose \code{theta} is estimated by maximum likelihood. With
+\code{MASS::negative.binomial(theta)} it is given, and a dispersion is estimated as in \code{\link[=glm]{glm()}}.
+\item \code{statmod::tweedie(power, link.power = 0)} with a power from 1 to 2, for amounts that can be 0.
+}}
 
 \item{...}{Must be empty.}
 
-\item{max_iter}{The most rounds of adding knots. A fit usually takes 5 to 40.}
+\item{max_iter}{The most Newton steps, and the most rounds of adding knots. A fit usually takes 2
+to 40.}
 }
 \value{
 A fit of class \code{shapegam}, with \link[=predict.shapegam]{its own methods} and
 \link[=shapefit-methods]{those of every fit}. Among its fields are:
 \itemize{
-\item \code{coefficients}, \code{fitted.values}, \code{linear.predictors}, \code{deviance}, \code{null.deviance} and \code{family},
-as in \code{\link[=glm]{glm()}}. \code{residuals} is the response less the fitted mean.
-\item \code{dimension}: the number of free parameters that the fit uses, given its knots.
+\item \code{fitted.values}, \code{linear.predictors}, \code{deviance}, \code{null.deviance} and \code{family}, as in \code{\link[=glm]{glm()}}.
+\code{residuals} is the response less the fitted mean, and \code{theta} is any estimate of it.
+\item \code{dimension}: the number of free parameters that the fit uses, given its knots and the
+constraints that bind. A penalised one counts as less than 1.
 \item \code{separated}: which observations have a mean at the edge of its range.
 \item \code{converged}, \code{status} and \code{iterations}, and three measures of how near the fit is to the
 optimum. \code{gap} is the share of the deviance that the last round could still remove, with the
@@ -52,81 +61,139 @@ bend of the wrong sign.
 }
 \description{
 \code{shapegam()} fits a generalised additive model (GAM): a model like that of \code{\link[=glm]{glm()}}, in which each
-predictor's effect is a curve and not a line. Each curve is increasing, decreasing, convex or
-concave, and otherwise free. There is no smoothing parameter to choose. \code{vignette("additive")} is
-an introduction.
+predictor's effect is a curve and not a line. A curve can be increasing, decreasing, convex or
+concave, or free. \code{vignette("additive")} is an introduction.
 }
 \details{
 With the link function \eqn{g}, the mean \eqn{\mu_i} of observation \eqn{i} is given by
 \deqn{g(\mu_i) = o_i + z_i^T b + \sum_k f_k(x_{ik}),}{g(mu_i) = o_i + z_i b + sum_k f_k(x_ik),}
-where \eqn{o_i} is the offset and \eqn{z_i} holds the linear terms. The fit is the exact maximum
-of the likelihood over \eqn{b} and over all functions \eqn{f_k} of the given shapes. It does not
-depend on the units of any variable.
+where \eqn{o_i} is the offset and \eqn{z_i} holds the linear terms. The fit is the exact minimum
+of the deviance, plus a penalty on each \code{s()} and random term, over \eqn{b} and over the functions
+\eqn{f_k} of the given shapes. It does not depend on the units of any variable.
 }
-\section{Shaped terms}{
+\section{Terms}{
 \tabular{lll}{
    Term \tab Its function \tab Beyond the data \cr
+   \code{s(x, shape)} \tab a smooth curve \tab straight on if convex or concave, or else level \cr
+   \code{s(x1, x2, shape)} \tab a smooth surface \tab level \cr
    \code{increasing(x)}, \code{decreasing(x)} \tab a staircase \tab level \cr
    \code{convex(x)}, \code{concave(x)} \tab a broken line \tab straight on \cr
    \code{convex(x, "increasing")} and the like \tab a broken line that is monotone too \tab straight on \cr
 }
 
 
-The second argument of \code{convex()} and \code{concave()} is \code{monotone}: \code{"none"}, \code{"increasing"} or
-\code{"decreasing"}. Between two observed values a staircase takes the lower level, as in
-\code{\link[=isotonic]{isotonic()}}.
-
-Each term also takes \code{smooth = TRUE}, which gives a spline of the same shape: quadratic for a
-monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values it has about
-\eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet at quantiles
-of those values.
+Each takes \code{by = g} for a function of its own in every level of the factor \code{g}. That factor is
+added to the formula, unless it is there as a linear or a random term. \code{(1 | g)} is a random
+intercept: an effect for each level, drawn from a normal distribution whose standard deviation
+is estimated. A new level gets 0. \code{(1 | a:b)} has one for each pair of levels.
 
 \code{x} may be an expression such as \code{log(income)}, a date, or an ordered factor, whose levels count
-as equally spaced. The four names have a meaning only in this formula, so they mask no function.
-A shaped term cannot be part of an interaction.
+as equally spaced. The terms' names have a meaning only in this formula, so they mask no function,
+and attaching mgcv or scam changes nothing. These terms cannot be part of an interaction.
 
-Each shaped term has a weighted mean of zero over the data. It can take any level, so removing
-the intercept does not restrict the model: the first shaped term then holds the level, unless a
+Each curve or surface has a weighted mean of zero over its rows. It can take any level, so
+removing the intercept does not restrict the model: the first one then holds the level, unless a
 factor does.
+}
+
+\section{Smooth terms}{
+
+\code{s(x, shape = NULL, by = NULL, k = 15)} is a cubic spline with at most \code{k} coefficients, whose
+pieces meet at quantiles of the distinct values of \code{x}. A penalty pulls it toward a straight line,
+by an amount that is chosen from the data by restricted maximum likelihood (REML), so \code{k} is only
+a limit. It can be from 4 to 1,000, and 3 counts as 4. \code{x} needs two distinct values.
+
+\code{shape} is \code{"increasing"}, \code{"decreasing"}, \code{"convex"} or \code{"concave"}, a curvature with a direction
+such as \code{c("concave", "increasing")}, or \code{NULL} for a free curve. It holds exactly, beyond the
+data too. A surface takes one direction for both predictors, or directions named by predictor, as
+in \code{c(x1 = "increasing")}. Its \code{k}, by default 6, counts along each predictor.
+
+In place of \code{shape}, \code{bs} takes these codes of the scam package, and refuses all others:\tabular{ll}{
+   \code{bs} \tab Shape \cr
+   \code{"mpi"}, \code{"mpd"} \tab increasing, decreasing \cr
+   \code{"cx"}, \code{"cv"} \tab convex, concave \cr
+   \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and convex or concave \cr
+   \code{"tedmi"}, \code{"tedmd"} \tab a surface that increases, or decreases, in both predictors \cr
+   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab one that does so in the first predictor, or in the second \cr
+   \code{"re"} \tab a random intercept for a factor \cr
+}
+
+
+Where the response can be 0 at an infinite link, as a count or a proportion can, the straight part
+of each \code{s()} has a normal prior with a standard deviation of 10 for each standard deviation of
+\code{x}. It keeps a separated fit finite. Only \code{s()} terms have \link[=predict.shapegam]{confidence intervals}.
+}
+
+\section{Staircases and broken lines}{
+
+These have no penalty: they are the best of all functions of their shape. The second argument of
+\code{convex()} and \code{concave()} is \code{monotone}: \code{"none"}, \code{"increasing"} or \code{"decreasing"}. Between two
+observed values a staircase takes the lower level, as in \code{\link[=isotonic]{isotonic()}}.
+
+Each also takes \code{smooth = TRUE}, which gives a spline of the same shape with no penalty: quadratic
+for a monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values it has
+about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet at
+quantiles of those values.
+
+In a model with \code{s()}, \code{by} or a random term, an \code{s()} of the same shape stands in for each of
+these while the penalties, the standard errors and the intervals are found.
 }
 
 \section{What the data cannot settle}{
 
-\strong{Separation.} If the first few outcomes along an increasing term are all 0, their best
+\strong{Separation.} If the first few outcomes along an increasing staircase are all 0, their best
 probability is 0, and the term's best value there is minus infinity. This is common with binary
 outcomes and with counts. The fit then stops when the deviance has settled, and a
-\code{shapefit_warning_separation} names the term. The fitted means are accurate, but the term's value
-at those rows is merely large. Those rows are left out of the terms' means. The deviance can be
-further from its limit than \code{gap} suggests, and a model that separates most rows may not
-converge.
+\code{shapefit_warning_separation} names the term. The term's value at those rows is merely large, and
+\strong{the fit is far too sure of new rows} there; use \code{s()} to predict. Those rows are left out of
+the terms' means, unless the model has \code{s()}, \code{by}, a random term or a factor of over 100 levels.
+The deviance can be further from its limit than \code{gap} suggests, and a model that separates most
+rows may not converge.
 
 \strong{Terms that cannot be told apart.} If two shaped predictors rise and fall together, or a shaped
 term could do the work of a linear one, as in \code{increasing(x) + x}, then the fitted values are
 unique but their split between those terms is not. A \code{shapefit_warning_unidentified} names them.
 It also names a linear column that earlier ones span, whose coefficient is \code{NA} as in \code{\link[=glm]{glm()}}.
 Two terms can also share the effect of a few rows, such as one that is the least in both
-predictors, which gives no warning.
+predictors, which gives no warning. Beside \code{s()}, \code{by} or a random term, only a straight part that
+other terms span is looked for.
 }
 
 \section{Size}{
 
-A \emph{knot} is a place where a term steps or bends. Noisy data need few knots, and a million rows
-take seconds. Data with almost no noise need a knot at nearly every value. With several terms and
-many thousands of rows that is slow, and may be refused for its memory; smooth terms avoid it.
+A million rows take seconds. One factor can have many thousands of levels at little cost: a random
+one, or a fixed one with treatment contrasts that is in no interaction. Beside \code{s()}, \code{by} or a
+random term, or if rows times levels pass 50 million, the coefficients of such a fixed factor with
+over 100 levels come last in \code{coef()}, and \code{summary()} leaves them out. The time grows with the
+cube of the number of all other coefficients, so a second factor of a thousand levels, or a \code{by}
+of a hundred, is slow.
+
+A \emph{knot} is a place where a staircase steps or a broken line bends. Data with almost no noise need
+a knot at nearly every value. With several terms and many thousands of rows that is slow, and may
+be refused for its memory; smooth terms avoid it.
 }
 
 \examples{
 fit <- shapegam(
-  Ozone ~ convex(Temp, "increasing") + decreasing(Wind) + concave(Solar.R, smooth = TRUE),
+  Ozone ~ s(Temp, c("convex", "increasing")) + s(Wind, "decreasing") + s(Solar.R),
   data = airquality
 )
 summary(fit)
 plot(fit)
 
+# A rising curve for each diet, and an intercept for each chick.
+shapegam(log(weight) ~ s(Time, "increasing", by = Diet) + (1 | Chick), data = ChickWeight)
+
 counts <- shapegam(stations ~ increasing(mag) + convex(depth), data = quakes, family = poisson)
 predict(counts, data.frame(mag = 5, depth = c(100, 400)), type = "response")
 }
 \references{
-The model is that of Chen and Samworth (2016) and Meyer (2013). The smooth terms are the
-shape-restricted regression splines of Meyer (2008).
+Chen, Y. and Samworth, R. J. (2016). Generalized additive and index models with shape
+constraints. \emph{Journal of the Royal Statistical Society, Series B}, 78, 729-754.
+
+Meyer, M. C. (2008). Inference using shape-restricted regression splines. \emph{Annals of Applied
+Statistics}, 2, 1013-1033.
+
+Meyer, M. C. (2013). Semi-parametric additive constrained regression. \emph{Journal of Nonparametric
+Statistics}, 25, 715-730.
 }

@@ -21,9 +21,13 @@ as_shares <- function(y) pmin(pmax((y - 3) / 1.5, 0), 1) + 0 * y
 
 # A spline lies between the best line, which it includes, and the best function of its shape.
 check_smooth <- function(fit, x, y, w) {
-  expect_true(fit$converged)
   expect_lte(additive_errors(fit, y, w)[["balance"]], 1e-6)
   expect_lte(additive_errors(fit, y, w)[["shape"]], 1e-11)
+  check_line(fit, y, w)
+}
+
+check_line <- function(fit, y, w) {
+  expect_true(fit$converged)
   line <- lm.wfit(cbind(1, standard(fit$x[, 1])), standard(y), w)$fitted.values
   expect_no_worse(fitted(fit), line, y, w)
 }
@@ -40,6 +44,49 @@ run_sweep(list(
     stops_short = NULL
   )
 ))
+
+# A penalised fit is no worse than the best line, which it includes at no cost.
+check_penalised <- function(fit, x, y, w) {
+  check_line(fit, y, w)
+  expect_lte(abs(weighted.mean(y - fitted(fit), w)), 1e-6 * spread_of(y))
+  expect_false(anyNA(predict(fit, type = "terms", se.fit = TRUE)$se.fit[, 1]))
+}
+
+penalised_case <- function(terms, ...) {
+  fit <- function(x, y, w) {
+    x$group <- seq_along(y) %% 2 == 0
+    sweep_additive(terms)(x, y, w)
+  }
+  check <- function(...) suppressWarnings(check_penalised(...), "shapefit_warning_interval")
+  sweep_case(fit, check, refuses = c("one_row", "constant", ...), stops_short = NULL)
+}
+
+run_sweep(
+  n = 30,
+  list(
+    `s() terms` = penalised_case(quote(s(a, "convex") + s(b))),
+    `a surface` = penalised_case(quote(s(a, b, c("none", "increasing")))),
+    `s() by group` = penalised_case(quote(s(a, by = group) + increasing(b)), "two_rows"),
+    `a random intercept` = penalised_case(
+      quote(s(a) + s(b, "increasing") + (1 | group)),
+      "two_rows"
+    )
+  )
+)
+
+test_that("s() terms converge on hard input in every family", {
+  withr::local_seed(1)
+  kinds <- setdiff(names(usable), c("one_row", "constant", "names", "tibble", ill_conditioned))
+  for (kind in kinds) {
+    data <- sweep_data(kind, 30)
+    for (family in list(binomial(), binomial("cloglog"), quasipoisson(), Gamma("log"))) {
+      data$response <- if (family$family == "binomial") as_shares(data$y) else data$y
+      model <- response ~ s(a, c("concave", "increasing")) + s(b)
+      fit <- without_doubts(shapegam(model, data, family, weights = w))
+      expect_true(fit$converged && all(is.finite(fit$linear.predictors)), label = kind)
+    }
+  }
+})
 
 test_that("a very heavy row leaves the others their fit, and their degrees of freedom", {
   withr::local_seed(1)

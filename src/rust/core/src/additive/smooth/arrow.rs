@@ -15,7 +15,7 @@ use crate::{Error, Mat, Result, Watch};
 
 /// The share by which a factor raises the diagonal. It is centred on the present estimate, so it
 /// picks a short step among equal ones, and leaves no bias.
-pub const RIDGE: f64 = 1e-10;
+pub const RIDGE: f64 = 1e-12;
 
 /// Its vectors have the dense coordinates first.
 #[derive(Clone)]
@@ -89,6 +89,7 @@ impl Arrow {
 pub struct Factor {
     /// That diagonal, with the ridge.
     pub added: Vec<f64>,
+    pub ridge: f64,
     /// The Cholesky factor of the dense corner, once the levels are swept out.
     pub lower: Mat<f64>,
     /// Each level's diagonal entry, and its column over that.
@@ -100,7 +101,7 @@ impl Factor {
     /// Raises the ridge until rounding no longer spoils the factor.
     pub fn new(gram: &Arrow, prior: &[f64], watch: &Watch) -> Result<Self> {
         let (size, diagonal) = (gram.dense.nrows(), gram.whole_diagonal());
-        for ridge in [1.0, 1e2, 1e4, 1e6].map(|factor| factor * RIDGE) {
+        for ridge in (0..8).map(|attempt| RIDGE * 100_f64.powi(attempt)) {
             let raise = |(prior, own): (&f64, &f64)| prior + ridge * own.abs() + 1e-150;
             let added: Vec<f64> = prior.iter().zip(&diagonal).map(raise).collect();
             let pivots: Vec<f64> = (size..added.len()).map(|k| diagonal[k] + added[k]).collect();
@@ -112,7 +113,7 @@ impl Factor {
             (0..size).for_each(|k| corner[(k, k)] += added[k]);
             match panels::cholesky(corner.as_ref(), watch) {
                 Err(Error::NotPositiveDefinite) => continue,
-                lower => return Ok(Self { added, lower: lower?, pivots, shares }),
+                lower => return Ok(Self { added, ridge, lower: lower?, pivots, shares }),
             }
         }
         Err(Error::Numerical("the working weights are out of range"))

@@ -51,7 +51,9 @@ impl Basis<'_> {
                 let (down, across) = (margins[0].basis(x[0][row]), margins[1].basis(x[1][row]));
                 for (i, share) in down.values.into_iter().enumerate() {
                     let first = (down.first + i) * margins[1].size() + across.first;
-                    visit(Nonzeros { first, values: across.values.map(|value| share * value) });
+                    let mut values = across.values;
+                    scale(&mut values, share);
+                    visit(Nonzeros { first, values });
                 }
             }
             Self::Polygon(x, curve) => visit(curve.basis(x[row])),

@@ -1,27 +1,119 @@
 //! The nearest point of a cone, from the dual problem.
 //!
-//! A heavy penalty makes the normals nearly parallel, and a primal method may then call the
-//! constraints inconsistent. The dual is non-negative least squares, which always has a solution.
+//! A heavy penalty or a skewed predictor makes the normals nearly parallel, and a primal method may
+//! then call the constraints inconsistent. The dual is non-negative least squares, which always has a
+//! solution. Lawson and Hanson's method solves it here on QR factors of the normals that bind, since
+//! their Gram matrix would lose too many digits.
 
 use faer::MatRef;
 
 use super::arrow::{column_squares, product, scaled_columns, times};
-use crate::numeric::vector::{add_scaled, positive_or_one};
-use crate::qp::{Nonnegative, Sign};
+use crate::numeric::vector::{Rotation, add_scaled, dot, long_dot, norm, positive_or_one, scale};
 use crate::{Mat, Result, Watch};
+
+/// A violation under this share of the problem's size is rounding, and so is a unit normal's
+/// distance from the span of others.
+const ROUNDING: f64 = 1e-14;
 
 pub struct Cone {
     /// In whitened coordinates, with a length of 1, and the lengths that they had.
     normals: Mat<f64>,
     lengths: Vec<f64>,
-    gram: Vec<f64>,
+}
+
+/// The constraints that bind.
+#[derive(Default)]
+pub struct Face {
+    pub active: Vec<usize>,
+    multipliers: Vec<f64>,
+    /// The columns of `Q`, and those of `R` down to its diagonal.
+    pub basis: Vec<Vec<f64>>,
+    triangle: Vec<Vec<f64>>,
+    /// False if rounding made the search cycle.
+    pub is_exact: bool,
+}
+
+impl Face {
+    /// Adds a constraint with a multiplier of zero, unless its normal depends on the others.
+    fn admit(&mut self, index: usize, normal: &[f64]) -> bool {
+        let (mut rest, mut column) = (normal.to_vec(), vec![0.0; self.basis.len()]);
+        for _ in 0..2 {
+            for (direction, entry) in self.basis.iter().zip(&mut column) {
+                let part = long_dot(direction, &rest);
+                add_scaled(&mut rest, -part, direction);
+                *entry += part;
+            }
+        }
+        let distance = norm(&rest);
+        if distance > ROUNDING {
+            scale(&mut rest, 1.0 / distance);
+            column.push(distance);
+            self.active.push(index);
+            self.multipliers.push(0.0);
+            self.basis.push(rest);
+            self.triangle.push(column);
+        }
+        distance > ROUNDING
+    }
+
+    fn release(&mut self, place: usize) {
+        self.active.remove(place);
+        self.multipliers.remove(place);
+        self.triangle.remove(place);
+        for i in place..self.triangle.len() {
+            let rotation = Rotation::clearing(self.triangle[i][i], self.triangle[i][i + 1]);
+            for column in &mut self.triangle[i..] {
+                (column[i], column[i + 1]) = rotation.apply(column[i], column[i + 1]);
+            }
+            self.triangle[i].pop();
+            let (earlier, later) = self.basis.split_at_mut(i + 1);
+            rotation.apply_to_all(&mut earlier[i], &mut later[0]);
+        }
+        self.basis.pop();
+    }
+
+    /// The move, in the basis, from `target` to where every constraint of the face binds, and the
+    /// multipliers that make it.
+    fn solve(&self, target: &[f64], slack: &[f64]) -> [Vec<f64>; 2] {
+        let mut shift: Vec<f64> = Vec::new();
+        for (i, (column, &k)) in self.triangle.iter().zip(&self.active).enumerate() {
+            shift.push((-slack[k] - dot(&column[..i], &shift)) / column[i]);
+        }
+        shift.iter_mut().zip(&self.basis).for_each(|(own, q)| *own -= long_dot(q, target));
+        let mut multipliers = shift.clone();
+        for (i, column) in self.triangle.iter().enumerate().rev() {
+            let own = multipliers[i] / column[i];
+            multipliers[i] = own;
+            add_scaled(&mut multipliers[..i], -own, column);
+        }
+        [shift, multipliers]
+    }
+
+    /// Walks toward the face's own multipliers, and releases each constraint whose one reaches zero.
+    /// Returns the move to the face that is left.
+    fn descend(&mut self, target: &[f64], slack: &[f64]) -> Vec<f64> {
+        loop {
+            let [shift, wanted] = self.solve(target, slack);
+            let reach =
+                |i: usize| self.multipliers[i] / positive_or_one(self.multipliers[i] - wanted[i]);
+            let wrong = (0..wanted.len()).filter(|&i| wanted[i] <= 0.0).map(|i| (reach(i), i));
+            let Some((length, blocker)) = wrong.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+                self.multipliers = wanted;
+                return shift;
+            };
+            for (own, wanted) in self.multipliers.iter_mut().zip(wanted) {
+                *own = (*own + length * (wanted - *own)).max(0.0);
+            }
+            self.release(blocker);
+        }
+    }
 }
 
 impl Cone {
     /// `parts` hold rows of constraints, each with the first coordinate that they act on.
     pub fn new(whitener: &Mat<f64>, parts: &[(usize, MatRef<f64>)], watch: &Watch) -> Result<Self> {
         let count = parts.iter().map(|part| part.1.nrows()).sum::<usize>();
-        watch.reserve(32.0 * (count * (count + whitener.nrows())) as f64)?;
+        watch.reserve(32.0 * (count * whitener.nrows()) as f64)?;
         let (mut normals, mut done) = (Mat::zeros(whitener.nrows(), count), 0);
         for &(start, rows) in parts.iter().filter(|part| part.1.nrows() > 0) {
             let own = product(whitener.subcols(start, rows.ncols()), rows.transpose(), watch)?;
@@ -30,36 +122,72 @@ impl Cone {
         }
         let lengths: Vec<f64> =
             column_squares(&normals).map(|s| positive_or_one(s.sqrt())).collect();
-        let normals = scaled_columns(&normals, |k| 1.0 / lengths[k]);
-        let gram = product(normals.transpose(), normals.as_ref(), watch)?;
-        let gram = (0..count).flat_map(|k| gram.col_as_slice(k)).copied().collect();
-        Ok(Self { normals, lengths, gram })
+        Ok(Self { normals: scaled_columns(&normals, |k| 1.0 / lengths[k]), lengths })
     }
 
-    /// Moves `point` to the nearest at which no constraint falls by more than its `slack`. Returns
-    /// which of them then bind, or nothing if rounding made the search cycle.
-    pub fn project(
-        &self,
-        point: &mut [f64],
-        slack: &[f64],
-        watch: &Watch,
-    ) -> Result<Option<Vec<bool>>> {
-        let mut side = times(self.normals.transpose(), point);
-        for (k, side) in side.iter_mut().enumerate() {
-            *side = -*side - slack[k] / self.lengths[k];
+    /// Moves `point` to the nearest at which no constraint falls by more than its `slack`.
+    pub fn project(&self, point: &mut [f64], slack: &[f64], watch: &Watch) -> Result<Face> {
+        let slack: Vec<f64> =
+            slack.iter().zip(&self.lengths).map(|(s, length)| s / length).collect();
+        let (target, size) = (point.to_vec(), norm(point));
+        let (mut face, mut is_barred) = (Face::default(), vec![false; slack.len()]);
+        for _ in 0..20 + 10 * slack.len() {
+            watch.check()?;
+            let mut room = times(self.normals.transpose(), point);
+            add_scaled(&mut room, 1.0, &slack);
+            face.active.iter().for_each(|&k| room[k] = 0.0);
+            let is_violated =
+                |&k: &usize| !is_barred[k] && room[k] < -ROUNDING * (size + slack[k].abs());
+            let violated = (0..room.len()).filter(is_violated);
+            let Some(entering) = violated.min_by(|&a, &b| room[a].total_cmp(&room[b])) else {
+                face.is_exact = true;
+                break;
+            };
+            if face.admit(entering, self.normals.col_as_slice(entering)) {
+                let shift = face.descend(&target, &slack);
+                point.copy_from_slice(&target);
+                face.basis.iter().zip(shift).for_each(|(q, own)| add_scaled(point, own, q));
+            }
+            // A constraint that rounding keeps out must wait for another to come in.
+            if face.active.last() == Some(&entering) {
+                is_barred.fill(false);
+            } else {
+                is_barred[entering] = true;
+            }
         }
-        let (signs, mut multipliers) = (vec![Sign::Nonnegative; side.len()], vec![0.0; side.len()]);
-        let is_solved = Nonnegative::default().solve(&self.gram, &side, &signs, &mut multipliers);
-        watch.check()?;
-        add_scaled(point, 1.0, &times(self.normals.as_ref(), &multipliers));
-        Ok(is_solved.then(|| multipliers.iter().map(|&multiplier| multiplier > 0.0).collect()))
+        Ok(face)
     }
+}
 
-    /// An orthonormal basis of the `active` normals, which are independent.
-    pub fn span(&self, active: &[bool]) -> Mat<f64> {
-        let chosen: Vec<usize> = (0..active.len()).filter(|&k| active[k]).collect();
-        let own =
-            Mat::from_fn(self.normals.nrows(), chosen.len(), |i, k| self.normals[(i, chosen[k])]);
-        if chosen.is_empty() { own } else { own.qr().compute_thin_Q() }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::normals;
+
+    #[test]
+    fn a_projection_meets_the_optimality_conditions() {
+        for seed in 0..200 {
+            let (size, count) = (2 + seed % 7, 1 + seed % 19);
+            let mut draws = normals(seed as u64);
+            let mut draw = || draws.next().unwrap();
+            // Odd seeds have normals that are nearly parallel.
+            let common = if seed % 2 == 1 { 1e5 } else { 1.0 };
+            let rows = Mat::from_fn(count, size, |_, j| draw() + if j == 0 { common } else { 0.0 });
+            let (target, watch): (Vec<f64>, _) =
+                ((0..size).map(|_| draw()).collect(), Watch::default());
+            let slack: Vec<f64> = (0..count).map(|_| draw().max(0.0)).collect();
+            let cone =
+                Cone::new(&Mat::identity(size, size), &[(0, rows.as_ref())], &watch).unwrap();
+            let mut point = target.clone();
+            let face = cone.project(&mut point, &slack, &watch).unwrap();
+            let mut room = times(rows.as_ref(), &point);
+            add_scaled(&mut room, 1.0, &slack);
+            assert!(face.is_exact && room.iter().all(|&room| room > -1e-12 * common), "{seed}");
+            for (&k, &multiplier) in face.active.iter().zip(&face.multipliers) {
+                assert!(multiplier > 0.0 && room[k] < 1e-12 * common, "{seed}");
+                add_scaled(&mut point, -multiplier, cone.normals.col_as_slice(k));
+            }
+            assert!(point.iter().zip(&target).all(|(a, b)| (a - b).abs() < 1e-9), "{seed}");
+        }
     }
 }

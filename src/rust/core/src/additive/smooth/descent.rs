@@ -4,12 +4,12 @@
 //! and a step is halved until it lowers the penalised deviance, so the passes converge.
 
 use super::arrow::{Factor, column_squares, product, times};
-use super::cone::Cone;
+use super::cone::{Cone, Face};
 use super::design::Design;
 use super::model::Model;
 use super::smoothing::{Smoothing, Working, prior};
 use super::sums::{Share, Sums, sum_rows};
-use crate::additive::likelihood::Likelihood;
+use crate::additive::likelihood::{Likelihood, RESOLUTION};
 use crate::numeric::vector::{add_scaled, dot};
 use crate::{Error, Family, Mat, Result, Status, Watch, best_theta};
 
@@ -19,6 +19,9 @@ const FREEZE: (f64, usize) = (0.01, 20);
 /// The share of the penalised deviance that the last step may promise, and the share that is
 /// acceptable if rounding keeps a step from gaining it.
 const TOLERANCE: [f64; 2] = [1e-9, 1e-6];
+
+/// A step under a larger ridge than this can promise little and be far from the optimum.
+const LARGEST_RIDGE: f64 = 1e-7;
 
 pub struct Descent<'a> {
     pub design: Design<'a>,
@@ -45,7 +48,7 @@ pub struct Step {
     is_exact: bool,
     factor: Factor,
     whitener: Mat<f64>,
-    cone: Cone,
+    face: Face,
 }
 
 pub struct Outcome {
@@ -79,10 +82,14 @@ impl<'a> Descent<'a> {
     ) -> Result<Self> {
         start.resize(design.size(), 0.0);
         let mut predictor = vec![0.0; likelihood.count()];
-        let sums =
-            sum_rows((&design, &likelihood), &start, &mut predictor, watch, |row, eta, _| {
-                share(&likelihood, row, eta, true)
-            })?;
+        let sums = sum_rows(
+            (&design, &likelihood),
+            &start,
+            &mut predictor,
+            None,
+            watch,
+            |row, eta, _| share(&likelihood, row, eta, true),
+        )?;
         if !sums.deviance.is_finite() {
             return Err(Error::Numerical("the deviance overflows"));
         }
@@ -113,13 +120,18 @@ impl<'a> Descent<'a> {
         }
     }
 
-    /// Takes the sums at the present coordinates.
+    /// Takes the sums at the present coordinates. In least squares the Gram matrix stays as it is.
     pub fn evaluate(&mut self, is_expected: bool) -> Result<()> {
+        self.take_sums(is_expected, self.likelihood.family == Family::Gaussian)
+    }
+
+    pub fn take_sums(&mut self, is_expected: bool, keeps_gram: bool) -> Result<()> {
         let Self { ref design, ref likelihood, ref coordinates, watch, .. } = *self;
         self.sums = sum_rows(
             (design, likelihood),
             coordinates,
             &mut self.predictor,
+            keeps_gram.then_some(&self.sums.gram),
             watch,
             #[inline(always)]
             |row, eta, _| share(likelihood, row, eta, is_expected),
@@ -137,22 +149,30 @@ impl<'a> Descent<'a> {
         self.sums.deviance + penalties.sum::<f64>()
     }
 
+    /// The error that rounding may leave in the deviance.
+    pub fn deviance_noise(&self) -> f64 {
+        match self.likelihood.family {
+            Family::Gaussian => 2.0 * (self.sums.noise * self.sums.deviance).sqrt(),
+            _ => self.sums.noise / RESOLUTION,
+        }
+    }
+
     /// What gains are measured against. It has a floor, since a perfect fit has no deviance left.
     pub fn yardstick(&self) -> f64 {
         let share = if self.likelihood.family == Family::Gaussian { 1e-10 } else { 1e-3 };
         self.objective().abs() + share * self.first_deviance.abs() + self.sums.noise / TOLERANCE[0]
     }
 
-    /// Runs until the step promises nothing, and takes that step too, so the sums are a step behind.
+    /// Runs until the step promises nothing, and leaves that step to `finish`.
     pub fn run(&mut self, most_passes: usize) -> Result<Outcome> {
         let is_linear = self.likelihood.family == Family::Gaussian;
         let mut theta_change = if self.model.estimates_theta { f64::INFINITY } else { 0.0 };
+        let mut last_promise = f64::INFINITY;
         loop {
             self.passes += 1;
             if !self.is_frozen {
                 let chosen = self.working().choose(0.0, self.watch)?;
-                let mut pairs = chosen.freedom.iter().zip(&self.smoothing.freedom);
-                let is_settled = self.passes > 1 && pairs.all(|(a, b)| (a - b).abs() < FREEZE.0);
+                let is_settled = chosen.is_near(&self.smoothing.freedom, &self.design, FREEZE.0);
                 self.is_frozen =
                     is_linear || is_settled && theta_change < FREEZE.0 || self.passes >= FREEZE.1;
                 self.smoothing = chosen;
@@ -161,10 +181,14 @@ impl<'a> Descent<'a> {
             let gap = step.promise / self.yardstick().max(f64::MIN_POSITIVE);
             self.watch.report(gap.ln() / TOLERANCE[0].ln());
             let is_ready = self.is_frozen && theta_change < 1e-6 && step.is_exact;
-            let status = if is_ready && gap <= TOLERANCE[0] {
-                add_scaled(&mut self.coordinates, 1.0, &step.change);
-                Some(Status::Optimal)
-            } else if !self.advance(&step)? && self.is_frozen && theta_change < 1e-6 {
+            // Steps go on for as long as they shrink, even if the deviance cannot show their gain.
+            let has_shrunk =
+                step.promise < 0.5 * std::mem::replace(&mut last_promise, step.promise);
+            let is_rounding = !has_shrunk && step.promise <= self.deviance_noise();
+            if is_ready && (gap <= TOLERANCE[0] || is_rounding) {
+                return Ok(Outcome { status: Status::Optimal, gap, step });
+            }
+            let status = if !self.advance(&step)? && self.is_frozen && theta_change < 1e-6 {
                 Some(if is_ready && gap <= TOLERANCE[1] {
                     Status::Optimal
                 } else {
@@ -174,12 +198,17 @@ impl<'a> Descent<'a> {
                 (self.passes >= most_passes).then_some(Status::IterationLimit)
             };
             if let Some(status) = status {
-                return Ok(Outcome { status, gap, step });
+                return Ok(Outcome { status, gap, step: Step { change: Vec::new(), ..step } });
             }
             if self.model.estimates_theta {
                 theta_change = self.update_theta()?;
             }
         }
+    }
+
+    /// Takes the last step, which is too small to need checking. The sums stay behind.
+    pub fn finish(&mut self, outcome: &Outcome) {
+        add_scaled(&mut self.coordinates, 1.0, &outcome.step.change);
     }
 
     /// Returns the change in the log of the variance at the mean count.
@@ -206,40 +235,43 @@ impl<'a> Descent<'a> {
             .collect();
 
         let mut point = factor.whitened(&side);
-        let found = cone.project(&mut point, &slack, watch)?;
+        let face = cone.project(&mut point, &slack, watch)?;
         let levels = side[design.dense_size..].iter().zip(&factor.pivots);
         let promise = dot(&point, &point) + levels.map(|(s, pivot)| s * s / pivot).sum::<f64>();
         if !promise.is_finite() {
             return Err(Error::Numerical("the Newton step overflowed"));
         }
-        let is_exact = found.is_some();
-        let mut flags = found.unwrap_or_else(|| vec![false; slack.len()]).into_iter();
+        let is_exact = face.is_exact && factor.ridge < LARGEST_RIDGE;
+        let mut flags = vec![false; slack.len()];
+        face.active.iter().for_each(|&k| flags[k] = true);
+        let mut flags = flags.into_iter();
         let active =
             parts.iter().map(|part| flags.by_ref().take(part.1.nrows()).collect()).collect();
         let change = factor.completed(point, &side);
-        Ok(Step { change, promise, active, is_exact, factor, whitener, cone })
+        Ok(Step { change, promise, active, is_exact, factor, whitener, face })
     }
 
     /// Goes as much of the step as lowers the penalised deviance, and says whether any of it did.
     fn advance(&mut self, step: &Step) -> Result<bool> {
+        let mut noise = self.deviance_noise();
         let (before, origin) = (self.objective(), self.coordinates.clone());
         let (least, mut length) = (f64::EPSILON * self.yardstick(), 1.0);
         while length * step.promise > least {
             add_scaled(&mut self.coordinates, length, &step.change);
             self.evaluate(!self.is_frozen)?;
-            if before - self.objective() >= 1e-4 * length * step.promise {
+            if before - self.objective() + noise >= 1e-4 * length * step.promise {
                 return Ok(true);
             }
             self.coordinates.clone_from(&origin);
-            length *= if length > 0.1 { 0.5 } else { 0.1 };
+            (length, noise) = (length * if length > 0.1 { 0.5 } else { 0.1 }, 0.0);
         }
         self.evaluate(!self.is_frozen).map(|()| false)
     }
 
     /// Each coordinate's degrees of freedom, on the face of the constraints that bind in `step`.
     pub fn freedom(&self, step: &Step) -> Result<Vec<f64>> {
-        let (Step { factor, whitener, .. }, watch) = (step, self.watch);
-        let normals = step.cone.span(&step.active.concat());
+        let (Step { factor, whitener, face, .. }, watch) = (step, self.watch);
+        let normals = Mat::from_fn(whitener.nrows(), face.basis.len(), |i, k| face.basis[k][i]);
         // The inverse on the face is the whole inverse less `held' held`.
         let held = product(normals.transpose(), whitener.as_ref(), watch)?;
         let pushed = product(normals.transpose(), factor.lower.transpose(), watch)?;

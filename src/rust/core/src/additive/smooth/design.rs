@@ -99,7 +99,8 @@ impl<'a> Design<'a> {
     pub fn read(&self, row: usize, into: &mut Row) {
         into.runs.clear();
         for (run, own) in self.linear.row(row).chunks(4).enumerate() {
-            let values = [0, 1, 2, 3].map(|j| own.get(j).copied().unwrap_or(0.0));
+            let entry = |j: usize| own.get(j).copied().unwrap_or(0.0);
+            let values = [entry(0), entry(1), entry(2), entry(3)];
             into.runs.push(Nonzeros { first: 4 * run, values });
         }
         for k in self.blocks_at(row) {

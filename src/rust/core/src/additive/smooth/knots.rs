@@ -108,13 +108,11 @@ fn install<'a>(descent: &mut Descent<'a>, polygons: &mut [Polygon<'a>]) -> Resul
     for (all, parts) in [(&mut descent.coordinates, coordinates), (&mut descent.fixed_prior, prior)]
     {
         all.resize(design.size(), 0.0);
-        design
-            .spans
-            .iter()
-            .zip(parts)
-            .for_each(|(span, own)| all[span.clone()].copy_from_slice(&own));
+        for (span, own) in design.spans.iter().zip(parts) {
+            all[span.clone()].copy_from_slice(&own);
+        }
     }
-    descent.evaluate(false)
+    descent.take_sums(false, false)
 }
 
 /// The rows that the present knots separate.
@@ -137,6 +135,7 @@ pub fn search<'a>(
     let solve = |descent: &mut Descent<'a>, polygons: &mut [Polygon<'a>]| {
         install(descent, polygons)?;
         let outcome = descent.run(descent.passes + most_passes)?;
+        descent.finish(&outcome);
         for polygon in polygons {
             polygon.read(descent);
             polygon.prune(&outcome.step.active[polygon.block]);
@@ -150,13 +149,15 @@ pub fn search<'a>(
         let surveys: Vec<_> = polygons.iter().map(|polygon| polygon.survey(descent)).collect();
         let (objective, yardstick) = (descent.objective(), descent.yardstick());
         let price = surveys.iter().fold(0.0, |most, survey| survey.1.max(most)) / yardstick;
-        let fall = (std::mem::replace(&mut before, objective) - objective) / yardstick;
+        let fall = std::mem::replace(&mut before, objective) - objective;
+        let fall = (fall - descent.deviance_noise()) / yardstick;
         let is_lenient = rounds > PATIENCE || !separated(descent).is_empty();
         let is_done = fall <= TOLERANCE[usize::from(is_lenient)] && price <= TOLERANCE[1];
         if is_done || rounds >= most_passes {
             let mut outcome = solve(descent, polygons)?;
             if !is_done {
-                (outcome.status, outcome.gap) = (Status::IterationLimit, fall.min(1.0));
+                (outcome.status, outcome.gap) =
+                    (Status::IterationLimit, fall.clamp(price.min(1.0), 1.0));
             }
             return Ok((outcome, price));
         }

@@ -25,6 +25,8 @@ pub use model::{Axis, Columns, Effect, Function, Kind, Levels, Model, NO_LEVEL, 
 pub use rough::Rough;
 pub use term_test::TermTest;
 
+use std::ops::Range;
+
 use arrow::Factor;
 use block::{Basis, Block};
 use descent::Descent;
@@ -121,7 +123,7 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
     let mut polygons: Vec<Polygon> = polygons.into_iter().flatten().collect();
 
     let design = Design::new(&linear, model.effects, blocks);
-    let mut descent = Descent::new(model, (design, likelihood), projections.guess, watch)?;
+    let mut descent = Descent::new(model, (design, likelihood), projections.guess.clone(), watch)?;
     let dependent = settle_straight_parts(&mut descent, model)?;
     let linear_map = linear.map();
     if dependent[..linear.rank].contains(&true) {
@@ -135,21 +137,19 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
     }
 
     let mut outcome = descent.run(most_passes)?;
-    let earlier = descent.predictor.clone();
-    descent.evaluate(true)?;
+    if !base.family.is_canonical() {
+        descent.evaluate(true)?;
+    }
     let rough = Rough::new(&descent)?;
-    let design = &descent.design;
-    let columns: Vec<Columns> = (design.blocks.iter().zip(&design.spans))
-        .map(|(own, span)| Columns { start: span.start, count: span.len(), map: own.map.clone() })
-        .collect();
-    let counts: Vec<usize> = design.blocks.iter().map(|block| block.penalties.len()).collect();
-    let mut lambdas = descent.smoothing.lambda.clone().into_iter();
-    let mut lambdas: Vec<Vec<f64>> =
-        counts.iter().map(|&n| lambdas.by_ref().take(n).collect()).collect();
+    descent.finish(&outcome);
+    let mut places = places(&descent);
     let mut price = 0.0;
     if !polygons.is_empty() {
-        polygons.iter().for_each(|polygon| lambdas[polygon.block].clear());
-        descent.smoothing.lambda = lambdas.concat();
+        polygons.iter().for_each(|polygon| places[polygon.block].1.clear());
+        descent.smoothing.lambda = places.iter().flat_map(|place| &place.1).copied().collect();
+        // Without the stand-ins, the other terms may be far from any sensible fit.
+        descent.coordinates.fill(0.0);
+        descent.coordinates[..linear.rank].copy_from_slice(&projections.guess);
         (outcome, price) = knots::search(&mut descent, &mut polygons, most_passes)?;
     }
 
@@ -165,25 +165,24 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
         Ok(rows.map(|row| fixed(row) + design.value(&functions, row)).collect())
     })?;
     let freedom = descent.freedom(&outcome.step)?;
-    let mut blocks: Vec<FittedBlock> = (functions
-        .into_iter()
-        .zip(columns)
-        .zip(lambdas)
-        .zip(&design.spans))
-    .map(|(((function, columns), lambda), span)| FittedBlock {
-        function,
-        face: None,
-        freedom: freedom[span.clone()].iter().sum::<f64>().max(0.0),
-        lambda: lambda.iter().map(|lambda| lambda * heaviest).collect(),
-        is_confounded: dependent.iter().skip(columns.start).take(columns.count).any(|&is| is),
-        columns,
-    })
-    .collect();
+    let fitted = |((function, span), place): ((_, &Range<usize>), (Columns, Vec<f64>))| {
+        let (columns, lambda) = place;
+        FittedBlock {
+            function,
+            face: None,
+            freedom: freedom[span.clone()].iter().sum::<f64>().max(0.0),
+            lambda: lambda.iter().map(|lambda| lambda * heaviest).collect(),
+            is_confounded: dependent.iter().skip(columns.start).take(columns.count).any(|&is| is),
+            columns,
+        }
+    };
+    let mut blocks: Vec<_> =
+        functions.into_iter().zip(&design.spans).zip(places).map(fitted).collect();
     polygons.iter().for_each(|own| blocks[own.block].face = own.term.spline_face(&own.knots));
     Ok(Fit {
         family: likelihood.family,
         separated: match polygons.is_empty() {
-            true => likelihood.separated(&earlier, &predictor),
+            true => likelihood.separated(&descent.predictor, &predictor),
             false => knots::separated(&descent),
         },
         predictor,
@@ -202,6 +201,16 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
             dual_residual: price.sqrt(),
         },
     })
+}
+
+/// Each block's present columns, and its smoothing parameters.
+fn places(Descent { design, smoothing, .. }: &Descent) -> Vec<(Columns, Vec<f64>)> {
+    let mut lambda = smoothing.lambda.iter().copied();
+    let place = |(block, span): (&Block, &Range<usize>)| {
+        let columns = Columns { start: span.start, count: span.len(), map: block.map.clone() };
+        (columns, lambda.by_ref().take(block.penalties.len()).collect())
+    };
+    design.blocks.iter().zip(&design.spans).map(place).collect()
 }
 
 /// A bound on the memory of the rows and of the dense matrices, before any of them exists.
@@ -258,7 +267,7 @@ fn settle_straight_parts(descent: &mut Descent, model: &Model) -> Result<Vec<boo
         let plain =
             |row: usize, _, _: &_| Share { weight: likelihood.weights[row], ..Share::default() };
         let mut unused = descent.predictor.clone();
-        sum_rows((design, likelihood), &descent.coordinates, &mut unused, watch, plain)?.gram
+        sum_rows((design, likelihood), &descent.coordinates, &mut unused, None, watch, plain)?.gram
     };
     let squares = gram.whole_diagonal();
     let ones = vec![1.0; design.penalties().count()];

@@ -67,6 +67,7 @@ fn robust_meat(descent: &Descent, rough: &[f64], inverse: &Arrow, scale: f64) ->
         (design, likelihood),
         rough,
         &mut vec![0.0; predictor.len()],
+        None,
         watch,
         #[inline(always)]
         |row, eta, own| {
@@ -83,7 +84,7 @@ fn robust_meat(descent: &Descent, rough: &[f64], inverse: &Arrow, scale: f64) ->
 }
 
 impl Rough {
-    /// The sums of `descent` are those at its coordinates, with the expected curvature.
+    /// The sums of `descent` have the expected curvature.
     pub(super) fn new(descent: &Descent) -> Result<Self> {
         let (working, Descent { design, watch, .. }) = (descent.working(), descent);
         let chosen = working.choose(1.0, watch)?;

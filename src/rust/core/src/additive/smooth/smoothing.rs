@@ -3,6 +3,8 @@
 //! They come from the working model *without* its constraints, as a choice that follows the active
 //! face may never settle. No row is visited.
 
+use std::ops::Range;
+
 use super::arrow::Factor;
 use super::design::Design;
 use super::sums::Sums;
@@ -50,6 +52,18 @@ pub fn balanced(information: &[f64], penalty: &[f64]) -> f64 {
     ratios.get(ratios.len() / 2).map_or(1.0, |middle| middle.max(1e-100))
 }
 
+impl Smoothing {
+    /// Whether no penalty's degrees of freedom are `tolerance` from those `before`. One on very many
+    /// coordinates has that much for each 50 of them.
+    pub fn is_near(&self, before: &[f64], design: &Design, tolerance: f64) -> bool {
+        let is_near = |(j, (span, _)): (usize, (Range<usize>, _))| {
+            let allowed = tolerance * (span.len() as f64 / 50.0).max(1.0);
+            before.get(j).is_some_and(|before| (self.freedom[j] - before).abs() < allowed)
+        };
+        design.penalties().enumerate().all(is_near)
+    }
+}
+
 impl Working<'_> {
     /// Minus half the gradient of the penalised deviance.
     pub fn descent(&self, prior: &[f64]) -> Vec<f64> {
@@ -64,11 +78,7 @@ impl Working<'_> {
         let diagonal = sums.gram.whole_diagonal();
         let start: Vec<f64> =
             design.penalties().map(|(span, penalty)| balanced(&diagonal[span], penalty)).collect();
-        let mut chosen = Smoothing {
-            lambda: start.clone(),
-            freedom: vec![f64::INFINITY; start.len()],
-            ..Smoothing::default()
-        };
+        let mut chosen = Smoothing { lambda: start.clone(), ..Smoothing::default() };
         for updates in 1..=MOST_UPDATES {
             let penalties = prior(design, &chosen.lambda, vec![0.0; design.size()]);
             let whole = prior(design, &chosen.lambda, self.fixed_prior.to_vec());
@@ -82,19 +92,18 @@ impl Working<'_> {
                 false => squares.max(1e-14 * sums.squares).max(1e-100) / chosen.residual_freedom,
             };
 
-            let (mut next, mut change) = (Vec::new(), 0.0_f64);
+            let (mut next, before) = (Vec::new(), std::mem::take(&mut chosen.freedom));
             for (j, (span, penalty)) in design.penalties().enumerate() {
                 let (lambda, mut freedom, mut roughness) = (chosen.lambda[j], 0.0, 0.0);
                 for (i, own) in span.zip(penalty).filter(|pair| *pair.1 > 0.0) {
                     freedom += lambda * own * (1.0 / penalties[i] - variances[i]);
                     roughness += lambda * own * (self.coordinates[i] + step[i]).powi(2);
                 }
-                change = change.max((freedom - chosen.freedom[j]).abs());
-                chosen.freedom[j] = freedom;
+                chosen.freedom.push(freedom);
                 let ratio = freedom.max(1e-10) / (floor + roughness / chosen.scale).max(1e-10);
                 next.push((lambda * ratio).max(1e-8 * start[j]).min(1e20 * start[j]));
             }
-            if change < SETTLED || updates == MOST_UPDATES {
+            if chosen.is_near(&before, design, SETTLED) || updates == MOST_UPDATES {
                 break;
             }
             chosen.lambda = next;

@@ -55,7 +55,10 @@ impl Tally {
 #[inline(always)]
 fn add_run(target: &mut [f64], factor: f64, run: &Nonzeros) {
     let target = &mut target[run.first..run.first + 4];
-    let sums = [0, 1, 2, 3].map(|j| target[j] + factor * run.values[j]);
+    let mut sums = run.values;
+    for (sum, old) in sums.iter_mut().zip(&*target) {
+        *sum = old + factor * *sum;
+    }
     target.copy_from_slice(&sums);
 }
 
@@ -65,16 +68,20 @@ pub fn dot_runs(runs: &[Nonzeros], vector: &[f64]) -> f64 {
     let mut sums = [0.0; 4];
     for run in runs {
         let own = &vector[run.first..run.first + 4];
-        (0..4).for_each(|j| sums[j] += own[j] * run.values[j]);
+        for j in 0..4 {
+            sums[j] += own[j] * run.values[j];
+        }
     }
     (sums[0] + sums[2]) + (sums[1] + sums[3])
 }
 
 /// Fills `predictor` at these coordinates, and sums what `share` makes of each row and its `η`.
+/// A Gram matrix that is `known` is not summed again.
 pub fn sum_rows(
     (design, likelihood): (&Design, &Likelihood),
     coordinates: &[f64],
     predictor: &mut [f64],
+    known: Option<&Arrow>,
     watch: &Watch,
     share: impl Fn(usize, f64, &Row) -> Share + Sync,
 ) -> Result<Sums> {
@@ -100,11 +107,17 @@ pub fn sum_rows(
                         totals[0] += deviance;
                         totals[1] += pull * (pull / weight.max(f64::MIN_POSITIVE));
                         totals[2] += weight * (1.0 + eta.abs()).powi(2);
-                        add_products(upper, size, &own.runs, weight);
-                        own.runs.iter().for_each(|run| add_run(side, pull, run));
+                        if known.is_none() {
+                            add_products(upper, size, &own.runs, weight);
+                        }
+                        for run in &own.runs {
+                            add_run(side, pull, run);
+                        }
                         if let Some(level) = own.level {
                             let cross = &mut cross[level * size..][..size];
-                            own.runs.iter().for_each(|run| add_run(cross, weight, run));
+                            for run in &own.runs {
+                                add_run(cross, weight, run);
+                            }
                             diagonal[level] += weight;
                             side[size + level] += pull;
                         }
@@ -125,7 +138,7 @@ pub fn sum_rows(
         diagonal: diagonal.to_vec(),
     };
     Ok(Sums {
-        gram: design.mapped_arrow(gram, false, watch)?,
+        gram: known.cloned().map_or_else(|| design.mapped_arrow(gram, false, watch), Ok)?,
         side: design.mapped_vector(side, false, watch)?,
         deviance: totals[0],
         squares: totals[1],
