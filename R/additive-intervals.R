@@ -211,13 +211,13 @@ warn_of_missing_limits <- function(fit, result, type) {
   plain <- fit$shapes$label[is_unpenalised(fit$shapes)]
   if (length(plain)) {
     message <- paste0("No valid interval is known for ", enumerate(code(plain)), ", which has NA.")
-    warn_as("interval", message, "An `s()` term of the same shape has one.")
+    warn_as("errors", message, "An `s()` term of the same shape has one.")
     is_missing <- is_missing[, !colnames(is_missing) %in% plain, drop = FALSE]
   }
   if (any(is_missing) && has_pieces(fit$shapes)) {
     rows <- count_of(sum(rowSums(is_missing) > 0), "row")
     warn_as(
-      "interval",
+      "outside",
       paste0("There is no interval beyond a term's data, which leaves NA in ", rows, ".")
     )
   }

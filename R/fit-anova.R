@@ -13,7 +13,8 @@
 #' are drawn from the smaller fit as in [shape_test()], and both models are fitted to each. The
 #' `Statistic` is the share of the smaller fit's deviance that the larger removes, or for outcomes and
 #' counts the fall in deviance. `Df` is the change in [degrees of freedom][sigma.shapefit], and plays
-#' no part in this test. `vignette("uncertainty")` has the measured size of both tests.
+#' no part in this test. `vignette("uncertainty")` has the measured size of both tests. An `s()`
+#' term of a single fit has [a quicker test of its own][predict.shapegam].
 #'
 #' The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
 #' shaped or linear terms, or turn a linear term into a convex or concave one.

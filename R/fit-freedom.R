@@ -9,7 +9,8 @@
 #'   the linear terms. With a penalty, a `lipschitz` or bounds that bind, `undesirable` or
 #'   non-increasing or non-decreasing returns, and for [directional_distance()], it is estimated by
 #'   up to 100 refits to slightly moved responses.
-#' * For [shapegam()], it counts the knots, levels and linear coefficients.
+#' * For [shapegam()], it counts the knots, levels and linear coefficients, and a penalised one as
+#'   less than 1. With no staircase, broken line or `smooth = TRUE`, `nu` below is `n - D`.
 #' * For [conlm()] and [cone_project()], it is the number of coefficients less that of the binding
 #'   constraints. That of [conlm()] leaves out aliased columns, and a `ridge` lowers it.
 #'

@@ -4,7 +4,9 @@
 #' `vignette("uncertainty")` has their measured coverage.
 #'
 #' # Confidence intervals
-#' These are for the function at a point, from a least-squares fit of [isotonic()] or [cvxreg()] in
+#' Those of [shapegam()] are described with [its methods][predict.shapegam].
+#'
+#' The others are for the function at a point, from a least-squares fit of [isotonic()] or [cvxreg()] in
 #' one predictor, within the range of the data. They are `c * sigma / sqrt(m)` to each side, where
 #' `m` is the number of rows (or their total weight) on the flat or straight piece that holds the
 #' point. The noise level `sigma` comes from the `n^(2/3)` nearest rows, so it may vary along the

@@ -43,7 +43,8 @@ With \code{type = "const"} and no shaped terms, it is the F test of \code{\link[
 are drawn from the smaller fit as in \code{\link[=shape_test]{shape_test()}}, and both models are fitted to each. The
 \code{Statistic} is the share of the smaller fit's deviance that the larger removes, or for outcomes and
 counts the fall in deviance. \code{Df} is the change in \link[=sigma.shapefit]{degrees of freedom}, and plays
-no part in this test. \code{vignette("uncertainty")} has the measured size of both tests.
+no part in this test. \code{vignette("uncertainty")} has the measured size of both tests. An \code{s()}
+term of a single fit has \link[=predict.shapegam]{a quicker test of its own}.
 
 The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
 shaped or linear terms, or turn a linear term into a convex or concave one.

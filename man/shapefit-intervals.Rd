@@ -22,7 +22,9 @@ a list of \code{fit} and \code{se.fit}.
 \code{vignette("uncertainty")} has their measured coverage.
 }
 \section{Confidence intervals}{
-These are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or \code{\link[=cvxreg]{cvxreg()}} in
+Those of \code{\link[=shapegam]{shapegam()}} are described with \link[=predict.shapegam]{its methods}.
+
+The others are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or \code{\link[=cvxreg]{cvxreg()}} in
 one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)} to each side, where
 \code{m} is the number of rows (or their total weight) on the flat or straight piece that holds the
 point. The noise level \code{sigma} comes from the \code{n^(2/3)} nearest rows, so it may vary along the

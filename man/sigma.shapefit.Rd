@@ -33,7 +33,8 @@ out when asked for, by these methods and as \code{glance(fit)$df}.
 the linear terms. With a penalty, a \code{lipschitz} or bounds that bind, \code{undesirable} or
 non-increasing or non-decreasing returns, and for \code{\link[=directional_distance]{directional_distance()}}, it is estimated by
 up to 100 refits to slightly moved responses.
-\item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients.
+\item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients, and a penalised one as
+less than 1. With no staircase, broken line or \code{smooth = TRUE}, \code{nu} below is \code{n - D}.
 \item For \code{\link[=conlm]{conlm()}} and \code{\link[=cone_project]{cone_project()}}, it is the number of coefficients less that of the binding
 constraints. That of \code{\link[=conlm]{conlm()}} leaves out aliased columns, and a \code{ridge} lowers it.
 }

@@ -15,6 +15,8 @@ draw <- function(n, family, noise = 0.5) {
   data
 }
 
+smooths <- y ~ s(a, "convex") + s(b, "increasing") + s(c, "concave") + s(d)
+
 shaped <- function(smooth = FALSE) {
   y ~ convex(a, smooth = smooth) +
     increasing(b, smooth = smooth) +
@@ -31,13 +33,22 @@ peer_seconds <- function(data, family) {
     if (nrow(data) > 1e4) {
       mgcv::bam(free, family, data, discrete = TRUE)
     } else {
-      mgcv::gam(free, family, data)
+      mgcv::gam(free, family, data, method = "REML")
     }
   })
 }
 
 # The peer runs afterwards, so that its memory is not counted as ours.
 sizes <- cases(family = c("gaussian", "binomial", "poisson"), n = arguments(c(8000, 1e5, 1e6)))
+report(sizes, function(family, n) {
+  data <- draw(n, family)
+  measure(function() shapegam(smooths, data, family))
+})
+report(cases(groups = c("(1 | site)", "site"), n = 1e5), function(groups, n) {
+  data <- transform(draw(n, "gaussian"), site = gl(n / 20, 20))
+  data$y <- data$y + rnorm(n / 20)[data$site]
+  measure(function() shapegam(update(smooths, paste("~ . +", groups)), data))
+})
 report(merge(sizes, list(smooth = c(FALSE, TRUE))), function(family, n, smooth) {
   data <- draw(n, family)
   measure(function() suppressWarnings(shapegam(shaped(smooth), data, family)))

@@ -115,9 +115,9 @@ smooth_fit <- function(noise, model, truth, family = "gaussian", n = 200, groups
 sigmoid <- function(x) 2 * plogis(12 * x - 6)
 two_curves <- y ~ s(a, "increasing") + s(b, "convex") + z
 two_truths <- ~ sigmoid(a) + (2 * b - 1)^2 + z / 2
-smooth_mean <- function(name, model, truth, family = "gaussian", ..., where = ~TRUE) {
+smooth_mean <- function(case, model, truth, family = "gaussian", ..., where = ~TRUE) {
   kinds <- if (family == "gaussian") names(noises) else "equal"
-  measure(paste("s():", name), share = 0.4, kinds = kinds, function(noise) {
+  measure(paste("s():", case), share = 0.4, kinds = kinds, function(noise) {
     with(smooth_fit(noise, model, truth, family, ...), {
       inside <- covers(predict(fit, interval = "confidence"), data$eta - (family == "binomial"))
       inside[eval(where[[2]], data)]
@@ -143,9 +143,17 @@ measure("s(): one term, beside a staircase", share = 0.4, function(noise) {
 measure("s(): a linear term", function(noise) {
   covers(confint(smooth_fit(noise, two_curves, two_truths)$fit, "z"), 0.5)
 })
-smooth_test <- function(name, model, truth, p_value, share = 1, family = "gaussian", ...) {
+measure(
+  "s(): a linear term between 20 random groups",
+  function(noise) {
+    model <- y ~ s(a, "increasing") + as.integer(unit) + (1 | unit)
+    covers(confint(smooth_fit(noise, model, ~ sigmoid(a) + u)$fit, 2), 0)
+  },
+  0.4
+)
+smooth_test <- function(case, model, truth, p_value, share = 1, family = "gaussian", ...) {
   kinds <- if (family == "gaussian") names(noises) else "equal"
-  measure(name, share = share, kinds = kinds, function(noise) {
+  measure(case, share = share, kinds = kinds, function(noise) {
     p_value(smooth_fit(noise, model, truth, family, ...)$fit) <= 0.05
   })
 }

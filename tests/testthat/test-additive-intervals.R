@@ -1,5 +1,5 @@
 test_that("linear terms alone have glm()'s standard errors, and lm()'s intervals", {
-  new <- transform(mtcars[1:4, ], wt = c(1, 9, NA, 3))
+  new <- transform(mtcars[1:4, ], wt = c(1.2, 5.6, NA, 3))
   for (family in list(gaussian(), poisson(), quasipoisson(), Gamma("log"), binomial("probit"))) {
     data <- transform(mtcars, y = if (family$family == "binomial") vs else carb)
     model <- y ~ wt + factor(am) + offset(drat / 9)
@@ -35,7 +35,8 @@ literal_rough <- function(fit) {
     freedom <- ranks - vapply(own, function(penalty) sum(inverse * penalty), 0)
     shares <- shares * freedom / (1 + vapply(own, function(p) sum(beta * p %*% beta), 0) / scale)
   }
-  penalty <- Reduce(`+`, own) / 4
+  is_curve <- vapply(fit$pieces, function(piece) !is.null(piece$curve), NA)
+  penalty <- Reduce(`+`, Map(`/`, own, ifelse(is_curve, 4, 1)))
   inverse <- solve(gram + penalty)
   centre <- drop(x %*% inverse %*% crossprod(x, w * fit$y))
   meat <- crossprod(x * w * (fit$y - centre) / (1 - w * rowSums(x %*% inverse * x)))
@@ -97,15 +98,15 @@ test_that("where there is no valid interval, that is said", {
   expect_warning(
     terms <- predict(fit, type = "terms", interval = "confidence"),
     "convex",
-    class = "shapefit_warning_interval"
+    class = "shapefit_warning_errors"
   )
   expect_equal(unname(colSums(is.na(terms$lwr))), c(0, 32))
   fit <- shapegam(mpg ~ s(wt), mtcars)
-  new <- data.frame(wt = c(3, 9, NA))
+  new <- data.frame(wt = c(3, 5.6, NA))
   expect_warning(
     limits <- predict(fit, new, interval = "confidence"),
     "1 row",
-    class = "shapefit_warning_interval"
+    class = "shapefit_warning_outside"
   )
   expect_equal(unname(rowSums(is.na(limits))), c(0, 2, 3))
   expect_error(predict(fit, interval = "band"), class = "shapefit_error_unsupported")

@@ -48,3 +48,13 @@ test_that("a negative binomial's tests compare likelihoods", {
   expect_equal(table$Statistic[2], 2 * c(logLik(large) - logLik(small)), tolerance = 1e-4)
   expect_equal(table$`Pr(>Stat)`[2], 0.05)
 })
+
+test_that("an effect between groups has the error of the groups' own means", {
+  withr::local_seed(4)
+  groups <- data.frame(site = gl(40, 1), z = rnorm(40), u = rnorm(40))
+  data <- transform(groups[rep(1:40, 5), ], y = z + u + rnorm(200, sd = 0.5))
+  means <- lm(tapply(data$y, data$site, mean) ~ z, groups)
+  fit <- shapegam(y ~ z + (1 | site), data)
+  expect_equal(coef(fit), coef(means))
+  expect_equal(sqrt(diag(vcov(fit))), sqrt(diag(vcov(means))), tolerance = 0.05)
+})

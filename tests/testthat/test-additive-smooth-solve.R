@@ -105,21 +105,21 @@ test_that("a shape holds on very skewed data, and beyond them", {
     data <- data.frame(x = rlnorm(70, sdlog = 5))
     data$y <- sample(c(-1, 1), 1) * log(data$x) + rnorm(70)
     fit <- shapegam(y ~ s(x, shape), data)
-    curve <- predict(fit, data.frame(x = seq(-1, 2, length.out = 301) * max(data$x)))
+    curve <- predict_anywhere(fit, data.frame(x = seq(-1, 2, length.out = 301) * max(data$x)))
     signs <- shape_signs[c(fit$shapes$values, fit$shapes$slopes)]
     wrong <- c(-signs[1] * diff(curve), -signs[2] * diff(curve, differences = 2))
     expect_lte(max(wrong), 1e-13 * max(abs(curve)))
     expect_true(all(signs[1] * diff(fitted(fit)[order(data$x)]) >= -1e-13 * max(abs(curve))))
   }
   surface <- shapegam(y ~ s(a, b, "increasing"), smooth_data())
-  heights <- matrix(predict(surface, expand.grid(a = -5:25 / 20, b = -5:25)), 31)
+  heights <- matrix(predict_anywhere(surface, expand.grid(a = -5:25 / 20, b = -5:25)), 31)
   expect_gte(min(diff(heights), diff(t(heights))), -1e-14)
 })
 
 test_that("a convex curve goes straight on, and a monotone one stays level", {
   data <- data.frame(x = 1:20, y = 3 * (1:20))
   beyond <- data.frame(x = c(-10, 40))
-  expect_equal(unname(predict(shapegam(y ~ s(x, "convex"), data), beyond)), c(-30, 120))
+  expect_equal(unname(predict_anywhere(shapegam(y ~ s(x, "convex"), data), beyond)), c(-30, 120))
   expect_equal(unname(predict(shapegam(y ~ s(x, "increasing"), data), beyond)), c(3, 60))
 })
 

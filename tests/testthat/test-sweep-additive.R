@@ -57,7 +57,7 @@ penalised_case <- function(terms, ...) {
     x$group <- seq_along(y) %% 2 == 0
     sweep_additive(terms)(x, y, w)
   }
-  check <- function(...) suppressWarnings(check_penalised(...), "shapefit_warning_interval")
+  check <- function(...) suppressWarnings(check_penalised(...), "shapefit_warning_errors")
   sweep_case(fit, check, refuses = c("one_row", "constant", ...), stops_short = NULL)
 }
 

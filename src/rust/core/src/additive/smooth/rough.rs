@@ -13,7 +13,7 @@ use super::term_test::TermTest;
 use crate::numeric::vector::add_scaled;
 use crate::{Mat, Result};
 
-/// What the smoothing parameters are divided by. It was chosen by simulation of the coverage.
+/// What a spline's smoothing parameters are divided by. It was chosen by simulation of the coverage.
 const UNDERSMOOTHING: f64 = 4.0;
 /// A row with more leverage than this has no residual to speak of.
 const MOST_LEVERAGE: f64 = 0.99;
@@ -88,7 +88,13 @@ impl Rough {
     pub(super) fn new(descent: &Descent) -> Result<Self> {
         let (working, Descent { design, watch, .. }) = (descent.working(), descent);
         let chosen = working.choose(1.0, watch)?;
-        let lambda: Vec<f64> = chosen.lambda.iter().map(|own| own / UNDERSMOOTHING).collect();
+        // Random intercepts keep their variance, which sets the error of any effect between groups.
+        let divisors = design.blocks.iter().flat_map(|block| {
+            let is_random = matches!(block.basis, Basis::Indicators(_));
+            block.penalties.iter().map(move |_| if is_random { 1.0 } else { UNDERSMOOTHING })
+        });
+        let lambda: Vec<f64> =
+            chosen.lambda.iter().zip(divisors).map(|(own, by)| own / by).collect();
         let prior = prior(design, &lambda, descent.fixed_prior.clone());
         let factor = Factor::new(&descent.sums.gram, &prior, watch)?;
         let mut coefficients = factor.solve(&working.descent(&prior));
