@@ -13,6 +13,7 @@
 #' need not be symmetric about it, nor have the shape. They hold their level on average along a
 #' curve, and less at a sharp corner; see `vignette("uncertainty")`. Unless the family is binomial,
 #' Poisson or `"negbin"`, they allow for unequal variances (as `"HC3"` does in [vcov.shapefit()]).
+#' A level of a fixed factor that has only a few rows gets too narrow an interval.
 #' The linear terms' errors come from the same fit, and take no other `type` and no `cluster`.
 #'
 #' There are no limits beyond the range of a term's data, nor for a staircase, a broken line or

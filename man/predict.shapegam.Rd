@@ -102,6 +102,7 @@ at the estimate's smoothing a sharp turn. The limits are stretched to hold the e
 need not be symmetric about it, nor have the shape. They hold their level on average along a
 curve, and less at a sharp corner; see \code{vignette("uncertainty")}. Unless the family is binomial,
 Poisson or \code{"negbin"}, they allow for unequal variances (as \code{"HC3"} does in \code{\link[=vcov.shapefit]{vcov.shapefit()}}).
+A level of a fixed factor that has only a few rows gets too narrow an interval.
 The linear terms' errors come from the same fit, and take no other \code{type} and no \code{cluster}.
 
 There are no limits beyond the range of a term's data, nor for a staircase, a broken line or

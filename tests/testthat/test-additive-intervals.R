@@ -6,7 +6,7 @@ test_that("linear terms alone have glm()'s standard errors, and lm()'s intervals
     fit <- shapegam(model, data, family, weights = gear)
     reference <- glm(model, family, data, gear, epsilon = 1e-13)
     for (type in c("link", "response", "terms")) {
-      errors <- function(fit) predict(fit, new, type = type, se.fit = TRUE)$se.fit
+      errors <- function(fit) predict_anywhere(fit, new, type = type, se.fit = TRUE)$se.fit
       expect_equal(errors(fit), errors(reference), tolerance = 1e-5)
     }
   }
