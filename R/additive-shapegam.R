@@ -7,8 +7,8 @@
 #' With the link function \eqn{g}, the mean \eqn{\mu_i} of observation \eqn{i} is given by
 #' \deqn{g(\mu_i) = o_i + z_i^T b + \sum_k f_k(x_{ik}),}{g(mu_i) = o_i + z_i b + sum_k f_k(x_ik),}
 #' where \eqn{o_i} is the offset and \eqn{z_i} holds the linear terms. The fit is the exact minimum
-#' of the deviance, plus a penalty on each `s()` and random term, over \eqn{b} and over the functions
-#' \eqn{f_k} of the given shapes. It does not depend on the units of any variable.
+#' of the deviance, plus a penalty on each `s()` and random term, over \eqn{b} and over the
+#' functions \eqn{f_k} of the given shapes. It does not depend on the units of any variable.
 #'
 #' @section Terms:
 #' | Term | Its function | Beyond the data |
@@ -25,8 +25,9 @@
 #' is estimated. A new level gets 0. `(1 | a:b)` has one for each pair of levels.
 #'
 #' `x` may be an expression such as `log(income)`, a date, or an ordered factor, whose levels count
-#' as equally spaced. The terms' names have a meaning only in this formula, so they mask no function,
-#' and attaching mgcv or scam changes nothing. These terms cannot be part of an interaction.
+#' as equally spaced. The terms' names have a meaning only in this formula, so they mask no
+#' function, and attaching mgcv or scam changes nothing. These terms cannot be part of an
+#' interaction.
 #'
 #' Each curve or surface has a weighted mean of zero over its rows. It can take any level, so
 #' removing the intercept does not restrict the model: the first one then holds the level, unless a
@@ -34,14 +35,14 @@
 #'
 #' @section Smooth terms:
 #' `s(x, shape = NULL, by = NULL, k = 15)` is a cubic spline with at most `k` coefficients, whose
-#' pieces meet at quantiles of the distinct values of `x`. A penalty pulls it toward a straight line,
-#' by an amount that is chosen from the data by restricted maximum likelihood (REML), so `k` is only
-#' a limit. It can be from 4 to 1,000, and 3 counts as 4. `x` needs two distinct values.
+#' pieces meet at quantiles of the distinct values of `x`. A penalty pulls it toward a straight
+#' line, by an amount that is chosen from the data by restricted maximum likelihood (REML), so `k`
+#' is only a limit. It can be from 4 to 1,000, and 3 counts as 4. `x` needs two distinct values.
 #'
-#' `shape` is `"increasing"`, `"decreasing"`, `"convex"` or `"concave"`, a curvature with a direction
-#' such as `c("concave", "increasing")`, or `NULL` for a free curve. It holds exactly, beyond the
-#' data too. A surface takes one direction for both predictors, or directions named by predictor, as
-#' in `c(x1 = "increasing")`. Its `k`, by default 6, counts along each predictor.
+#' `shape` is `"increasing"`, `"decreasing"`, `"convex"` or `"concave"`, a curvature with a
+#' direction such as `c("concave", "increasing")`, or `NULL` for a free curve. It holds exactly,
+#' beyond the data too. A surface takes one direction for both predictors, or directions named by
+#' predictor, as in `c(x1 = "increasing")`. Its `k`, by default 6, counts along each predictor.
 #'
 #' In place of `shape`, `bs` takes these codes of the scam package, and refuses all others:
 #'
@@ -49,24 +50,25 @@
 #' | --- | --- |
 #' | `"mpi"`, `"mpd"` | increasing, decreasing |
 #' | `"cx"`, `"cv"` | convex, concave |
-#' | `"micx"`, `"micv"`, `"mdcx"`, `"mdcv"` | increasing (`mi`) or decreasing (`md`), and convex or concave |
+#' | `"micx"`, `"micv"`, `"mdcx"`, `"mdcv"` | increasing (`mi`) or decreasing (`md`), and curved |
 #' | `"tedmi"`, `"tedmd"` | a surface that increases, or decreases, in both predictors |
-#' | `"tesmi1"`, `"tesmd1"`, `"tesmi2"`, `"tesmd2"` | one that does so in the first predictor, or in the second |
+#' | `"tesmi1"`, `"tesmd1"`, `"tesmi2"`, `"tesmd2"` | likewise in the first predictor, or the second |
 #' | `"re"` | a random intercept for a factor |
 #'
-#' Where the response can be 0 at an infinite link, as a count or a proportion can, the straight part
-#' of each `s()` has a normal prior with a standard deviation of 10 for each standard deviation of
-#' `x`. It keeps a separated fit finite. Only `s()` terms have [confidence intervals][predict.shapegam].
+#' Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
+#' part of each `s()` has a normal prior with a standard deviation of 10 for each standard deviation
+#' of `x`. It keeps a separated fit finite. Only `s()` terms have [confidence
+#' intervals][predict.shapegam].
 #'
 #' @section Staircases and broken lines:
 #' These have no penalty: they are the best of all functions of their shape. The second argument of
 #' `convex()` and `concave()` is `monotone`: `"none"`, `"increasing"` or `"decreasing"`. Between two
 #' observed values a staircase takes the lower level, as in [isotonic()].
 #'
-#' Each also takes `smooth = TRUE`, which gives a spline of the same shape with no penalty: quadratic
-#' for a monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values it has
-#' about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet at
-#' quantiles of those values.
+#' Each also takes `smooth = TRUE`, which gives a spline of the same shape with no penalty:
+#' quadratic for a monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values
+#' it has about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet
+#' at quantiles of those values.
 #'
 #' In a model with `s()`, `by` or a random term, an `s()` of the same shape stands in for each of
 #' these while the penalties, the standard errors and the intervals are found.
@@ -86,20 +88,20 @@
 #' unique but their split between those terms is not. A `shapefit_warning_unidentified` names them.
 #' It also names a linear column that earlier ones span, whose coefficient is `NA` as in [glm()].
 #' Two terms can also share the effect of a few rows, such as one that is the least in both
-#' predictors, which gives no warning. Beside `s()`, `by` or a random term, only a straight part that
-#' other terms span is looked for.
+#' predictors, which gives no warning. Beside `s()`, `by` or a random term, only a straight part
+#' that other terms span is looked for.
 #'
 #' @section Size:
-#' A million rows take seconds. One factor can have many thousands of levels at little cost: a random
-#' one, or a fixed one with treatment contrasts that is in no interaction. Beside `s()`, `by` or a
-#' random term, or if rows times levels pass 50 million, the coefficients of such a fixed factor with
-#' over 100 levels come last in `coef()`, and `summary()` leaves them out. The time grows with the
-#' cube of the number of all other coefficients, so a second factor of a thousand levels, or a `by`
-#' of a hundred, is slow.
+#' A million rows take seconds. One factor can have many thousands of levels at little cost: a
+#' random one, or a fixed one with treatment contrasts that is in no interaction. Beside `s()`, `by`
+#' or a random term, or if rows times levels pass 50 million, the coefficients of such a fixed
+#' factor with over 100 levels come last in `coef()`, and `summary()` leaves them out. The time
+#' grows with the cube of the number of all other coefficients, so a second factor of a thousand
+#' levels, or a `by` of a hundred, is slow.
 #'
-#' A *knot* is a place where a staircase steps or a broken line bends. Data with almost no noise need
-#' a knot at nearly every value. With several terms and many thousands of rows that is slow, and may
-#' be refused for its memory; smooth terms avoid it.
+#' A *knot* is a place where a staircase steps or a broken line bends. Data with almost no noise
+#' need a knot at nearly every value. With several terms and many thousands of rows that is slow,
+#' and may be refused for its memory; smooth terms avoid it.
 #'
 #' @param formula A model formula with the terms below. All other terms are as in [glm()]: numbers,
 #'   factors, interactions and `offset()`. A binomial response is a proportion, a logical, a factor
@@ -112,7 +114,7 @@
 #'     one of those.
 #'   * `"negbin"`, a negative binomial whose `theta` is estimated by maximum likelihood. With
 #'     `MASS::negative.binomial(theta)` it is given, and a dispersion is estimated as in [glm()].
-#'   * `statmod::tweedie(power, link.power = 0)` with a power from 1 to 2, for amounts that can be 0.
+#'   * `statmod::tweedie(power, link.power = 0)` with a power from 1 to 2, for amounts with zeros.
 #' @param ... Must be empty.
 #' @param max_iter The most Newton steps, and the most rounds of adding knots. A fit usually takes 2
 #'   to 40.

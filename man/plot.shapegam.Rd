@@ -23,8 +23,8 @@
 This draws a panel for each term, on the scale of the link. The points are partial residuals: the
 term plus the working residuals. The rug marks the observed values. A linear term that has no
 single variable, such as an interaction, is drawn against its own value. A term with \code{by} has a
-panel for each level. A surface is drawn as contours, and the intercepts of a random term, or of a
-factor with very many levels, against the quantiles of a normal distribution.
+panel for each level. A surface is drawn as contours, and the intercepts of a random term, or of
+a factor with very many levels, against the quantiles of a normal distribution.
 }
 \details{
 Outside the Gaussian family a few working residuals are huge, and separated rows are far away.

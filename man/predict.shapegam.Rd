@@ -107,8 +107,8 @@ The linear terms' errors come from the same fit, and take no other \code{type} a
 
 There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
 \code{smooth = TRUE}, nor for a mean that has one of these in it. At a new level of a random term they
-are for the mean with an intercept of 0. \code{ggplot2::geom_smooth(method = shapegam)} draws them. The
-emmeans package gets the standard errors, with random intercepts at 0.
+are for the mean with an intercept of 0. \code{ggplot2::geom_smooth(method = shapegam)} draws them.
+The emmeans package gets the standard errors, with random intercepts at 0.
 }
 
 \section{Tests}{

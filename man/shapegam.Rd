@@ -35,7 +35,7 @@ whose first level is failure, or \code{cbind(successes, failures)}.}
 one of those.
 \item \code{"negbin"}, a negative binomial whose \code{theta} is estimated by maximum likelihood. With
 \code{MASS::negative.binomial(theta)} it is given, and a dispersion is estimated as in \code{\link[=glm]{glm()}}.
-\item \code{statmod::tweedie(power, link.power = 0)} with a power from 1 to 2, for amounts that can be 0.
+\item \code{statmod::tweedie(power, link.power = 0)} with a power from 1 to 2, for amounts with zeros.
 }}
 
 \item{...}{Must be empty.}
@@ -68,8 +68,8 @@ concave, or free. \code{vignette("additive")} is an introduction.
 With the link function \eqn{g}, the mean \eqn{\mu_i} of observation \eqn{i} is given by
 \deqn{g(\mu_i) = o_i + z_i^T b + \sum_k f_k(x_{ik}),}{g(mu_i) = o_i + z_i b + sum_k f_k(x_ik),}
 where \eqn{o_i} is the offset and \eqn{z_i} holds the linear terms. The fit is the exact minimum
-of the deviance, plus a penalty on each \code{s()} and random term, over \eqn{b} and over the functions
-\eqn{f_k} of the given shapes. It does not depend on the units of any variable.
+of the deviance, plus a penalty on each \code{s()} and random term, over \eqn{b} and over the
+functions \eqn{f_k} of the given shapes. It does not depend on the units of any variable.
 }
 \section{Terms}{
 \tabular{lll}{
@@ -88,8 +88,9 @@ intercept: an effect for each level, drawn from a normal distribution whose stan
 is estimated. A new level gets 0. \code{(1 | a:b)} has one for each pair of levels.
 
 \code{x} may be an expression such as \code{log(income)}, a date, or an ordered factor, whose levels count
-as equally spaced. The terms' names have a meaning only in this formula, so they mask no function,
-and attaching mgcv or scam changes nothing. These terms cannot be part of an interaction.
+as equally spaced. The terms' names have a meaning only in this formula, so they mask no
+function, and attaching mgcv or scam changes nothing. These terms cannot be part of an
+interaction.
 
 Each curve or surface has a weighted mean of zero over its rows. It can take any level, so
 removing the intercept does not restrict the model: the first one then holds the level, unless a
@@ -99,29 +100,29 @@ factor does.
 \section{Smooth terms}{
 
 \code{s(x, shape = NULL, by = NULL, k = 15)} is a cubic spline with at most \code{k} coefficients, whose
-pieces meet at quantiles of the distinct values of \code{x}. A penalty pulls it toward a straight line,
-by an amount that is chosen from the data by restricted maximum likelihood (REML), so \code{k} is only
-a limit. It can be from 4 to 1,000, and 3 counts as 4. \code{x} needs two distinct values.
+pieces meet at quantiles of the distinct values of \code{x}. A penalty pulls it toward a straight
+line, by an amount that is chosen from the data by restricted maximum likelihood (REML), so \code{k}
+is only a limit. It can be from 4 to 1,000, and 3 counts as 4. \code{x} needs two distinct values.
 
-\code{shape} is \code{"increasing"}, \code{"decreasing"}, \code{"convex"} or \code{"concave"}, a curvature with a direction
-such as \code{c("concave", "increasing")}, or \code{NULL} for a free curve. It holds exactly, beyond the
-data too. A surface takes one direction for both predictors, or directions named by predictor, as
-in \code{c(x1 = "increasing")}. Its \code{k}, by default 6, counts along each predictor.
+\code{shape} is \code{"increasing"}, \code{"decreasing"}, \code{"convex"} or \code{"concave"}, a curvature with a
+direction such as \code{c("concave", "increasing")}, or \code{NULL} for a free curve. It holds exactly,
+beyond the data too. A surface takes one direction for both predictors, or directions named by
+predictor, as in \code{c(x1 = "increasing")}. Its \code{k}, by default 6, counts along each predictor.
 
 In place of \code{shape}, \code{bs} takes these codes of the scam package, and refuses all others:\tabular{ll}{
    \code{bs} \tab Shape \cr
    \code{"mpi"}, \code{"mpd"} \tab increasing, decreasing \cr
    \code{"cx"}, \code{"cv"} \tab convex, concave \cr
-   \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and convex or concave \cr
+   \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and curved \cr
    \code{"tedmi"}, \code{"tedmd"} \tab a surface that increases, or decreases, in both predictors \cr
-   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab one that does so in the first predictor, or in the second \cr
+   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab likewise in the first predictor, or the second \cr
    \code{"re"} \tab a random intercept for a factor \cr
 }
 
 
-Where the response can be 0 at an infinite link, as a count or a proportion can, the straight part
-of each \code{s()} has a normal prior with a standard deviation of 10 for each standard deviation of
-\code{x}. It keeps a separated fit finite. Only \code{s()} terms have \link[=predict.shapegam]{confidence intervals}.
+Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
+part of each \code{s()} has a normal prior with a standard deviation of 10 for each standard deviation
+of \code{x}. It keeps a separated fit finite. Only \code{s()} terms have \link[=predict.shapegam]{confidence intervals}.
 }
 
 \section{Staircases and broken lines}{
@@ -130,10 +131,10 @@ These have no penalty: they are the best of all functions of their shape. The se
 \code{convex()} and \code{concave()} is \code{monotone}: \code{"none"}, \code{"increasing"} or \code{"decreasing"}. Between two
 observed values a staircase takes the lower level, as in \code{\link[=isotonic]{isotonic()}}.
 
-Each also takes \code{smooth = TRUE}, which gives a spline of the same shape with no penalty: quadratic
-for a monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values it has
-about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet at
-quantiles of those values.
+Each also takes \code{smooth = TRUE}, which gives a spline of the same shape with no penalty:
+quadratic for a monotone term, and cubic for a convex or concave one. For \eqn{m} distinct values
+it has about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet
+at quantiles of those values.
 
 In a model with \code{s()}, \code{by} or a random term, an \code{s()} of the same shape stands in for each of
 these while the penalties, the standard errors and the intervals are found.
@@ -155,22 +156,22 @@ term could do the work of a linear one, as in \code{increasing(x) + x}, then the
 unique but their split between those terms is not. A \code{shapefit_warning_unidentified} names them.
 It also names a linear column that earlier ones span, whose coefficient is \code{NA} as in \code{\link[=glm]{glm()}}.
 Two terms can also share the effect of a few rows, such as one that is the least in both
-predictors, which gives no warning. Beside \code{s()}, \code{by} or a random term, only a straight part that
-other terms span is looked for.
+predictors, which gives no warning. Beside \code{s()}, \code{by} or a random term, only a straight part
+that other terms span is looked for.
 }
 
 \section{Size}{
 
-A million rows take seconds. One factor can have many thousands of levels at little cost: a random
-one, or a fixed one with treatment contrasts that is in no interaction. Beside \code{s()}, \code{by} or a
-random term, or if rows times levels pass 50 million, the coefficients of such a fixed factor with
-over 100 levels come last in \code{coef()}, and \code{summary()} leaves them out. The time grows with the
-cube of the number of all other coefficients, so a second factor of a thousand levels, or a \code{by}
-of a hundred, is slow.
+A million rows take seconds. One factor can have many thousands of levels at little cost: a
+random one, or a fixed one with treatment contrasts that is in no interaction. Beside \code{s()}, \code{by}
+or a random term, or if rows times levels pass 50 million, the coefficients of such a fixed
+factor with over 100 levels come last in \code{coef()}, and \code{summary()} leaves them out. The time
+grows with the cube of the number of all other coefficients, so a second factor of a thousand
+levels, or a \code{by} of a hundred, is slow.
 
-A \emph{knot} is a place where a staircase steps or a broken line bends. Data with almost no noise need
-a knot at nearly every value. With several terms and many thousands of rows that is slow, and may
-be refused for its memory; smooth terms avoid it.
+A \emph{knot} is a place where a staircase steps or a broken line bends. Data with almost no noise
+need a knot at nearly every value. With several terms and many thousands of rows that is slow,
+and may be refused for its memory; smooth terms avoid it.
 }
 
 \examples{
