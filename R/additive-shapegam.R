@@ -52,7 +52,7 @@
 #' | `"cx"`, `"cv"` | convex, concave |
 #' | `"micx"`, `"micv"`, `"mdcx"`, `"mdcv"` | increasing (`mi`) or decreasing (`md`), and curved |
 #' | `"tedmi"`, `"tedmd"` | a surface that increases, or decreases, in both predictors |
-#' | `"tesmi1"`, `"tesmd1"`, `"tesmi2"`, `"tesmd2"` | likewise in the first predictor, or the second |
+#' | `"tesmi1"`, `"tesmd1"`, `"tesmi2"`, `"tesmd2"` | likewise in the first or the second |
 #' | `"re"` | a random intercept for a factor |
 #'
 #' Where the response can be 0 at an infinite link, as a count or a proportion can, the straight

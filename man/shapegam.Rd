@@ -115,7 +115,7 @@ In place of \code{shape}, \code{bs} takes these codes of the scam package, and r
    \code{"cx"}, \code{"cv"} \tab convex, concave \cr
    \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and curved \cr
    \code{"tedmi"}, \code{"tedmd"} \tab a surface that increases, or decreases, in both predictors \cr
-   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab likewise in the first predictor, or the second \cr
+   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab likewise in the first or the second \cr
    \code{"re"} \tab a random intercept for a factor \cr
 }
 

@@ -118,10 +118,9 @@ two_truths <- ~ sigmoid(a) + (2 * b - 1)^2 + z / 2
 smooth_mean <- function(case, model, truth, family = "gaussian", ..., where = ~TRUE) {
   kinds <- if (family == "gaussian") names(noises) else "equal"
   measure(paste("s():", case), share = 0.4, kinds = kinds, function(noise) {
-    with(smooth_fit(noise, model, truth, family, ...), {
-      inside <- covers(predict(fit, interval = "confidence"), data$eta - (family == "binomial"))
-      inside[eval(where[[2]], data)]
-    })
+    made <- smooth_fit(noise, model, truth, family, ...)
+    limits <- predict(made$fit, interval = "confidence")
+    covers(limits, made$data$eta - (family == "binomial"))[eval(where[[2]], made$data)]
   })
 }
 for (family in c("gaussian", "binomial", "poisson", "negbin")) {
