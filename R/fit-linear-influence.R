@@ -1,7 +1,7 @@
 # How the estimates of the linear terms move with each response, to first order.
 
 # Columns `z` that span the terms and are orthonormal under the `weights`, and the matrix that turns
-# their coefficients into the terms'. A year and its square are all but collinear until this is done.
+# their coefficients into the terms'. A year and its square are all but collinear before this.
 # If `centre`, they need span the terms only up to a constant.
 orthonormal_terms <- function(z, weights, centre = FALSE) {
   effects <- find_effects(z, weights)
@@ -26,7 +26,7 @@ orthonormal_terms <- function(z, weights, centre = FALSE) {
 # `free` is what the shaped part leaves of the orthonormal `terms`, and a share of their squares
 # under `precision` is rounding. With each row multiplied by the root of its weight, this returns
 # the `influence` of each response on each estimate, and an orthonormal `span` of the directions in
-# which only the linear terms move the fit. A coefficient `is_unfixed` if it has a part in any other.
+# which only the linear terms move the fit. A coefficient `is_unfixed` if it has a part in another.
 linear_influence <- function(terms, free, weights, precision) {
   parts <- split_information(terms, free, weights, precision)
   span <- matrix_product(sqrt(weights) * free, parts$roots)
