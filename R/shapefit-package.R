@@ -62,8 +62,8 @@
 #' | `shapefit_warning_infeasible` | see `catchError` in [mlsei()] |
 #'
 #' @section Saved fits:
-#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 2.
-#' This release also reads format 1, and later ones will keep reading both.
+#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 3.
+#' This release also reads formats 1 and 2, and later ones will keep reading all three.
 #'
 #' @useDynLib shapefit, .registration = TRUE
 #' @importFrom stats coef deviance fitted formula knots model.frame nobs predict residuals terms

@@ -357,6 +357,23 @@ for (family in c("poisson", "binomial")) {
   constrained_case(name[2], contradicted, numeric(3), lower = 0, family = family)
 }
 
+# Only the first predictor matters. `large` adds a shaped term in the second, or a factor.
+idle_term <- function(noise, fitter, small, large) {
+  data <- draw(noise, 80, 2, rising)
+  frame <- data.frame(a = data$x[, 1], b = data$x[, 2], g = gl(16, 5), y = data$y)
+  frame$w <- if (is.null(data$w)) 1 else data$w
+  fits <- lapply(c(small, large), function(model) {
+    do.call(fitter, list(model, frame, weights = frame$w))
+  })
+  anova(fits[[1]], fits[[2]], nsim = 19)[2, "Pr(>Stat)"] <= 0.05
+}
+measure("anova: 16 levels, 80 x 1", function(noise) idle_term(noise, cvxreg, y ~ a, y ~ a | g))
+for (fitter in c("cvxreg", "isotonic")) {
+  measure(paste0("anova: a shaped term of ", fitter, ", 80 x 2"), share = 0.3, function(noise) {
+    idle_term(noise, fitter, y ~ a, y ~ a + b)
+  })
+}
+
 if (grepl(pattern, "time")) {
   data <- draw(noises$equal, 1000, 1, bowl)
   for (fitter in c("cvxreg", "isotonic")) {

@@ -41,6 +41,21 @@ later_fits <- function() {
   )
 }
 
+# Those that format 3 added.
+latest_fits <- function() {
+  model <- function(text) stats::as.formula(text, globalenv())
+  trees <- datasets::trees
+  list(
+    automatic = cvxreg(model("Volume ~ Girth + Height"), trees, ridge = "auto"),
+    logical = cvxreg(model("Volume ~ Girth | (Height > 75) / log(Height)"), trees),
+    spline = shapegam(model("Volume ~ s(Girth, 'increasing') + Height"), trees, Gamma("log")),
+    surface = shapegam(model("Volume ~ s(Girth, Height, shape = 'increasing')"), trees),
+    grouped = shapegam(model("Volume ~ s(Girth) + (1 | I(Height > 75))"), trees),
+    words = conlm(model("Volume ~ Girth + Height"), trees, constraints = "Girth <= 10 * Height"),
+    logistic = conlm(model("Volume > 25 ~ Height"), trees, lower = 0, family = stats::binomial)
+  )
+}
+
 predict_trees <- function(fit) {
   if (is.null(fit[["x"]]) && !inherits(fit, "cv_cvxreg")) {
     fitted(fit)
