@@ -93,7 +93,7 @@ term_panels <- function(term, fit, effects) {
     if (!is.null(piece$effects)) {
       panel$draw <- function(rows, ...) draw_intercepts(piece$effects, label, ...)
     } else if (!is.null(piece$margins)) {
-      panel$draw <- function(rows, ...) draw_surface(fit, piece, rows, label, ...)
+      panel$draw <- function(rows, ...) draw_surface_term(fit, piece, rows, label, ...)
     } else {
       panel <- c(panel, shaped_panel(fit, k, function(x) piece_values(piece, list(x))))
       panel$limits <- if (fit$shapes$kind[k] == "curve") {
@@ -129,7 +129,7 @@ draw_intercepts <- function(effects, label, ...) {
   graphics::abline(mean(effects), without_na(stats::sd(effects)), col = plot_colours[["fit"]])
 }
 
-draw_surface <- function(fit, piece, rows, label, ...) {
+draw_surface_term <- function(fit, piece, rows, label, ...) {
   columns <- c(piece$shape, shape_columns(fit$shapes, piece$shape)$second)
   blueprint <- list(
     response = label,

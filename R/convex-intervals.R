@@ -22,8 +22,8 @@ limits_at.cvxreg <- function(fit, new, request, type = "response") {
   within_data(line_limits(fit, new, points, request$level, type), new$x[, 1], points)
 }
 
-# The fit at a quiet point is as noisy as the rest of its piece, so the noise is at least the piece's
-# mean.
+# The fit at a quiet point is as noisy as the rest of its piece, so the noise is at least the
+# piece's mean.
 line_limits <- function(fit, new, points, level, type) {
   x <- new$x[, 1]
   noise <- points$noise[pmax(findInterval(x, points$x), 1)]

@@ -1,20 +1,22 @@
 #' Compare nested fits, and test each term
 #'
-#' `anova(small, large)` asks whether the terms that one fit adds to another are needed. `anova(fit)`
-#' asks that of each term in turn, given all the others. `drop1()` does too, and adds the deviance
-#' and [AIC()] of the fit without the term. Both pass over a term that is part of an interaction.
+#' `anova(small, large)` asks whether the terms that one fit adds to another are needed.
+#' `anova(fit)` asks that of each term in turn, given all the others. `drop1()` does too, and adds
+#' the deviance and [AIC()] of the fit without the term. Both pass over a term that is part of an
+#' interaction.
 #'
 #' **Linear terms get a Wald test**, from the larger fit's [covariance][vcov.shapefit]. For one
-#' coefficient it is the t test of `summary()`, and the `Statistic` is an F ratio. A robust covariance
-#' of several coefficients is itself noisy, and the test allows for that by Hotelling's distribution.
-#' With `type = "const"` and no shaped terms, it is the F test of [lm()].
+#' coefficient it is the t test of `summary()`, and the `Statistic` is an F ratio. A robust
+#' covariance of several coefficients is itself noisy, and the test allows for that by Hotelling's
+#' distribution. With `type = "const"` and no shaped terms, it is the F test of [lm()].
 #'
-#' **Shaped terms get a bootstrap test**, since their degrees of freedom depend on the data. Responses
-#' are drawn from the smaller fit as in [shape_test()], and both models are fitted to each. The
-#' `Statistic` is the share of the smaller fit's deviance that the larger removes, or for outcomes and
-#' counts the fall in deviance. `Df` is the change in [degrees of freedom][sigma.shapefit], and plays
-#' no part in this test. `vignette("uncertainty")` has the measured size of both tests. An `s()`
-#' term of a single fit has [a quicker test of its own][predict.shapegam].
+#' **Shaped terms get a bootstrap test**, since their degrees of freedom depend on the data.
+#' Responses are drawn from the smaller fit as in [shape_test()], and both models are fitted to
+#' each. The `Statistic` is the share of the smaller fit's deviance that the larger removes, or for
+#' outcomes and counts the fall in deviance. `Df` is the change in [degrees of
+#' freedom][sigma.shapefit], and plays no part in this test. `vignette("uncertainty")` has the
+#' measured size of both tests. An `s()` term of a single fit has [a quicker test of its
+#' own][predict.shapegam].
 #'
 #' The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
 #' shaped or linear terms, or turn a linear term into a convex or concave one.

@@ -6,14 +6,14 @@
 #' # Confidence intervals
 #' Those of [shapegam()] are described with [its methods][predict.shapegam].
 #'
-#' The others are for the function at a point, from a least-squares fit of [isotonic()] or [cvxreg()] in
-#' one predictor, within the range of the data. They are `c * sigma / sqrt(m)` to each side, where
-#' `m` is the number of rows (or their total weight) on the flat or straight piece that holds the
-#' point. The noise level `sigma` comes from the `n^(2/3)` nearest rows, so it may vary along the
-#' curve, and is at least its mean over the piece. The constant `c` is 2.13 at 95%, and is known for
-#' levels from 0.8 to 0.99. With `type = "gradient"` the interval is for a convex fit's slope. For a
-#' monotone fit to [outcomes][isotonic], Wilson's interval for a proportion is used with the same
-#' constant.
+#' The others are for the function at a point, from a least-squares fit of [isotonic()] or
+#' [cvxreg()] in one predictor, within the range of the data. They are `c * sigma / sqrt(m)` to each
+#' side, where `m` is the number of rows (or their total weight) on the flat or straight piece that
+#' holds the point. The noise level `sigma` comes from the `n^(2/3)` nearest rows, so it may vary
+#' along the curve, and is at least its mean over the piece. The constant `c` is 2.13 at 95%, and is
+#' known for levels from 0.8 to 0.99. With `type = "gradient"` the interval is for a convex fit's
+#' slope. For a monotone fit to [outcomes][isotonic], Wilson's interval for a proportion is used
+#' with the same constant.
 #'
 #' **For a convex fit they cover too little** in the outer tenth of the data at each end, and at a
 #' kink. A fit with `lipschitz`, a penalty, bounds, `undesirable` or any but variable `returns` is

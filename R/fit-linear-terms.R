@@ -188,7 +188,8 @@ error_variances <- function(system, type, df, is_parametric) {
   } else {
     variances <- squares * sum(system$trials) / df
   }
-  # A row that a linear term fits exactly, as it does a level's only row, shows nothing of its error.
+  # A row that a linear term fits exactly, as it does a level's only row, shows nothing of its
+  # error.
   is_exact <- squares < 1e-8 * pooled &
     rowSums(system$span^2) > if (is_parametric) 1 - 1e-6 else 0.1
   replace(variances, which(is_exact), pooled)

@@ -1,4 +1,5 @@
-# The tests behind `anova()` and `drop1()`. Each gives its `df`, `statistic`, `p.value` and `method`.
+# The tests behind `anova()` and `drop1()`. Each gives its `df`, `statistic`, `p.value` and
+# `method`.
 
 # The functions that a fit chooses among:
 # * `setting`: what two fits must share to be nested, such as their family;

@@ -2,11 +2,11 @@
 #'
 #' Draws new responses at the fit's own predictors, as [simulate()] does for [lm()] and [glm()].
 #'
-#' The errors of a least-squares fit are normal, with the standard deviation [sigma()][sigma.shapefit]
-#' over the root of each weight, and on the log scale for a multiplicative error. The families of
-#' [shapegam()] have their own distributions, and the [outcomes][isotonic] of [isotonic()] are
-#' binomial. A quasi family has no distribution, and is refused, as are quantile fits. A row of zero
-#' weight gets `NA`.
+#' The errors of a least-squares fit are normal, with the standard deviation
+#' [sigma()][sigma.shapefit] over the root of each weight, and on the log scale for a multiplicative
+#' error. The families of [shapegam()] have their own distributions, and the [outcomes][isotonic] of
+#' [isotonic()] are binomial. A quasi family has no distribution, and is refused, as are quantile
+#' fits. A row of zero weight gets `NA`.
 #'
 #' @param object A least-squares fit with one response, or a fit from [shapegam()].
 #' @param nsim The number of sets of responses.

@@ -74,7 +74,8 @@ is_parametric <- function(fit) UseMethod("is_parametric")
 #' @export
 is_parametric.default <- function(fit) FALSE
 
-# Whether R-squared compares a fit with a constant, or else with 0 as lm() does without an intercept.
+# Whether R-squared compares a fit with a constant, or else with 0 as lm() does without an
+# intercept.
 has_constant <- function(fit) UseMethod("has_constant")
 
 #' @export

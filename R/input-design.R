@@ -36,7 +36,8 @@ has_all_levels <- function(terms, is_categorical) {
 # Linear terms are coded as in lm(), less the intercept. `recipe` replays an earlier coding. Its
 # `assign` gives each column's term, and `times` names the variables that count in days.
 #
-# Where lm() would give a logical `L` the one column `LTRUE`, that is named `L`, unless `names_true`.
+# Where lm() would give a logical `L` the one column `LTRUE`, that is named `L`, unless
+# `names_true`.
 encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE) {
   variables <- term_variables(terms)
   times <- variables[vapply(frame[variables], counts_in_days, NA)]

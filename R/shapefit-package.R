@@ -51,7 +51,7 @@
 #' | `shapefit_warning_outside` | points outside the data's hull or a spline's range |
 #' | `shapefit_warning_type` | new data of another type than the fit's, which R cannot convert |
 #' | `shapefit_warning_unidentified` | a coefficient or term that the data do not fix |
-#' | `shapefit_warning_errors` | a standard error or test that is `NA`; see [vcov()][vcov.shapefit] |
+#' | `shapefit_warning_errors` | a [standard error][vcov.shapefit] or test that is `NA` |
 #' | `shapefit_warning_levels` | levels that differ only in case, spaces or punctuation |
 #' | `shapefit_warning_uncentred` | a linear term far from 0 that biases a multiplicative fit |
 #' | `shapefit_warning_separation` | fitted means at the edge of their range, in [shapegam()] |

@@ -147,9 +147,9 @@ The response can be a factor with two levels, of which the second is a success, 
 multiplied by the numbers of trials. The fitted values are then probabilities.
 
 Intervals and tests treat these as binomial. So they do a response of zeros and ones, and shares
-whose \code{weights} are their numbers of trials. Whole weights count as frequencies, as in \code{\link[=glm]{glm()}}, so
-grouped, single and weighted outcomes give the same answers. Weights that are not all whole, such
-as a survey's, say only how much each row counts, and add no trials.
+whose \code{weights} are their numbers of trials. Whole weights count as frequencies, as in \code{\link[=glm]{glm()}},
+so grouped, single and weighted outcomes give the same answers. Weights that are not all whole,
+such as a survey's, say only how much each row counts, and add no trials.
 
 No \code{family} is needed: the least-squares fit is also the binomial maximum likelihood fit, and
 for a response of counts the Poisson one (Robertson, Wright and Dykstra 1988). For Poisson rates,

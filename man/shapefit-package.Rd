@@ -62,7 +62,7 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_warning_outside} \tab points outside the data's hull or a spline's range \cr
    \code{shapefit_warning_type} \tab new data of another type than the fit's, which R cannot convert \cr
    \code{shapefit_warning_unidentified} \tab a coefficient or term that the data do not fix \cr
-   \code{shapefit_warning_errors} \tab a standard error or test that is \code{NA}; see \link[=vcov.shapefit]{vcov()} \cr
+   \code{shapefit_warning_errors} \tab a \link[=vcov.shapefit]{standard error} or test that is \code{NA} \cr
    \code{shapefit_warning_levels} \tab levels that differ only in case, spaces or punctuation \cr
    \code{shapefit_warning_uncentred} \tab a linear term far from 0 that biases a multiplicative fit \cr
    \code{shapefit_warning_separation} \tab fitted means at the edge of their range, in \code{\link[=shapegam]{shapegam()}} \cr
@@ -76,8 +76,8 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
 
 \section{Saved fits}{
 
-A fit is a plain list, so \code{\link[=saveRDS]{saveRDS()}} and cluster workers take it. Its \code{format_version} is 2.
-This release also reads format 1, and later ones will keep reading both.
+A fit is a plain list, so \code{\link[=saveRDS]{saveRDS()}} and cluster workers take it. Its \code{format_version} is 3.
+This release also reads formats 1 and 2, and later ones will keep reading all three.
 }
 
 \author{

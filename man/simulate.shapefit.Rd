@@ -23,11 +23,11 @@ A data frame with a column for each set. Outcomes that were given as a factor, o
 Draws new responses at the fit's own predictors, as \code{\link[=simulate]{simulate()}} does for \code{\link[=lm]{lm()}} and \code{\link[=glm]{glm()}}.
 }
 \details{
-The errors of a least-squares fit are normal, with the standard deviation \link[=sigma.shapefit]{sigma()}
-over the root of each weight, and on the log scale for a multiplicative error. The families of
-\code{\link[=shapegam]{shapegam()}} have their own distributions, and the \link[=isotonic]{outcomes} of \code{\link[=isotonic]{isotonic()}} are
-binomial. A quasi family has no distribution, and is refused, as are quantile fits. A row of zero
-weight gets \code{NA}.
+The errors of a least-squares fit are normal, with the standard deviation
+\link[=sigma.shapefit]{sigma()} over the root of each weight, and on the log scale for a multiplicative
+error. The families of \code{\link[=shapegam]{shapegam()}} have their own distributions, and the \link[=isotonic]{outcomes} of
+\code{\link[=isotonic]{isotonic()}} are binomial. A quasi family has no distribution, and is refused, as are quantile
+fits. A row of zero weight gets \code{NA}.
 }
 \examples{
 head(simulate(cvxreg(dist ~ speed, data = cars), 3, seed = 1))

@@ -57,6 +57,8 @@ panel <- function(units, options = "") {
 
 rows_of <- function(table, count) table[sample(nrow(table), min(nrow(table), count)), ]
 
+is_measured <- function(v) is.numeric(v) && is.null(dim(v)) && length(unique(v)) > 2
+
 # Columns drawn from each data set that ships with R, under two models each.
 real_problems <- function() {
   models <- c(
@@ -74,7 +76,6 @@ real_problems <- function() {
   for (k in which(!grepl(" ", listed[, "Item"]))) {
     name <- listed[k, "Item"]
     table <- get(data(list = name, package = listed[k, "Package"], envir = environment()))
-    is_measured <- function(v) is.numeric(v) && is.null(dim(v)) && length(unique(v)) > 2
     table <- if (is.data.frame(table)) na.omit(Filter(is_measured, as.data.frame(table)))
     if (NCOL(table) >= 3 && NROW(table) >= 20) {
       table <- rows_of(table, 400)[sample(ncol(table), min(ncol(table), sample(3:5, 1)))]

@@ -16,9 +16,9 @@ test_that("geom_smooth() draws the response, with a band where there is one", {
 test_that("lmtest's tables are those of summary() and confint()", {
   skip_if_not_installed("lmtest")
   for (fit in list(cvxreg(mpg ~ wt | am + qsec, mtcars), shapegam(mpg ~ convex(wt) + am, mtcars))) {
-    expect_equal(lmtest::coeftest(fit)[,], coef(summary(fit)))
-    expect_equal(lmtest::coeftest(fit, cluster = ~carb)[,], coef(summary(fit, cluster = ~carb)))
-    expect_equal(lmtest::coeftest(fit, vcov, type = "HC3")[,], coef(summary(fit, type = "HC3")))
+    expect_equal(lmtest::coeftest(fit)[, 1:4], coef(summary(fit)))
+    expect_equal(lmtest::coeftest(fit, cluster = ~carb)[, 1:4], coef(summary(fit, cluster = ~carb)))
+    expect_equal(lmtest::coeftest(fit, vcov, type = "HC3")[, 1:4], coef(summary(fit, type = "HC3")))
     expect_equal(lmtest::coefci(fit, level = 0.9), confint(fit, level = 0.9))
   }
 })
