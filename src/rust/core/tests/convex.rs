@@ -55,7 +55,7 @@ fn every_path_of_a_large_fit_reaches_the_full_optimum_of_a_small_one() {
     type Count = fn(&Statistics) -> usize;
     let paths: [(Tuning, Count); 6] = [
         (sparse, |run| run.sparse_factors),
-        (Tuning { repair_share: 0.5, ..sparse }, |run| run.repairs),
+        (Tuning { repair_share: 1.0, crowd: 0.1, ..sparse }, |run| run.repairs),
         (facets, |run| run.factors_with_facets),
         (incomplete, |run| run.incomplete_factors),
         (screening, |run| run.screened_planes),

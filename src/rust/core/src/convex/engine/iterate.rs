@@ -161,8 +161,10 @@ impl<'a> Iterate<'a> {
         // A plane that is clear further on is nearly always clear now.
         let is_suspect = |j: usize| !is_calm && is_in_use[j] || !ahead[j].is_empty();
         let mut found = self.scan(0.0, margin, model.tuning.violated_quotas, stride, is_suspect)?;
-        if (is_calm || stride > 1) && scan::worst(&found) <= goal {
-            stride = 1;
+        // Only a scan of every plane against every point can show that nothing is left.
+        let mut is_partial = is_calm || stride > 1;
+        if is_partial && scan::worst(&found) <= goal {
+            (is_partial, stride) = (false, 1);
             found =
                 self.scan(0.0, margin, model.tuning.violated_quotas, stride, |j| is_in_use[j])?;
         }
@@ -185,12 +187,27 @@ impl<'a> Iterate<'a> {
             scan::prune(model, block, &self.screening, may_prune);
             scan::admit(model, block, &points, &self.values, mu);
         });
-        if model.penalty.is_none() && !is_chain {
-            let in_use = is_in_use.iter().filter(|&&is_used| is_used).count();
-            self.repair(&mut found, in_use, margin, mu)?;
-        }
+        let in_use = is_in_use.iter().filter(|&&is_used| is_used).count();
+        self.repair(&mut found, in_use, margin, mu)?;
         self.watch.reserve(model.memory(self.pairs() + model.planes() * model.fixed_rows()))?;
-        Ok(ScanSummary::new(&model.tuning, &found, &self.screening, stride))
+        Ok(ScanSummary {
+            is_partial,
+            ..ScanSummary::new(&model.tuning, &found, &self.screening, stride)
+        })
+    }
+
+    /// Scans every plane against every point, and adds what it finds.
+    pub fn scan_in_full(&mut self, goal: f64) -> Result<ScanSummary> {
+        let (model, mu) = (self.model, self.complementarity().1);
+        let is_screened = self.screening.is_screened.clone();
+        let found =
+            self.scan(0.0, 0.9 * goal, model.tuning.violated_quotas, 1, |j| !is_screened[j])?;
+        parallel::map(&mut self.blocks, |(block, _)| {
+            let points = |plane: usize| found[plane].iter().map(|item| item.1).collect();
+            let points: Vec<Vec<usize>> = block.planes.clone().map(points).collect();
+            scan::admit(model, block, &points, &self.values, mu);
+        });
+        Ok(ScanSummary::new(&model.tuning, &found, &self.screening, 1))
     }
 
     /// Repairs the planes that violate their rows, if they are few, and updates what they were
@@ -203,7 +220,8 @@ impl<'a> Iterate<'a> {
         mu: f64,
     ) -> Result<()> {
         let most = self.model.tuning.repair_share * in_use as f64;
-        if found.iter().filter(|found| !found.is_empty()).count() as f64 >= most {
+        let violated = found.iter().filter(|found| !found.is_empty()).count();
+        if violated as f64 >= most || self.model.penalty.is_some() || self.model.is_chain() {
             return Ok(());
         }
         self.measure();

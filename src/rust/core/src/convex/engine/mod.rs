@@ -51,7 +51,14 @@ pub fn solve(
     let (mut may_conflict, mut least_gap) = (conflict::is_possible(model), f64::INFINITY);
     watch.log(|| log::heading("pairs"));
     let ending = loop {
-        let measures = iterate.measure();
+        let mut measures = iterate.measure();
+        // A repair may have cleared all that a partial scan found, which must not end the run.
+        let may_end = scanned.violation <= violation_goal
+            && measures.gap <= settings.tolerance * (1.0 + measures.objective);
+        if may_end && scanned.is_partial {
+            scanned = iterate.scan_in_full(violation_goal)?;
+            measures = iterate.measure();
+        }
         let progress = termination.check(&measures, scanned.violation, iterations);
         watch.log(|| {
             let Measures { objective, gap, violation, dual_residual, .. } = measures;

@@ -97,6 +97,8 @@ pub type Violations = Vec<(f64, usize)>;
 #[derive(Debug, Clone, Copy)]
 pub struct ScanSummary {
     pub violation: f64,
+    /// Whether some planes or points were passed over.
+    pub is_partial: bool,
     /// Of the planes that are in use.
     pub share_of_planes: f64,
     /// The next scan's `stride`. In a large facet all planes pass furthest above the same few points,
@@ -105,7 +107,8 @@ pub struct ScanSummary {
 }
 
 impl ScanSummary {
-    pub const BEFORE_ANY: Self = Self { violation: f64::INFINITY, share_of_planes: 1.0, stride: 1 };
+    pub const BEFORE_ANY: Self =
+        Self { violation: f64::INFINITY, is_partial: false, share_of_planes: 1.0, stride: 1 };
 
     /// `stride` are those of the scan that found these.
     pub fn new(
@@ -123,6 +126,7 @@ impl ScanSummary {
         let crowd = planes / count(&is_chosen, true).max(1) as f64;
         Self {
             violation: self::worst(found),
+            is_partial: false,
             share_of_planes: planes / count(&screening.is_screened, false).max(1) as f64,
             stride: ((stride as f64 * crowd / tuning.crowd) as usize / 2 + 1)
                 .next_power_of_two()
