@@ -75,7 +75,7 @@ describe_shape <- function(fit) {
     if (!is.null(fit$undesirable)) paste("weakly disposable", enumerate(fit$undesirable)),
     if (is_bounded(fit)) "bounded",
     if (is_multiplicative(fit)) "multiplicative error",
-    if (fit$loss != "squared") paste(fit$loss, "at", enumerate(fit$tau))
+    if (fit$loss != "squared") paste(fit$loss, "at", enumerate(signif(fit$tau, 7)))
   )
   paste0(
     if (is_distance) "directional distance" else paste(fit$shape, "regression"),

@@ -69,7 +69,7 @@ describe_loss <- function(fit) {
   if (loss_name(fit) != "squared") {
     losses <- vapply(total_loss(fit), figure, "")
     if (length(losses) > 1) {
-      losses <- paste(losses, "at", fit$tau)
+      losses <- paste(losses, "at", signif(fit$tau, 7))
     }
     name <- if (fit$loss == "quantile") "Quantile" else "Expectile"
     return(paste(name, "loss", enumerate(losses)))

@@ -63,7 +63,7 @@ describe_fit.isotonic <- function(fit) {
     } else {
       describe_directions(fit$monotone)
     },
-    if (length(loss)) paste("tau =", enumerate(fit$tau)),
+    if (length(loss)) paste("tau =", enumerate(signif(fit$tau, 7))),
     if (length(bounds)) paste(paste(bounds, collapse = " and "), "bounds")
   )
   kind <- paste(c(if (is_unimodal(fit)) "Unimodal" else "Monotone", loss), collapse = " ")

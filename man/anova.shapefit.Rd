@@ -29,22 +29,22 @@ result, whatever the threads and \code{cl}.}
 A table of class \code{anova}, which \code{tidy()} gives broom's column names.
 }
 \description{
-\code{anova(small, large)} asks whether the terms that one fit adds to another are needed. \code{anova(fit)}
-asks that of each term in turn, given all the others. \code{drop1()} does too, and adds the deviance
-and \code{\link[=AIC]{AIC()}} of the fit without the term. Both pass over a term that is part of an interaction.
+\code{anova(small, large)} asks whether the terms that one fit adds to another are needed.
+\code{anova(fit)} asks that of each term in turn, given all the others. \code{drop1()} does too, and adds
+the deviance and \code{\link[=AIC]{AIC()}} of the fit without the term. Both pass over a term that is part of an
+interaction.
 }
 \details{
 \strong{Linear terms get a Wald test}, from the larger fit's \link[=vcov.shapefit]{covariance}. For one
-coefficient it is the t test of \code{summary()}, and the \code{Statistic} is an F ratio. A robust covariance
-of several coefficients is itself noisy, and the test allows for that by Hotelling's distribution.
-With \code{type = "const"} and no shaped terms, it is the F test of \code{\link[=lm]{lm()}}.
+coefficient it is the t test of \code{summary()}, and the \code{Statistic} is an F ratio. A robust
+covariance of several coefficients is itself noisy, and the test allows for that by Hotelling's
+distribution. With \code{type = "const"} and no shaped terms, it is the F test of \code{\link[=lm]{lm()}}.
 
-\strong{Shaped terms get a bootstrap test}, since their degrees of freedom depend on the data. Responses
-are drawn from the smaller fit as in \code{\link[=shape_test]{shape_test()}}, and both models are fitted to each. The
-\code{Statistic} is the share of the smaller fit's deviance that the larger removes, or for outcomes and
-counts the fall in deviance. \code{Df} is the change in \link[=sigma.shapefit]{degrees of freedom}, and plays
-no part in this test. \code{vignette("uncertainty")} has the measured size of both tests. An \code{s()}
-term of a single fit has \link[=predict.shapegam]{a quicker test of its own}.
+\strong{Shaped terms get a bootstrap test}, since their degrees of freedom depend on the data.
+Responses are drawn from the smaller fit as in \code{\link[=shape_test]{shape_test()}}, and both models are fitted to
+each. The \code{Statistic} is the share of the smaller fit's deviance that the larger removes, or for
+outcomes and counts the fall in deviance. \code{Df} is the change in \link[=sigma.shapefit]{degrees of freedom}, and plays no part in this test. \code{vignette("uncertainty")} has the
+measured size of both tests. An \code{s()} term of a single fit has \link[=predict.shapegam]{a quicker test of its own}.
 
 The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
 shaped or linear terms, or turn a linear term into a convex or concave one.

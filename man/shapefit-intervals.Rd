@@ -24,14 +24,14 @@ a list of \code{fit} and \code{se.fit}.
 \section{Confidence intervals}{
 Those of \code{\link[=shapegam]{shapegam()}} are described with \link[=predict.shapegam]{its methods}.
 
-The others are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or \code{\link[=cvxreg]{cvxreg()}} in
-one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)} to each side, where
-\code{m} is the number of rows (or their total weight) on the flat or straight piece that holds the
-point. The noise level \code{sigma} comes from the \code{n^(2/3)} nearest rows, so it may vary along the
-curve, and is at least its mean over the piece. The constant \code{c} is 2.13 at 95\%, and is known for
-levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is for a convex fit's slope. For a
-monotone fit to \link[=isotonic]{outcomes}, Wilson's interval for a proportion is used with the same
-constant.
+The others are for the function at a point, from a least-squares fit of \code{\link[=isotonic]{isotonic()}} or
+\code{\link[=cvxreg]{cvxreg()}} in one predictor, within the range of the data. They are \code{c * sigma / sqrt(m)} to each
+side, where \code{m} is the number of rows (or their total weight) on the flat or straight piece that
+holds the point. The noise level \code{sigma} comes from the \code{n^(2/3)} nearest rows, so it may vary
+along the curve, and is at least its mean over the piece. The constant \code{c} is 2.13 at 95\%, and is
+known for levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is for a convex fit's
+slope. For a monotone fit to \link[=isotonic]{outcomes}, Wilson's interval for a proportion is used
+with the same constant.
 
 \strong{For a convex fit they cover too little} in the outer tenth of the data at each end, and at a
 kink. A fit with \code{lipschitz}, a penalty, bounds, \code{undesirable} or any but variable \code{returns} is
