@@ -96,5 +96,5 @@ split_regression <- function(formula, data) {
       "Every term is linear here."
     )
   }
-  list(whole = terms, linear = keep_terms(terms, all_terms(terms)))
+  list(whole = terms, linear = predictor_terms(terms))
 }

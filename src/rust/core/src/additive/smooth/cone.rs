@@ -14,6 +14,8 @@ use crate::{Mat, Result, Watch};
 /// A violation under this share of the problem's size is rounding, and so is a unit normal's
 /// distance from the span of others.
 const ROUNDING: f64 = 1e-14;
+/// Only a violation or a share over this is worth an exchange of constraints, which could cycle.
+const BEYOND_ROUNDING: f64 = 1e-10;
 
 pub struct Cone {
     /// In whitened coordinates, with a length of 1, and the lengths that they had.
@@ -56,6 +58,35 @@ impl Face {
         distance > ROUNDING
     }
 
+    /// Makes room for a normal that depends on the others: its multiplier takes over from theirs,
+    /// which leaves the point where it is, until one reaches zero and is released.
+    fn exchange(&mut self, index: usize, normal: &[f64]) -> bool {
+        let shares = self.combination(self.basis.iter().map(|q| long_dot(q, normal)).collect());
+        let giving = (0..shares.len()).filter(|&i| shares[i] > BEYOND_ROUNDING);
+        let reaches = giving.map(|i| (self.multipliers[i] / shares[i], i));
+        let Some((length, blocker)) = reaches.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return false;
+        };
+        for (own, share) in self.multipliers.iter_mut().zip(shares) {
+            *own = (*own - length * share).max(0.0);
+        }
+        self.release(blocker);
+        if self.admit(index, normal) {
+            self.multipliers[self.active.len() - 1] = length;
+        }
+        true
+    }
+
+    /// The multiples of the normals that add up to a vector with these `coordinates` in the basis.
+    fn combination(&self, mut coordinates: Vec<f64>) -> Vec<f64> {
+        for (i, column) in self.triangle.iter().enumerate().rev() {
+            let own = coordinates[i] / column[i];
+            coordinates[i] = own;
+            add_scaled(&mut coordinates[..i], -own, column);
+        }
+        coordinates
+    }
+
     fn release(&mut self, place: usize) {
         self.active.remove(place);
         self.multipliers.remove(place);
@@ -80,12 +111,7 @@ impl Face {
             shift.push((-slack[k] - dot(&column[..i], &shift)) / column[i]);
         }
         shift.iter_mut().zip(&self.basis).for_each(|(own, q)| *own -= long_dot(q, target));
-        let mut multipliers = shift.clone();
-        for (i, column) in self.triangle.iter().enumerate().rev() {
-            let own = multipliers[i] / column[i];
-            multipliers[i] = own;
-            add_scaled(&mut multipliers[..i], -own, column);
-        }
+        let multipliers = self.combination(shift.clone());
         [shift, multipliers]
     }
 
@@ -143,7 +169,9 @@ impl Cone {
                 face.is_exact = true;
                 break;
             };
-            if face.admit(entering, self.normals.col_as_slice(entering)) {
+            let normal = self.normals.col_as_slice(entering);
+            let is_real = room[entering] < -BEYOND_ROUNDING * (size + slack[entering].abs());
+            if face.admit(entering, normal) || is_real && face.exchange(entering, normal) {
                 let shift = face.descend(&target, &slack);
                 point.copy_from_slice(&target);
                 face.basis.iter().zip(shift).for_each(|(q, own)| add_scaled(point, own, q));
