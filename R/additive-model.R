@@ -8,7 +8,7 @@ additive_model <- function(formula, data, family, call, env) {
   shapes <- shaped_terms(terms)
   swept <- swept_factor(frame, shapes)
   # Other models keep the indicators in `z` while they fit, since their inference works from those.
-  if (!is.null(swept) && (has_pieces(shapes) || nrow(frame) * attr(swept, "levels") > 5e7)) {
+  if (!is.null(swept) && (has_pieces(shapes) || nrow(frame) * attr(swept, "levels") > 2e8)) {
     shapes <- rbind(shapes, swept)
   }
   linear <- keep_terms(stats::delete.response(terms), setdiff(all_terms(terms), shapes$term))

@@ -8,11 +8,8 @@ linear_inference.shapegam <- function(fit, type = "HC1", cluster = NULL, ...) {
   warn_of_dots(...)
   require_support(fit, "errors", "vcov()")
   own_type <- if (has_known_scale(fit$family)) "const" else "HC3"
-  # "HC1" is every caller's default.
-  if (
-    !is.null(cluster) ||
-      !check_choice(type, "type", c("HC1", "HC3", "const")) %in% c("HC1", own_type)
-  ) {
+  is_given <- !missing(type) && length(type) == 1
+  if (!is.null(cluster) || is_given && check_choice(type, "type", error_types) != own_type) {
     abort_as(
       "unsupported",
       paste0(

@@ -27,7 +27,7 @@ predict.conlm <- function(
   type <- check_choice(type, "type", c("link", "response"))
   request <- check_uncertainty(se.fit, interval, level, cl)
   if (!is.null(request)) {
-    request$covariance <- check_choice(covariance, "covariance", c("HC1", "HC3", "const"))
+    request$covariance <- check_choice(covariance, "covariance", error_types)
     request$cluster <- cluster
   }
   check_new_offset(object, newdata, offset)

@@ -36,7 +36,14 @@
 #' anova(small, large)
 #' drop1(large)
 #' @export
-anova.shapefit <- function(object, ..., type = "HC1", cluster = NULL, nsim = 199, cl = NULL) {
+anova.shapefit <- function(
+  object,
+  ...,
+  type = c("HC1", "HC3", "const"),
+  cluster = NULL,
+  nsim = 199,
+  cl = NULL
+) {
   others <- list(...)
   is_option <- nzchar(rlang::names2(others)) & !vapply(others, is.list, NA)
   warn_ignored(names(others)[is_option], "The kind of term decides the test.")
@@ -62,7 +69,7 @@ drop1.shapefit <- function(
   object,
   scope,
   ...,
-  type = "HC1",
+  type = c("HC1", "HC3", "const"),
   cluster = NULL,
   nsim = 199,
   cl = NULL
@@ -88,7 +95,8 @@ drop1.shapefit <- function(
 
 test_options <- function(type, cluster, nsim, cl) {
   check_cluster(cl)
-  type <- check_choice(type, "type", c("HC1", "HC3", "const"))
+  # The default stays as it is, since a fit may have one of its own.
+  check_choice(type, "type", error_types)
   list(type = type, cluster = cluster, nsim = check_whole(nsim, "nsim"), cl = cl)
 }
 

@@ -33,6 +33,9 @@
 #' A level of one row has a residual of 0, so its error's variance is taken from all the rows. The
 #' robust types are unreliable for a level of two or three rows; use `"const"` there.
 #'
+#' A [shapegam()] with `s()`, `by` or random terms has one type, and takes no `cluster`: `"const"`
+#' for a binomial, Poisson or `"negbin"` family, and `"HC3"` for the others.
+#'
 #' # Errors that are missing
 #' A standard error is `NA`, with a warning or a note in the summary that says why, if:
 #' * the data do not fix the coefficient, as for the effect of a unit on the edge of the data;
@@ -82,6 +85,8 @@ confint.shapefit <- function(object, parm, level = 0.95, ...) {
   }
   limits[parm, , drop = FALSE]
 }
+
+error_types <- c("HC1", "HC3", "const")
 
 # `found` is the result of `linear_inference()`.
 linear_limits <- function(found, level) {
@@ -142,7 +147,7 @@ linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) UseMethod("
 linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
   warn_of_dots(...)
   require_support(fit, "errors", "vcov()")
-  type <- check_choice(type, "type", c("HC1", "HC3", "const"))
+  type <- check_choice(type, "type", error_types)
   if (!is.null(cluster) && type != "HC1") {
     abort_as("unsupported", paste0("`cluster` needs `type = \"HC1\"`, not ", quoted(type), "."))
   }

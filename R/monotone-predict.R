@@ -233,6 +233,7 @@ as.stepfun.isotonic <- function(x, ...) {
 #' @rdname predict.isotonic
 #' @export
 knots.isotonic <- function(Fn, ...) {
+  warn_of_dots(...)
   with_blocks(Fn, "`knots()`", function(blocks) unique(jumps(blocks)))
 }
 

@@ -5,9 +5,24 @@
 \alias{drop1.shapefit}
 \title{Compare nested fits, and test each term}
 \usage{
-\method{anova}{shapefit}(object, ..., type = "HC1", cluster = NULL, nsim = 199, cl = NULL)
+\method{anova}{shapefit}(
+  object,
+  ...,
+  type = c("HC1", "HC3", "const"),
+  cluster = NULL,
+  nsim = 199,
+  cl = NULL
+)
 
-\method{drop1}{shapefit}(object, scope, ..., type = "HC1", cluster = NULL, nsim = 199, cl = NULL)
+\method{drop1}{shapefit}(
+  object,
+  scope,
+  ...,
+  type = c("HC1", "HC3", "const"),
+  cluster = NULL,
+  nsim = 199,
+  cl = NULL
+)
 }
 \arguments{
 \item{object}{A least-squares fit with predictors, or a fit from \code{\link[=shapegam]{shapegam()}} or \code{\link[=conlm]{conlm()}}.

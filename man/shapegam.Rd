@@ -164,7 +164,7 @@ that other terms span is looked for.
 
 A million rows take seconds. One factor can have many thousands of levels at little cost: a
 random one, or a fixed one with treatment contrasts that is in no interaction. Beside \code{s()}, \code{by}
-or a random term, or if rows times levels pass 50 million, the coefficients of such a fixed
+or a random term, or if rows times levels pass 200 million, the coefficients of such a fixed
 factor with over 100 levels come last in \code{coef()}, and \code{summary()} leaves them out. The time
 grows with the cube of the number of all other coefficients, so a second factor of a thousand
 levels, or a \code{by} of a hundred, is slow.

@@ -62,6 +62,9 @@ trials of a group are not independent, use \code{quasibinomial()} or \code{clust
 
 A level of one row has a residual of 0, so its error's variance is taken from all the rows. The
 robust types are unreliable for a level of two or three rows; use \code{"const"} there.
+
+A \code{\link[=shapegam]{shapegam()}} with \code{s()}, \code{by} or random terms has one type, and takes no \code{cluster}: \code{"const"}
+for a binomial, Poisson or \code{"negbin"} family, and \code{"HC3"} for the others.
 }
 \section{Errors that are missing}{
 A standard error is \code{NA}, with a warning or a note in the summary that says why, if:

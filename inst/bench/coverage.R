@@ -368,11 +368,12 @@ idle_term <- function(noise, fitter, small, large) {
   anova(fits[[1]], fits[[2]], nsim = 19)[2, "Pr(>Stat)"] <= 0.05
 }
 measure("anova: 16 levels, 80 x 1", function(noise) idle_term(noise, cvxreg, y ~ a, y ~ a | g))
-for (fitter in c("cvxreg", "isotonic")) {
-  measure(paste0("anova: a shaped term of ", fitter, ", 80 x 2"), share = 0.3, function(noise) {
-    idle_term(noise, fitter, y ~ a, y ~ a + b)
-  })
-}
+measure("anova: a shaped term of isotonic, 80 x 2", share = 0.3, function(noise) {
+  idle_term(noise, isotonic, y ~ a, y ~ a + b)
+})
+measure("anova: a shaped term of cvxreg, 80 x 2", share = 0.3, kinds = "equal", function(noise) {
+  idle_term(noise, cvxreg, y ~ a, y ~ a + b)
+})
 
 if (grepl(pattern, "time")) {
   data <- draw(noises$equal, 1000, 1, bowl)

@@ -58,3 +58,10 @@ test_that("an effect between groups has the error of the groups' own means", {
   expect_equal(coef(fit), coef(means))
   expect_equal(sqrt(diag(vcov(fit))), sqrt(diag(vcov(means))), tolerance = 0.05)
 })
+
+test_that("a penalised fit refuses a type of error that it does not give", {
+  fit <- shapegam(mpg ~ s(wt) + qsec, mtcars)
+  expect_identical(vcov(fit), vcov(fit, "HC3"))
+  expect_refused(vcov(fit, "HC1"), "unsupported", "HC3")
+  expect_refused(anova(fit, type = "HC1"), "unsupported", "HC3")
+})

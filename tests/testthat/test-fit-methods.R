@@ -160,6 +160,7 @@ test_that("no method ignores an argument in silence", {
   for (method in c(vcov, confint, sigma, logLik, df.residual, knots, model.matrix, simulate)) {
     expect_warning(method(fit, nonsense = 1), "`nonsense`", class = "shapefit_warning_argument")
   }
+  expect_warning(knots(isotonic(dist ~ speed, cars), nonsense = 1), "`nonsense`")
   expect_silent(vcov(fit, complete = FALSE))
   expect_silent(logLik(fit, REML = FALSE))
   expect_silent(tidy(fits$isotonic, conf.int = FALSE, conf.level = 0.95))
