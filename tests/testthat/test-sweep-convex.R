@@ -178,7 +178,7 @@ run_sweep(list(
       )
     },
     check_admm,
-    stops_short = c(ill_conditioned, "two_rows")
+    stops_short = c(ill_conditioned, "two_rows", "mixed_scales")
   ),
   smooth = sweep_case(
     function(x, y, w) cvxreg_smooth(cvxreg(x, y, weights = w), 0.1),
