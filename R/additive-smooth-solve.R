@@ -50,6 +50,20 @@ check_term_rows <- function(term, label, names, levels) {
       refuse(is_flat, paste0("needs two distinct values of ", code(names[j]), ", but has one"))
     }
   }
+  is_line <- if (term$kind == "surface") has_two_points(term)
+  if (any(is_line)) {
+    refuse(is_line, "needs three distinct pairs of values, but has two")
+  }
+}
+
+# For each level of a surface. Two points cannot tell its predictors apart.
+has_two_points <- function(term) {
+  points <- complex(real = term$x, imaginary = term$x2)
+  is_pair <- function(points) {
+    others <- points[points != points[1]]
+    all(others == others[1])
+  }
+  if (is.null(term$codes)) is_pair(points) else tapply(points, term$codes, is_pair)
 }
 
 call_smooth_core <- function(problem, terms, family) {

@@ -197,3 +197,10 @@ test_that("too few values or rows, and too large a model, are refused", {
   many <- data.frame(y = 1:500, x = 1:500, g = gl(50, 10))
   refuses(y ~ s(x, by = g), "memory", "memory", many)
 })
+
+test_that("a surface needs three distinct points, in every level", {
+  data <- data.frame(a = c(1, 2, 1, 2, 1, 2, 2), b = c(1, 3, 1, 3, 1, 3, 1), y = c(7:2, 4))
+  expect_refused(shapegam(y ~ s(a, b), data[1:6, ]), "size", "three distinct")
+  data$g <- rep(c("u", "v"), c(4, 3))
+  expect_refused(shapegam(y ~ s(a, b, by = g), data), "size", "three distinct.*\"u\"\\.")
+})

@@ -65,7 +65,7 @@ run_sweep(
   n = 30,
   list(
     `s() terms` = penalised_case(quote(s(a, "convex") + s(b))),
-    `a surface` = penalised_case(quote(s(a, b, c("none", "increasing")))),
+    `a surface` = penalised_case(quote(s(a, b, c("none", "increasing"))), "two_rows"),
     `s() by group` = penalised_case(quote(s(a, by = group) + increasing(b)), "two_rows"),
     `a random intercept` = penalised_case(
       quote(s(a) + s(b, "increasing") + (1 | group)),
