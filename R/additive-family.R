@@ -27,7 +27,7 @@ likelihoods <- list(
     edge = "probability is 0 or 1",
     gain = function(slope, mean, parameter) slope / (mean * (1 - mean)),
     quantile = function(p, mean, weights, parameter) {
-      if (all(abs(weights - round(weights)) < 1e-8)) {
+      if (is_whole(weights)) {
         pmin(stats::qbinom(p, round(weights), mean) / weights, 1)
       }
     }
@@ -206,6 +206,12 @@ family_quantiles <- function(family, uniforms, mean, weights) {
   if (!is.null(quantile) && !grepl("^(quasi|Tweedie)", family$family)) {
     quantile(uniforms, mean, pmax(weights, 1e-300), core$parameter)
   }
+}
+
+# The refusal of a fit whose responses cannot be drawn. `name` is its family's.
+no_distribution <- function(name) {
+  hint <- "It needs a family with a distribution to draw from, and whole numbers of any trials."
+  not_for(paste("this fit of the", name, "family"), hint)
 }
 
 # The negative binomial family at the present estimate of its `theta`.

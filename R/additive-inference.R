@@ -18,8 +18,7 @@ refusal.shapegam <- function(fit, task) {
   if (task == "prediction" && likelihood_of(fit$family) == "binomial") {
     not_for("a binomial fit", "Its probability has `interval = \"confidence\"`, with `s()` terms.")
   } else if (task %in% c("resampling", if (family != "Gamma") "simulation") && !can_draw()) {
-    hint <- "It needs a family with a distribution to draw from, and whole numbers of any trials."
-    not_for(paste("this fit of the", family, "family"), hint)
+    no_distribution(family)
   } else {
     NextMethod()
   }

@@ -166,8 +166,8 @@ basis_sizes <- function(k, count) {
   }
   sizes <- pmax(vapply(rep_len(as.list(k), count), check_whole, 0, "k", 3), 4)
   needed <- 96 * prod(sizes)^2
-  if (needed > 1e6 && needed > memory_limit()) {
-    abort_memory(needed, memory_limit(), "Use a smaller `k`.")
+  if (needed > 1e6) {
+    require_memory(needed, "Use a smaller `k`.")
   }
   if (prod(sizes) > 1000) {
     abort_as(

@@ -81,8 +81,7 @@ refusal.conglm <- function(fit, task) {
   if (task == "prediction" && likelihood_of(fit$family) == "binomial") {
     not_for("a binomial fit", "For the probability, use `interval = \"confidence\"`.")
   } else if (task == "simulation" && family != "Gamma" && !has_outcomes(fit)) {
-    hint <- "It needs a family with a distribution to draw from, and whole numbers of any trials."
-    not_for(paste("this fit of the", family, "family"), hint)
+    no_distribution(family)
   } else {
     NextMethod()
   }

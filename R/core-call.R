@@ -41,9 +41,9 @@ require_room <- function(problem, copies = 3) {
   problem
 }
 
-require_memory <- function(bytes) {
+require_memory <- function(bytes, ...) {
   if (bytes > memory_limit()) {
-    abort_memory(bytes, memory_limit())
+    abort_memory(bytes, memory_limit(), ...)
   }
 }
 
