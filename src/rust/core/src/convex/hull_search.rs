@@ -9,7 +9,7 @@
 use crate::numeric::kd_tree::{KdTree, Least};
 use crate::numeric::points::Points;
 use crate::numeric::vector::{
-    add_scaled, cholesky, dot, largest_magnitude, mean, solve_cholesky, vectorised,
+    add_scaled, cholesky, largest_magnitude, mean, solve_cholesky, unrolled,
 };
 use crate::runtime::parallel;
 use crate::{Result, Watch};
@@ -30,6 +30,39 @@ pub struct HullSearch {
     largest_height: f64,
     /// For each node, its floor's height at the origin and then its tilt.
     floors: Points,
+    /// For each node, what its tilt is fitted with.
+    samples: Vec<Sample>,
+}
+
+/// The centre of some of a node's points, and the factor of their Gram matrix about it.
+struct Sample {
+    centre: Vec<f64>,
+    /// None where the floor is level.
+    gram: Option<Vec<f64>>,
+}
+
+/// The points of a node that its tilt is fitted to.
+fn sampled(members: &[usize]) -> impl Iterator<Item = usize> + Clone {
+    members.iter().copied().step_by(members.len().div_ceil(2 * TILE).max(1))
+}
+
+impl Sample {
+    fn new(points: &Points, members: &[usize]) -> Self {
+        let (sample, dim) = (sampled(members).map(|i| points.at(i)), points.dim());
+        if dim > MOST_TILTED {
+            return Self { centre: Vec::new(), gram: None };
+        }
+        let centre: Vec<f64> = (0..dim).map(|k| mean(sample.clone().map(|x| x[k]))).collect();
+        let (mut gram, mut offset) = (vec![0.0; dim * dim], vec![0.0; dim]);
+        for point in sample {
+            offset.copy_from_slice(point);
+            add_scaled(&mut offset, -1.0, &centre);
+            (0..dim).for_each(|k| add_scaled(&mut gram[k * dim..][..=k], offset[k], &offset));
+        }
+        let ridge = 1e-9 * (0..dim).map(|k| gram[k * dim + k]).sum::<f64>();
+        (0..dim).for_each(|k| gram[k * dim + k] += ridge);
+        Self { centre, gram: cholesky(&mut gram, dim, 0.0).then_some(gram) }
+    }
 }
 
 /// A plane `offset + slope · x`, and the points found lowest against it.
@@ -55,6 +88,7 @@ impl HullSearch {
             std::iter::once([0.0; TILE]).chain(tiles)
         };
         let mut search = Self {
+            samples: (0..tree.nodes.len()).map(|k| Sample::new(&points, tree.members(k))).collect(),
             rough: (0..leaves).flat_map(rough_leaf).collect(),
             heights: vec![[f64::INFINITY; TILE]; leaves],
             points,
@@ -82,42 +116,51 @@ impl HullSearch {
             rough[0] = heights.map(|height| height as f32);
         }
         self.largest_height = largest_magnitude(heights);
-        let count = self.tree.nodes.len();
-        let floors = parallel::map(parallel::pieces(count, 64), |nodes| {
-            nodes.flat_map(|node| self.floor(node, levels, heights)).collect::<Vec<_>>()
+        let (count, dim) = (self.tree.nodes.len(), self.points.dim());
+        let floors = parallel::map(parallel::pieces(count, 128), |nodes| {
+            let mut floors = vec![0.0; nodes.len() * (dim + 1)];
+            for (node, floor) in nodes.zip(floors.chunks_exact_mut(dim + 1)) {
+                unrolled(
+                    dim,
+                    #[inline(always)]
+                    |dim| self.fit_floor(node, levels, &mut floor[..dim + 1]),
+                );
+            }
+            floors
         });
-        self.floors = Points::from_flat(count, self.points.dim() + 1, floors.concat());
+        self.floors = Points::from_flat(count, dim + 1, floors.concat());
     }
 
-    /// A plane under all the points of a node, tilted by least squares on a sample of them.
-    fn floor(&self, node: usize, levels: &[f64], heights: &[f64]) -> Vec<f64> {
-        let (members, dim) = (self.tree.members(node), self.points.dim());
-        let mut floor = vec![0.0; dim + 1];
-        if dim <= MOST_TILTED {
-            let sample = members.iter().step_by(members.len().div_ceil(2 * TILE).max(1));
-            let centre: Vec<f64> =
-                (0..dim).map(|k| mean(sample.clone().map(|&i| self.points.at(i)[k]))).collect();
-            let (mut gram, mut tilt) = (vec![0.0; dim * dim], vec![0.0; dim]);
-            let level = mean(sample.clone().map(|&i| levels[i]));
-            let mut offset = vec![0.0; dim];
-            for &i in sample {
-                offset.copy_from_slice(self.points.at(i));
-                add_scaled(&mut offset, -1.0, &centre);
-                add_scaled(&mut tilt, levels[i] - level, &offset);
-                for k in 0..dim {
-                    add_scaled(&mut gram[k * dim..][..=k], offset[k], &offset);
-                }
+    /// Moves a floor of zeros under all the points of a node, tilted by least squares on a sample.
+    #[inline(always)]
+    fn fit_floor(&self, node: usize, levels: &[f64], floor: &mut [f64]) {
+        let (members, dim, tilt) = (self.tree.members(node), floor.len() - 1, &mut floor[1..]);
+        if let Sample { centre, gram: Some(gram) } = &self.samples[node] {
+            for i in sampled(members) {
+                let (rise, point) = (levels[i] - levels[members[0]], &self.points.at(i)[..dim]);
+                (0..dim).for_each(|k| tilt[k] += rise * (point[k] - centre[k]));
             }
-            let ridge = 1e-9 * (0..dim).map(|k| gram[k * dim + k]).sum::<f64>();
-            (0..dim).for_each(|k| gram[k * dim + k] += ridge);
-            if cholesky(&mut gram, dim, 0.0) {
-                solve_cholesky(&gram, &mut tilt);
-                floor[1..].copy_from_slice(&tilt);
+            solve_cholesky(gram, tilt);
+        }
+        let (run, mut least) = (&self.tree.nodes[node].run, [f64::INFINITY; TILE]);
+        for leaf in run.start / TILE..run.end.div_ceil(TILE) {
+            for (least, gap) in least.iter_mut().zip(self.gaps(leaf, tilt)) {
+                *least = if gap < *least { gap } else { *least };
             }
         }
-        let clearance = |&i: &usize| heights[i] - dot(&floor[1..], self.points.at(i));
-        floor[0] = members.iter().map(clearance).fold(f64::INFINITY, f64::min);
-        floor
+        floor[0] = least.into_iter().fold(f64::INFINITY, f64::min);
+    }
+
+    /// `height − slope · x` for the points of a leaf.
+    #[inline(always)]
+    fn gaps(&self, leaf: usize, slope: &[f64]) -> [f64; TILE] {
+        let mut gaps = self.heights[leaf];
+        for (tile, slope) in self.tiles[leaf * slope.len()..][..slope.len()].iter().zip(slope) {
+            for i in 0..TILE {
+                gaps[i] -= slope * tile[i];
+            }
+        }
+        gaps
     }
 
     /// The lowest point against one plane, with its height above the plane, if under `ceiling`.
@@ -159,16 +202,18 @@ impl HullSearch {
         }
         let mut pending = Vec::with_capacity(32);
         pending.push((0, [f64::NEG_INFINITY; LANES]));
-        vectorised(
+        unrolled(
+            self.points.dim(),
             #[inline(always)]
-            || {
+            |dim| {
+                let (slopes, rough_slopes) = (&slopes[..dim], &rough_slopes[..dim]);
                 while let Some((node, bounds)) = pending.pop() {
                     if !(0..LANES).fold(false, |open, lane| open | (bounds[lane] < bars[lane])) {
                         continue;
                     }
                     if let Some([a, b]) = self.tree.nodes[node].children {
-                        let a = (a, self.lower_bounds(a, &slopes, &offsets));
-                        let b = (b, self.lower_bounds(b, &slopes, &offsets));
+                        let a = (a, self.lower_bounds(a, slopes, &offsets));
+                        let b = (b, self.lower_bounds(b, slopes, &offsets));
                         pending.extend(if a.1[0] < b.1[0] { [b, a] } else { [a, b] });
                         continue;
                     }
@@ -180,7 +225,7 @@ impl HullSearch {
                         let slope = rough_slopes.iter().map(|lanes| lanes[lane]);
                         let bar = (bars[lane] + rough_offsets[lane]) as f32;
                         if bounds[lane] < bars[lane] && !is_clear(rough, slope, bar) {
-                            self.search_leaf(node, probe, |point| wanted(lane, point));
+                            self.search_leaf(node, dim, probe, |point| wanted(lane, point));
                             bars[lane] = probe.found.bar();
                         }
                     }
@@ -206,7 +251,8 @@ impl HullSearch {
         slopes: &[[f64; LANES]],
         offsets: &[f64; LANES],
     ) -> [f64; LANES] {
-        let ((low, high), floor) = (self.tree.corners(node), self.floors.at(node));
+        let ((low, high), dim) = (self.tree.corners(node), slopes.len());
+        let (low, high, floor) = (&low[..dim], &high[..dim], &self.floors.at(node)[..dim + 1]);
         let mut bounds = [floor[0]; LANES];
         for (((slopes, tilt), low), high) in slopes.iter().zip(&floor[1..]).zip(low).zip(high) {
             for lane in 0..LANES {
@@ -219,25 +265,23 @@ impl HullSearch {
     }
 
     #[inline(always)]
-    fn search_leaf(&self, node: usize, probe: &mut Probe, wanted: impl Fn(usize) -> bool) {
-        let (start, dim) = (self.tree.nodes[node].run.start, self.points.dim());
-        let mut gaps = self.heights[start / TILE];
-        for (tile, slope) in self.tiles[start / TILE * dim..][..dim].iter().zip(probe.slope) {
-            for i in 0..TILE {
-                gaps[i] -= slope * tile[i];
-            }
-        }
+    fn search_leaf(
+        &self,
+        node: usize,
+        dim: usize,
+        probe: &mut Probe,
+        wanted: impl Fn(usize) -> bool,
+    ) {
+        let gaps = self.gaps(self.tree.nodes[node].run.start / TILE, &probe.slope[..dim]);
         let bar = probe.found.bar() + probe.offset;
-        let mut under = 0_u64;
-        for gap in gaps {
-            under += u64::from(gap < bar);
-        }
-        if under > 0 {
-            for (gap, &point) in gaps.into_iter().zip(self.tree.members(node)) {
-                if gap - probe.offset < probe.found.bar() && wanted(point) {
-                    probe.found.offer(gap - probe.offset, point);
-                }
+        let mut under = (0..TILE).fold(0, |flags, i| flags | u64::from(gaps[i] < bar) << i);
+        while under != 0 {
+            let i = under.trailing_zeros() as usize;
+            let (point, height) = (self.tree.members(node)[i], gaps[i] - probe.offset);
+            if height < probe.found.bar() && wanted(point) {
+                probe.found.offer(height, point);
             }
+            under &= under - 1;
         }
     }
 }
@@ -257,6 +301,7 @@ fn is_clear(leaf: &[[f32; TILE]], slope: impl Iterator<Item = f32>, bar: f32) ->
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numeric::vector::dot;
 
     #[test]
     fn a_dent_too_slight_for_single_precision_is_found_at_any_magnitude() {

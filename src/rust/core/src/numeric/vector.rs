@@ -9,6 +9,21 @@ pub fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
 }
 
+/// As `vectorised`, with a copy of `kernel` for each of the usual dimensions, in which the loops over
+/// coordinates unroll. For that, cut each slice to the `dim` that the kernel is given.
+#[inline(always)]
+pub fn unrolled<T>(dim: usize, kernel: impl FnOnce(usize) -> T) -> T {
+    vectorised(
+        #[inline(always)]
+        || match dim {
+            2 => kernel(2),
+            3 => kernel(3),
+            4 => kernel(4),
+            _ => kernel(dim),
+        },
+    )
+}
+
 /// Keeps separate partial sums, so that the compiler may vectorise the loop.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

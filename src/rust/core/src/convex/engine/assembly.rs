@@ -11,13 +11,13 @@
 use sprs::CsMat;
 
 use super::block::Block;
-use super::elimination::{Elimination, Quad, quad_dot};
+use super::elimination::Elimination;
 use super::facets::{Facets, homogeneous};
 use super::model::Model;
 use super::objective::Objective;
 use crate::Result;
 use crate::numeric::sparse_cholesky::Upper;
-use crate::numeric::vector::add_scaled;
+use crate::numeric::vector::{add_scaled, dot, unrolled};
 use crate::runtime::parallel;
 
 /// The strong rows of a block's planes, with an entry for each plane's own value among them, in
@@ -27,7 +27,8 @@ struct Cliques {
     values: Vec<u32>,
     /// The scaling of each entry's row; 0 for a plane's own entry.
     scaling: Vec<f64>,
-    basis: Vec<Quad>,
+    /// Each entry's row of `U`.
+    basis: Vec<f64>,
     /// For each entry, where its clique starts and where that plane's own entry is.
     clique: Vec<(u32, u32)>,
     /// Each value's share of the diagonal, and the size of the terms that cancelled in it.
@@ -45,7 +46,6 @@ pub struct Assembly<'a> {
     model: &'a Model,
     /// For each facet, its points and the total scaling of their rows.
     members: Vec<Vec<(usize, f64)>>,
-    strips: usize,
     cliques: Vec<Cliques>,
     /// For each value, its entries as (block, position), from `starts[value]` on.
     entries: Vec<(u32, u32)>,
@@ -58,33 +58,30 @@ pub struct Assembly<'a> {
 }
 
 impl Cliques {
+    #[inline(always)]
     fn new(
         model: &Model,
+        dim: usize,
         block: &Block,
         elimination: &Elimination,
         threshold: f64,
         facets: &Facets,
     ) -> Self {
-        let (width, quads) = (model.dim() + 1, model.dim().div_ceil(4));
+        let width = dim + 1;
         let size = model.values() + facets.count() * width;
         let (diagonal, weak) = (vec![(0.0, 0.0); size], vec![0.0; size]);
         let held = vec![Vec::new(); facets.count()];
         let mut cliques = Self { diagonal, weak, held, ..Self::default() };
         // A plane's held rows make one entry for each of the facet's unknowns.
-        let (mut moments, mut facet_basis) = (vec![0.0; width], vec![[0.0; 4]; width * quads]);
-        let squared = |quads: &[Quad]| quads.iter().map(|quad| quad_dot(quad, quad)).sum::<f64>();
-        let mut own_basis = Vec::new();
+        let (mut moments, mut facet_basis) = (vec![0.0; width], vec![0.0; width * dim]);
+        let squared = |row: &[f64]| dot(row, row);
+        let mut own_basis = vec![0.0; dim];
         for (local, plane) in block.planes.clone().enumerate() {
-            let (rows, strips) =
-                (block.rows_of(local), elimination.strips(block, local, model.dim()));
-            own_basis.clear();
-            own_basis.extend(strips.clone().map(|strip| {
-                let mut sum = [0.0; 4];
-                strip[model.rows_on_slope()..]
-                    .iter()
-                    .for_each(|quad| add_scaled(&mut sum, -1.0, quad));
-                sum
-            }));
+            let (rows, basis) = (block.rows_of(local), elimination.basis(local, dim));
+            own_basis.fill(0.0);
+            for i in model.rows_on_slope()..rows.len() {
+                (0..dim).for_each(|k| own_basis[k] -= basis(i, k));
+            }
             let weighted: f64 =
                 elimination.scaling[rows.start + model.rows_on_slope()..rows.end].iter().sum();
             cliques.add_to_diagonal(plane, weighted, squared(&own_basis));
@@ -95,7 +92,7 @@ impl Cliques {
             let (facet, threshold) =
                 (facets.of_plane[plane], threshold / block.units[local].powi(2));
             moments.fill(0.0);
-            facet_basis.fill([0.0; 4]);
+            facet_basis.fill(0.0);
             for r in pairs.start..=pairs.end {
                 if r == own_place {
                     own = cliques.values.len();
@@ -107,7 +104,7 @@ impl Cliques {
                     break;
                 }
                 let (scaling, end) = (elimination.scaling[r], cliques.basis.len());
-                let support = block.supports[r] as usize;
+                let (support, i) = (block.supports[r] as usize, r - rows.start);
                 if scaling <= threshold {
                     cliques.weak[support] += scaling;
                 } else if let Some(facet) = facet.filter(|&f| facets.holds(f, (support, scaling))) {
@@ -115,26 +112,19 @@ impl Cliques {
                     for (k, weighted) in moments.iter_mut().enumerate() {
                         let coordinate = homogeneous(model, support, k);
                         *weighted += scaling * coordinate;
-                        for (sum, strip) in facet_basis[k * quads..].iter_mut().zip(strips.clone())
-                        {
-                            add_scaled(sum, coordinate, &strip[r - rows.start]);
-                        }
+                        (0..dim).for_each(|j| facet_basis[k * dim + j] += coordinate * basis(i, j));
                     }
                 } else {
                     cliques.values.push(block.supports[r]);
                     cliques.scaling.push(scaling);
-                    cliques.basis.extend(strips.clone().map(|strip| strip[r - rows.start]));
+                    cliques.basis.extend((0..dim).map(|k| basis(i, k)));
                 }
                 cliques.add_to_diagonal(support, scaling, squared(&cliques.basis[end..]));
             }
             if let Some(facet) = facet {
                 for (k, value) in (model.values() + facet * width..).take(width).enumerate() {
                     cliques.values.push(value as u32);
-                    cliques.add_to_diagonal(
-                        value,
-                        0.0,
-                        squared(&facet_basis[k * quads..][..quads]),
-                    );
+                    cliques.add_to_diagonal(value, 0.0, squared(&facet_basis[k * dim..][..dim]));
                 }
                 cliques.scaling.extend(&moments);
                 cliques.basis.extend(&facet_basis);
@@ -171,7 +161,11 @@ impl<'a> Assembly<'a> {
         facets: &Facets,
     ) -> Self {
         let mut cliques = parallel::map(blocks, |(block, elimination)| {
-            Cliques::new(model, block, elimination, threshold, facets)
+            unrolled(
+                model.dim(),
+                #[inline(always)]
+                |dim| Cliques::new(model, dim, block, elimination, threshold, facets),
+            )
         });
         let mut diagonal: Vec<_> = objective.diagonal.iter().map(|&entry| (entry, entry)).collect();
         let members = members(model, &cliques, facets.count());
@@ -224,7 +218,6 @@ impl<'a> Assembly<'a> {
             own_weights,
             model,
             members,
-            strips: model.dim().div_ceil(4),
             cliques,
             entries,
             starts,
@@ -242,12 +235,17 @@ impl<'a> Assembly<'a> {
             let (mut piece, mut rows) = (Upper::default(), Vec::<u32>::new());
             for column in columns {
                 rows.clear();
-                self.column(column, |row, term| {
+                let add = |row: usize, term: f64| {
                     if std::mem::replace(&mut seen[row], column) != column {
                         rows.push(row as u32);
                     }
                     sums[row] += term;
-                });
+                };
+                unrolled(
+                    self.model.dim(),
+                    #[inline(always)]
+                    |dim| self.column(column, dim, add),
+                );
                 rows.sort_unstable();
                 rows.push(column as u32);
                 piece.push_column(rows.iter().map(|&row| (row, sums[row as usize])));
@@ -266,24 +264,15 @@ impl<'a> Assembly<'a> {
 
     /// Passes the terms of a column above its diagonal to `add`, with their rows.
     #[inline(always)]
-    fn column(&self, column: usize, mut add: impl FnMut(usize, f64)) {
+    fn column(&self, column: usize, dim: usize, mut add: impl FnMut(usize, f64)) {
         for &(block, position) in &self.entries[self.starts[column]..self.starts[column + 1]] {
             let (part, position) = (&self.cliques[block as usize], position as usize);
             let (start, own) = (part.clique[position].0 as usize, part.clique[position].1 as usize);
             let rows = &part.values[start..position];
-            let basis = &part.basis[position * self.strips..][..self.strips];
-            let others = &part.basis[start * self.strips..position * self.strips];
-            if let [quad] = basis {
-                rows.iter()
-                    .zip(others)
-                    .for_each(|(&row, other)| add(row as usize, -quad_dot(quad, other)));
-            } else {
-                for (&row, other) in rows.iter().zip(others.chunks_exact(self.strips.max(1))) {
-                    add(
-                        row as usize,
-                        -basis.iter().zip(other).map(|(a, b)| quad_dot(a, b)).sum::<f64>(),
-                    );
-                }
+            let basis = &part.basis[position * dim..][..dim];
+            for (&row, other) in rows.iter().zip(part.basis[start * dim..].chunks_exact(dim.max(1)))
+            {
+                add(row as usize, -dot(basis, other));
             }
             if own < position {
                 add(part.values[own] as usize, -part.scaling[position]);
@@ -294,7 +283,7 @@ impl<'a> Assembly<'a> {
             }
         }
         if let Some(place) = column.checked_sub(self.model.values()) {
-            let (facet, k) = (place / (self.model.dim() + 1), place % (self.model.dim() + 1));
+            let (facet, k) = (place / (dim + 1), place % (dim + 1));
             for &(point, scaling) in &self.members[facet] {
                 let weighted = scaling * homogeneous(self.model, point, k);
                 add(point, -weighted);

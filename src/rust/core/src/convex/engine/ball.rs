@@ -28,12 +28,14 @@ pub struct Ball {
 }
 
 /// `u₀² − ‖u₁‖²`, which is positive inside the cone.
+#[inline(always)]
 fn depth(u: &[f64]) -> f64 {
     let rest = norm(&u[1..]);
     ((u[0] - rest) * (u[0] + rest)).max(1e-32 * u[0] * u[0])
 }
 
 /// Replaces `v` by its Jordan product with `u`.
+#[inline(always)]
 fn jordan_multiply(v: &mut [f64], u: &[f64]) {
     let (head, product) = (v[0], dot(u, v));
     v[1..].iter_mut().zip(&u[1..]).for_each(|(b, a)| *b = u[0] * *b + head * a);
@@ -41,12 +43,14 @@ fn jordan_multiply(v: &mut [f64], u: &[f64]) {
 }
 
 /// Undoes that.
+#[inline(always)]
 fn jordan_divide(v: &mut [f64], u: &[f64]) {
     let head = (u[0] * v[0] - dot(&u[1..], &v[1..])) / depth(u);
     v[1..].iter_mut().zip(&u[1..]).for_each(|(b, a)| *b = (*b - head * a) / u[0]);
     v[0] = head;
 }
 
+#[inline(always)]
 fn longest_step(u: &[f64], step: &[f64], limit: f64) -> f64 {
     // Rotate `u` to (1, 0); the step then leaves the cone at the rate ‖tail‖ − head.
     let size = depth(u).sqrt();
@@ -62,7 +66,8 @@ impl Ball {
         let along_axis = |head: f64| [vec![head], vec![0.0; dim]].concat();
         let now = ConePair { slack: along_axis(1.0), multiplier: along_axis(mu) };
         let (step, trial) = (now.clone(), now.clone());
-        Self { now, step, trial, axis: vec![], stretch: 1.0, residual: vec![], wanted: vec![] }
+        let [axis, residual, wanted] = [0.0; 3].map(along_axis);
+        Self { now, step, trial, axis, stretch: 1.0, residual, wanted }
     }
 
     pub fn complementarity(&self) -> f64 {
@@ -102,15 +107,18 @@ impl Ball {
     }
 
     /// Multiplies by `W` if `power` is 1, and by `W⁻¹` if it is −1.
+    #[inline(always)]
     fn apply(&self, power: f64, v: &mut [f64]) {
-        let cross = power * dot(&self.axis[1..], &v[1..]);
-        let shift = v[0] + cross / (1.0 + self.axis[0]);
-        v[0] = self.axis[0] * v[0] + cross;
-        add_scaled(&mut v[1..], power * shift, &self.axis[1..]);
+        let axis = &self.axis[..v.len()];
+        let cross = power * dot(&axis[1..], &v[1..]);
+        let shift = v[0] + cross / (1.0 + axis[0]);
+        v[0] = axis[0] * v[0] + cross;
+        add_scaled(&mut v[1..], power * shift, &axis[1..]);
         scale(v, if power > 0.0 { self.stretch } else { 1.0 / self.stretch });
     }
 
     /// Writes column `k` of the rows that the cone adds to its plane's block.
+    #[inline(always)]
     pub fn column(&self, radii: &[f64], k: usize, column: &mut [f64]) {
         column.fill(0.0);
         column[k + 1] = radii[k];
@@ -118,26 +126,29 @@ impl Ball {
     }
 
     /// Sets the target, and writes the right-hand side of the cone's rows. This spoils the trial.
+    #[inline(always)]
     pub fn set_target(&mut self, target: Target, rhs: &mut [f64]) {
-        let mut work = std::mem::take(&mut self.trial);
+        let (mut work, size) = (std::mem::take(&mut self.trial), rhs.len());
+        let (change, scaled) = (&mut work.slack[..size], &mut work.multiplier[..size]);
         let from = if let Target::Mehrotra { .. } = target { &self.step } else { &self.now };
-        work.slack.copy_from_slice(&from.slack);
-        work.multiplier.copy_from_slice(&from.multiplier);
+        change.copy_from_slice(&from.slack);
+        scaled.copy_from_slice(&from.multiplier);
         if let Target::Gondzio { length, .. } = target {
-            work.advance(&self.step, length);
+            add_scaled(change, length, &self.step.slack[..size]);
+            add_scaled(scaled, length, &self.step.multiplier[..size]);
         }
-        self.apply(-1.0, &mut work.slack);
-        self.apply(1.0, &mut work.multiplier);
-        let (change, scaled) = (&mut work.slack, &mut work.multiplier);
+        self.apply(-1.0, change);
+        self.apply(1.0, scaled);
         jordan_multiply(change, scaled);
         scaled.copy_from_slice(&self.now.multiplier);
         self.apply(1.0, scaled);
+        let wanted = &mut self.wanted[..size];
         match target {
             Target::Mehrotra { mu, weight } => {
                 scale(change, -weight);
                 change[0] += mu;
-                self.wanted.clone_from(scaled);
-                scale(&mut self.wanted, -1.0);
+                wanted.copy_from_slice(scaled);
+                scale(wanted, -1.0);
             }
             Target::Gondzio { low, high, .. } => {
                 // The product's two eigenvalues are clipped as an orthant's rows would be.
@@ -149,22 +160,33 @@ impl Ball {
             }
         }
         jordan_divide(change, scaled);
-        add_scaled(&mut self.wanted, 1.0, change);
+        add_scaled(wanted, 1.0, change);
         self.trial = work;
         rhs.copy_from_slice(&self.residual);
         self.apply(-1.0, rhs);
-        add_scaled(rhs, 1.0, &self.wanted);
+        add_scaled(rhs, 1.0, &self.wanted[..size]);
     }
 
     /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows, which
-    /// it spoils.
-    pub fn complete(&mut self, radii: &[f64], slope_step: &[f64], scaled: &mut [f64]) {
+    /// it spoils. Returns its longest length, up to `limit`.
+    #[inline(always)]
+    pub fn complete(
+        &mut self,
+        radii: &[f64],
+        slope_step: &[f64],
+        scaled: &mut [f64],
+        limit: f64,
+    ) -> f64 {
+        let size = scaled.len();
         self.apply(-1.0, scaled);
         self.trial.multiplier.copy_from_slice(scaled);
-        self.trial.slack[0] = -self.residual[0];
-        for k in 0..radii.len() {
-            self.trial.slack[k + 1] = radii[k] * slope_step[k] - self.residual[k + 1];
+        let (slack, residual) = (&mut self.trial.slack[..size], &self.residual[..size]);
+        slack[0] = -residual[0];
+        for k in 1..size {
+            slack[k] = radii[k - 1] * slope_step[k - 1] - residual[k];
         }
+        let limit = longest_step(&self.now.slack[..size], slack, limit);
+        longest_step(&self.now.multiplier[..size], scaled, limit)
     }
 
     /// The longest length of a step, up to `limit`, that stays in the cone.

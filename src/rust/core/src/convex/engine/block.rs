@@ -7,7 +7,7 @@ use super::model::Model;
 use super::orthant::PrimalDual;
 use crate::convex::Sense;
 use crate::numeric::points::Points;
-use crate::numeric::vector::{add_scaled, dot, norm};
+use crate::numeric::vector::{add_scaled, dot, norm, unrolled};
 
 #[derive(Clone)]
 pub struct Block {
@@ -209,11 +209,27 @@ impl Block {
 
     /// Computes the residuals at `values`, and adds the rows' share of the values' dual residual.
     pub fn measure(&mut self, model: &Model, values: &[f64], gradient: &mut [f64]) -> Residuals {
+        unrolled(
+            model.dim(),
+            #[inline(always)]
+            |dim| self.measure_in(dim, model, values, gradient),
+        )
+    }
+
+    #[inline(always)]
+    fn measure_in(
+        &mut self,
+        dim: usize,
+        model: &Model,
+        values: &[f64],
+        gradient: &mut [f64],
+    ) -> Residuals {
         let mut residuals = Residuals::default();
         self.residual.resize(self.supports.len(), 0.0);
         for (local, plane) in self.planes.clone().enumerate() {
-            let (rows, own) = (self.rows_of(local), model.points.at(plane));
-            let (slope, stationarity) = (self.slopes.at(local), self.slope_residual.at_mut(local));
+            let (rows, own) = (self.rows_of(local), &model.points.at(plane)[..dim]);
+            let slope = &self.slopes.at(local)[..dim];
+            let stationarity = &mut self.slope_residual.at_mut(local)[..dim];
             stationarity.fill(0.0);
             for (r, &(k, sign)) in rows.clone().zip(&model.signs) {
                 self.residual[r] = self.rows.slack[r] - sign * slope[k];
@@ -244,7 +260,7 @@ impl Block {
             let (mut untied_sum, mut moment) = (0.0, 0.0);
             for r in rows.start + model.fixed_rows()..rows.end {
                 let (support, multiplier) = (self.supports[r] as usize, self.rows.multiplier[r]);
-                let point = model.points.at(model.point_of(support));
+                let point = &model.points.at(model.point_of(support))[..dim];
                 let softening = model.softness(plane, support) * multiplier;
                 let (mut slack, mut length) = (values[support] - values[plane] + softening, 0.0);
                 for (((point, own), slope), stationarity) in

@@ -8,6 +8,8 @@
 //! The origin's row enters as a pair's would. Where it has the opposite sense, its right-hand side
 //! is negated on the way in, and its multiplier's step on the way out.
 
+use pulp::as_arrays;
+
 use super::ball::Ball;
 use super::block::Block;
 use super::model::Model;
@@ -15,13 +17,15 @@ use super::orthant::{PrimalDual, Target, least_inverse_scaling};
 use super::tuning::Tuning;
 use crate::convex::Sense;
 use crate::numeric::vector::{
-    add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, vectorised,
+    add_scaled, dot, norm, scale, solve_lower, solve_lower_transposed, unrolled,
 };
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
-/// Four columns of one row of `U`: one SIMD register.
-pub type Quad = [f64; 4];
+/// A plane's rows are stored in *tiles* of this many, the last padded with zeros.
+const TILE: usize = 4;
+/// One number for each row of a tile: one SIMD register.
+type Lanes = [f64; TILE];
 
 /// A plane costs about the cube of its unknowns.
 const WORK_BETWEEN_CHECKS: usize = 1 << 20;
@@ -31,8 +35,14 @@ const WORK_BETWEEN_CHECKS: usize = 1 << 20;
 pub struct Elimination {
     /// `D` for each row.
     pub scaling: Vec<f64>,
-    /// Each plane's `U`, as one strip of all its rows for every four columns.
-    basis: Vec<Quad>,
+    /// Where each plane's tiles start, and where the last ends.
+    tile_starts: Vec<usize>,
+    /// Each tile's supports.
+    supports: Vec<[u32; TILE]>,
+    /// Each tile's `D`, and then its columns of `U`.
+    tiles: Vec<Lanes>,
+    /// The planes that have a part in the Schur complement. A screened one has only rows on its slope.
+    coupled: Vec<usize>,
     /// Each plane's `R'`.
     triangles: Vec<f64>,
     /// The part of each plane's `Q` that belongs to its ball, by columns.
@@ -54,6 +64,20 @@ pub struct Step {
     pub slopes: Vec<f64>,
 }
 
+/// Room for the back-substitution of one plane.
+struct Work {
+    shortfalls: Vec<Lanes>,
+    sums: Vec<Lanes>,
+    /// `R` times the step in the slope.
+    slope: Vec<f64>,
+}
+
+impl Work {
+    fn new(dim: usize) -> Self {
+        Self { shortfalls: Vec::new(), sums: vec![[0.0; TILE]; dim], slope: vec![0.0; dim] }
+    }
+}
+
 impl Elimination {
     pub fn factor(
         &mut self,
@@ -67,12 +91,21 @@ impl Elimination {
         let (count, dim, planes) = (block.supports.len(), model.dim(), block.planes.len());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
         self.scaling.resize(count, 0.0);
-        self.basis.clear();
-        self.basis.resize(count * dim.div_ceil(4), [0.0; 4]);
+        self.tile_starts.resize(planes + 1, 0);
+        for local in 0..planes {
+            self.tile_starts[local + 1] =
+                self.tile_starts[local] + block.rows_of(local).len().div_ceil(TILE);
+        }
+        self.coupled.clear();
+        self.coupled
+            .extend((0..planes).filter(|&j| block.rows_of(j).len() > model.rows_on_slope()));
+        self.supports.resize(self.tile_starts[planes], [0; TILE]);
+        self.tiles.resize(self.tile_starts[planes] * (dim + 1), [0.0; TILE]);
         self.triangles.resize(planes * dim * dim, 0.0);
         self.ball_basis.resize(planes * ball_rows * dim, 0.0);
         self.change.resize(count, 0.0);
-        self.rhs.resize(count, 0.0);
+        // The last tile reads past the last row.
+        self.rhs.resize(count + TILE, 0.0);
         self.ball_rhs.resize(planes * ball_rows, 0.0);
         self.slope_rhs.resize(planes * dim, 0.0);
         for step in [&mut self.step, &mut self.trial] {
@@ -83,11 +116,12 @@ impl Elimination {
         let (mut columns, mut roots) = (Vec::new(), Vec::new());
         for run in parallel::pieces(planes, WORK_BETWEEN_CHECKS / (1 + dim).pow(3)) {
             watch.check()?;
-            vectorised(
+            unrolled(
+                dim,
                 #[inline(always)]
-                || {
+                |dim| {
                     for local in run {
-                        self.factor_plane(model, block, local, &mut columns, &mut roots);
+                        self.factor_plane(model, block, local, dim, &mut columns, &mut roots);
                     }
                 },
             );
@@ -101,17 +135,26 @@ impl Elimination {
         model: &Model,
         block: &Block,
         local: usize,
+        dim: usize,
         columns: &mut Vec<f64>,
         roots: &mut Vec<f64>,
     ) {
-        let (plane, rows, dim) = (block.planes.start + local, block.rows_of(local), model.dim());
-        let (count, own, fixed) = (rows.len(), model.points.at(plane), model.fixed_rows());
+        let (plane, rows) = (block.planes.start + local, block.rows_of(local));
+        let (count, own, fixed) = (rows.len(), &model.points.at(plane)[..dim], model.fixed_rows());
         let ball_rows = if model.ball.is_some() { dim + 1 } else { 0 };
-        let height = (count + ball_rows + dim).next_multiple_of(4);
+        let height = (count + ball_rows + dim).next_multiple_of(TILE);
         let area = block.units[local].powi(2);
+        let run = self.tile_starts[local]..self.tile_starts[local + 1];
+        let tiles = &mut self.tiles[run.start * (dim + 1)..run.end * (dim + 1)];
+        let supports = self.supports[run].as_flattened_mut();
         columns.clear();
         columns.resize(height * dim, 0.0);
         roots.clear();
+        roots.resize(supports.len(), 0.0);
+        if let Some(last) = tiles.rchunks_exact_mut(dim + 1).next() {
+            last[0] = [0.0; TILE];
+            supports[count..].fill(plane as u32);
+        }
         for (i, r) in rows.clone().enumerate() {
             let (support, slack) = (block.supports[r] as usize, block.rows.slack[r]);
             let is_pair = i >= fixed;
@@ -122,9 +165,10 @@ impl Elimination {
                     * area;
             self.scaling[r] = 1.0 / (inverse_scaling + softness + least);
             let root = self.scaling[r].sqrt();
-            roots.push(root);
+            (roots[i], supports[i]) = (root, support as u32);
+            tiles[i / TILE * (dim + 1)][i % TILE] = self.scaling[r];
             if is_pair {
-                let point = model.points.at(model.point_of(support));
+                let point = &model.points.at(model.point_of(support))[..dim];
                 (0..dim).for_each(|k| columns[k * height + i] = root * (own[k] - point[k]));
             } else if let Some(&(k, sign)) = model.signs.get(i) {
                 columns[k * height + i] = root * sign;
@@ -162,32 +206,23 @@ impl Elimination {
             scale(column, 1.0 / length);
             self.ball_basis[(local * dim + k) * ball_rows..][..ball_rows]
                 .copy_from_slice(&column[count..][..ball_rows]);
-            let strip = &mut self.basis[rows.start * dim.div_ceil(4) + k / 4 * count..][..count];
-            for ((quad, entry), root) in strip.iter_mut().zip(&*column).zip(&*roots) {
-                quad[k % 4] = entry * root;
+            let entries = as_arrays::<TILE, _>(column).0.iter().zip(as_arrays(roots).0);
+            for (tile, (entries, roots)) in tiles.chunks_exact_mut(dim + 1).zip(entries) {
+                tile[k + 1] = product(entries, roots);
             }
         }
     }
 
-    /// A plane's `U`, strip by strip.
+    /// The entry of a plane's `U` in its row `i` and column `k`.
     #[inline(always)]
-    pub fn strips(
-        &self,
-        block: &Block,
-        local: usize,
-        dim: usize,
-    ) -> impl Iterator<Item = &[Quad]> + Clone {
-        let (rows, strips) = (block.rows_of(local), dim.div_ceil(4));
-        (0..strips)
-            .map(move |strip| &self.basis[rows.start * strips + strip * rows.len()..][..rows.len()])
+    pub fn basis(&self, local: usize, dim: usize) -> impl Fn(usize, usize) -> f64 {
+        let tiles = &self.tiles[self.tile_starts[local] * (dim + 1)..];
+        move |i, k| tiles[i / TILE * (dim + 1) + k + 1][i % TILE]
     }
 
     /// Builds the right-hand side for a target.
     pub fn set_target(&mut self, model: &Model, block: &mut Block, target: Target) {
-        vectorised(
-            #[inline(always)]
-            || block.rows.set_target(&model.tuning, target, &self.step.rows, &mut self.change),
-        );
+        block.rows.set_target(&model.tuning, target, &self.step.rows, &mut self.change);
         if let Target::Mehrotra { mu, .. } = target {
             self.mu = mu;
         }
@@ -207,70 +242,84 @@ impl Elimination {
     }
 
     fn build_rhs(&mut self, model: &Model, block: &mut Block, target_of: impl Fn(&Ball) -> Target) {
-        vectorised(
+        unrolled(
+            model.dim(),
             #[inline(always)]
-            || {
+            |dim| {
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&block.residual);
                 for ((rhs, change), ((&slack, multiplier), residual)) in
                     self.rhs.iter_mut().zip(&self.change).zip(rows)
                 {
                     *rhs = residual + if slack > 0.0 { change / multiplier } else { 0.0 };
                 }
+                for local in 0..block.planes.len() {
+                    self.build_slope_rhs(block, local, dim, &target_of);
+                }
             },
         );
         turn_origin_rows(model, block, &mut self.rhs);
-        let dim = model.dim();
-        for local in 0..block.planes.len() {
-            let rhs = &mut self.slope_rhs[local * dim..][..dim];
-            rhs.fill(0.0);
-            add_scaled(rhs, -1.0, block.slope_residual.at(local));
-            add_scaled(rhs, -block.ridge[local] * self.mu, block.slopes.at(local));
-            solve_lower(&self.triangles[local * dim * dim..], rhs);
-            if let Some(ball) = block.balls.get_mut(local) {
-                let ball_rhs = &mut self.ball_rhs[local * (dim + 1)..][..dim + 1];
-                ball.set_target(target_of(ball), ball_rhs);
-                for (k, rhs) in rhs.iter_mut().enumerate() {
-                    *rhs += dot(&self.ball_basis[(local * dim + k) * (dim + 1)..], ball_rhs);
-                }
+    }
+
+    #[inline(always)]
+    fn build_slope_rhs(
+        &mut self,
+        block: &mut Block,
+        local: usize,
+        dim: usize,
+        target_of: impl Fn(&Ball) -> Target,
+    ) {
+        let rhs = &mut self.slope_rhs[local * dim..][..dim];
+        let (residual, slope) = (block.slope_residual.at(local), block.slopes.at(local));
+        for k in 0..dim {
+            rhs[k] = -residual[k] - block.ridge[local] * self.mu * slope[k];
+        }
+        solve_lower(&self.triangles[local * dim * dim..][..dim * dim], rhs);
+        if let Some(ball) = block.balls.get_mut(local) {
+            let ball_rhs = &mut self.ball_rhs[local * (dim + 1)..][..dim + 1];
+            ball.set_target(target_of(ball), ball_rhs);
+            for (k, rhs) in rhs.iter_mut().enumerate() {
+                *rhs += dot(&self.ball_basis[(local * dim + k) * (dim + 1)..][..dim + 1], ball_rhs);
             }
         }
     }
 
-    /// How one plane answers a step in the values: the step in its multipliers, and `R` times the
-    /// step in its slope. Unless `WITH_RHS`, only the part that is linear in the step counts.
+    /// How one plane answers a step in the values. Passes each tile's first row, supports and step in
+    /// the multipliers to `take`, and leaves the slope's step in `work`. Unless `WITH_RHS`, only the
+    /// part that is linear in the step counts. Conjugate gradients spend most of their time here.
     #[inline(always)]
     fn back_substitute<const WITH_RHS: bool>(
         &self,
-        block: &Block,
-        local: usize,
+        (block, local, dim): (&Block, usize, usize),
         step: &[f64],
-        multipliers: &mut [f64],
-        slope: &mut [Quad],
+        work: &mut Work,
+        mut take: impl FnMut(usize, &[u32; TILE], Lanes),
     ) {
-        let (rows, dim) = (block.rows_of(local), block.slopes.dim());
-        let own = step[block.planes.start + local];
-        for (shortfall, &support) in multipliers.iter_mut().zip(&block.supports[rows.clone()]) {
-            *shortfall = own - step[support as usize];
+        let run = self.tile_starts[local]..self.tile_starts[local + 1];
+        let tiles = self.tiles[run.start * (dim + 1)..run.end * (dim + 1)].chunks_exact(dim + 1);
+        let (supports, first) = (&self.supports[run], block.starts[local]);
+        if work.shortfalls.len() < supports.len() {
+            work.shortfalls.resize(supports.len(), [0.0; TILE]);
         }
-        slope.fill([0.0; 4]);
-        if WITH_RHS {
-            add_scaled(multipliers, 1.0, &self.rhs[rows.clone()]);
-            slope.as_flattened_mut()[..dim].copy_from_slice(&self.slope_rhs[local * dim..][..dim]);
+        let (sums, slope) = (&mut work.sums[..dim], &mut work.slope[..dim]);
+        let (own, rhs) = (step[block.planes.start + local], as_arrays(&self.rhs[first..]).0);
+        sums.fill([0.0; TILE]);
+        let entries = supports.iter().zip(tiles);
+        for (((supports, tile), shortfalls), rhs) in
+            entries.clone().zip(&mut work.shortfalls).zip(rhs)
+        {
+            let mut lanes: Lanes = if WITH_RHS { *rhs } else { [-0.0; TILE] };
+            (0..TILE).for_each(|i| lanes[i] += own - step[supports[i] as usize]);
+            (0..dim).for_each(|k| add_scaled(&mut sums[k], 1.0, &product(&tile[k + 1], &lanes)));
+            *shortfalls = lanes;
         }
-        for (strip, slope) in self.strips(block, local, dim).zip(slope.iter_mut()) {
-            let mut sum = *slope;
-            for (quad, &shortfall) in strip.iter().zip(&*multipliers) {
-                add_scaled(&mut sum, shortfall, quad);
-            }
-            *slope = sum;
+        for k in 0..dim {
+            slope[k] =
+                total(sums[k]) + if WITH_RHS { self.slope_rhs[local * dim + k] } else { -0.0 };
         }
-        for (multiplier, scaling) in multipliers.iter_mut().zip(&self.scaling[rows]) {
-            *multiplier *= scaling;
-        }
-        for (strip, &slope) in self.strips(block, local, dim).zip(&*slope) {
-            for (multiplier, quad) in multipliers.iter_mut().zip(strip) {
-                *multiplier -= quad_dot(quad, &slope);
-            }
+        for (place, ((supports, tile), shortfalls)) in entries.zip(&work.shortfalls).enumerate() {
+            let mut multipliers = product(&tile[0], shortfalls);
+            (0..dim).for_each(|k| add_scaled(&mut multipliers, -slope[k], &tile[k + 1]));
+            take(first + place * TILE, supports, multipliers);
         }
     }
 
@@ -281,93 +330,67 @@ impl Elimination {
         step: &[f64],
         residual: &mut [f64],
     ) {
-        let mut slope = vec![[0.0; 4]; block.slopes.dim().div_ceil(4)];
-        let mut multipliers = Vec::new();
-        vectorised(
+        unrolled(
+            block.slopes.dim(),
             #[inline(always)]
-            || {
-                for (local, plane) in block.planes.clone().enumerate() {
-                    let supports = &block.supports[block.rows_of(local)];
-                    // A screened plane has only rows on its slope.
-                    if supports.last().is_none_or(|&support| support as usize == plane) {
-                        continue;
-                    }
-                    if multipliers.len() < supports.len() {
-                        multipliers.resize(supports.len(), 0.0);
-                    }
-                    let multipliers = &mut multipliers[..supports.len()];
-                    if !WITH_RHS && slope.len() == 1 {
-                        self.subtract_narrow_product(block, local, step, multipliers, residual);
-                        continue;
-                    }
-                    self.back_substitute::<WITH_RHS>(block, local, step, multipliers, &mut slope);
-                    let mut multiplier_sum = 0.0;
-                    for (&support, &multiplier) in supports.iter().zip(&*multipliers) {
-                        residual[support as usize] += multiplier;
-                        multiplier_sum += multiplier;
-                    }
-                    residual[plane] -= multiplier_sum;
+            |dim| {
+                let mut work = Work::new(dim);
+                for &local in &self.coupled {
+                    let mut sum = [0.0; TILE];
+                    self.back_substitute::<WITH_RHS>(
+                        (block, local, dim),
+                        step,
+                        &mut work,
+                        #[inline(always)]
+                        |_, supports, multipliers| {
+                            (0..TILE)
+                                .for_each(|i| residual[supports[i] as usize] += multipliers[i]);
+                            add_scaled(&mut sum, 1.0, &multipliers);
+                        },
+                    );
+                    residual[block.planes.start + local] -= total(sum);
                 }
             },
         );
     }
 
-    /// One plane's share of `S · step` in up to four dimensions, where conjugate gradients spend most
-    /// of their time. It makes two passes over the rows where the general case makes five.
-    #[inline(always)]
-    fn subtract_narrow_product(
-        &self,
-        block: &Block,
-        local: usize,
-        step: &[f64],
-        shortfalls: &mut [f64],
-        residual: &mut [f64],
-    ) {
-        let (rows, plane) = (block.rows_of(local), block.planes.start + local);
-        let entries = block.supports[rows.clone()].iter().zip(&self.basis[rows.clone()]);
-        let (own, mut slope, mut multiplier_sum) = (step[plane], [0.0; 4], 0.0);
-        for ((&support, quad), shortfall) in entries.clone().zip(&mut *shortfalls) {
-            *shortfall = own - step[support as usize];
-            add_scaled(&mut slope, *shortfall, quad);
-        }
-        let scaled = shortfalls.iter().zip(&self.scaling[rows]);
-        for ((&support, quad), (shortfall, scaling)) in entries.zip(scaled) {
-            let multiplier = scaling * shortfall - quad_dot(quad, &slope);
-            residual[support as usize] += multiplier;
-            multiplier_sum += multiplier;
-        }
-        residual[plane] -= multiplier_sum;
-    }
-
     /// Sets the trial step that goes with a step in the values. Returns the longest length that the
     /// balls allow, and the lengths at which rows leave the orthant.
     pub fn complete(&mut self, model: &Model, block: &mut Block, step: &[f64]) -> (f64, Vec<f64>) {
-        let (dim, mut scaled) = (model.dim(), Vec::new());
         let mut trial = std::mem::take(&mut self.trial);
-        let mut slope = vec![[0.0; 4]; dim.div_ceil(4)];
-        vectorised(
+        // Each plane's last tile writes past its rows.
+        trial.rows.multiplier.extend([0.0; TILE]);
+        let longest = unrolled(
+            model.dim(),
             #[inline(always)]
-            || {
+            |dim| {
+                let (mut work, mut scaled) = (Work::new(dim), vec![0.0; dim + 1]);
+                let mut longest = 1.0 / model.tuning.to_the_cone;
                 for local in 0..block.planes.len() {
-                    let multipliers = &mut trial.rows.multiplier[block.rows_of(local)];
-                    self.back_substitute::<true>(block, local, step, multipliers, &mut slope);
-                    let (rotated, slope_step) =
-                        (&slope.as_flattened()[..dim], &mut trial.slopes[local * dim..][..dim]);
-                    slope_step.copy_from_slice(rotated);
-                    solve_lower_transposed(&self.triangles[local * dim * dim..], slope_step);
+                    self.back_substitute::<true>(
+                        (block, local, dim),
+                        step,
+                        &mut work,
+                        #[inline(always)]
+                        |r, _, lanes| trial.rows.multiplier[r..][..TILE].copy_from_slice(&lanes),
+                    );
+                    let slope_step = &mut trial.slopes[local * dim..][..dim];
+                    slope_step.copy_from_slice(&work.slope[..dim]);
+                    solve_lower_transposed(
+                        &self.triangles[local * dim * dim..][..dim * dim],
+                        slope_step,
+                    );
                     if let Some(radii) = &model.ball {
-                        scaled.clear();
-                        scaled.extend(&self.ball_rhs[local * (dim + 1)..][..dim + 1]);
-                        for (k, share) in rotated.iter().enumerate() {
-                            add_scaled(
-                                &mut scaled,
-                                -share,
-                                &self.ball_basis[(local * dim + k) * (dim + 1)..],
-                            );
+                        let scaled = &mut scaled[..dim + 1];
+                        scaled.copy_from_slice(&self.ball_rhs[local * (dim + 1)..][..dim + 1]);
+                        for k in 0..dim {
+                            let column = &self.ball_basis[(local * dim + k) * (dim + 1)..];
+                            add_scaled(scaled, -work.slope[k], &column[..dim + 1]);
                         }
-                        block.balls[local].complete(radii, slope_step, &mut scaled);
+                        longest = block.balls[local].complete(radii, slope_step, scaled, longest);
                     }
                 }
+                trial.rows.multiplier.truncate(block.supports.len());
                 turn_origin_rows(model, block, &mut trial.rows.multiplier);
                 let rows = block.rows.slack.iter().zip(&block.rows.multiplier).zip(&self.change);
                 for ((ds, dm), ((&slack, multiplier), change)) in
@@ -375,14 +398,13 @@ impl Elimination {
                 {
                     *ds = if slack > 0.0 { (change - slack * dm) / multiplier } else { 0.0 };
                 }
+                longest
             },
         );
         self.trial = trial;
-        let limits = block.balls.iter().map(|ball| ball.longest_step(&ball.trial, 1.0));
-
         let mut blocking = Vec::new();
         block.rows.find_blocking(&self.trial.rows, &mut blocking);
-        (limits.fold(1.0, f64::min), blocking)
+        (model.tuning.to_the_cone * longest, blocking)
     }
 
     pub fn accept_trial(&mut self, block: &mut Block) {
@@ -416,6 +438,11 @@ fn turn_origin_rows(model: &Model, block: &Block, entries: &mut [f64]) {
 }
 
 #[inline(always)]
-pub fn quad_dot(a: &Quad, b: &Quad) -> f64 {
-    (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
+fn product(a: &Lanes, b: &Lanes) -> Lanes {
+    [a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]]
+}
+
+#[inline(always)]
+fn total(lanes: Lanes) -> f64 {
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
 }

@@ -11,6 +11,9 @@ use crate::numeric::vector::{add_scaled, dot, scale};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
+/// The values that make one parallel job.
+const JOB: usize = 4096;
+
 /// What a solve may leave, as squared norms.
 #[derive(Clone, Copy)]
 pub struct Accuracy {
@@ -30,10 +33,11 @@ pub struct System<'a> {
 }
 
 /// Sums what each block adds to a vector over the values. The ground does not move.
-pub fn total(model: &Model, shares: impl IntoIterator<Item = Vec<f64>>) -> Vec<f64> {
-    let mut shares = shares.into_iter();
-    let mut sum = shares.next().unwrap_or_else(|| vec![0.0; model.values()]);
-    shares.for_each(|share| add_scaled(&mut sum, 1.0, &share));
+pub fn total(model: &Model, mut shares: Vec<Vec<f64>>) -> Vec<f64> {
+    let mut sum = shares.swap_remove(0);
+    parallel::map(sum.chunks_mut(JOB).enumerate(), |(k, piece)| {
+        shares.iter().for_each(|share| add_scaled(piece, 1.0, &share[k * JOB..]))
+    });
     sum[model.ground()] = 0.0;
     sum
 }

@@ -2,8 +2,11 @@
 //!
 //! A slack of exactly 0 marks an equality: its multiplier is free and its complementarity stays 0.
 
+use std::ops::Range;
+
 use super::tuning::Tuning;
-use crate::numeric::vector::dot;
+use crate::numeric::vector::{dot, vectorised};
+use crate::runtime::parallel;
 
 #[inline(always)]
 pub fn least_inverse_scaling(tuning: &Tuning, multiplier: f64) -> f64 {
@@ -85,35 +88,54 @@ impl PrimalDual {
 
     /// Records the step lengths, under 1, at which rows leave the orthant.
     pub fn find_blocking(&self, step: &Self, blocking: &mut Vec<f64>) {
-        let changes = step.slack.iter().zip(&step.multiplier);
-        for ((&slack, &multiplier), (&ds, &dm)) in
-            self.slack.iter().zip(&self.multiplier).zip(changes)
-        {
-            if (slack + ds < 0.0) | (multiplier + dm < 0.0) && slack > 0.0 {
-                blocking.push(-1.0 / (ds / slack).min(dm / multiplier));
+        let rows = |run: Range<usize>| {
+            let now = self.slack[run.clone()].iter().zip(&self.multiplier[run.clone()]);
+            now.zip(step.slack[run.clone()].iter().zip(&step.multiplier[run]))
+        };
+        let blocks = |((&slack, &multiplier), (&ds, &dm)): ((&f64, &f64), (&f64, &f64))| {
+            ((slack + ds < 0.0) | (multiplier + dm < 0.0)) & (slack > 0.0)
+        };
+        // Without a branch for each row, which would often be mispredicted.
+        for run in parallel::pieces(self.slack.len(), 64) {
+            let mut flags = vectorised(
+                #[inline(always)]
+                || {
+                    (rows(run.clone()).zip(0..64))
+                        .fold(0, |all, (row, i)| all | u64::from(blocks(row)) << i)
+                },
+            );
+            while flags != 0 {
+                let r = run.start + flags.trailing_zeros() as usize;
+                let rates =
+                    (step.slack[r] / self.slack[r], step.multiplier[r] / self.multiplier[r]);
+                blocking.push(-1.0 / rates.0.min(rates.1));
+                flags &= flags - 1;
             }
         }
     }
 
     /// Updates `change`, the wanted first-order change in each row's complementarity.
     /// `last` is the direction that the target refers to.
-    #[inline(always)]
     pub fn set_target(&self, tuning: &Tuning, target: Target, last: &Self, change: &mut [f64]) {
         let now = self.slack.iter().zip(&self.multiplier);
         let rows = change.iter_mut().zip(now).zip(last.slack.iter().zip(&last.multiplier));
-        match target {
-            Target::Mehrotra { mu, weight } => {
-                rows.for_each(|((change, (s, m)), (ds, dm))| {
-                    *change = mu - s * m - weight * ds * dm
-                });
-            }
-            Target::Gondzio { length, low, high } => {
-                rows.for_each(|((change, (s, m)), (ds, dm))| {
-                    let after = (s + length * ds) * (m + length * dm);
-                    *change +=
-                        (after.max(low).min(high) - after).max(-high).min(tuning.most_raise * low);
-                })
-            }
-        }
+        vectorised(
+            #[inline(always)]
+            || match target {
+                Target::Mehrotra { mu, weight } => {
+                    rows.for_each(|((change, (s, m)), (ds, dm))| {
+                        *change = mu - s * m - weight * ds * dm
+                    });
+                }
+                Target::Gondzio { length, low, high } => {
+                    rows.for_each(|((change, (s, m)), (ds, dm))| {
+                        let after = (s + length * ds) * (m + length * dm);
+                        *change += (after.max(low).min(high) - after)
+                            .max(-high)
+                            .min(tuning.most_raise * low);
+                    })
+                }
+            },
+        )
     }
 }

@@ -32,6 +32,8 @@ struct FirstStage {
     factor: Incomplete,
     /// How often the drop tolerance has been quadrupled.
     coarseness: usize,
+    /// Whether nested dissection has beaten minimum degree, on a core that is still costly.
+    is_dissected: bool,
 }
 
 impl Preconditioner {
@@ -41,7 +43,6 @@ impl Preconditioner {
             is_dense: false,
             has_facets: false,
             incomplete: None,
-
             factor: Factor::default(),
             size: 0,
         }
@@ -136,6 +137,9 @@ impl Preconditioner {
                     }),
             };
             if !matches!(outcome, Err(Error::NotPositiveDefinite)) {
+                if self.factor.entries() as f64 > model.tuning.most_unrounded {
+                    self.factor.round()
+                }
                 return outcome;
             }
         }
@@ -160,7 +164,7 @@ impl Preconditioner {
         self.threshold = (self.threshold
             * relative_cost(&model.tuning, &ordering, rows).powf(0.4).max(0.5))
         .clamp(lowest, highest);
-        watch.reserve(model.memory(rows) + 10.0 * ordering.fill)?;
+        watch.reserve(model.memory(rows) + 14.0 * ordering.fill)?;
         watch.check()?;
         self.factor.lay_out(matrix, ordering)
     }
@@ -180,8 +184,8 @@ impl FirstStage {
             let share = tuning.drop_tolerance * 4_f64.powi(self.coarseness as i32);
             let scales: Vec<f64> =
                 own_weights.iter().map(|weight| (share * weight).sqrt()).collect();
-            let core = self.factor.eliminate(matrix, &scales, watch)?;
-            let ordering = Ordering::minimum_degree(&core)?;
+            let core = self.factor.eliminate(matrix, &scales, tuning.widest_part, watch)?;
+            let ordering = self.order(tuning, &core, watch)?;
             let cost = relative_cost(tuning, &ordering, rows);
             if cost <= tuning.most_core_cost || self.coarseness == tuning.most_coarsenings {
                 self.coarseness = self.coarseness.saturating_sub(usize::from(cost < 1.0));
@@ -189,6 +193,22 @@ impl FirstStage {
             }
             self.coarseness += 1;
         }
+    }
+
+    fn order(&mut self, tuning: &Tuning, core: &Upper, watch: &Watch) -> Result<Ordering> {
+        let costly = tuning.dissection_work * core.rows.len() as f64;
+        if self.is_dissected {
+            let ordering = Ordering::nested_dissection(core, watch)?;
+            self.is_dissected = 2.0 * ordering.multiplications > costly;
+            return Ok(ordering);
+        }
+        let by_degree = Ordering::minimum_degree(core)?;
+        if by_degree.multiplications <= costly {
+            return Ok(by_degree);
+        }
+        let dissected = Ordering::nested_dissection(core, watch)?;
+        self.is_dissected = dissected.multiplications < by_degree.multiplications;
+        Ok(if self.is_dissected { dissected } else { by_degree })
     }
 }
 

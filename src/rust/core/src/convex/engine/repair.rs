@@ -84,7 +84,10 @@ impl Repair<'_> {
             elimination.complete(model, plane, &self.no_step);
             elimination.accept_trial(plane);
             let step = &elimination.step;
-            let limit = plane.balls.first().map_or(2.0, |ball| ball.longest_step(&ball.step, 2.0));
+            let limit = plane
+                .balls
+                .first()
+                .map_or(2.0, |ball| model.tuning.to_the_cone * ball.longest_step(&ball.step, 2.0));
             let longest = plane.rows.longest_step(&step.rows, limit);
             let length = (model.tuning.to_the_boundary * longest).min(1.0);
             add_scaled(&mut plane.rows.slack, length, &step.rows.slack);

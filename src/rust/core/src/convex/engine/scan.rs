@@ -110,11 +110,10 @@ impl ScanSummary {
     pub const BEFORE_ANY: Self =
         Self { violation: f64::INFINITY, is_partial: false, share_of_planes: 1.0, stride: 1 };
 
-    /// `stride` are those of the scan that found these.
+    /// `stride` is that of the scan that found these.
     pub fn new(
         tuning: &Tuning,
         found: &[Violations],
-
         screening: &Screening,
         stride: usize,
     ) -> Self {

@@ -12,6 +12,7 @@ use super::model::Model;
 use super::objective::Descent;
 use crate::convex::locate::highest_planes;
 use crate::numeric::vector::dot;
+use crate::runtime::parallel;
 use crate::{Result, Watch};
 
 #[derive(Clone)]
@@ -25,6 +26,10 @@ pub struct Screening {
 pub struct Restored {
     pub plane: usize,
     pub guide: usize,
+}
+
+fn nearer(a: (f64, usize), b: (f64, usize)) -> (f64, usize) {
+    if b.0 < a.0 { b } else { a }
 }
 
 impl Screening {
@@ -67,18 +72,21 @@ impl Screening {
                 self.is_screened[plane] |= is_held[plane] && is_spare;
             }
         }
-        let mut nearest: Vec<_> = (0..model.planes()).map(|point| (point, f64::INFINITY)).collect();
-        for (plane, block, pairs) in planes.filter(|plane| !self.is_screened[plane.0]) {
-            for (&point, &slack) in
-                block.supports[pairs.clone()].iter().zip(&block.rows.slack[pairs])
-            {
-                if slack < nearest[point as usize].1 {
-                    nearest[point as usize] = (plane, slack);
+        // For each point, the slack and the plane of each block's nearest pair.
+        let nearest = parallel::map(blocks, |block| {
+            let mut nearest = vec![(f64::INFINITY, 0); model.planes()];
+            for (local, plane) in block.planes.clone().enumerate() {
+                for r in block.pairs_of(model, local).filter(|_| !self.is_screened[plane]) {
+                    let least = &mut nearest[block.supports[r] as usize];
+                    *least = nearer(*least, (block.rows.slack[r], plane));
                 }
             }
-        }
+            nearest
+        });
         let mut restored = Vec::new();
-        for (plane, (guide, distance)) in nearest.into_iter().enumerate() {
+        for plane in 0..model.planes() {
+            let (distance, guide) =
+                nearest.iter().map(|block| block[plane]).fold((f64::INFINITY, plane), nearer);
             let is_adrift = !is_early && distance > descents[plane].room;
             if self.is_screened[plane] && (clarity(plane) > -1.0 || is_adrift) {
                 self.is_screened[plane] = false;

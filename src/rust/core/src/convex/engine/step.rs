@@ -41,11 +41,9 @@ impl<'a> Stepper<'a> {
         goals: Goals,
     ) -> Result<f64> {
         let (tuning, gap) = (self.tuning, measures.primal_gap);
-        if gap > std::mem::replace(&mut self.last_gap, gap) {
-            self.allowance *= 0.7;
-        } else {
-            self.allowance = (1.2 * self.allowance).min(tuning.allowance);
-        }
+        let growth = if gap > std::mem::replace(&mut self.last_gap, gap) { 0.7 } else { 1.2 };
+        let most = if gap <= goals.gap { tuning.last_allowance } else { tuning.allowance };
+        self.allowance = (growth * self.allowance).min(most);
         let (complementarity, mu) = iterate.complementarity();
         let rough = Accuracy {
             energy: tuning.cg_energy * complementarity,
@@ -75,7 +73,7 @@ impl<'a> Stepper<'a> {
         let least_centring = (tuning.least_complementarity * gap / complementarity)
             .clamp(tuning.least_centring, tuning.most_centring)
             .max(tuning.log_centring * self.log_movement / complementarity)
-            .max(tuning.least_complementarity * goals.gap / complementarity)
+            .max(tuning.last_complementarity * goals.gap / complementarity)
             .clamp(f64::from(is_holding), 1.0);
         // Along a flat edge, slight damping magnifies a gradient that is already small enough into
         // long moves, whose error of linearisation keeps the dual residual up for ever.

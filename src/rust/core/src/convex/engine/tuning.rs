@@ -48,7 +48,7 @@ tuning! {
     violated_quotas: usize = 2,
     /// A second scan, this share of the last direction further on, finds points before they are
     /// violated. Those enter without a residual, which saves iterations.
-    look_ahead: f64 = 0.5,
+    look_ahead: f64 = 0.8,
     /// It goes at most this share of the way to where `μ` vanishes. Beyond that, every pair in a
     /// facet would seem violated.
     look_ahead_limit: f64 = 0.7,
@@ -59,16 +59,16 @@ tuning! {
     /// The longest stride, a power of two.
     most_stride: usize = 64,
     /// A new row's slack is at least this share of `√μ`.
-    entering_slack: f64 = 0.3,
+    entering_slack: f64 = 1.0,
     /// Or so small that its multiplier is this share of the sum of its plane's, if that is less.
     /// Late in a run a slacker row would take many iterations to bind.
     entering_share: f64 = 0.03,
     /// Rows may be dropped until `μ` has fallen to this share of its first value.
-    early_mu: f64 = 0.01,
+    early_mu: f64 = 0.003,
     /// Pruning also ends after this many iterations.
     pruning_rounds: usize = 20,
     /// Pruning leaves a plane this many pairs for each of its `d + 1` unknowns.
-    kept_pairs: usize = 5,
+    kept_pairs: usize = 4,
 
     // Repair
 
@@ -80,7 +80,7 @@ tuning! {
     /// The scans of one plane in a repair.
     repair_rounds: usize = 8,
     /// The Newton steps before each.
-    repair_steps: usize = 15,
+    repair_steps: usize = 30,
     /// A repair leaves a row's residual alone if it is under this share of `√μ`.
     slight_residual: f64 = 0.3,
 
@@ -90,12 +90,15 @@ tuning! {
     clear_sign: f64 = 4.0,
     /// A plane is screened out only when the sign is this many times clearer still, so that it
     /// seldom has to be restored.
-    screening_margin: f64 = 4.0,
+    screening_margin: f64 = 2.0,
 
     // The step
 
     /// A step may pass this many blocking rows, times `planes^⅝`.
     allowance: f64 = 0.4,
+    /// The same once the gap has met its goal. A row that is passed leaves a residual, and by then
+    /// only residuals are left to remove.
+    last_allowance: f64 = 0.04,
     /// A slack or multiplier that a step would take past 0 keeps at least this share of its size.
     least_kept: f64 = 0.25,
     /// The least centring parameter `σ`, the share of `μ` that a step aims at.
@@ -103,24 +106,28 @@ tuning! {
     /// The complementarity stays above this share of the logarithms' last move. An iterate that
     /// still has far to go would otherwise jam against the next row that it meets.
     log_centring: f64 = 0.1,
-    /// It stays above this share of the gap, and of its goal. Less would only harm the conditioning.
+    /// It stays above this share of the gap. Less would only harm the conditioning.
     least_complementarity: f64 = 1e-3,
+    /// And above this share of the gap's goal. Under it, the cap on the scaling would slow each step.
+    last_complementarity: f64 = 0.1,
     /// The most that the gap can raise `σ` to.
     most_centring: f64 = 0.5,
     /// Gondzio's correctors in one step.
     most_correctors: usize = 3,
     /// A corrector raises a row's complementarity by at most this many times the low end of its
     /// range. The few rows that need far more are passed anyway, and would spoil the direction.
-    most_raise: f64 = 20.0,
+    most_raise: f64 = 100.0,
     /// A step of this length needs no corrector.
     long_step: f64 = 0.9,
     /// The share of the longest step that is taken.
     to_the_boundary: f64 = 0.99,
+    /// A step goes only this share of the way to a cone's boundary, where it would jam the next few.
+    to_the_cone: f64 = 0.9,
 
     // Regularisation
 
     /// The ridge on a slope, as a share of `μ`. Slopes on the hull are otherwise unbounded.
-    slope_ridge: f64 = 1e-4,
+    slope_ridge: f64 = 3e-4,
     /// A steep slope's ridge falls until it is only this many times the rows' own push outward. So
     /// a slope that must be steep is not held back, and the ridge's share of the gap stays bounded.
     steep_ridge: f64 = 2.0,
@@ -147,12 +154,12 @@ tuning! {
     /// The most steps in one solve.
     most_cg_steps: usize = 300,
     /// A direction's error may cost this share of the complementarity.
-    cg_energy: f64 = 0.01,
+    cg_energy: f64 = 0.005,
     /// Every solve cuts its squared error to this share, however small that was.
     least_cg_gain: f64 = 1e-2,
     /// The steps for which a solve also tries to cut the dual residual. What it leaves along strong
     /// rows costs the next iteration almost nothing, so it matters only in one that may be the last.
-    residual_steps: usize = 3,
+    residual_steps: usize = 1,
     /// The same near the end.
     late_residual_steps: usize = 8,
     /// The same once the working set is complete too.
@@ -191,6 +198,12 @@ tuning! {
     most_core_cost: f64 = 8.0,
     /// How often it may be quadrupled.
     most_coarsenings: usize = 2,
+    /// The unknowns that one thread of the incomplete stage starts with.
+    widest_part: usize = 4000,
+    /// Nested dissection pays once the core's factor costs this many multiplications for each entry.
+    dissection_work: f64 = 4000.0,
+    /// Solves read a factor with more entries than this in single precision. A smaller one is in cache.
+    most_unrounded: f64 = 1e6,
     /// Whether an incomplete factor serves again while only violations are left.
     reuses_factor: bool = true,
 

@@ -1,36 +1,23 @@
-//! The order, the layout and the numeric phase of a complete factor.
+//! The layout and the numeric phase of a complete factor.
 
 use std::ops::Range;
 
-use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::perm::PermRef;
-use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
-};
-use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, amd};
 use faer::{Accum, MatMut, MatRef, Par};
 
+use super::ordering::{Ordering, supernodes};
 use super::panel::{Level, Panel};
-use super::upper::{TOO_LARGE, Upper};
+use super::upper::Upper;
 use crate::numeric::vector::{cholesky, dot, solve_lower, vectorised};
 use crate::runtime::parallel;
 use crate::{Error, Result, Watch};
 
 const WIDEST_PANEL: usize = 128;
 /// The rows of a panel that make one parallel job.
-const SLAB: usize = 384;
+const SLAB: usize = 128;
 /// Products with fewer multiplications than this are not worth a call to faer.
 const SMALL_PRODUCT: usize = 600;
-
-/// A fill-reducing order, and what the factor will cost in it.
-pub struct Ordering {
-    order: Vec<u32>,
-    rank: Vec<u32>,
-    pub multiplications: f64,
-    pub fill: f64,
-}
 
 #[derive(Default)]
 pub struct Factor {
@@ -41,50 +28,16 @@ pub struct Factor {
     panel_of_column: Vec<usize>,
     pub(super) rows: Vec<u32>,
     pub(super) values: Vec<f64>,
-}
-
-impl Ordering {
-    pub fn minimum_degree(matrix: &Upper) -> Result<Self> {
-        let size = matrix.size();
-        let (mut order, mut rank) = (vec![0; size], vec![0; size]);
-        let mut memory = MemBuffer::new(amd::order_scratch::<u32>(size, matrix.rows.len()));
-        let counts = amd::order(
-            &mut order,
-            &mut rank,
-            matrix.pattern(),
-            Default::default(),
-            MemStack::new(&mut memory),
-        )
-        .map_err(|_| TOO_LARGE)?;
-        Ok(Self { order, rank, multiplications: counts.n_mult_subs_ldl, fill: counts.n_div })
-    }
+    /// The values in single precision, if solves are to read those.
+    pub(super) rounded: Vec<f32>,
 }
 
 impl Factor {
     /// Lays the factor out for a matrix's pattern, reusing this factor's memory.
-    pub fn lay_out(&mut self, matrix: &Upper, ordering: Ordering) -> Result<()> {
-        let size = ordering.order.len();
-        let params = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
-            supernodal_params: SymbolicSupernodalParams {
-                relax: Some(&[(4, 0.3), (32, 0.15), (usize::MAX, 0.05)]),
-            },
-            ..Default::default()
-        };
-        let order =
-            SymmetricOrdering::Custom(PermRef::new_checked(&ordering.order, &ordering.rank, size));
-        let symbolic =
-            factorize_symbolic_cholesky(matrix.pattern(), faer::Side::Upper, order, params)
-                .map_err(|_| TOO_LARGE)?;
+    pub fn lay_out(&mut self, matrix: &Upper, mut ordering: Ordering) -> Result<()> {
+        let symbolic = ordering.take_symbolic(matrix)?;
         (self.order, self.rank) = (ordering.order, ordering.rank);
-        let SymbolicCholeskyRaw::Supernodal(nodes) = symbolic.raw() else {
-            // faer declines when there is no fill to share: the matrix is diagonal.
-            self.arrange((0..size).map(|k| (k..k + 1, &[][..])));
-            return Ok(());
-        };
-        let columns =
-            |k: usize| nodes.supernode_begin()[k] as usize..nodes.supernode_end()[k] as usize;
-        self.arrange((0..nodes.n_supernodes()).map(|k| (columns(k), nodes.supernode(k).pattern())));
+        self.arrange(supernodes(&symbolic));
         Ok(())
     }
 
@@ -92,11 +45,11 @@ impl Factor {
     pub fn lay_out_dense(&mut self, size: usize) {
         self.order = (0..size as u32).collect();
         self.rank = self.order.clone();
-        self.arrange(std::iter::once((0..size, &[][..])));
+        self.arrange(vec![(0..size, &[])]);
     }
 
     /// Cuts supernodes, given as their columns and the rows below, into panels in order of level.
-    fn arrange<'a>(&mut self, supernodes: impl Iterator<Item = (Range<usize>, &'a [u32])>) {
+    fn arrange(&mut self, supernodes: Vec<(Range<usize>, &[u32])>) {
         self.panels.clear();
         self.rows.clear();
         for (columns, below) in supernodes {
@@ -147,14 +100,18 @@ impl Factor {
     /// Factors a matrix with the pattern that was laid out.
     pub fn compute(&mut self, matrix: &Upper, watch: &Watch) -> Result<()> {
         parallel::map(self.values.chunks_mut(1 << 18), |values| values.fill(0.0));
-        for (column, range) in matrix.starts.windows(2).enumerate() {
-            for entry in range[0] as usize..range[1] as usize {
-                let (a, b) = (self.rank[column], self.rank[matrix.rows[entry] as usize]);
-                let panel = &self.panels[self.panel_of_column[a.min(b) as usize]];
-                let row = self.rows[panel.rows.clone()].partition_point(|&row| row < a.max(b));
-                self.values[panel.offset + row * panel.columns.len() + a.min(b) as usize
-                    - panel.columns.start] = matrix.entries[entry];
+        self.rounded.clear();
+        let places = parallel::map(parallel::pieces(matrix.size(), 256), |columns| {
+            let mut places = Vec::new();
+            for column in columns {
+                let rows = &matrix.rows
+                    [matrix.starts[column] as usize..matrix.starts[column + 1] as usize];
+                places.extend(rows.iter().map(|&row| self.place(row as usize, column)));
             }
+            places
+        });
+        for (&place, &entry) in places.iter().flatten().zip(&matrix.entries) {
+            self.values[place] = entry;
         }
         let mut values = std::mem::take(&mut self.values);
         let outcome = self.levels.iter().try_for_each(|level| {
@@ -164,6 +121,29 @@ impl Factor {
         });
         self.values = values;
         outcome
+    }
+
+    /// Where an entry of the matrix lies among the values.
+    fn place(&self, row: usize, column: usize) -> usize {
+        let (a, b) = (self.rank[row], self.rank[column]);
+        let panel = &self.panels[self.panel_of_column[a.min(b) as usize]];
+        let row = self.rows[panel.rows.clone()].partition_point(|&row| row < a.max(b));
+        panel.offset + row * panel.columns.len() + a.min(b) as usize - panel.columns.start
+    }
+
+    /// How many numbers the factor holds.
+    pub fn entries(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Lets solves read the factor in single precision, which halves their traffic with memory. They
+    /// are then only good enough for a preconditioner.
+    pub fn round(&mut self) {
+        self.rounded.resize(self.values.len(), 0.0);
+        let pieces = self.rounded.chunks_mut(1 << 18).zip(self.values.chunks(1 << 18));
+        parallel::map(pieces, |(rounded, values)| {
+            rounded.iter_mut().zip(values).for_each(|(rounded, &value)| *rounded = value as f32)
+        });
     }
 
     /// The logarithm of the factored matrix's determinant.

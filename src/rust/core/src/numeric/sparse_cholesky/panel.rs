@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::runtime::parallel;
 
 /// The entries of the factor that make one parallel job.
-const JOB: usize = 1 << 16;
+const JOB: usize = 1 << 15;
 
 /// A panel, and some of the rows under its diagonal block.
 pub type Slab = (usize, Range<usize>);

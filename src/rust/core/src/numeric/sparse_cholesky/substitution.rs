@@ -2,24 +2,54 @@
 
 use std::ops::Range;
 
+use pulp::as_arrays;
+
 use super::factor::Factor;
 use super::panel::{Level, Panel, Slab, below};
-use crate::numeric::vector::{
-    add_scaled, long_dot, solve_lower, solve_lower_transposed, vectorised,
-};
+use crate::numeric::vector::{solve_lower, solve_lower_transposed, vectorised};
 use crate::runtime::parallel;
+
+/// A number in either precision.
+trait Entry: Copy + Sync + Into<f64> {}
+impl Entry for f32 {}
+impl Entry for f64 {}
+
+#[inline(always)]
+fn row_dot(row: &[impl Entry], vector: &[f64]) -> f64 {
+    let ((runs, rest), (others, other_rest)) = (as_arrays::<8, _>(row), as_arrays::<8, _>(vector));
+    let mut sums = [0.0; 8];
+    for (run, other) in runs.iter().zip(others) {
+        (0..8).for_each(|lane| sums[lane] += run[lane].into() * other[lane]);
+    }
+    let total =
+        ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+    rest.iter().zip(other_rest).fold(total, |sum, (&entry, other)| sum + entry.into() * other)
+}
+
+#[inline(always)]
+fn add_row(target: &mut [f64], factor: f64, row: &[impl Entry]) {
+    target.iter_mut().zip(row).for_each(|(target, &entry)| *target += factor * entry.into());
+}
 
 impl Factor {
     pub fn solve(&self, rhs: &mut [f64]) {
+        match self.rounded.is_empty() {
+            true => self.solve_with(&self.values, rhs),
+            false => self.solve_with(&self.rounded, rhs),
+        }
+    }
+
+    /// The diagonal blocks are always read in full precision, and the rest from `values`.
+    fn solve_with(&self, values: &[impl Entry], rhs: &mut [f64]) {
         let mut ordered: Vec<f64> = self.order.iter().map(|&k| rhs[k as usize]).collect();
         vectorised(
             #[inline(always)]
             || {
                 for Level { panels, jobs } in &self.levels {
-                    self.forward(&self.panels[panels.clone()], jobs, &mut ordered);
+                    self.forward(values, &self.panels[panels.clone()], jobs, &mut ordered);
                 }
                 for Level { panels, jobs } in self.levels.iter().rev() {
-                    self.back(&self.panels[panels.clone()], jobs, &mut ordered);
+                    self.back(values, &self.panels[panels.clone()], jobs, &mut ordered);
                 }
             },
         );
@@ -27,13 +57,13 @@ impl Factor {
     }
 
     #[inline(always)]
-    fn forward(&self, level: &[Panel], jobs: &[Vec<Slab>], rhs: &mut [f64]) {
+    fn forward(&self, values: &[impl Entry], level: &[Panel], jobs: &[Vec<Slab>], rhs: &mut [f64]) {
         for panel in level {
             let (own, later) = rhs[panel.columns.start..].split_at_mut(panel.columns.len());
             solve_lower(&self.values[panel.offset..], own);
             if jobs.is_empty() {
-                for (row, entries) in self.rows_of(panel, &below(panel)) {
-                    later[row - panel.columns.end] -= long_dot(entries, own);
+                for (row, entries) in self.rows_of(values, panel, &below(panel)) {
+                    later[row - panel.columns.end] -= row_dot(entries, own);
                 }
             }
         }
@@ -45,8 +75,8 @@ impl Factor {
                     for (panel, rows) in job {
                         let panel = &self.panels[*panel];
                         let own = &rhs[panel.columns.clone()];
-                        for (row, entries) in self.rows_of(panel, rows) {
-                            products.push((row, long_dot(entries, own)));
+                        for (row, entries) in self.rows_of(values, panel, rows) {
+                            products.push((row, row_dot(entries, own)));
                         }
                     }
                 },
@@ -57,7 +87,7 @@ impl Factor {
     }
 
     #[inline(always)]
-    fn back(&self, level: &[Panel], jobs: &[Vec<Slab>], rhs: &mut [f64]) {
+    fn back(&self, values: &[impl Entry], level: &[Panel], jobs: &[Vec<Slab>], rhs: &mut [f64]) {
         let sums = parallel::map(jobs, |job| {
             let mut sums =
                 vec![0.0; job.iter().map(|slab| self.panels[slab.0].columns.len()).sum()];
@@ -69,8 +99,8 @@ impl Factor {
                         let panel = &self.panels[*panel];
                         let sum = &mut sums[start..][..panel.columns.len()];
                         start += sum.len();
-                        for (row, entries) in self.rows_of(panel, rows) {
-                            add_scaled(sum, rhs[row], entries);
+                        for (row, entries) in self.rows_of(values, panel, rows) {
+                            add_row(sum, rhs[row], entries);
                         }
                     }
                 },
@@ -82,8 +112,8 @@ impl Factor {
         for panel in level {
             let (own, later) = rhs[panel.columns.start..].split_at_mut(panel.columns.len());
             if jobs.is_empty() {
-                for (row, entries) in self.rows_of(panel, &below(panel)) {
-                    add_scaled(own, -later[row - panel.columns.end], entries);
+                for (row, entries) in self.rows_of(values, panel, &below(panel)) {
+                    add_row(own, -later[row - panel.columns.end], entries);
                 }
             }
             solve_lower_transposed(&self.values[panel.offset..], own);
@@ -91,13 +121,14 @@ impl Factor {
     }
 
     #[inline(always)]
-    fn rows_of<'a>(
+    fn rows_of<'a, T>(
         &'a self,
+        values: &'a [T],
         panel: &Panel,
         rows: &Range<usize>,
-    ) -> impl Iterator<Item = (usize, &'a [f64])> + use<'a> {
+    ) -> impl Iterator<Item = (usize, &'a [T])> + use<'a, T> {
         let width = panel.columns.len();
-        let entries = self.values[panel.offset + rows.start * width..].chunks_exact(width);
+        let entries = values[panel.offset + rows.start * width..].chunks_exact(width);
         self.rows[panel.rows.start..][rows.clone()].iter().map(|&row| row as usize).zip(entries)
     }
 }

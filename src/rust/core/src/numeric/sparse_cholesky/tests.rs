@@ -47,7 +47,7 @@ fn solve_incomplete(matrix: &Upper, scale: f64, rhs: &[f64], threads: usize) -> 
     let watch = Watch::default();
     watch.run(threads, || {
         let (mut incomplete, mut factor) = (Incomplete::default(), Factor::default());
-        let core = incomplete.eliminate(matrix, &vec![scale; matrix.size()], &watch).unwrap();
+        let core = incomplete.eliminate(matrix, &vec![scale; matrix.size()], 300, &watch).unwrap();
         factor.lay_out(&core, Ordering::minimum_degree(&core).unwrap()).unwrap();
         factor.compute(&core, &watch).unwrap();
         let mut solution = rhs.to_vec();
@@ -86,6 +86,70 @@ fn an_incomplete_factor_is_smaller_and_bounds_the_matrix_from_above() {
 #[test]
 fn an_incomplete_factor_refuses_an_indefinite_matrix() {
     let matrix = Upper { starts: vec![0, 1, 3], rows: vec![0, 0, 1], entries: vec![1.0, 2.0, 1.0] };
-    let outcome = Incomplete::default().eliminate(&matrix, &[0.1; 2], &Watch::default());
+    let outcome = Incomplete::default().eliminate(&matrix, &[0.1; 2], 2, &Watch::default());
     assert!(matches!(outcome, Err(Error::NotPositiveDefinite)));
+}
+
+/// Couples the neighbours in a cube of this side, by sizes over four orders of magnitude.
+fn cube(side: usize) -> Upper {
+    let mut matrix = Upper::default();
+    let coupling = |a: usize, b: usize| 100_f64.powf(noise(a.min(b) * 7 + a.max(b)));
+    for k in 0..side.pow(3) {
+        let strides = [side * side, side, 1].into_iter();
+        let before =
+            strides.clone().filter(|stride| k / stride % side > 0).map(|stride| k - stride);
+        let after = strides.filter(|stride| k / stride % side + 1 < side).map(|stride| k + stride);
+        let diagonal: f64 = before.clone().chain(after).map(|other| coupling(k, other)).sum();
+        let above = before.map(|other| (other as u32, -coupling(k, other)));
+        matrix.push_column(above.chain([(k as u32, 0.1 + diagonal)]));
+    }
+    matrix
+}
+
+#[test]
+fn parts_that_are_eliminated_side_by_side_lose_no_entry_between_them() {
+    let (matrix, truth) = (cube(13), (0..2197).map(noise).collect::<Vec<_>>());
+    let rhs = product(&matrix, &truth);
+    assert!(squared_distance(&solve_incomplete(&matrix, 0.0, &rhs, 2).0, &truth) < 1e-18);
+    // The product of the factors is at least the matrix along smooth vectors too, where a dropped
+    // entry that missed a diagonal would show.
+    let level = product(&matrix, &[1.0; 2197]);
+    let (solution, _) = solve_incomplete(&matrix, 0.2, &level, 1);
+    assert!(dot(&level, &solution) <= level.iter().sum());
+    assert_eq!(solution, solve_incomplete(&matrix, 0.2, &level, 3).0);
+}
+
+#[test]
+fn nested_dissection_beats_minimum_degree_on_a_cube_and_solves_any_matrix() {
+    let watch = Watch::default();
+    let dissect = |matrix: &Upper| Ordering::nested_dissection(matrix, &watch).unwrap();
+    let large = cube(24);
+    let by_degree = Ordering::minimum_degree(&large).unwrap();
+    assert!(dissect(&large).multiplications < 0.7 * by_degree.multiplications);
+    for matrix in [cube(10), scattered(700, 0), scattered(700, 1), scattered(300, 3000)] {
+        let (truth, mut factor) =
+            ((0..matrix.size()).map(noise).collect::<Vec<_>>(), Factor::default());
+        factor.lay_out(&matrix, dissect(&matrix)).unwrap();
+        factor.compute(&matrix, &watch).unwrap();
+        let mut solution = product(&matrix, &truth);
+        factor.solve(&mut solution);
+        assert!(squared_distance(&solution, &truth) < 1e-18);
+    }
+}
+
+#[test]
+fn a_rounded_factor_solves_to_single_precision_until_it_is_computed_again() {
+    let (matrix, truth, watch) =
+        (cube(10), (0..1000).map(noise).collect::<Vec<_>>(), Watch::default());
+    let mut factor = Factor::default();
+    factor.lay_out(&matrix, Ordering::minimum_degree(&matrix).unwrap()).unwrap();
+    for (is_rounded, errors) in [(true, 1e-18..1e-7), (false, 0.0..1e-18)] {
+        factor.compute(&matrix, &watch).unwrap();
+        if is_rounded {
+            factor.round();
+        }
+        let mut solution = product(&matrix, &truth);
+        factor.solve(&mut solution);
+        assert!(errors.contains(&squared_distance(&solution, &truth)));
+    }
 }
