@@ -25,26 +25,6 @@ refusal.shapegam <- function(fit, task) {
 }
 
 #' @export
-log_likelihood.shapegam <- function(fit, df) {
-  if (fit$family$family == "gaussian") NextMethod() else family_log_lik(fit)
-}
-
-#' @export
-draw_outcomes.shapegam <- function(fit, uniforms, mean) {
-  family_quantiles(fit$family, uniforms, mean, model_weights(fit))
-}
-
-#' @export
-simulated_responses.shapegam <- function(fit, count) {
-  if (fit$family$family != "Gamma") {
-    return(NextMethod())
-  }
-  dispersion <- sum(residuals_of(fit, "pearson")^2) / stats::df.residual(fit)
-  shape <- model_weights(fit) / dispersion
-  stats::rgamma(count, shape, scale = fit$fitted.values / pmax(shape, 1e-300))
-}
-
-#' @export
 limits_at.shapegam <- function(fit, new, request, type = "response") {
   if (request$interval == "band") {
     abort_as(

@@ -107,28 +107,12 @@ residuals.shapegam <- function(
 
 #' @export
 residuals_of.shapegam <- function(fit, type) {
-  types <- c("deviance", "pearson", "working", "response", "partial")
-  values <- switch(
-    check_choice(type %||% types, "type", types),
-    deviance = sign(fit$residuals) *
-      sqrt(deviance_shares(fit$family, fit$y, fit$fitted.values, model_weights(fit))),
-    pearson = with(working_values(fit), sqrt(weights) * residuals),
-    working = working_values(fit)$residuals,
-    response = fit$residuals,
-    partial = term_values(fit, fit) + working_values(fit)$residuals
-  )
-  name_rows(values, observation_names(fit))
-}
-
-#' @rdname predict.shapegam
-#' @export
-weights.shapegam <- function(object, type = c("prior", "working"), ...) {
-  if (check_choice(type, "type", c("prior", "working")) == "prior") {
-    return(weights.shapefit(object, ...))
+  types <- c(family_residual_types, "partial")
+  type <- check_choice(type %||% types, "type", types)
+  if (type != "partial") {
+    return(family_residuals(fit, type))
   }
-  warn_of_dots(...)
-  values <- name_rows(working_values(object)$weights, observation_names(object))
-  stats::naresid(object$na.action, values)
+  name_rows(term_values(fit, fit) + working_values(fit)$residuals, observation_names(fit))
 }
 
 #' @rdname predict.shapegam
@@ -155,13 +139,6 @@ model.matrix.shapegam <- function(object, ..., data = NULL) {
     assign <- c(assign, rep(object$shapes$term[fixed$shape], length(fixed$codes)))
   }
   structure(name_rows(z, rows$row_names), assign = assign)
-}
-
-#' @rdname predict.shapegam
-#' @export
-deviance.shapegam <- function(object, ...) {
-  warn_of_dots(...)
-  object$deviance
 }
 
 #' @rdname predict.shapegam
@@ -195,10 +172,6 @@ tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponenti
 #' @rdname predict.shapegam
 #' @export
 summary.shapegam <- function(object, ...) summary.shapefit(without_levels(object), ...)
-
-deviance_explained <- function(fit) {
-  if (fit$null.deviance > 0) 1 - fit$deviance / fit$null.deviance else NA_real_
-}
 
 #' @export
 fit_measures.shapegam <- function(fit) {
@@ -266,9 +239,4 @@ fit_tables.shapegam <- function(fit) {
     piece_tables(fit)
   }
   tables[vapply(tables, NROW, 0) > 0]
-}
-
-#' @export
-residual_quartiles.shapegam <- function(fit) {
-  drop(quartile_table(residuals_of(fit, "deviance"), NULL, model_weights(fit) > 0))
 }

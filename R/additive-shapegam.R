@@ -176,7 +176,7 @@ shapegam <- function(
     found[c("violation", "gap", "dual_residual")],
     list(
       linear.predictors = stats::setNames(found$eta, model$row_names),
-      null.deviance = null_deviance(model, max_iter),
+      null.deviance = null_deviance(model, model$family, has_constant.shapegam(model)),
       theta = found$family[["theta"]],
       offset = model$offset,
       shapes = model$shapes,
@@ -207,20 +207,4 @@ solution_fields <- function(found) {
     "rough"
   )
   sapply(names, function(name) found[[name]], simplify = FALSE)
-}
-
-# That of the offset and a constant, or of the offset alone in a linear model without an intercept.
-null_deviance <- function(model, max_iter) {
-  has_constant <- attr(model$blueprint$terms, "intercept") == 1 || needs_constant(model)
-  weights <- model_weights(model)
-  if (has_constant && is.null(model$offset)) {
-    mean <- rep(sum(weights / sum(weights) * model$y), length(weights))
-    return(sum(deviance_shares(model$family, model$y, mean, weights)))
-  }
-  model$x <- model$x[, 0, drop = FALSE]
-  model$z <- matrix(1, length(weights), has_constant)
-  model$shapes <- model$shapes[0, ]
-  # An estimate of theta is kept as it is.
-  model$family$theta <- NULL
-  solve_additive(model, max_iter)$deviance
 }

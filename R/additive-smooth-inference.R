@@ -30,12 +30,12 @@ linear_inference.shapegam <- function(fit, type = "HC1", cluster = NULL, ...) {
   unknown <- is.na(estimates) | names(estimates) %in% doubts[[1]]$terms
   require_room(list(estimates), 4 * length(estimates))
   covariance <- rough_covariance(rough, rows)
-  covariance[unknown, ] <- covariance[, unknown] <- NA
   map <- rough$linear_map[seq_len(ncol(fit$z)), , drop = FALSE]
   linear <- seq_len(ncol(map))
   list(
     estimates = estimates,
-    covariance = `dimnames<-`(covariance, rep(list(names(estimates)), 2)),
+    errors = stats::setNames(replace(sqrt(diag(covariance)), unknown, NA), names(estimates)),
+    covariance = covariance,
     scores = rough$unit *
       tcrossprod(symmetric_root(rough$covariance[linear, linear, drop = FALSE]), map),
     df = rough$df,

@@ -12,7 +12,7 @@ warn_additive <- function(fit, confounded) {
     warn_unconverged(fit$status, fit$iterations, hint)
   }
   if (length(fit$separated)) {
-    warn_separated(fit)
+    warn_additive_separated(fit)
   }
   aliased <- names(which(is.na(fit$coefficients)))
   doubts <- c(
@@ -61,27 +61,16 @@ describe_confounded_pieces <- function(fit) {
   }
 }
 
-warn_separated <- function(fit) {
+warn_additive_separated <- function(fit) {
   culprits <- separating_terms(fit)
-  edge <- if (likelihood_of(fit$family) == "binomial") "probability is 0 or 1" else "mean is 0"
-  warn_as(
-    "separation",
-    paste0(
-      "The fitted ",
-      edge,
-      " at ",
-      count_of(length(fit$separated), "observation"),
-      if (length(culprits)) paste0(", separated by ", enumerate(code(culprits))),
-      "."
-    ),
-    paste(
-      "The best effect there may be infinite, and then the one reported is merely large.",
-      "Such a fit is too sure of new rows.",
-      if (any(fit$shapes$label[is_unpenalised(fit$shapes)] %in% culprits)) {
-        "An `s()` term of the same shape stays finite."
-      }
-    )
+  hint <- paste(
+    "The best effect there may be infinite, and then the one reported is merely large.",
+    "Such a fit is too sure of new rows.",
+    if (any(fit$shapes$label[is_unpenalised(fit$shapes)] %in% culprits)) {
+      "An `s()` term of the same shape stays finite."
+    }
   )
+  warn_separated(fit, culprits, hint)
 }
 
 # The terms that do much of the work of carrying some separated row away from the other rows.

@@ -201,7 +201,9 @@ new_conlm <- function(model, found) {
     own <- setdiff(names(solution), c("fitted.values", "residuals"))
     fields[own] <- solution[own]
     is_generalised <- !is_least_squares(found$family)
-    fields$null.deviance <- if (is_generalised) conlm_null_deviance(model, found$family)
+    if (is_generalised) {
+      fields$null.deviance <- null_deviance(model, found$family, has_constant.conlm(model))
+    }
     return(finish(c(if (is_generalised) "conglm", "conlm"), solution$fitted.values))
   }
   if (max(found$observations) == 0) {

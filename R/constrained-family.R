@@ -1,46 +1,12 @@
 # Fits of `conlm()` to a family other than the Gaussian, which have the class `conglm` too.
 
-# That of the offset and any intercept, with no constraint.
-conlm_null_deviance <- function(model, family) {
-  weights <- model_weights(model)
-  has_level <- has_constant.conlm(model)
-  offset <- model[["offset"]]
-  mean <- if (!has_level) {
-    inverse_link(family, offset %||% 0)
-  } else if (is.null(offset)) {
-    max(stats::weighted.mean(model$y, weights), .Machine$double.xmin)
-  } else {
-    problem <- list(
-      x = matrix(1, length(weights)),
-      y = model$y,
-      weights = weights,
-      offset = offset,
-      family = core_family(family),
-      constraints = as_constraints(matrix(0, 0, 1), numeric())
-    )
-    inverse_link(family, call_core(rust_conlm_likelihood, problem, "Fitting")$eta)
-  }
-  sum(deviance_shares(family, model$y, rep_len(mean, length(weights)), weights))
-}
-
 warn_conglm_separated <- function(fit) {
   design <- full_design(fit$x, fit$blueprint)
   weights <- replace(model_weights(fit), fit$separated, 0)
   face <- as_equalities(fit$constraints, fit$binding > 0)
   culprits <- names(fit$coefficients)[moves_along(free_directions(design, weights, face)$idle)]
-  warn_as(
-    "separation",
-    paste0(
-      "The fitted ",
-      likelihoods[[likelihood_of(fit$family)]]$edge,
-      " at ",
-      count_of(length(fit$separated), "observation"),
-      ", separated by ",
-      enumerate(code(culprits)),
-      "."
-    ),
-    "The best coefficients may be infinite, and these merely large. Add bounds or a `ridge`."
-  )
+  hint <- "The best coefficients may be infinite, and these merely large. Add bounds or a `ridge`."
+  warn_separated(fit, culprits, hint)
 }
 
 #' @export
@@ -49,30 +15,12 @@ family.conlm <- function(object, ...) {
   conlm_family(object)
 }
 
-# These ask nothing of a fit but its family, its fitted means and its deviance.
-
-#' @export
-deviance.conglm <- deviance.shapegam
-
-#' @export
-weights.conglm <- weights.shapegam
-
-#' @export
-log_likelihood.conglm <- log_likelihood.shapegam
-
-#' @export
-draw_outcomes.conglm <- draw_outcomes.shapegam
-
-#' @export
-simulated_responses.conglm <- simulated_responses.shapegam
-
-#' @export
-residual_quartiles.conglm <- residual_quartiles.shapegam
-
 #' @export
 residuals_of.conglm <- function(fit, type) {
-  types <- c("deviance", "pearson", "working", "response")
-  residuals_of.shapegam(fit, check_choice(type %||% types, "type", types))
+  family_residuals(
+    fit,
+    check_choice(type %||% family_residual_types, "type", family_residual_types)
+  )
 }
 
 #' @export

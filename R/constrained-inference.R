@@ -172,7 +172,7 @@ combination_errors <- function(found, functions) {
   }
   factors <- qr(found$scores, LAPACK = TRUE)
   errors <- sqrt(rowSums(tcrossprod(functions[, factors$pivot, drop = FALSE], qr.R(factors))^2))
-  is_doubted <- is.na(diag(found$covariance)) & !found$system$is_unfixed
+  is_doubted <- is.na(found$errors) & !found$system$is_unfixed
   is_lost <- moves_along(found$system$idle, functions) | drop((functions != 0) %*% is_doubted) > 0
   if (any(is_lost)) {
     warn_of_doubts(found$doubts)

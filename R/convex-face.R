@@ -67,6 +67,22 @@ on_face <- function(fit, wanted = NULL, columns = NULL) {
   found
 }
 
+# Columns whose `tcrossprod()` projects on the face, with each row multiplied by the root of its
+# weight. They are NULL unless they are quicker to find than what the face leaves of `count` columns.
+narrow_basis <- function(fit, count) {
+  probes <- if (count >= 50) on_face(fit, "df")$dimension + 10
+  if (!isTRUE(3 * probes < count)) {
+    return(NULL)
+  }
+  roots <- sqrt(positive_weights(fit))
+  parts <- list(u = seeded_uniforms(seq_len(probes), length(roots)) - 0.5)
+  # The second round gives the projection's eigenvalues: 0 or 1, but where the face is barely flat.
+  for (round in 1:2) {
+    parts <- svd(parts$u - roots * on_face(fit, columns = parts$u / roots)$residuals, nv = 0)
+  }
+  if (parts$d[probes] < 1e-5) t(sqrt(pmin(parts$d, 1)) * t(parts$u))
+}
+
 # A linear term may fit an end of the data exactly. The curve is then free to bend beside that end,
 # whether or not the solver let it.
 face_knots <- function(fit, spread) {

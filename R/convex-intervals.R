@@ -53,7 +53,7 @@ line_limits <- function(fit, new, points, level, type) {
     offsets <- new$z - apply(sums, 2, piece_total) / weight
     terms <- linear_inference(fit)
     warn_of_doubts(terms$doubts)
-    variance <- rowSums((offsets %*% terms$covariance) * offsets)
+    variance <- rowSums((offsets %*% linear_covariance(terms)) * offsets)
     reach <- sqrt(reach^2 + stats::qt((1 + level) / 2, terms$df)^2 * variance)
   }
   if (is_multiplicative(fit)) value * exp(cbind(-reach, reach)) else value + cbind(-reach, reach)

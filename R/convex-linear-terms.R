@@ -24,8 +24,13 @@ free_system <- function(fit, wanted) {
   weights <- positive_weights(fit)
   terms <- used_terms(fit)
   if (lies_on_face(fit)) {
-    face <- on_face(fit, wanted, terms$z)
-    system <- linear_influence(terms, face$residuals, weights, face_precision)
+    basis <- narrow_basis(fit, ncol(terms$z))
+    face <- on_face(fit, wanted, if (is.null(basis)) terms$z else basis[, 0])
+    system <- if (is.null(basis)) {
+      linear_influence(terms, face$residuals, weights, face_precision)
+    } else {
+      influence_beside(terms, basis, weights, face_precision)
+    }
     system$leverages <- if ("leverages" %in% wanted) face$leverages + rowSums(system$span^2)
     return(c(system, list(df = face[["df"]])))
   }
@@ -154,10 +159,14 @@ warn_if_unidentified <- function(fit) {
   }
   unfixed <- function(fit) {
     terms <- used_terms(fit)
-    free <- on_face(fit, columns = terms$z)$residuals
-    colnames(fit$z)[
-      split_information(terms, free, positive_weights(fit), face_precision)$is_unfixed
-    ]
+    basis <- narrow_basis(fit, ncol(terms$z))
+    parts <- if (is.null(basis)) {
+      free <- on_face(fit, columns = terms$z)$residuals
+      split_information(terms, free, positive_weights(fit), face_precision)
+    } else {
+      principal_angles(terms, basis, positive_weights(fit), face_precision)
+    }
+    colnames(fit$z)[parts$is_unfixed]
   }
   # What a sample of a long curve's rows fixes, all of them fix, and the sample is far quicker.
   is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000

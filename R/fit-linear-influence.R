@@ -55,11 +55,41 @@ split_information <- function(terms, free, weights, precision) {
     basis[kept, ] <- backsolve(upper, sides, length(kept))
   }
   basis[attr(upper, "pivot"), ] <- basis
-  loose <- terms$to_terms %*% qr.Q(qr(basis[, lost, drop = FALSE]))
   list(
     roots = basis[, kept, drop = FALSE],
-    is_unfixed = rowSums(loose^2) >= 1e-6 * rowSums(terms$to_terms^2)
+    is_unfixed = has_part_in(terms, qr.Q(qr(basis[, lost, drop = FALSE])))
   )
+}
+
+# Whether each coefficient moves along these orthonormal `directions` among the terms.
+has_part_in <- function(terms, directions) {
+  rowSums((terms$to_terms %*% directions)^2) >= 1e-6 * rowSums(terms$to_terms^2)
+}
+
+# As `linear_influence()`, where the shaped part projects by `tcrossprod(basis)`.
+# The information is then an identity but in a few directions, so nothing of its size is factored.
+influence_beside <- function(terms, basis, weights, precision) {
+  angles <- principal_angles(terms, basis, weights, precision)
+  z <- sqrt(weights) * terms$z
+  along <- matrix_product(z, angles$u)
+  free <- along - basis %*% t(angles$d * t(angles$v))
+  # What turns `z` along those directions into `free` over this power of its sine.
+  change <- function(power) t(ifelse(angles$is_lost, 0, angles$sines^-power) * t(free)) - along
+  list(
+    influence = matrix_product(z, t(terms$to_terms)) +
+      matrix_product(change(2), t(matrix_product(terms$to_terms, angles$u))),
+    span = z + matrix_product(change(1), t(angles$u)),
+    roots = sqrt(weights),
+    is_unfixed = angles$is_unfixed
+  )
+}
+
+# The `svd()` whose values are the cosines of the angles between the terms and the basis.
+principal_angles <- function(terms, basis, weights, precision) {
+  angles <- svd(t(matrix_product(t(sqrt(weights) * basis), terms$z)))
+  angles$sines <- sqrt(pmax(1 - angles$d^2, 0))
+  angles$is_lost <- angles$sines^2 < precision
+  c(angles, list(is_unfixed = has_part_in(terms, angles$u[, angles$is_lost, drop = FALSE])))
 }
 
 # `left %*% right`. The core gains by the zeros of `left`, and is far quicker than R's own BLAS.

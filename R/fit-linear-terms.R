@@ -67,7 +67,7 @@ vcov.shapefit <- function(object, type = c("HC1", "HC3", "const"), cluster = NUL
   found <- linear_inference(object, type, cluster)
   warn_of_doubts(found$doubts)
   kept <- !is.na(found$estimates) | !isFALSE(list(...)[["complete"]])
-  found$covariance[kept, kept, drop = FALSE]
+  linear_covariance(found)[kept, kept, drop = FALSE]
 }
 
 #' @rdname vcov.shapefit
@@ -92,7 +92,7 @@ error_types <- c("HC1", "HC3", "const")
 linear_limits <- function(found, level) {
   tails <- c(1 - level, 1 + level) / 2
   centres <- found$system$centres %||% found$estimates
-  limits <- centres + outer(sqrt(diag(found$covariance)), stats::qt(tails, found$df))
+  limits <- centres + outer(found$errors, stats::qt(tails, found$df))
   if (!is.null(found$system$allowed)) {
     limits <- cut_limits(limits, found$system$allowed, found$estimates)
   }
@@ -107,7 +107,7 @@ cut_limits <- function(limits, allowed, estimates) {
 
 # The t ratios, which reject 0 just where the intervals leave it out.
 linear_ratios <- function(found) {
-  errors <- sqrt(diag(found$covariance))
+  errors <- found$errors
   system <- found$system
   if (is.null(system$allowed)) {
     return(found$estimates / errors)
@@ -139,8 +139,8 @@ linear_estimates.default <- function(fit) fit[["linear_coefficients"]]
 
 has_linear_terms <- function(fit) length(linear_estimates(fit)) > 0
 
-# The `estimates`, their `covariance`, the `scores` whose cross-product that is, the `df` of their
-# tests, any `doubts`, and the `system`.
+# The `estimates`, their standard `errors`, the `scores` whose cross-product is their covariance, the
+# `df` of their tests, any `doubts`, and the `system`. It may add the `covariance` itself.
 linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) UseMethod("linear_inference")
 
 #' @export
@@ -167,17 +167,22 @@ linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
     doubts <- c(doubts, list(cluster_doubt(names[rests_on_one(system, groups) & !doubted()])))
     df <- max(groups) - 1
   }
-  covariance <- matrix_product(t(scores), scores)
-  covariance[doubted(), ] <- covariance[, doubted()] <- NA
   list(
     estimates = system$estimates,
-    covariance = `dimnames<-`(covariance, list(names, names)),
+    errors = stats::setNames(replace(sqrt(colSums(scores^2)), doubted(), NA), names),
     scores = scores,
     df = if (isTRUE(df > 0)) df else NA,
     doubts = without_nulls(doubts),
     type = if (is.null(groups)) type else "cluster",
     system = system
   )
+}
+
+# For a panel this costs far more than the errors do.
+linear_covariance <- function(found) {
+  covariance <- found[["covariance"]] %||% matrix_product(t(found$scores), found$scores)
+  covariance[is.na(found$errors), ] <- covariance[, is.na(found$errors)] <- NA
+  `dimnames<-`(covariance, rep(list(names(found$estimates)), 2))
 }
 
 # What stands for the variance of each row's error.
@@ -241,7 +246,7 @@ linear_table <- function(fit, options, level = NULL) {
   ratios <- linear_ratios(found)
   table <- cbind(
     Estimate = estimates,
-    `Std. Error` = sqrt(diag(found$covariance)),
+    `Std. Error` = found$errors,
     `t value` = ratios,
     `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df),
     if (!is.null(level)) linear_limits(found, level)

@@ -51,6 +51,7 @@ coefci.shapefit <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NUL
 for_lmtest <- function(fit, covariance, df, ...) {
   if (is.null(covariance)) {
     found <- linear_inference(fit, ...)
+    found$covariance <- linear_covariance(found)
     warn_of_doubts(found$doubts)
   } else {
     found <- list(covariance = if (is.function(covariance)) covariance(fit, ...) else covariance)

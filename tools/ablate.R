@@ -19,6 +19,9 @@ switches <- c(
   "repair_share=0",
   "log_centring=0",
   "least_complementarity=0",
+  "last_complementarity=0",
+  "last_allowance=0.4",
+  "to_the_cone=0.99",
   "most_correctors=0",
   "most_raise=inf",
   "steep_ridge=inf",
@@ -33,6 +36,8 @@ switches <- c(
   "most_without_facets=0",
   "incomplete_work=inf",
   "most_coarsenings=0",
+  "dissection_work=inf",
+  "most_unrounded=inf",
   "reuses_factor=false"
 )
 

@@ -107,3 +107,8 @@ test_that("theta is estimated as by glm.nb()", {
   expect_true(narrow$converged)
   expect_equal(coef(narrow), coef(glm(gear ~ wt, poisson, mtcars)), tolerance = 1e-5)
 })
+
+test_that("counts that are all 0 leave no deviance to explain", {
+  fit <- suppressWarnings(shapegam(I(0 * dist) ~ increasing(speed), cars, poisson))
+  expect_identical(glance(fit)$deviance.explained, NA_real_)
+})

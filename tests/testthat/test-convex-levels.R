@@ -83,3 +83,13 @@ test_that("every method has a place for each level", {
   )
   expect_false(short$converged)
 })
+
+test_that("a quantile of tied whole numbers converges, though its fitted values are not unique", {
+  rows <- data.frame(
+    y = c(17, 21, 15, 16, 24, 23, 16, 25, 17, 20),
+    a = c(6, 9, 6, 7, 10, 9, 7, 10, 6, 8),
+    b = c(8, 7, 6, 8, 9, 9, 7, 9, 9, 9)
+  )
+  fit <- cvxreg(rows[-1], rows$y, "concave", "increasing", Inf, rep(5, 10), "quantile", c(0.4, 0.5))
+  expect_true(fit$converged)
+})

@@ -63,3 +63,24 @@ test_that("large products agree with R's, whether the left factor is sparse or n
     expect_equal(matrix_product(left, right), left %*% right)
   }
 })
+
+test_that("errors by the face's own basis are those by the projection of every effect", {
+  data <- panel_data(250)
+  # The data do not fix the effect of a unit that lies alone beyond the others.
+  data$a[data$unit == 7] <- 3
+  for (formula in c(y ~ a | z + unit, y ~ a + b | z + unit)) {
+    data$y <- data$y + withr::with_seed(2, rnorm(nrow(data)))
+    fit <- suppressWarnings(cvxreg(formula, data, weights = w), "shapefit_warning_unidentified")
+    terms <- used_terms(fit)
+    weights <- positive_weights(fit)
+    basis <- narrow_basis(fit, ncol(terms$z))
+    expect_equal(round(sum(basis^2)), on_face(fit, "df")$dimension)
+    narrow <- influence_beside(terms, basis, weights, 1e-8)
+    wide <- linear_influence(terms, on_face(fit, columns = terms$z)$residuals, weights, 1e-8)
+    expect_identical(narrow$is_unfixed, wide$is_unfixed)
+    expect_identical(colnames(fit$z)[narrow$is_unfixed], "unit7")
+    fixed <- !wide$is_unfixed
+    expect_equal(narrow$influence[, fixed], wide$influence[, fixed], tolerance = 1e-5)
+    expect_equal(rowSums(narrow$span^2), rowSums(wide$span^2), tolerance = 1e-5)
+  }
+})

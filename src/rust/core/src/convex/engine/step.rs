@@ -22,6 +22,8 @@ pub struct Goals {
 pub struct Stepper<'a> {
     tuning: &'a Tuning,
     allowance: f64,
+    /// The share of the gap's goal that the complementarity stays above.
+    floor: f64,
     last_gap: f64,
     /// How far the last step took the logarithms.
     log_movement: f64,
@@ -29,7 +31,8 @@ pub struct Stepper<'a> {
 
 impl<'a> Stepper<'a> {
     pub fn new(tuning: &'a Tuning) -> Self {
-        Self { tuning, allowance: tuning.allowance, last_gap: f64::INFINITY, log_movement: 0.0 }
+        let (allowance, floor) = (tuning.allowance, tuning.last_complementarity);
+        Self { tuning, allowance, floor, last_gap: f64::INFINITY, log_movement: 0.0 }
     }
 
     /// Returns how much further along its direction `μ` would vanish.
@@ -44,6 +47,9 @@ impl<'a> Stepper<'a> {
         let growth = if gap > std::mem::replace(&mut self.last_gap, gap) { 0.7 } else { 1.2 };
         let most = if gap <= goals.gap { tuning.last_allowance } else { tuning.allowance };
         self.allowance = (growth * self.allowance).min(most);
+        if gap <= goals.gap {
+            self.floor = (tuning.floor_decay * self.floor).max(tuning.least_complementarity);
+        }
         let (complementarity, mu) = iterate.complementarity();
         let rough = Accuracy {
             energy: tuning.cg_energy * complementarity,
@@ -73,7 +79,7 @@ impl<'a> Stepper<'a> {
         let least_centring = (tuning.least_complementarity * gap / complementarity)
             .clamp(tuning.least_centring, tuning.most_centring)
             .max(tuning.log_centring * self.log_movement / complementarity)
-            .max(tuning.last_complementarity * goals.gap / complementarity)
+            .max(self.floor * goals.gap / complementarity)
             .clamp(f64::from(is_holding), 1.0);
         // Along a flat edge, slight damping magnifies a gradient that is already small enough into
         // long moves, whose error of linearisation keeps the dual residual up for ever.

@@ -108,8 +108,12 @@ tuning! {
     log_centring: f64 = 0.1,
     /// It stays above this share of the gap. Less would only harm the conditioning.
     least_complementarity: f64 = 1e-3,
-    /// And above this share of the gap's goal. Under it, the cap on the scaling would slow each step.
+    /// At first it also stays above this share of the gap's goal, while the residuals catch up. Far
+    /// under it, the cap on the scaling slows each step.
     last_complementarity: f64 = 0.1,
+    /// That share falls by this factor in each further iteration, down to `least_complementarity`.
+    /// Where the rows leave no interior, the multipliers run off if `μ` stands still.
+    floor_decay: f64 = 0.3,
     /// The most that the gap can raise `σ` to.
     most_centring: f64 = 0.5,
     /// Gondzio's correctors in one step.

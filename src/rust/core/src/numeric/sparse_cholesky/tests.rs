@@ -119,13 +119,26 @@ fn parts_that_are_eliminated_side_by_side_lose_no_entry_between_them() {
     assert_eq!(solution, solve_incomplete(&matrix, 0.2, &level, 3).0);
 }
 
+/// The pattern of 16³ cells that touch, numbered as a k-d tree would.
+fn mesh() -> Upper {
+    let place = |k: u32, axis: u32| (0..4).map(|bit| (k >> (3 * bit + axis) & 1) << bit).sum();
+    let places: Vec<[u32; 3]> = (0..4096).map(|k| [0, 1, 2].map(|axis| place(k, axis))).collect();
+    let mut matrix = Upper::default();
+    for (k, own) in places.iter().enumerate() {
+        let touches = |&j: &usize| (0..3).all(|axis| own[axis].abs_diff(places[j][axis]) <= 1);
+        matrix.push_column((0..=k).filter(touches).map(|j| (j as u32, 1.0)));
+    }
+    matrix
+}
+
 #[test]
-fn nested_dissection_beats_minimum_degree_on_a_cube_and_solves_any_matrix() {
+fn nested_dissection_beats_minimum_degree_on_a_mesh_and_solves_any_matrix() {
     let watch = Watch::default();
     let dissect = |matrix: &Upper| Ordering::nested_dissection(matrix, &watch).unwrap();
-    let large = cube(24);
+    let large = mesh();
     let by_degree = Ordering::minimum_degree(&large).unwrap();
-    assert!(dissect(&large).multiplications < 0.7 * by_degree.multiplications);
+    let share = dissect(&large).multiplications / by_degree.multiplications;
+    assert!(share < 0.7, "{share}");
     for matrix in [cube(10), scattered(700, 0), scattered(700, 1), scattered(300, 3000)] {
         let (truth, mut factor) =
             ((0..matrix.size()).map(noise).collect::<Vec<_>>(), Factor::default());
