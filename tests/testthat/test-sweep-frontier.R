@@ -140,3 +140,8 @@ run_sweep(list(
     check_ranges
   )
 ))
+
+test_that("a fit whose planes miss the tolerance once they are tidied is solved more closely", {
+  data <- withr::with_seed(23, sweep_data("outlying_response"))
+  expect_lte(production(data[2:3], data$y, data$w, undesirable = "b")$violation, 1e-8)
+})

@@ -71,25 +71,36 @@ pub fn fit_tuned(
     // A row far out on its ray magnifies the violations there.
     let reach = standard.placement.iter().map(|place| place.1).fold(1.0, f64::max);
     let allowed = settings.tolerance / reach;
-    let (solution, mut certificate) =
-        engine::solve(&standard.model, settings, 0.25 * allowed, watch)?;
-    let linear = standard.release_linear(&solution.values);
-
-    let tidy = |room: f64| -> Result<_> {
-        let metric = standard.frame.metric(&problem.shape);
-        let subgradients = Subgradients::new(&standard.model, &solution, metric, 0.005 * room);
-        let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * room, watch)?;
-        Ok((reach * subgradients.violation(&merged, watch)?, merged))
+    let is_short = |found: &Certificate| {
+        found.status == Status::Optimal && found.violation > settings.tolerance
     };
-    let mut merged;
-    (certificate.violation, merged) = tidy(allowed)?;
-    if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
-        // Exact zeros and merged planes each use some of the tolerance, and seldom all of it.
-        (certificate.violation, merged) = tidy(0.1 * allowed)?;
+    let solve = |goal: f64| -> Result<_> {
+        let (solution, mut certificate) = engine::solve(&standard.model, settings, goal, watch)?;
+        let tidy = |room: f64| -> Result<_> {
+            let metric = standard.frame.metric(&problem.shape);
+            let subgradients = Subgradients::new(&standard.model, &solution, metric, 0.005 * room);
+            let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * room, watch)?;
+            Ok((reach * subgradients.violation(&merged, watch)?, merged))
+        };
+        let mut merged;
+        (certificate.violation, merged) = tidy(allowed)?;
+        if is_short(&certificate) {
+            // Exact zeros and merged planes each use some of the tolerance, and seldom all of it.
+            (certificate.violation, merged) = tidy(0.1 * allowed)?;
+        }
+        Ok((solution, certificate, merged))
+    };
+    let mut found = solve(0.25 * allowed)?;
+    if is_short(&found.1) {
+        // Rarely, tidying the planes magnifies the engine's violation more than fourfold.
+        found.1.status = Status::Stalled;
+        let closer = solve(0.02 * allowed)?;
+        if closer.1.status == Status::Optimal && !is_short(&closer.1) {
+            found = closer;
+        }
     }
-    if certificate.status == Status::Optimal && certificate.violation > settings.tolerance {
-        certificate.status = Status::Stalled;
-    }
+    let (solution, certificate, merged) = found;
+    let linear = standard.release_linear(&solution.values);
 
     let has_free_level = problem.shape.has_free_level() && !problem.is_bounded();
     if problem.loss == Loss::Squared && !problem.multiplicative && has_free_level {
