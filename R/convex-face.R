@@ -68,7 +68,7 @@ on_face <- function(fit, wanted = NULL, columns = NULL) {
 }
 
 # Columns whose `tcrossprod()` projects on the face, with each row multiplied by the root of its
-# weight. They are NULL unless they are quicker to find than what the face leaves of `count` columns.
+# weight. NULL, unless they are quicker to find than what the face leaves of `count` columns.
 narrow_basis <- function(fit, count) {
   probes <- if (count >= 50) on_face(fit, "df")$dimension + 10
   if (!isTRUE(3 * probes < count)) {

@@ -139,8 +139,8 @@ linear_estimates.default <- function(fit) fit[["linear_coefficients"]]
 
 has_linear_terms <- function(fit) length(linear_estimates(fit)) > 0
 
-# The `estimates`, their standard `errors`, the `scores` whose cross-product is their covariance, the
-# `df` of their tests, any `doubts`, and the `system`. It may add the `covariance` itself.
+# The `estimates`, their standard `errors`, the `scores` whose cross-product is their covariance,
+# the `df` of their tests, any `doubts`, and the `system`. It may add the `covariance` itself.
 linear_inference <- function(fit, type = "HC1", cluster = NULL, ...) UseMethod("linear_inference")
 
 #' @export
