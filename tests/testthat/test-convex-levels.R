@@ -93,3 +93,15 @@ test_that("a quantile of tied whole numbers converges, though its fitted values 
   fit <- cvxreg(rows[-1], rows$y, "concave", "increasing", Inf, rep(5, 10), "quantile", c(0.4, 0.5))
   expect_true(fit$converged)
 })
+
+test_that("a quantile converges where the response is an exact plane in tied predictors", {
+  skip_on_cran()
+  withr::local_seed(1)
+  for (count in rep(c(150, 300), 4)) {
+    rows <- data.frame(time = sample(38, count, TRUE), cases = rgeom(count, 0.1))
+    rows <- transform(rows, year = time %/% 4, quarter = time %% 4)
+    fit <- cvxreg(quarter ~ cases + time + year, rows, shape = "concave", loss = "quantile")
+    expect_near(fitted(fit), rows$quarter, 1e-6)
+    expect_true(fit$converged)
+  }
+})

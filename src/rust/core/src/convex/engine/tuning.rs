@@ -64,11 +64,12 @@ tuning! {
     /// Late in a run a slacker row would take many iterations to bind.
     entering_share: f64 = 0.03,
     /// Rows may be dropped until `μ` has fallen to this share of its first value.
-    early_mu: f64 = 0.003,
+    early_mu: f64 = 0.01,
     /// Pruning also ends after this many iterations.
     pruning_rounds: usize = 20,
-    /// Pruning leaves a plane this many pairs for each of its `d + 1` unknowns.
-    kept_pairs: usize = 4,
+    /// Pruning leaves a plane this many pairs for each of its `d + 1` unknowns. Harder pruning or
+    /// screening is a tenth quicker, but stalls quantile fits to noise-free, tied data.
+    kept_pairs: usize = 5,
 
     // Repair
 
@@ -90,7 +91,7 @@ tuning! {
     clear_sign: f64 = 4.0,
     /// A plane is screened out only when the sign is this many times clearer still, so that it
     /// seldom has to be restored.
-    screening_margin: f64 = 2.0,
+    screening_margin: f64 = 4.0,
 
     // The step
 
@@ -120,7 +121,7 @@ tuning! {
     most_correctors: usize = 3,
     /// A corrector raises a row's complementarity by at most this many times the low end of its
     /// range. The few rows that need far more are passed anyway, and would spoil the direction.
-    most_raise: f64 = 100.0,
+    most_raise: f64 = 50.0,
     /// A step of this length needs no corrector.
     long_step: f64 = 0.9,
     /// The share of the longest step that is taken.
@@ -131,7 +132,7 @@ tuning! {
     // Regularisation
 
     /// The ridge on a slope, as a share of `μ`. Slopes on the hull are otherwise unbounded.
-    slope_ridge: f64 = 3e-4,
+    slope_ridge: f64 = 1e-4,
     /// A steep slope's ridge falls until it is only this many times the rows' own push outward. So
     /// a slope that must be steep is not held back, and the ridge's share of the gap stays bounded.
     steep_ridge: f64 = 2.0,
