@@ -54,12 +54,23 @@ fn constant_fit(problem: &Problem, level: f64) -> Fit {
     }
 }
 
-/// The exact fit by the interior-point engine, which takes every problem.
+/// The exact fit by the interior-point engine, which takes every problem. A run that stalls is
+/// followed by a careful one, with the iterations that are left.
 pub fn fit_by_pairs(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
-    Ok(fit_tuned(problem, settings, Tuning::default(), watch)?.0)
+    let first = fit_tuned(problem, settings, Tuning::default(), watch)?.0;
+    let spent = first.certificate.iterations;
+    if first.certificate.status != Status::Stalled {
+        return Ok(first);
+    }
+    let rest = Settings { max_iterations: settings.max_iterations - spent, ..settings };
+    let second = fit_tuned(problem, rest, Tuning::careful(), watch)?.0;
+    let iterations = spent + second.certificate.iterations;
+    let mut fit = if second.certificate.status == Status::Optimal { second } else { first };
+    fit.certificate.iterations = iterations;
+    Ok(fit)
 }
 
-/// As `fit_by_pairs`, with other heuristics than the usual ones, and with what the engine did.
+/// One run of the engine with the given heuristics, and what it did.
 pub fn fit_tuned(
     problem: &Problem,
     settings: Settings,
@@ -71,35 +82,26 @@ pub fn fit_tuned(
     // A row far out on its ray magnifies the violations there.
     let reach = standard.placement.iter().map(|place| place.1).fold(1.0, f64::max);
     let allowed = settings.tolerance / reach;
+    let (solution, mut certificate) =
+        engine::solve(&standard.model, settings, tuning.violation_share * allowed, watch)?;
+    let tidy = |room: f64| -> Result<_> {
+        let metric = standard.frame.metric(&problem.shape);
+        let subgradients = Subgradients::new(&standard.model, &solution, metric, 0.005 * room);
+        let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * room, watch)?;
+        Ok((reach * subgradients.violation(&merged, watch)?, merged))
+    };
     let is_short = |found: &Certificate| {
         found.status == Status::Optimal && found.violation > settings.tolerance
     };
-    let solve = |goal: f64| -> Result<_> {
-        let (solution, mut certificate) = engine::solve(&standard.model, settings, goal, watch)?;
-        let tidy = |room: f64| -> Result<_> {
-            let metric = standard.frame.metric(&problem.shape);
-            let subgradients = Subgradients::new(&standard.model, &solution, metric, 0.005 * room);
-            let merged = subgradients.merge(subgradients.least_norm(watch)?, 0.5 * room, watch)?;
-            Ok((reach * subgradients.violation(&merged, watch)?, merged))
-        };
-        let mut merged;
-        (certificate.violation, merged) = tidy(allowed)?;
-        if is_short(&certificate) {
-            // Exact zeros and merged planes each use some of the tolerance, and seldom all of it.
-            (certificate.violation, merged) = tidy(0.1 * allowed)?;
-        }
-        Ok((solution, certificate, merged))
-    };
-    let mut found = solve(0.25 * allowed)?;
-    if is_short(&found.1) {
-        // Rarely, tidying the planes magnifies the engine's violation more than fourfold.
-        found.1.status = Status::Stalled;
-        let closer = solve(0.02 * allowed)?;
-        if closer.1.status == Status::Optimal && !is_short(&closer.1) {
-            found = closer;
-        }
+    let mut merged;
+    (certificate.violation, merged) = tidy(allowed)?;
+    if is_short(&certificate) {
+        // Exact zeros and merged planes each use some of the tolerance, and seldom all of it.
+        (certificate.violation, merged) = tidy(0.1 * allowed)?;
     }
-    let (solution, certificate, merged) = found;
+    if is_short(&certificate) {
+        certificate.status = Status::Stalled;
+    }
     let linear = standard.release_linear(&solution.values);
 
     let has_free_level = problem.shape.has_free_level() && !problem.is_bounded();

@@ -74,11 +74,11 @@ impl<'a> Subgradients<'a> {
 
     pub fn least_norm(&self, watch: &Watch) -> Result<Points> {
         let slopes = parallel::gather(self.model.planes(), 32, watch, |planes| {
-            let mut slopes = Vec::new();
+            let (mut slopes, flat) = (Vec::new(), vec![0.0; self.model.dim()]);
             for plane in planes {
                 // The solver's own slope is a subgradient too, only a longer one.
                 let mut slope = self
-                    .shortest(plane, &[], self.margin, watch)?
+                    .nearest(plane, &flat, &[], self.margin, watch)?
                     .unwrap_or_else(|| self.solution.slopes.at(plane).to_vec());
                 self.make_zeros_exact(plane, &mut slope, watch)?;
                 self.enforce_bounds(&mut slope);
@@ -98,7 +98,8 @@ impl<'a> Subgradients<'a> {
         small.sort_by(|&a, &b| effect(slope, a).total_cmp(&effect(slope, b)));
         let allowance = ZEROING * self.margin;
         while small.iter().map(|&k| effect(slope, k)).sum::<f64>() > allowance {
-            let pinned = self.shortest(plane, &small, allowance, watch)?;
+            // The shortest such slope would spend the allowance on making other coordinates tiny.
+            let pinned = self.nearest(plane, slope, &small, allowance, watch)?;
             // The other coordinates may have grown out of the ball, and would be cut back.
             let cut = |slope: &[f64]| (1.0 - self.share_in_ball(slope)) * largest_magnitude(slope);
             // Beside an outlier a tiny coordinate does real work, which the others must not take over.
@@ -161,11 +162,12 @@ impl<'a> Subgradients<'a> {
         rows
     }
 
-    /// Solves one plane's small program, adding the points that it passes above as they turn up.
+    /// The plane's slope nearest to `target`, adding the points that it passes above as they turn up.
     /// There is no answer if rounding defeats it, or if the plane cannot have those `zeros`.
-    fn shortest(
+    fn nearest(
         &self,
         plane: usize,
+        target: &[f64],
         zeros: &[usize],
         margin: f64,
         watch: &Watch,
@@ -174,7 +176,8 @@ impl<'a> Subgradients<'a> {
         let (own, height) = (model.points.at(plane), self.solution.values[plane]);
         let fixed = self.fixed_rows(plane, zeros);
         let mut halfspaces = SlopeRow::halfspaces(&fixed, &self.metric);
-        let mut projection = Projection::new(vec![0.0; dim]);
+        let mut projection =
+            Projection::new(target.iter().zip(&self.metric).map(|(t, m)| t * m).collect());
         let mut included = vec![plane];
         // Each entry is a pair's slope part: `normal · slope ≥ bound`.
         let mut pairs: Vec<(Vec<f64>, f64)> = Vec::new();

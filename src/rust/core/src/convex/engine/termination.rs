@@ -37,8 +37,18 @@ impl<'a> Termination<'a> {
         }
     }
 
-    /// The gap at which the run stops.
+    /// The gap that the next step works toward. Sharpening waits until the tolerance is met, since it
+    /// can take `μ` so low that rounding moves the loose slopes, and the residuals then stay.
     pub fn gap_goal(&self, measures: &Measures) -> f64 {
+        if self.is_solved() {
+            self.sharp_gap(measures)
+        } else {
+            self.settings.tolerance * (1.0 + measures.objective)
+        }
+    }
+
+    /// The gap at which the run stops.
+    fn sharp_gap(&self, measures: &Measures) -> f64 {
         self.settings.tolerance * (self.tuning.least_objective + measures.objective)
     }
 
@@ -65,7 +75,7 @@ impl<'a> Termination<'a> {
                 shortfall,
             ));
         }
-        let distance: f64 = [ratios[0], measures.gap / self.gap_goal(measures), ratios[2]]
+        let distance: f64 = [ratios[0], measures.gap / self.sharp_gap(measures), ratios[2]]
             .iter()
             .map(|ratio| ratio.max(1.0).ln())
             .sum();

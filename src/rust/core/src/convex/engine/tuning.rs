@@ -64,12 +64,11 @@ tuning! {
     /// Late in a run a slacker row would take many iterations to bind.
     entering_share: f64 = 0.03,
     /// Rows may be dropped until `μ` has fallen to this share of its first value.
-    early_mu: f64 = 0.01,
+    early_mu: f64 = 0.003,
     /// Pruning also ends after this many iterations.
     pruning_rounds: usize = 20,
-    /// Pruning leaves a plane this many pairs for each of its `d + 1` unknowns. Harder pruning or
-    /// screening is a tenth quicker, but stalls quantile fits to noise-free, tied data.
-    kept_pairs: usize = 5,
+    /// Pruning leaves a plane this many pairs for each of its `d + 1` unknowns.
+    kept_pairs: usize = 4,
 
     // Repair
 
@@ -91,7 +90,7 @@ tuning! {
     clear_sign: f64 = 4.0,
     /// A plane is screened out only when the sign is this many times clearer still, so that it
     /// seldom has to be restored.
-    screening_margin: f64 = 4.0,
+    screening_margin: f64 = 2.0,
 
     // The step
 
@@ -132,7 +131,7 @@ tuning! {
     // Regularisation
 
     /// The ridge on a slope, as a share of `μ`. Slopes on the hull are otherwise unbounded.
-    slope_ridge: f64 = 1e-4,
+    slope_ridge: f64 = 3e-4,
     /// A steep slope's ridge falls until it is only this many times the rows' own push outward. So
     /// a slope that must be steep is not held back, and the ridge's share of the gap stays bounded.
     steep_ridge: f64 = 2.0,
@@ -214,6 +213,8 @@ tuning! {
 
     // Termination
 
+    /// The share of the tolerance that the run's violation may use. Tidying the planes needs the rest.
+    violation_share: f64 = 0.25,
     /// The gap is relative to `1 + objective`. The run goes on, while it gains, until it is as small
     /// relative to this plus the objective, which sharpens fits to nearly noise-free data.
     least_objective: f64 = 1e-3,
@@ -228,4 +229,12 @@ tuning! {
     tie_distance: f64 = 1e-12,
     /// A slope's residual is measured against the mean length of its rows, or this if that is more.
     least_row_length: f64 = 1e-7,
+}
+
+impl Tuning {
+    /// Starts further inside, stays nearer the central path, and ends closer. That is slower, but
+    /// solves most of the rare problems on which the defaults stall.
+    pub fn careful() -> Self {
+        Self { first_mu: 1.0, least_centring: 0.3, violation_share: 0.02, ..Self::default() }
+    }
 }
