@@ -4,6 +4,7 @@
 //! rows `W⁻¹ (0, radii)` to the plane's least-squares block.
 
 use super::orthant::Target;
+use super::tuning::Tuning;
 use crate::numeric::vector::{add_scaled, dot, norm, scale};
 
 /// A point or a step.
@@ -80,18 +81,27 @@ impl Ball {
         self.complementarity() + length * (cross + length * dot(&step.slack, &step.multiplier))
     }
 
-    pub fn advance(&mut self, length: f64) {
-        self.now.advance(&self.step, length);
+    /// Takes a step. A side that would come too near the boundary stops short, which leaves a
+    /// residual for later steps to remove.
+    pub fn advance(&mut self, tuning: &Tuning, length: f64) {
+        let Self { now, step, .. } = self;
+        for (side, step) in [(&mut now.slack, &step.slack), (&mut now.multiplier, &step.multiplier)]
+        {
+            let longest = longest_step(side, step, 1.0 / tuning.to_the_cone);
+            add_scaled(side, length.min(tuning.to_the_cone * longest), step);
+        }
     }
 
-    /// Updates the residual, and takes the cone's share out of the slope's dual residual.
-    pub fn measure(&mut self, radii: &[f64], slope: &[f64], slope_residual: &mut [f64]) {
+    /// Updates the residual, and takes the cone's share out of the slope's dual residual. Returns
+    /// the residual's part in the duality gap.
+    pub fn measure(&mut self, radii: &[f64], slope: &[f64], slope_residual: &mut [f64]) -> f64 {
         self.residual.clone_from(&self.now.slack);
         self.residual[0] -= 1.0;
         for k in 0..radii.len() {
             self.residual[k + 1] -= radii[k] * slope[k];
             slope_residual[k] -= radii[k] * self.now.multiplier[k + 1];
         }
+        dot(&self.now.multiplier, &self.residual)
     }
 
     pub fn update_scaling(&mut self) {
@@ -168,15 +178,9 @@ impl Ball {
     }
 
     /// Sets the trial step from the slope's step and `W dz`, the residual of the cone's rows, which
-    /// it spoils. Returns its longest length, up to `limit`.
+    /// it spoils. Returns its longest length, up to 1.
     #[inline(always)]
-    pub fn complete(
-        &mut self,
-        radii: &[f64],
-        slope_step: &[f64],
-        scaled: &mut [f64],
-        limit: f64,
-    ) -> f64 {
+    pub fn complete(&mut self, radii: &[f64], slope_step: &[f64], scaled: &mut [f64]) -> f64 {
         let size = scaled.len();
         self.apply(-1.0, scaled);
         self.trial.multiplier.copy_from_slice(scaled);
@@ -185,7 +189,7 @@ impl Ball {
         for k in 1..size {
             slack[k] = radii[k - 1] * slope_step[k - 1] - residual[k];
         }
-        let limit = longest_step(&self.now.slack[..size], slack, limit);
+        let limit = longest_step(&self.now.slack[..size], slack, 1.0);
         longest_step(&self.now.multiplier[..size], scaled, limit)
     }
 
@@ -193,12 +197,5 @@ impl Ball {
     pub fn longest_step(&self, step: &ConePair, limit: f64) -> f64 {
         let limit = longest_step(&self.now.slack, &step.slack, limit);
         longest_step(&self.now.multiplier, &step.multiplier, limit)
-    }
-}
-
-impl ConePair {
-    fn advance(&mut self, step: &Self, length: f64) {
-        add_scaled(&mut self.slack, length, &step.slack);
-        add_scaled(&mut self.multiplier, length, &step.multiplier);
     }
 }

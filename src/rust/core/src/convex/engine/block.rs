@@ -282,7 +282,7 @@ impl Block {
             }
             gradient[plane] += multiplier_sum;
             if let Some(radii) = &model.ball {
-                self.balls[local].measure(radii, slope, stationarity);
+                residual_gap += self.balls[local].measure(radii, slope, stationarity);
                 let squared: f64 = radii.iter().zip(slope).map(|(r, s)| (r * s).powi(2)).sum();
                 let excess = 1.0 - 1.0 / squared.sqrt();
                 residuals.violation = residuals.violation.max(excess * norm(slope));

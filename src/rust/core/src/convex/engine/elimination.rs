@@ -354,18 +354,17 @@ impl Elimination {
         );
     }
 
-    /// Sets the trial step that goes with a step in the values. Returns the longest length that the
-    /// balls allow, and the lengths at which rows leave the orthant.
-    pub fn complete(&mut self, model: &Model, block: &mut Block, step: &[f64]) -> (f64, Vec<f64>) {
-        let mut trial = std::mem::take(&mut self.trial);
+    /// Sets the trial step that goes with a step in the values. Returns the lengths, under 1, at
+    /// which rows and balls leave their cones.
+    pub fn complete(&mut self, model: &Model, block: &mut Block, step: &[f64]) -> Vec<f64> {
+        let (mut trial, mut blocking) = (std::mem::take(&mut self.trial), Vec::new());
         // Each plane's last tile writes past its rows.
         trial.rows.multiplier.extend([0.0; TILE]);
-        let longest = unrolled(
+        unrolled(
             model.dim(),
             #[inline(always)]
             |dim| {
                 let (mut work, mut scaled) = (Work::new(dim), vec![0.0; dim + 1]);
-                let mut longest = 1.0 / model.tuning.to_the_cone;
                 for local in 0..block.planes.len() {
                     self.back_substitute::<true>(
                         (block, local, dim),
@@ -387,7 +386,8 @@ impl Elimination {
                             let column = &self.ball_basis[(local * dim + k) * (dim + 1)..];
                             add_scaled(scaled, -work.slope[k], &column[..dim + 1]);
                         }
-                        longest = block.balls[local].complete(radii, slope_step, scaled, longest);
+                        let longest = block.balls[local].complete(radii, slope_step, scaled);
+                        blocking.extend((longest < 1.0).then_some(longest));
                     }
                 }
                 trial.rows.multiplier.truncate(block.supports.len());
@@ -398,13 +398,11 @@ impl Elimination {
                 {
                     *ds = if slack > 0.0 { (change - slack * dm) / multiplier } else { 0.0 };
                 }
-                longest
             },
         );
         self.trial = trial;
-        let mut blocking = Vec::new();
         block.rows.find_blocking(&self.trial.rows, &mut blocking);
-        (model.tuning.to_the_cone * longest, blocking)
+        blocking
     }
 
     pub fn accept_trial(&mut self, block: &mut Block) {
@@ -421,7 +419,7 @@ impl Elimination {
 
     pub fn advance(&self, tuning: &Tuning, block: &mut Block, length: f64, floor: f64) {
         block.rows.advance(tuning, &self.step.rows, length, floor);
-        block.balls.iter_mut().for_each(|ball| ball.advance(length));
+        block.balls.iter_mut().for_each(|ball| ball.advance(tuning, length));
         for (local, step) in self.step.slopes.chunks(block.slopes.dim().max(1)).enumerate() {
             add_scaled(block.slopes.at_mut(local), length, step);
         }

@@ -367,7 +367,7 @@ impl<'a> Iterate<'a> {
     }
 
     /// Solves for a trial direction, starting from the last one. Returns the longest length, up to 1,
-    /// at which the rows that leave the orthant number at most `allowance · planes^⅝`.
+    /// at which the rows that leave their cones number at most `allowance · planes^⅝`.
     pub fn try_direction(
         &mut self,
         target: Target,
@@ -389,19 +389,16 @@ impl<'a> Iterate<'a> {
         let mut trial = std::mem::take(&mut self.trial);
         let steps = self.system().solve(&self.dual_residual, &mut trial, accuracy, self.watch)?;
         (self.trial, self.statistics.cg_steps) = (trial, self.statistics.cg_steps + steps);
-        let (mut blocking, mut length) = (Vec::new(), 1.0_f64);
-        self.objective.complete(&self.trial, &mut blocking);
-        for (longest, more) in parallel::map(&mut self.blocks, |(block, elimination)| {
+        let mut blocking = parallel::map(&mut self.blocks, |(block, elimination)| {
             elimination.complete(model, block, &self.trial)
-        }) {
-            length = length.min(longest);
-            blocking.extend(more);
-        }
+        })
+        .concat();
+        self.objective.complete(&self.trial, &mut blocking);
         let spared = (allowance * (model.planes() as f64).powf(0.625)) as usize;
-        if blocking.len() > spared {
-            length = length.min(*blocking.select_nth_unstable_by(spared, f64::total_cmp).1);
+        if blocking.len() <= spared {
+            return Ok(1.0);
         }
-        Ok(length)
+        Ok(blocking.select_nth_unstable_by(spared, f64::total_cmp).1.min(1.0))
     }
 
     fn system(&self) -> System<'_> {

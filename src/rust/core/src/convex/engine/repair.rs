@@ -93,7 +93,7 @@ impl Repair<'_> {
             add_scaled(&mut plane.rows.slack, length, &step.rows.slack);
             add_scaled(&mut plane.rows.multiplier, length, &step.rows.multiplier);
             add_scaled(plane.slopes.at_mut(0), length, &step.slopes);
-            plane.balls.iter_mut().for_each(|ball| ball.advance(length));
+            plane.balls.iter_mut().for_each(|ball| ball.advance(&model.tuning, length));
             scale(&mut plane.residual, 1.0 - length);
             scale(&mut stationarity, 1.0 - length);
             let moved = |r: usize| (plane.rows.multiplier[r] - first.multiplier[r]).abs();

@@ -1,7 +1,7 @@
 //! One step: Mehrotra's predictor and corrector, then Gondzio's correctors while they lengthen it.
 //!
 //! In a large problem a few rows always block the step early. So the step may pass a small
-//! number of them, which are then held inside the orthant. The allowance shrinks whenever it does
+//! number of them, which are then held inside their cones. The allowance shrinks whenever it does
 //! harm, toward the textbook method, and grows back otherwise.
 
 use super::iterate::{Iterate, Measures};

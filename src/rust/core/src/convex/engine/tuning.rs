@@ -125,7 +125,7 @@ tuning! {
     long_step: f64 = 0.9,
     /// The share of the longest step that is taken.
     to_the_boundary: f64 = 0.99,
-    /// A step goes only this share of the way to a cone's boundary, where it would jam the next few.
+    /// A cone goes at most this share of the way to its boundary, where it would jam the next steps.
     to_the_cone: f64 = 0.9,
 
     // Regularisation
