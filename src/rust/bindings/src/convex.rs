@@ -89,9 +89,23 @@ pub fn present_fit(fit: Fit) -> List {
     )
 }
 
-pub fn problem(fields: &Fields) -> Problem<'_> {
+fn sparse_columns(cells: &Robj) -> Vec<Vec<(usize, f64)>> {
+    let cells = Fields::nested(cells);
+    let mut columns = vec![Vec::new(); cells.count("columns")];
+    let entries = cells.indices("row").zip(cells.numbers("value").iter().copied());
+    cells.indices("column").zip(entries).for_each(|(column, entry)| columns[column].push(entry));
+    columns
+}
+
+pub fn with_linear_terms(fields: &Fields) -> Problem<'_> {
     let mut problem = least_squares(fields);
     problem.linear = fields.optional("linear").map_or(problem.linear, matrix);
+    problem.sparse_linear = fields.optional("sparse_linear").map_or_else(Vec::new, sparse_columns);
+    problem
+}
+
+pub fn problem(fields: &Fields) -> Problem<'_> {
+    let mut problem = with_linear_terms(fields);
     problem.multiplicative = fields.text("error") == "multiplicative";
     problem.loss = match fields.text("loss") {
         "quantile" => Loss::Quantile(fields.number("tau")),

@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use shapefit_core::inference::{self, Face, KernelTest, Pieces};
 use shapefit_core::isotonic::Predictors;
 
-use crate::convex::{curvature, least_squares, planes};
+use crate::convex::{curvature, planes, with_linear_terms};
 use crate::host::run;
 use crate::values::{Fields, indices, matrix, numbers};
 
@@ -125,8 +125,7 @@ fn rust_kernel_test(request: List, host: List) -> List {
 #[extendr]
 fn rust_convex_losses(request: List, host: List) -> List {
     let fields = Fields::new(&request);
-    let mut problem = least_squares(&fields);
-    problem.linear = fields.optional("linear").map_or(problem.linear, matrix);
+    let problem = with_linear_terms(&fields);
     let responses = fields.matrix("responses");
     run(
         &host,

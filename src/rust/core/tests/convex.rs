@@ -5,7 +5,7 @@ mod common;
 use common::convex::{Data, assert_feasible, full_optimum, loss_of, losses, shapes};
 use common::{Random, seeded};
 use proptest::prelude::*;
-use shapefit_core::convex::{self, Curvature, Settings, Shape, Statistics, Tuning};
+use shapefit_core::convex::{self, Curvature, Problem, Settings, Shape, Statistics, Tuning};
 use shapefit_core::{Direction, Loss, Status, Watch};
 
 fn only_convex(dim: usize) -> Shape {
@@ -93,11 +93,20 @@ fn a_panel_reaches_the_full_optimum_with_its_effects_cut_from_the_preconditioner
             data.linear[(i, k)] = f64::from(i / 4 == k);
         }
         let (problem, watch) = (data.problem(only_convex(2), loss), Watch::default());
-        let fit = convex::fit_tuned(&problem, Settings::default(), tuning, &watch).unwrap().0;
-        assert_eq!(fit.certificate.status, Status::Optimal);
-        assert_feasible(&problem, &fit);
+        let listed = Problem {
+            linear: data.linear.subcols(0, 1),
+            sparse_linear: (1..15)
+                .map(|k| (4 * k..4 * k + 4).map(|i| (i, 1.0)).collect())
+                .collect(),
+            ..problem.clone()
+        };
         let optimum = full_optimum(&problem).unwrap();
-        assert!((loss_of(&problem, &fit) - optimum).abs() <= 1e-6 * (1.0 + optimum));
+        for given in [&problem, &listed] {
+            let fit = convex::fit_tuned(given, Settings::default(), tuning, &watch).unwrap().0;
+            assert_eq!(fit.certificate.status, Status::Optimal);
+            assert_feasible(&problem, &fit);
+            assert!((loss_of(&problem, &fit) - optimum).abs() <= 1e-6 * (1.0 + optimum));
+        }
     }
 }
 

@@ -162,6 +162,8 @@ pub struct Problem<'a> {
     pub weights: &'a [f64],
     /// Terms that enter linearly, one in each column. There may be none.
     pub linear: MatRef<'a, f64>,
+    /// Further such terms that are mostly 0, as a panel's effects are. Each lists its rows and values.
+    pub sparse_linear: Vec<Vec<(usize, f64)>>,
     /// The functions to choose from.
     pub shape: Shape,
     /// What a residual costs.
@@ -189,6 +191,7 @@ impl<'a> Problem<'a> {
             y,
             weights,
             linear: x.subcols(0, 0),
+            sparse_linear: Vec::new(),
             shape,
             loss: Loss::Squared,
             multiplicative: false,
@@ -206,17 +209,26 @@ impl<'a> Problem<'a> {
         )
     }
 
+    /// The rows and values where each linear term is not 0.
+    pub(crate) fn linear_terms(&self) -> impl Iterator<Item = Vec<(usize, f64)>> {
+        let dense = self.linear.col_iter().map(|column| {
+            column.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect()
+        });
+        dense.chain(self.sparse_linear.iter().cloned())
+    }
+
     /// Whether some fitted value has a bound.
     pub(crate) fn is_bounded(&self) -> bool {
         self.lower.iter().chain(self.upper).any(|bound| bound.is_finite())
     }
 
-    /// Whether it asks for no more than directions, constant returns and a Lipschitz bound.
+    /// Whether it asks for no more than directions, constant returns, a Lipschitz bound and dense terms.
     pub(crate) fn is_basic(&self) -> bool {
         let Shape { returns, slope_rows, undesirable, .. } = &self.shape;
         matches!(returns, Returns::Variable | Returns::Constant)
             && slope_rows.is_empty()
             && undesirable.is_empty()
+            && self.sparse_linear.is_empty()
             && self.penalty.is_none()
             && !self.is_bounded()
     }

@@ -1,7 +1,6 @@
 //! Turns a user's problem into the engine's: distinct points, standard units, and a convex shape.
 
-use faer::MatRef;
-use sprs::CsMat;
+use sprs::{CsMat, TriMat};
 
 use super::disposal::ground_points;
 use super::engine::{Bound, Model, Observations, Origin, SlopeCost};
@@ -156,37 +155,46 @@ impl LinearTerms {
     /// Takes the `placed` rows, of which the first `observed` set the units. A term that is mostly 0
     /// is not centred: it is far from constant as it is, and it stays sparse.
     fn new(
-        linear: MatRef<f64>,
+        problem: &Problem,
         placed: &[usize],
         observed: usize,
         may_centre: bool,
         watch: &Watch,
     ) -> Result<Self> {
-        let (mut starts, mut places, mut entries) = (vec![0], Vec::new(), Vec::new());
-        let (mut centres, mut spreads) = (Vec::new(), Vec::new());
-        for column in linear.col_iter() {
-            watch.reserve(80.0 * (entries.len() + placed.len()) as f64)?;
+        let count = problem.linear.ncols() + problem.sparse_linear.len();
+        let mut place_of = vec![None; problem.y.len()];
+        placed.iter().enumerate().for_each(|(place, &row)| place_of[row] = Some(place));
+        let (mut matrix, mut centres, mut spreads) =
+            (TriMat::new((placed.len(), count)), Vec::new(), Vec::new());
+        for (k, term) in problem.linear_terms().enumerate() {
+            watch.reserve(80.0 * (matrix.nnz() + placed.len()) as f64)?;
             watch.check()?;
-            let term = placed[..observed].iter().map(|&i| column[i]);
-            let is_dense = 2 * term.clone().filter(|&z| z != 0.0).count() >= observed;
-            let centre = if may_centre && is_dense { mean(term.clone()) } else { 0.0 };
-            let spread = positive_or_one(root_mean_square(term.map(|z| z - centre)));
-            for (place, &i) in placed.iter().enumerate().filter(|row| column[*row.1] != centre) {
-                places.push(place);
-                entries.push((column[i] - centre) / spread);
+            let mut term: Vec<(usize, f64)> =
+                term.into_iter().filter_map(|(row, value)| Some((place_of[row]?, value))).collect();
+            let mut centre = 0.0;
+            if may_centre && 2 * term.iter().filter(|entry| entry.0 < observed).count() >= observed
+            {
+                let mut values = vec![0.0; placed.len()];
+                term.iter().for_each(|&(place, value)| values[place] = value);
+                centre = mean(values[..observed].iter().copied());
+                term = values.iter().map(|value| value - centre).enumerate().collect();
             }
-            starts.push(places.len());
+            let seen = term.iter().filter(|entry| entry.0 < observed).map(|entry| entry.1);
+            let share = seen.clone().count() as f64 / observed as f64;
+            let spread = positive_or_one(share.sqrt() * root_mean_square(seen));
+            for (place, value) in term.into_iter().filter(|entry| entry.1 != 0.0) {
+                matrix.add_triplet(place, k, value / spread);
+            }
             centres.push(centre);
             spreads.push(spread);
         }
-        let columns = CsMat::new_csc((placed.len(), linear.ncols()), starts, places, entries);
-        Ok(Self { matrix: columns.to_csr(), centres, spreads })
+        Ok(Self { matrix: matrix.to_csr(), centres, spreads })
     }
 }
 
 impl Standardised {
     pub fn new(problem: &Problem, watch: &Watch) -> Result<Self> {
-        let Problem { x, y, weights, linear, shape, multiplicative, .. } = problem;
+        let Problem { x, y, weights, shape, multiplicative, .. } = problem;
         let (rows, mut others): (Vec<usize>, Vec<usize>) =
             (0..y.len()).partition(|&i| weights[i] > 0.0);
         others.retain(|&i| problem.bounds(i) != (f64::NEG_INFINITY, f64::INFINITY));
@@ -210,10 +218,10 @@ impl Standardised {
             && shape.slope_rows.is_empty()
             && problem.penalty.is_none();
         let may_centre = if *multiplicative { has_free_scale } else { shape.has_free_level() };
-        let standard_terms = LinearTerms::new(*linear, &placed, rows.len(), may_centre, watch)?;
+        let standard_terms = LinearTerms::new(problem, &placed, rows.len(), may_centre, watch)?;
 
         let (planes, sign) = (points.count(), shape.curvature.sign());
-        let mut start = vec![0.0; planes + 1 + linear.ncols()];
+        let mut start = vec![0.0; planes + 1 + standard_terms.spreads.len()];
         let (mut columns, mut entries, mut bounds) = (Vec::new(), Vec::new(), Vec::new());
         let (standard, mut terms) = (|value: f64| (value - level) / unit, Vec::new());
         let mut starts = vec![0];

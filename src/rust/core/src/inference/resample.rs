@@ -28,10 +28,12 @@ pub fn convex_losses(
     let fits = for_each_response(responses, watch, |y| {
         let problem = convex::Problem { y, ..problem.clone() };
         let fit = convex::fit(&problem, convex::Settings::default(), watch)?;
-        let fitted = fit.values.iter().enumerate().map(|(i, value)| {
-            value + problem.linear.row(i).iter().zip(&fit.linear).map(|(z, b)| z * b).sum::<f64>()
-        });
-        Ok((squared_loss(y, fitted, problem.weights), fit.certificate.status == Status::Optimal))
+        let mut fitted = fit.values;
+        for (term, coefficient) in problem.linear_terms().zip(fit.linear) {
+            term.into_iter().for_each(|(row, value)| fitted[row] += coefficient * value);
+        }
+        let loss = squared_loss(y, fitted.into_iter(), problem.weights);
+        Ok((loss, fit.certificate.status == Status::Optimal))
     })?;
     Ok((fits.iter().map(|fit| fit.0).collect(), fits.iter().all(|fit| fit.1)))
 }

@@ -60,9 +60,9 @@ pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// `target += factor * source`
 #[inline(always)]
-pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    for (target, source) in target.iter_mut().zip(source) {
-        *target += factor * source;
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[impl Copy + Into<f64>]) {
+    for (target, &source) in target.iter_mut().zip(source) {
+        *target += factor * source.into();
     }
 }
 

@@ -6,7 +6,7 @@ use pulp::as_arrays;
 
 use super::factor::Factor;
 use super::panel::{Level, Panel, Slab, below};
-use crate::numeric::vector::{solve_lower, solve_lower_transposed, vectorised};
+use crate::numeric::vector::{add_scaled, solve_lower, solve_lower_transposed, vectorised};
 use crate::runtime::parallel;
 
 /// A number in either precision.
@@ -14,6 +14,7 @@ trait Entry: Copy + Sync + Into<f64> {}
 impl Entry for f32 {}
 impl Entry for f64 {}
 
+/// A panel's rows are too short for `long_dot()`.
 #[inline(always)]
 fn row_dot(row: &[impl Entry], vector: &[f64]) -> f64 {
     let ((runs, rest), (others, other_rest)) = (as_arrays::<8, _>(row), as_arrays::<8, _>(vector));
@@ -24,11 +25,6 @@ fn row_dot(row: &[impl Entry], vector: &[f64]) -> f64 {
     let total =
         ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
     rest.iter().zip(other_rest).fold(total, |sum, (&entry, other)| sum + entry.into() * other)
-}
-
-#[inline(always)]
-fn add_row(target: &mut [f64], factor: f64, row: &[impl Entry]) {
-    target.iter_mut().zip(row).for_each(|(target, &entry)| *target += factor * entry.into());
 }
 
 impl Factor {
@@ -100,7 +96,7 @@ impl Factor {
                         let sum = &mut sums[start..][..panel.columns.len()];
                         start += sum.len();
                         for (row, entries) in self.rows_of(values, panel, rows) {
-                            add_row(sum, rhs[row], entries);
+                            add_scaled(sum, rhs[row], entries);
                         }
                     }
                 },
@@ -113,7 +109,7 @@ impl Factor {
             let (own, later) = rhs[panel.columns.start..].split_at_mut(panel.columns.len());
             if jobs.is_empty() {
                 for (row, entries) in self.rows_of(values, panel, &below(panel)) {
-                    add_row(own, -later[row - panel.columns.end], entries);
+                    add_scaled(own, -later[row - panel.columns.end], entries);
                 }
             }
             solve_lower_transposed(&self.values[panel.offset..], own);
