@@ -70,17 +70,26 @@ on_face <- function(fit, wanted = NULL, columns = NULL) {
 # Columns whose `tcrossprod()` projects on the face, with each row multiplied by the root of its
 # weight. NULL, unless they are quicker to find than what the face leaves of `count` columns.
 narrow_basis <- function(fit, count) {
-  probes <- if (count >= 50) on_face(fit, "df")$dimension + 10
-  if (!isTRUE(3 * probes < count)) {
-    return(NULL)
-  }
+  probes <- if (count >= 50) on_face(fit, "df")$dimension + 10 else Inf
   roots <- sqrt(positive_weights(fit))
-  parts <- list(u = seeded_uniforms(seq_len(probes), length(roots)) - 0.5)
-  # The second round gives the projection's eigenvalues: 0 or 1, but where the face is barely flat.
-  for (round in 1:2) {
-    parts <- svd(parts$u - roots * on_face(fit, columns = parts$u / roots)$residuals, nv = 0)
+  project <- function(u) tall_svd(u - roots * on_face(fit, columns = u / roots)$residuals)
+  while (3 * probes < count) {
+    require_memory(50 * length(roots) * probes)
+    # The second round gives the eigenvalues: 0 or 1, but where the face is barely flat.
+    parts <- project(project(seeded_uniforms(seq_len(probes), length(roots)) - 0.5)$u)
+    if (length(parts$d) < probes || parts$d[probes] < 1e-5) {
+      return(t(sqrt(pmin(parts$d, 1)) * t(parts$u)))
+    }
+    probes <- 2 * probes
   }
-  if (parts$d[probes] < 1e-5) t(sqrt(pmin(parts$d, 1)) * t(parts$u))
+}
+
+# The `d` and `u` of `svd()`, for the values over 1e-6 of the largest. It is ten times quicker.
+tall_svd <- function(x) {
+  parts <- eigen(cross_product(x, x), symmetric = TRUE)
+  kept <- parts$values > 1e-12 * parts$values[1]
+  d <- sqrt(parts$values[kept])
+  list(d = d, u = matrix_product(x, t(t(parts$vectors[, kept, drop = FALSE]) / d)))
 }
 
 # A linear term may fit an end of the data exactly. The curve is then free to bend beside that end,

@@ -49,7 +49,7 @@ line_limits <- function(fit, new, points, level, type) {
   reach <- critical_value("value", level, points$df) * sqrt(noise / weight)
   if (!is.null(fit$z)) {
     # The piece is fixed at its own mean of the linear terms, and their error counts from there.
-    sums <- rowsum((model_weights(fit) * fit$z)[points$rows, , drop = FALSE], points$point)
+    sums <- rowsum((model_weights(fit) * in_full(fit$z))[points$rows, , drop = FALSE], points$point)
     offsets <- new$z - apply(sums, 2, piece_total) / weight
     terms <- linear_inference(fit)
     warn_of_doubts(terms$doubts)

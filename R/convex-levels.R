@@ -66,7 +66,7 @@ borrowed_effects <- function(fit, z) {
   if (is.null(z)) {
     return(0 * fit$source)
   }
-  effects <- z %*% fit$linear_coefficients
+  effects <- matrix_product(z, fit$linear_coefficients)
   unname(from_levels(effects, fit$source) - effects)
 }
 

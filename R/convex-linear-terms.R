@@ -21,18 +21,8 @@ linear_system.cvxreg <- function(fit, wanted = NULL) {
 
 # That of a fit that no bound holds.
 free_system <- function(fit, wanted) {
-  weights <- positive_weights(fit)
-  terms <- used_terms(fit)
   if (lies_on_face(fit)) {
-    basis <- narrow_basis(fit, ncol(terms$z))
-    face <- on_face(fit, wanted, if (is.null(basis)) terms$z else basis[, 0])
-    system <- if (is.null(basis)) {
-      linear_influence(terms, face$residuals, weights, face_precision)
-    } else {
-      influence_beside(terms, basis, weights, face_precision)
-    }
-    system$leverages <- if ("leverages" %in% wanted) face$leverages + rowSums(system$span^2)
-    return(c(system, list(df = face[["df"]])))
+    return(face_system(fit, wanted))
   }
   if ("leverages" %in% wanted) {
     abort_as(
@@ -41,15 +31,31 @@ free_system <- function(fit, wanted) {
       "`type = \"HC1\"` works."
     )
   }
-  linear_influence(terms, terms$z - shaped_derivatives(fit, terms$z), weights, 1e-5)
+  terms <- used_terms(fit)
+  linear_influence(terms, terms$z - shaped_derivatives(fit, terms$z), positive_weights(fit), 1e-5)
+}
+
+# Projects either every term on the face, or a basis of the face on the terms.
+face_system <- function(fit, wanted = NULL) {
+  weights <- positive_weights(fit)
+  basis <- narrow_basis(fit, ncol(fit$z))
+  terms <- used_terms(fit, if (is.null(basis)) orthonormal_terms else orthonormal_panel)
+  face <- if (is.null(basis) || length(wanted)) on_face(fit, wanted, terms[["z"]] %||% basis[, 0])
+  system <- if (is.null(basis)) {
+    linear_influence(terms, face$residuals, weights, face_precision)
+  } else {
+    influence_beside(terms, basis, weights, face_precision)
+  }
+  system$leverages <- if ("leverages" %in% wanted) face$leverages + row_squares(system$span)
+  c(system, list(df = face[["df"]]))
 }
 
 positive_weights <- function(fit) model_weights(fit)[model_weights(fit) > 0]
 
 # A level that the shaped part absorbs would only cost digits.
-used_terms <- function(fit) {
+used_terms <- function(fit, orthonormal = orthonormal_terms) {
   z <- fit$z[model_weights(fit) > 0, , drop = FALSE]
-  orthonormal_terms(z, positive_weights(fit), centre = absorbs_level(fit))
+  orthonormal(z, positive_weights(fit), centre = absorbs_level(fit))
 }
 
 unknown_system <- function(fit) {
@@ -64,12 +70,12 @@ unknown_system <- function(fit) {
     "No standard error is known for",
     paste0(": ", reason, ".")
   )
-  nothing <- matrix(0, nobs(fit), ncol(fit$z))
+  nothing <- 0 * fit$z[model_weights(fit) > 0, , drop = FALSE]
   list(
     influence = nothing,
     span = nothing,
-    roots = nothing[, 1] + 1,
-    leverages = nothing[, 1],
+    roots = rep(1, nobs(fit)),
+    leverages = numeric(nobs(fit)),
     df = NA,
     is_unfixed = FALSE,
     doubts = list(unknown)
@@ -82,6 +88,7 @@ bounded_system <- function(fit, wanted = NULL) {
   freed <- without_bounds(fit, pinned)
   rows <- which(freed$weights > 0)
   system <- free_system(freed, c("df", wanted))
+  system[c("influence", "span")] <- lapply(system[c("influence", "span")], in_full)
   held <- moves_of_rows(freed, system, match(pinned, rows))
   influence <- system$influence - held %*% crossprod(held, system$influence)
   is_fixed <- colSums(influence^2) < 1e-8 * colSums(system$influence^2)
@@ -157,17 +164,7 @@ warn_if_unidentified <- function(fit) {
   if (is.null(fit$z) || !all(fit$loss == "squared", fit$converged, lies_on_face(fit))) {
     return(invisible())
   }
-  unfixed <- function(fit) {
-    terms <- used_terms(fit)
-    basis <- narrow_basis(fit, ncol(terms$z))
-    parts <- if (is.null(basis)) {
-      free <- on_face(fit, columns = terms$z)$residuals
-      split_information(terms, free, positive_weights(fit), face_precision)
-    } else {
-      principal_angles(terms, basis, positive_weights(fit), face_precision)
-    }
-    colnames(fit$z)[parts$is_unfixed]
-  }
+  unfixed <- function(fit) colnames(fit$z)[face_system(fit)$is_unfixed]
   # What a sample of a long curve's rows fixes, all of them fix, and the sample is far quicker.
   is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000
   if (!is_long || length(unfixed(sample_of(fit, 5000)))) {

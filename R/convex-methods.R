@@ -16,7 +16,7 @@ model.matrix.cvxreg <- function(object, type = c("planes", "linear"), ..., data 
   warn_of_dots(...)
   rows <- coded_rows(object, data)
   if (check_choice(type, "type", c("planes", "linear")) == "linear") {
-    return(name_rows(rows$z %||% rows$x[, 0], rows$row_names))
+    return(name_rows(in_full(rows$z) %||% rows$x[, 0], rows$row_names))
   }
   terms <- c("(Intercept)", object$blueprint$columns)
   `dimnames<-`(as_prices(object, cbind(1, rows$x), terms), list(rows$row_names, terms))

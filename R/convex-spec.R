@@ -83,7 +83,8 @@ shape_request <- function(spec, columns) {
 
 convex_problem <- function(model, spec) {
   c(
-    list(x = model$x, y = model$y, weights = model_weights(model), linear = model$z),
+    list(x = model$x, y = model$y, weights = model_weights(model)),
+    if (is_panel(model$z)) list(sparse_linear = panel_cells(model$z)) else list(linear = model$z),
     list(lower = model[["lower"]], upper = model[["upper"]]),
     shape_request(spec, model$blueprint$columns),
     unclass(spec)[intersect(c("loss", "tau", "error", "ridge", "lasso"), names(spec))]
@@ -170,9 +171,13 @@ check_identified <- function(model, spec) {
   used <- model_weights(model) > 0
   is_additive <- spec$error == "additive"
   has_level <- !is_additive || spec$returns != "constant"
-  absorbed <- cbind(matrix(1, length(used), has_level), if (is_additive) model$x)
-  if (is_independent_panel(absorbed[used, , drop = FALSE], model$z[used, , drop = FALSE])) {
+  lines <- model$x[used, is_additive, drop = FALSE]
+  redundant <- redundant_terms(lines, model$z[used, , drop = FALSE], has_level)
+  if (identical(redundant, character())) {
     return(invisible())
+  }
+  if (is_panel(model$z) && length(redundant)) {
+    abort_unidentified(redundant, "constant, or collinear with other terms and predictors")
   }
   columns <- cbind(if (is_additive) model$x, model$z)[used, , drop = FALSE]
   if (has_level) {

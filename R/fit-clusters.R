@@ -59,20 +59,10 @@ cluster_scores <- function(system, groups, df) {
 # Whether the clusters' residuals can show less than 30% of each estimate's variance. A term that
 # belongs to one cluster follows that cluster's errors, and leaves them no trace.
 rests_on_one <- function(system, groups) {
-  level <- system$roots - system$span %*% crossprod(system$span, system$roots)
-  span <- cbind(system$span, level / max(sqrt(sum(level^2)), 1e-4 * sqrt(sum(system$roots^2))))
-  hidden <- 0
-  for (rows in split(seq_along(groups), groups)) {
-    own <- span[rows, , drop = FALSE]
-    influence <- system$influence[rows, , drop = FALSE]
-    hidden <- hidden +
-      if (length(rows) < ncol(span)) {
-        colSums(influence * matrix_product(tcrossprod(own), influence))
-      } else {
-        colSums(matrix_product(t(own), influence)^2)
-      }
-  }
-  total <- colSums(system$influence^2)
+  level <- system$roots - c(matrix_product(system$span, cross_product(system$span, system$roots)))
+  level <- level / max(sqrt(sum(level^2)), 1e-4 * sqrt(sum(system$roots^2)))
+  hidden <- group_forms(system$influence, system$span, level, groups)
+  total <- column_squares(system$influence)
   (total - hidden) * max(groups) / (max(groups) - 1) < 0.3 * total
 }
 

@@ -4,23 +4,47 @@
 # their coefficients into the terms'. A year and its square are all but collinear before this.
 # If `centre`, they need span the terms only up to a constant.
 orthonormal_terms <- function(z, weights, centre = FALSE) {
-  effects <- find_effects(z, weights)
-  others <- effects$others
+  terms <- orthonormal_panel(z, weights, centre)
+  z <- in_full(z)
   if (centre) {
+    others <- terms$others
     z[, others] <- sweep(z[, others, drop = FALSE], 2, colMeans(z[, others, drop = FALSE]))
   }
-  left <- absorb_effects(effects, sqrt(weights) * z[, others, drop = FALSE], 1e-13)
-  factors <- qr(left$within, tol = 1e-13)
-  count <- length(effects$columns)
-  to_terms <- matrix(0, ncol(z), count + factors$rank)
-  to_terms[cbind(effects$columns, seq_len(count))] <- 1 / effects$sizes
-  if (factors$rank > 0) {
-    kept <- factors$pivot[seq_len(factors$rank)]
-    inverse <- backsolve(qr.R(factors), diag(factors$rank), factors$rank)
-    to_terms[c(others[kept], effects$columns), count + seq_len(factors$rank)] <-
-      rbind(inverse, -left$shares[, kept, drop = FALSE] %*% inverse)
-  }
+  to_terms <- as.matrix(terms$to_terms)
   list(z = matrix_product(z, to_terms), to_terms = to_terms)
+}
+
+# The same as panel matrices, but with the rows of `weighted` multiplied by the weights' roots.
+orthonormal_panel <- function(z, weights, centre = FALSE) {
+  effects <- find_effects(z, weights)
+  others <- in_full(z[, effects$others, drop = FALSE])
+  if (centre) {
+    others <- sweep(others, 2, colMeans(others))
+  }
+  left <- absorb_effects(effects, sqrt(weights) * others, 1e-13)
+  factors <- qr(left$within, tol = 1e-13)
+  kept <- factors$pivot[seq_len(factors$rank)]
+  inverse <- diag(factors$rank)
+  if (factors$rank > 0) {
+    inverse <- backsolve(qr.R(factors), inverse, factors$rank)
+  }
+  turn <- matrix(0, ncol(z), factors$rank)
+  turn[c(effects$others[kept], effects$columns), ] <-
+    rbind(inverse, -left$shares[, kept, drop = FALSE] %*% inverse)
+  count <- length(effects$columns)
+  joined <- function(rows, column, value, rest) {
+    last <- placing(count + seq_len(factors$rank), count + factors$rank)
+    spread <- function(entries, empty) replace(rep(empty, nrow(rest)), rows, entries)
+    panel_matrix(spread(column, 1L), spread(value, 0), rest, last)
+  }
+  within <- matrix_product(left$within[, kept, drop = FALSE], inverse)
+  value <- effects$value / effects$sizes[effects$among]
+  list(
+    weighted = joined(effects$rows, effects$among, value, within),
+    to_terms = joined(effects$columns, seq_len(count), 1 / effects$sizes, turn),
+    effects = effects$columns,
+    others = effects$others
+  )
 }
 
 # `free` is what the shaped part leaves of the orthonormal `terms`, and a share of their squares
@@ -40,7 +64,7 @@ linear_influence <- function(terms, free, weights, precision) {
 
 # `roots` turn the information on the terms into an identity, in the directions that have any.
 split_information <- function(terms, free, weights, precision) {
-  information <- matrix_product(t(weights * terms$z), free)
+  information <- cross_product(weights * terms$z, free)
   count <- ncol(information)
   upper <- information
   if (count > 0) {
@@ -63,40 +87,33 @@ split_information <- function(terms, free, weights, precision) {
 
 # Whether each coefficient moves along these orthonormal `directions` among the terms.
 has_part_in <- function(terms, directions) {
-  rowSums((terms$to_terms %*% directions)^2) >= 1e-6 * rowSums(terms$to_terms^2)
+  rowSums(matrix_product(terms$to_terms, directions)^2) >= 1e-6 * row_squares(terms$to_terms)
 }
 
-# As `linear_influence()`, where the shaped part projects by `tcrossprod(basis)`.
-# The information is then an identity but in a few directions, so nothing of its size is factored.
+# As `linear_influence()` for an `orthonormal_panel()`, where the shaped part projects by
+# `tcrossprod(basis)`. The information is then an identity but in a few directions, so nothing of
+# its size is formed, and the results are panel matrices.
 influence_beside <- function(terms, basis, weights, precision) {
-  angles <- principal_angles(terms, basis, weights, precision)
-  z <- sqrt(weights) * terms$z
+  z <- terms$weighted
+  to_terms <- terms$to_terms
+  # Its values are the cosines of the angles between the terms and the basis.
+  angles <- svd(cross_product(z, basis))
+  sines <- sqrt(pmax(1 - angles$d^2, 0))
+  is_lost <- sines^2 < precision
   along <- matrix_product(z, angles$u)
-  free <- along - basis %*% t(angles$d * t(angles$v))
+  free <- along - matrix_product(basis, t(angles$d * t(angles$v)))
   # What turns `z` along those directions into `free` over this power of its sine.
-  change <- function(power) t(ifelse(angles$is_lost, 0, angles$sines^-power) * t(free)) - along
+  change <- function(power) t(ifelse(is_lost, 0, sines^-power) * t(free)) - along
+  effect <- c(terms$effects, 1L)[z$column]
   list(
-    influence = matrix_product(z, t(terms$to_terms)) +
-      matrix_product(change(2), t(matrix_product(terms$to_terms, angles$u))),
-    span = z + matrix_product(change(1), t(angles$u)),
+    influence = panel_matrix(
+      effect,
+      z$value * to_terms$value[effect],
+      cbind(z$left, change(2)),
+      cbind(to_terms$left, matrix_product(to_terms, angles$u))
+    ),
+    span = panel_matrix(z$column, z$value, cbind(z$left, change(1)), cbind(z$right, angles$u)),
     roots = sqrt(weights),
-    is_unfixed = angles$is_unfixed
+    is_unfixed = has_part_in(terms, angles$u[, is_lost, drop = FALSE])
   )
-}
-
-# The `svd()` whose values are the cosines of the angles between the terms and the basis.
-principal_angles <- function(terms, basis, weights, precision) {
-  angles <- svd(t(matrix_product(t(sqrt(weights) * basis), terms$z)))
-  angles$sines <- sqrt(pmax(1 - angles$d^2, 0))
-  angles$is_lost <- angles$sines^2 < precision
-  c(angles, list(is_unfixed = has_part_in(terms, angles$u[, angles$is_lost, drop = FALSE])))
-}
-
-# `left %*% right`. The core gains by the zeros of `left`, and is far quicker than R's own BLAS.
-matrix_product <- function(left, right) {
-  if (as.numeric(length(left)) * ncol(right) < 1e7) {
-    return(left %*% right)
-  }
-  sums <- call_core(rust_product, list(left = left, right = right), "Multiplying", copies = 1)
-  `dim<-`(sums$entries, c(nrow(left), ncol(right)))
 }

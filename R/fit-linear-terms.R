@@ -169,7 +169,7 @@ linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
   }
   list(
     estimates = system$estimates,
-    errors = stats::setNames(replace(sqrt(colSums(scores^2)), doubted(), NA), names),
+    errors = stats::setNames(replace(sqrt(column_squares(scores)), doubted(), NA), names),
     scores = scores,
     df = if (isTRUE(df > 0)) df else NA,
     doubts = without_nulls(doubts),
@@ -180,7 +180,7 @@ linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
 
 # For a panel this costs far more than the errors do.
 linear_covariance <- function(found) {
-  covariance <- found[["covariance"]] %||% matrix_product(t(found$scores), found$scores)
+  covariance <- found[["covariance"]] %||% cross_product(found$scores, in_full(found$scores))
   covariance[is.na(found$errors), ] <- covariance[, is.na(found$errors)] <- NA
   `dimnames<-`(covariance, rep(list(names(found$estimates)), 2))
 }
@@ -201,7 +201,7 @@ error_variances <- function(system, type, df, is_parametric) {
   # A row that a linear term fits exactly, as it does a level's only row, shows nothing of its
   # error.
   is_exact <- squares < 1e-8 * pooled &
-    rowSums(system$span^2) > if (is_parametric) 1 - 1e-6 else 0.1
+    row_squares(system$span) > if (is_parametric) 1 - 1e-6 else 0.1
   replace(variances, which(is_exact), pooled)
 }
 

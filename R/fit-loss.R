@@ -13,7 +13,7 @@ with_linear_terms <- function(fit, values, z) {
   if (is.null(z)) {
     return(values)
   }
-  with_effects(fit, values, drop(z %*% fit$linear_coefficients))
+  with_effects(fit, values, drop(matrix_product(z, fit$linear_coefficients)))
 }
 
 with_effects <- function(fit, values, effects) {

@@ -78,7 +78,7 @@ test_terms.default <- function(fit, terms, options, reduced = NULL) {
       return(bootstrap_test(reduced[[label]] %||% without_term(fit, term), fit, options))
     }
     tested <- setdiff(term$z, which(is.na(found$estimates)))
-    wald_test(found, diag(length(found$estimates))[tested, , drop = FALSE])
+    wald_test(found, t(placing(tested, length(found$estimates))))
   }
   sapply(names(terms), test, simplify = FALSE)
 }
@@ -148,7 +148,7 @@ level_column <- function(fit) matrix(1, length(fit$y), model_space(fit)$holds_le
 # A row for each direction that the columns `added` have and `base` lacks, on the rows `used`. The
 # coefficients that keep within `base` are those that every row takes to 0.
 added_directions <- function(base, added, used, tolerance) {
-  added <- (added %||% base[, 0])[used, , drop = FALSE]
+  added <- (in_full(added) %||% base[, 0])[used, , drop = FALSE]
   factors <- qr(base[used, , drop = FALSE], tol = 1e-11)
   rest <- qr.resid(factors, added)
   sizes <- sqrt(colSums(added^2))
@@ -181,7 +181,7 @@ wald_test <- function(found, contrasts) {
   if (count == 0 || length(doubts)) {
     return(test)
   }
-  factors <- qr(tcrossprod(found$scores, contrasts))
+  factors <- qr(matrix_product(found$scores, t(contrasts)))
   df <- covariance_df(found, contrasts)
   spare <- if (found$type == "const") df else df - count + 1
   if (factors$rank < count || !isTRUE(spare >= 1)) {
@@ -202,7 +202,7 @@ covariance_df <- function(found, contrasts) {
     return(found$df)
   }
   trials <- found$system$trials
-  shares <- rowSums(qr.Q(qr(tcrossprod(found$system$influence, contrasts)))^2) / trials
+  shares <- rowSums(qr.Q(qr(matrix_product(found$system$influence, t(contrasts))))^2) / trials
   # A level's only row takes its variance from the others.
   noise <- sum((trials * shares^2 / (1 - shares))[shares < 0.9])
   min(found$df + count - 1, count * (count + 1) / 2 / noise)

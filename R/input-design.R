@@ -37,8 +37,9 @@ has_all_levels <- function(terms, is_categorical) {
 # `assign` gives each column's term, and `times` names the variables that count in days.
 #
 # Where lm() would give a logical `L` the one column `LTRUE`, that is named `L`, unless
-# `names_true`.
-encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE) {
+# `names_true`. If it `may_be_panel`, `x` is a `panel_matrix()` where one factor, the recipe's
+# `unit`, would make it large.
+encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE, may_be_panel = FALSE) {
   variables <- term_variables(terms)
   times <- variables[vapply(frame[variables], counts_in_days, NA)]
   frame[variables] <- if (is.null(recipe)) {
@@ -46,7 +47,12 @@ encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE) {
   } else {
     lapply(variables, function(name) recode(frame[[name]], name, recipe$levels[[name]]))
   }
-  design <- stats::model.matrix(terms, frame, contrasts.arg = recipe$contrasts)
+  unit <- if (may_be_panel) panel_unit(terms, frame) else recipe[["unit"]]
+  design <- if (is.null(unit)) {
+    stats::model.matrix(terms, frame, contrasts.arg = recipe$contrasts)
+  } else {
+    panel_design(terms, frame, recipe$contrasts, unit)
+  }
   recipe <- list(
     terms = terms,
     levels = lapply(frame[variables], levels),
@@ -54,7 +60,45 @@ encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE) {
     assign = attr(design, "assign"),
     times = times
   )
+  recipe$unit <- unit
   list(x = without_intercept(design), recipe = recipe)
+}
+
+# The name of the factor with the most levels, if it stands alone and has the usual contrasts.
+panel_unit <- function(terms, frame) {
+  variables <- term_variables(terms)
+  k <- which.max(vapply(frame[variables], nlevels, 0))
+  unit <- frame[[variables[k]]]
+  is_usual <- c(
+    attr(terms, "order")[attr(terms, "factors")[k, ] > 0] == 1,
+    identical(getOption("contrasts")[[1]], "contr.treatment"),
+    !is.ordered(unit),
+    is.null(attr(unit, "contrasts"))
+  )
+  if (all(is_usual) && is_large_factor(unit)) variables[k]
+}
+
+is_large_factor <- function(unit) nlevels(unit) >= 500 && nlevels(unit) > 1e7 / length(unit)
+
+# As `model.matrix()`, which is shown one column in place of all the effects of the `unit`.
+panel_design <- function(terms, frame, contrasts, unit) {
+  units <- frame[[unit]]
+  frame[[unit]] <- factor(character(nrow(frame)), c("first", ""))
+  design <- stats::model.matrix(terms, frame, contrasts.arg = contrasts)
+  term <- which(attr(terms, "factors")[match(unit, term_variables(terms)), ] > 0)
+  place <- match(term, attr(design, "assign"))
+  source <- sort(c(seq_len(ncol(design)), rep(place, nlevels(units) - 2)))
+  names <- colnames(design)[source]
+  names[source == place] <- paste0(names[place], levels(units)[-1])
+  level <- as.integer(units)
+  panel <- panel_matrix(
+    column = place + pmax(level - 2L, 0L, na.rm = TRUE),
+    value = as.numeric(level > 1),
+    left = `rownames<-`(design[, -place, drop = FALSE], NULL),
+    right = placing(which(source != place), length(source)),
+    names = names
+  )
+  structure(panel, assign = attr(design, "assign")[source], contrasts = attr(design, "contrasts"))
 }
 
 first_coding <- function(terms, columns, names_true) {
@@ -118,6 +162,11 @@ abort_unidentified <- function(names, cause = "constant", hint = NULL) {
 
 without_intercept <- function(design) {
   design <- design[, attr(design, "assign") > 0, drop = FALSE]
-  dimnames(design) <- list(NULL, sub("^`([^`]*)`([^`:]*)$", "\\1\\2", colnames(design)))
+  names <- sub("^`([^`]*)`([^`:]*)$", "\\1\\2", colnames(design))
+  if (is_panel(design)) {
+    design$names <- names
+  } else {
+    dimnames(design) <- list(NULL, names)
+  }
   design
 }

@@ -27,7 +27,8 @@ read_formula <- function(formula, data, call, env, split, accepts = NULL) {
     read$x <- shaped_matrix(blueprint, frame)
   }
   if (!is.null(parts$linear)) {
-    coded <- encode_linear(parts$linear, frame, names_true = "true suffix" %in% accepts)
+    names_true <- "true suffix" %in% accepts
+    coded <- encode_linear(parts$linear, frame, NULL, names_true, "linear" %in% accepts)
     blueprint$linear <- coded$recipe
     read$z <- coded$x
   }

@@ -40,7 +40,8 @@ as_model <- function(x, y, weights = NULL, linear = NULL, accepts = NULL) {
   if (!is.null(linear)) {
     frame <- as_linear_frame(linear)
     check_count(nrow(frame), "linear", nrow(predictors$x), "row", "as `x` has")
-    coded <- encode_linear(stats::terms(stats::as.formula("~ .", baseenv()), data = frame), frame)
+    terms <- stats::terms(stats::as.formula("~ .", baseenv()), data = frame)
+    coded <- encode_linear(terms, frame, may_be_panel = TRUE)
     blueprint$linear <- c(coded$recipe, named = has_usable_names(linear))
     blueprint$linear$prototypes <- lapply(frame, prototype_of)
     linear <- coded$x
@@ -87,7 +88,7 @@ new_model <- function(x, y, weights, linear, blueprint, row_names, x_name = "x",
     check_predictors(x, if (ncol(x) == 1) blueprint$columns else x_name, accepts, hint)
   }
   if (!is.null(linear)) {
-    check_finite(linear, if (ncol(linear) == 1) colnames(linear) else "linear", hint)
+    check_finite(held_columns(linear), if (ncol(linear) == 1) colnames(linear) else "linear", hint)
   }
   weights <- check_weights(weights, length(y))
   if (!is.null(response$trials)) {

@@ -19,7 +19,7 @@ prepare_newdata.default <- function(fit, newdata, linear = NULL) {
   } else {
     newdata_by_formula(blueprint, newdata)
   }
-  values <- cbind(new$x, new$z)
+  values <- cbind(new$x, held_columns(new$z))
   if (!"infinite" %in% blueprint$accepts) {
     check_not_infinite(values, "newdata")
   }

@@ -79,3 +79,13 @@ keshvari_matrices <- function(x, y, M) {
   later <- lapply(2:n, function(i) M * (block(1) - a(1) %*% solve(a(i), block(i))))
   list(f = rbind(sqrt(2) * first, do.call(rbind, later)), c = drop(-2 * (y - mean(y)) %*% first))
 }
+
+panel_data <- function(units, years = 4) {
+  withr::local_seed(1)
+  n <- units * years
+  data <- data.frame(unit = gl(units, years), year = gl(years, 1, n), a = runif(n), b = runif(n))
+  data$z <- rnorm(n) + 50
+  data$w <- replace(runif(n, 0.5, 2), c(6, 11), 0)
+  data$y <- data$a^2 + data$b^2 + rnorm(units)[data$unit] + data$z + rnorm(n, sd = 0.2)
+  data
+}

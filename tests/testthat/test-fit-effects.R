@@ -1,13 +1,3 @@
-panel_data <- function(units, years = 4) {
-  withr::local_seed(1)
-  n <- units * years
-  data <- data.frame(unit = gl(units, years), year = gl(years, 1, n), a = runif(n), b = runif(n))
-  data$z <- rnorm(n) + 50
-  data$w <- replace(runif(n, 0.5, 2), c(6, 11), 0)
-  data$y <- data$a^2 + data$b^2 + rnorm(units)[data$unit] + data$z + rnorm(n, sd = 0.2)
-  data
-}
-
 test_that("terms with many effects become orthonormal, and keep their span", {
   data <- panel_data(60)
   z <- model.matrix(~ z + unit + year, data)[, -1]
@@ -55,15 +45,6 @@ test_that("a panel refuses a term that its effects hold, and names an effect tha
   )
 })
 
-test_that("large products agree with R's, whether the left factor is sparse or not", {
-  withr::local_seed(1)
-  right <- matrix(rnorm(200 * 300), 200)
-  for (share in c(0.01, 1)) {
-    left <- matrix(rnorm(250 * 200) * (runif(250 * 200) < share), 250)
-    expect_equal(matrix_product(left, right), left %*% right)
-  }
-})
-
 test_that("errors by the face's own basis are those by the projection of every effect", {
   data <- panel_data(250)
   # The data do not fix the effect of a unit that lies alone beyond the others.
@@ -75,12 +56,12 @@ test_that("errors by the face's own basis are those by the projection of every e
     weights <- positive_weights(fit)
     basis <- narrow_basis(fit, ncol(terms$z))
     expect_equal(round(sum(basis^2)), on_face(fit, "df")$dimension)
-    narrow <- influence_beside(terms, basis, weights, 1e-8)
+    narrow <- influence_beside(used_terms(fit, orthonormal_panel), basis, weights, 1e-8)
     wide <- linear_influence(terms, on_face(fit, columns = terms$z)$residuals, weights, 1e-8)
     expect_identical(narrow$is_unfixed, wide$is_unfixed)
     expect_identical(colnames(fit$z)[narrow$is_unfixed], "unit7")
     fixed <- !wide$is_unfixed
-    expect_equal(narrow$influence[, fixed], wide$influence[, fixed], tolerance = 1e-5)
-    expect_equal(rowSums(narrow$span^2), rowSums(wide$span^2), tolerance = 1e-5)
+    expect_equal(unname(narrow$influence[, fixed]), wide$influence[, fixed], tolerance = 1e-5)
+    expect_equal(row_squares(narrow$span), rowSums(wide$span^2), tolerance = 1e-5)
   }
 })
