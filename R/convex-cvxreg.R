@@ -109,6 +109,11 @@
 #' refused. In a least-squares fit, one that the data do not fix for another reason gets a warning.
 #' See [vcov()][vcov.shapefit] for their standard errors.
 #'
+#' One factor may have thousands of levels, as a panel's unit does. If it has the usual contrasts
+#' and no interaction, `cvxreg()`, `predict()` and `summary()` need memory in proportion to the rows.
+#' `vcov()`, `model.matrix()`, tests, and the errors of a fit with a bound or a penalty still need a
+#' column for each level.
+#'
 #' With a multiplicative error, `lipschitz` and the penalties apply to the function where the linear
 #' terms are 0. Centre a term that is far from 0, such as a year, or the fit warns.
 #'

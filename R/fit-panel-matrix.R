@@ -144,13 +144,13 @@ column_squares <- function(x) if (is_panel(x)) column_forms(x, x$value, x$left) 
 # `colSums(x * (B %*% x))`, where `B` has the `tcrossprod()` of each group's rows of `span` and
 # `extra` side by side, and is 0 between the groups.
 group_forms <- function(x, span, extra, groups) {
-  if (is_panel(x)) {
+  if (is_panel(x) && max(tabulate(groups)) < ncol(span)) {
     return(panel_group_forms(x, span, extra, groups))
   }
   forms <- 0
   for (rows in split(seq_along(groups), groups)) {
     own <- cbind(span[rows, , drop = FALSE], extra[rows])
-    part <- x[rows, , drop = FALSE]
+    part <- in_full(x[rows, , drop = FALSE])
     forms <- forms +
       if (length(rows) < ncol(own)) {
         colSums(part * matrix_product(tcrossprod(own), part))
@@ -161,6 +161,7 @@ group_forms <- function(x, span, extra, groups) {
   forms
 }
 
+# Works on each group's block of `B`, so it suits small groups.
 panel_group_forms <- function(x, span, extra, groups) {
   require_memory(40 * max(tabulate(groups))^2)
   halves <- half_gram(span)

@@ -34,10 +34,10 @@ test_that("a panel matrix gives what its full form does", {
     expect_equal(row_squares(x), rowSums(full^2))
     expect_equal(column_squares(x), unname(colSums(full^2)))
 
-    span <- random_panel(30, 4, 2)
+    span <- random_panel(30, 3 + 2 * rank, 2)
     blocks <- tcrossprod(cbind(span, other[, 1])) * outer(groups, groups, "==")
     wanted <- colSums(full * (blocks %*% full))
-    expect_equal(group_forms(x, span, other[, 1], groups), unname(wanted))
+    expect_equal(unname(group_forms(x, span, other[, 1], groups)), unname(wanted))
     expect_equal(group_forms(full, as.matrix(span), other[, 1], groups), wanted)
   }
 })
@@ -109,6 +109,13 @@ test_that("a large panel names a term that its effects hold, and folds may lack 
   folds <- replace(rep(1:4, 30), 1:8, 1)
   cv <- suppressWarnings(cv_cvxreg(y ~ a | z + unit, data, lipschitz = 1:2, foldid = folds))
   expect_lt(max(cv$results$error), 0.5)
+})
+
+test_that("a saved fit that holds a panel matrix still predicts, and has its errors", {
+  saved <- readRDS(test_path("fixtures", "format-3-panel.rds"))
+  expect_true(is_panel(saved$fit$z))
+  expect_equal(predict(saved$fit, ChickWeight), saved$predictions, tolerance = 1e-12)
+  expect_equal(summary(saved$fit)$coefficients, saved$table, tolerance = 1e-6)
 })
 
 test_that("a panel of 3,000 units is fitted and summarised without its full matrix", {

@@ -129,6 +129,23 @@ fn a_loose_tolerance_stops_early_and_is_met() {
 }
 
 #[test]
+fn a_stalled_run_is_followed_by_a_careful_one_within_the_iteration_limit() {
+    let data = Data::new(1, 40, 2, 0, false);
+    let (problem, watch) = (data.problem(only_convex(2), Loss::Squared), Watch::default());
+    let careful = convex::fit_tuned(&problem, Settings::default(), Tuning::careful(), &watch);
+    let (careful, optimum) = (careful.unwrap().0, full_optimum(&problem).unwrap());
+    assert_eq!(careful.certificate.status, Status::Optimal);
+    assert!((loss_of(&problem, &careful) - optimum).abs() <= 1e-6 * (1.0 + optimum));
+
+    let unreachable = Settings { tolerance: 1e-18, ..Settings::default() };
+    let first = convex::fit_tuned(&problem, unreachable, Tuning::default(), &watch).unwrap().0;
+    let max_iterations = first.certificate.iterations + 3;
+    let both = convex::fit(&problem, Settings { max_iterations, ..unreachable }, &watch).unwrap();
+    assert_eq!(both.certificate.status, Status::Stalled);
+    assert_eq!((both.certificate.iterations, both.values), (max_iterations, first.values));
+}
+
+#[test]
 fn a_large_fit_is_the_same_on_any_number_of_threads() {
     let data = Data::new(3, 1500, 3, 1, false);
     let (problem, watch) = (data.problem(only_convex(3), Loss::Squared), Watch::default());

@@ -278,7 +278,7 @@ fn a_bound_that_does_not_bind_changes_no_prediction() {
 
 #[test]
 fn a_slope_on_its_sign_bound_is_exactly_zero() {
-    for (seed, lasso) in (0..12).zip([0.0, 0.0, 0.01].into_iter().cycle()) {
+    for (seed, lasso) in (0..24).zip([0.0, 0.0, 0.01].into_iter().cycle()) {
         let mut data = Data::new(seed, 150, 3, 0, false);
         let x: &Mat<f64> = &data.x;
         data.y = (0..150).map(|i| x[(i, 0)].min(3.0) + 0.3 * data.y[i].sin()).collect();
