@@ -166,7 +166,8 @@ warn_if_unidentified <- function(fit) {
   }
   unfixed <- function(fit) colnames(fit$z)[face_system(fit)$is_unfixed]
   # What a sample of a long curve's rows fixes, all of them fix, and the sample is far quicker.
-  is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000
+  # It would miss some of a panel's units.
+  is_long <- ncol(fit$x) == 1 && nobs(fit) > 10000 && !is_panel(fit$z)
   if (!is_long || length(unfixed(sample_of(fit, 5000)))) {
     warn_of_doubts(list(unidentified_doubt(unfixed(fit))))
   }

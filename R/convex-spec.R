@@ -179,7 +179,11 @@ check_identified <- function(model, spec) {
   if (is_panel(model$z) && length(redundant)) {
     abort_unidentified(redundant, "constant, or collinear with other terms and predictors")
   }
-  columns <- cbind(if (is_additive) model$x, model$z)[used, , drop = FALSE]
+  check_full_rank(cbind(lines, model$z[used, , drop = FALSE]), model, has_level)
+}
+
+# `columns` holds the linear terms, after any predictors.
+check_full_rank <- function(columns, model, has_level) {
   if (has_level) {
     columns <- sweep(columns, 2, columns[1, ])
   }

@@ -49,6 +49,10 @@ redundant_terms <- function(lines, z, has_level) {
   if (length(effects$columns) == 0) {
     return(NULL)
   }
+  is_empty <- column_squares(z) == 0
+  if (any(is_empty)) {
+    return(colnames(z)[is_empty])
+  }
   shift <- function(columns) if (has_level) sweep(columns, 2, columns[1, ]) else columns
   given <- qr(cbind(matrix(1, nrow(z), has_level), shift(lines)), tol = 1e-9)
   others <- shift(in_full(z[, effects$others, drop = FALSE]))

@@ -226,9 +226,9 @@ refused. In a least-squares fit, one that the data do not fix for another reason
 See \link[=vcov.shapefit]{vcov()} for their standard errors.
 
 One factor may have thousands of levels, as a panel's unit does. If it has the usual contrasts
-and no interaction, \code{cvxreg()}, \code{predict()} and \code{summary()} need memory in proportion to the rows.
-\code{vcov()}, \code{model.matrix()}, tests, and the errors of a fit with a bound or a penalty still need a
-column for each level.
+and no interaction, the fit, its predictions and its \code{summary()} need memory in proportion to the
+rows. \code{vcov()}, confidence intervals for the function, tests, and the errors of a fit with a
+bound or a penalty need a matrix of rows by levels.
 
 With a multiplicative error, \code{lipschitz} and the penalties apply to the function where the linear
 terms are 0. Centre a term that is far from 0, such as a year, or the fit warns.
