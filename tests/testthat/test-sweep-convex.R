@@ -265,3 +265,8 @@ test_that("a multiplicative median converges where its optimum is a flat edge", 
     expect_lte(fit$iterations, 50)
   }
 })
+
+test_that("heavy rows do not end a run while light rows are still far off", {
+  data <- withr::with_seed(23, sweep_data("extreme_weights", 260))
+  expect_sound(planted_case("multiplicative"), "plain", data)
+})

@@ -15,7 +15,7 @@ use super::scan::{self, Scan, ScanSummary, Violations};
 use super::screening::{Restored, Screening};
 use crate::convex::hull_search::HullSearch;
 use crate::numeric::points::Points;
-use crate::numeric::vector::{add_scaled, mean};
+use crate::numeric::vector::add_scaled;
 use crate::runtime::parallel;
 use crate::{Result, Watch};
 
@@ -56,8 +56,7 @@ impl<'a> Iterate<'a> {
         watch.reserve(model.memory(planes * planes.min(30 + 2 * model.dim())))?;
         watch.check()?;
         let search = HullSearch::new(model.points.clone(), &model.support_heights(&model.start));
-        let mu = model.tuning.first_mu
-            * mean(model.observations.weights.iter().take(model.fitted_rows()).copied());
+        let mu = model.tuning.first_mu * model.mean_weight();
         let (mut blocks, points) = (Vec::new(), scan::first_points(model, &search, watch)?);
         for run in parallel::pieces(planes, planes.div_ceil(model.tuning.most_blocks).max(100)) {
             let mut block = Block::new(model, run, mu);

@@ -45,7 +45,7 @@ pub fn solve(
 ) -> Result<(Solution, Certificate)> {
     let mut iterate = Iterate::new(model, watch)?;
     let (mut termination, mut stepper) =
-        (Termination::new(&model.tuning, settings, violation_goal), Stepper::new(&model.tuning));
+        (Termination::new(model, settings, violation_goal), Stepper::new(&model.tuning));
     let mut scanned = ScanSummary::BEFORE_ANY;
     let (mut best, mut iterations) = (iterate.snapshot(), 0);
     let (mut may_conflict, mut least_gap) = (conflict::is_possible(model), f64::INFINITY);

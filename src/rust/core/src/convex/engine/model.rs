@@ -15,6 +15,7 @@ use super::tuning::Tuning;
 use crate::Loss;
 use crate::convex::{Sense, SlopeRow};
 use crate::numeric::points::Points;
+use crate::numeric::vector::mean;
 
 pub struct Model {
     /// One for each plane. Neighbours in space should be near in this order, for the cache.
@@ -184,6 +185,11 @@ impl Model {
     /// The observations of the data. In the penalised problem, as many again tie the second heights.
     pub fn fitted_rows(&self) -> usize {
         if self.penalty.is_some() { self.planes() } else { self.observations.response.len() }
+    }
+
+    /// A typical weight is 1, so this is large only if a few are far heavier.
+    pub fn mean_weight(&self) -> f64 {
+        mean(self.observations.weights.iter().take(self.fitted_rows()).copied())
     }
 
     /// How many rows open each plane's list and never leave it: the signs, the other rows on the

@@ -1,6 +1,7 @@
 //! When to stop, and which iterate to return.
 
 use super::iterate::Measures;
+use super::model::Model;
 use super::tuning::Tuning;
 use super::{Certificate, Settings};
 use crate::Status;
@@ -9,6 +10,8 @@ pub struct Termination<'a> {
     tuning: &'a Tuning,
     settings: Settings,
     violation_goal: f64,
+    /// Heavy rows make the objective this many times larger, which would hide the others' errors.
+    inflation: f64,
     /// The best iterate's certificate, and the largest ratio of a measure to its goal there.
     best: Option<(Certificate, f64)>,
     /// The least sum of the logarithms of those ratios, which falls when any of them does.
@@ -25,11 +28,12 @@ pub struct Progress {
 }
 
 impl<'a> Termination<'a> {
-    pub fn new(tuning: &'a Tuning, settings: Settings, violation_goal: f64) -> Self {
+    pub fn new(model: &'a Model, settings: Settings, violation_goal: f64) -> Self {
         Self {
-            tuning,
+            tuning: &model.tuning,
             settings,
             violation_goal,
+            inflation: model.mean_weight().max(1.0),
             best: None,
             least_distance: f64::INFINITY,
             last_objective: 0.0,
@@ -49,7 +53,8 @@ impl<'a> Termination<'a> {
 
     /// The gap at which the run stops.
     fn sharp_gap(&self, measures: &Measures) -> f64 {
-        self.settings.tolerance * (self.tuning.least_objective + measures.objective)
+        self.settings.tolerance
+            * (self.tuning.least_objective + measures.objective / self.inflation)
     }
 
     /// The dual residual enters the objective's error squared.

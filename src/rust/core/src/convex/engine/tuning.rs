@@ -220,8 +220,9 @@ tuning! {
     least_objective: f64 = 1e-3,
     /// Iterations without progress, on a settled working set, that count as a stall.
     patience: usize = 25,
-    /// The same, once the tolerance is met and the run only sharpens its answer.
-    sharpening: usize = 3,
+    /// The same, once the tolerance is met and the run only sharpens its answer. With a
+    /// multiplicative error the gap can jump a thousandfold then, and takes 4 iterations to return.
+    sharpening: usize = 6,
     /// Bounds that conflict drive their multipliers up for ever. They are suspected once the gap has
     /// grown by this factor.
     divergence: f64 = 1e3,
