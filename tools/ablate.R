@@ -4,8 +4,9 @@
 #
 # A change sets fields of src/rust/core/src/convex/engine/tuning.rs, as in `far_points=0,hubs=1`.
 # Each line of the result gives a change's failures, and its iterations and processor time relative
-# to the defaults: the geometric mean, and the worst among fits that take over 0.2 s. The problems
-# are written to ABLATE_DIR, if that is set. Needs MASS, boot, survival and ggplot2.
+# to the defaults: the geometric mean, and the worst among fits that take over 0.2 s. A failure
+# is of one run, without the careful second one that `cvxreg()` would make. The problems are written
+# to ABLATE_DIR, if that is set. Needs MASS, boot, survival and ggplot2.
 
 switches <- c(
   "far_points=0",
@@ -144,7 +145,7 @@ write_set <- function(set) {
 compare <- function(runs, default) {
   both <- runs$status == "Optimal" & default$status == "Optimal"
   ratios <- pmax(runs$seconds, 0.01) / pmax(default$seconds, 0.01)
-  worst <- which.max(ratios * both * (default$seconds > 0.2))
+  worst <- which.max(replace(ratios, !both | default$seconds <= 0.2, NA))[1]
   data.frame(
     failures = sum(runs$status != "Optimal"),
     iterations = exp(mean(log(runs$iterations / default$iterations)[both])),
@@ -159,6 +160,7 @@ chosen <- if (any(words %in% names(sets))) intersect(words, names(sets)) else c(
 changes <- unique(c("none", if (all(words %in% names(sets))) switches, setdiff(words, names(sets))))
 cargo <- "run --quiet --release --manifest-path src/rust/core/Cargo.toml --example ablate --"
 lines <- system2("cargo", c(cargo, unlist(lapply(chosen, write_set)), changes), stdout = TRUE)
+stopifnot("The fits did not finish." = is.null(attr(lines, "status")))
 columns <- c("path", "change", "status", "iterations", "cg_steps", "seconds")
 runs <- read.table(text = lines, col.names = columns)
 runs <- split(runs, factor(runs$change, changes))

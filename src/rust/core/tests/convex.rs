@@ -53,7 +53,8 @@ fn every_path_of_a_large_fit_reaches_the_full_optimum_of_a_small_one() {
     let incomplete = Tuning { incomplete_work: 0.0, balanced_work: 0.1, ..facets };
     let screening = Tuning { clear_sign: 1.0, screening_margin: 1.0, kept_pairs: 2, ..sparse };
     type Count = fn(&Statistics) -> usize;
-    let paths: [(Tuning, Count); 6] = [
+    let paths: [(Tuning, Count); 7] = [
+        (Tuning { largest_dense: 200, ..facets }, |run| run.dense_factors),
         (sparse, |run| run.sparse_factors),
         (Tuning { repair_share: 1.0, crowd: 0.1, ..sparse }, |run| run.repairs),
         (facets, |run| run.factors_with_facets),
@@ -61,7 +62,7 @@ fn every_path_of_a_large_fit_reaches_the_full_optimum_of_a_small_one() {
         (screening, |run| run.screened_planes),
         (Tuning { crowd: 0.5, ..screening }, |run| run.relieved_points),
     ];
-    let mut taken = [0; 6];
+    let mut taken = [0; 7];
     for seed in 0..12 {
         let dim = 2 + seed % 2;
         let data = Data::new(seed as u64, 60, dim, seed / 2 % 2, false);

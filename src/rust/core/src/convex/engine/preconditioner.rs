@@ -87,7 +87,8 @@ impl Preconditioner {
         let (assembly, mut matrix) = loop {
             watch.check()?;
             let mut facets = Facets::none(model, values, mu);
-            if model.planes() > model.tuning.most_without_facets
+            if !is_dense
+                && model.planes() > model.tuning.most_without_facets
                 && model.penalty.is_none()
                 && !model.is_chain()
             {
