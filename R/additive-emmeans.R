@@ -36,20 +36,20 @@ emm_basis.shapegam <- function(object, trms, xlev, grid, ...) {
   new <- suppressWarnings(prepare_newdata(object, grid), "shapefit_warning_type")
   new$offset <- NULL
   new$x[, random] <- 0
-  rough <- rough_fit(object)
-  rows <- rough_rows(object, rough, new$z, new$x, seq_len(nrow(object$shapes)))
+  under <- undersmoothed_fit(object)
+  rows <- undersmoothed_rows(object, under, new$z, new$x, seq_len(nrow(object$shapes)))
   size <- ncol(rows$dense)
   levels <- setdiff(rows$level, 0)
   units <- list(dense = diag(1, size + length(levels), size), level = c(numeric(size), levels))
   covariance <- matrix(0, 1 + length(units$level), 1 + length(units$level))
-  covariance[-1, -1] <- rough_covariance(rough, units)
+  covariance[-1, -1] <- undersmoothed_covariance(under, units)
   list(
     X = cbind(additive_link(object, new), rows$dense, outer(rows$level, levels, "==")),
     bhat = c(1, numeric(length(units$level))),
     nbasis = matrix(NA),
     V = covariance,
-    dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = rough$df),
+    dffun = function(k, dfargs) dfargs$df(k[-1]),
+    dfargs = list(df = combination_df(under, units)),
     misc = emmeans::.std.link.labels(object$family, list())
   )
 }

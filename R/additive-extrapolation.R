@@ -5,7 +5,7 @@ warn_of_wild_means <- function(fit, prediction, newdata, type) {
   if (is.null(newdata) || type == "terms" || length(prediction) == 0) {
     return(invisible())
   }
-  remedy <- if (length(fit[["curves"]]) && is.null(fit[["pieces"]])) {
+  remedy <- if (any(is_unpenalised(fit$shapes))) {
     "Terms written as `s(x, shape = )` are smooth, and far less steep at the edge of the data."
   }
   to_mean <- function(eta) inverse_link(fit$family, eta)

@@ -4,8 +4,9 @@
 # `index[i, j]`. `term` gives each column's term. Every term's columns sum to 1, so each term after
 # the first repeats the constant, as does an intercept in `z`.
 additive_face <- function(fit) {
-  bases <- Map(function(curve, k) curve_basis(curve, fit$x[, k]), fit$curves, seq_along(fit$curves))
-  sizes <- vapply(fit$curves, curve_dimension, 0L, USE.NAMES = FALSE)
+  curves <- lapply(fit_pieces(fit), `[[`, "curve")
+  bases <- Map(function(curve, k) curve_basis(curve, fit$x[, k]), curves, seq_along(curves))
+  sizes <- vapply(curves, curve_dimension, 0L)
   starts <- cumsum(sizes) - sizes
   join <- function(parts) do.call(cbind, c(list(matrix(0L, length(fit$y), 0)), unname(parts)))
   c(

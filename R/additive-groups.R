@@ -4,7 +4,7 @@
 # A fixed factor with more levels than this is swept out by the core.
 many_levels <- 100
 
-# The levels that occur. Numbers stay numbers, since their text depends on their type.
+# The levels that occur. Numbers and times stay so, since their text may not tell them apart.
 group_levels <- function(column, name) {
   if (NCOL(column) != 1 || !is.atomic(column)) {
     abort_must("type", name, "a factor or a vector", column)
@@ -14,6 +14,9 @@ group_levels <- function(column, name) {
   }
   if (is.numeric(column)) {
     return(sort(unique(as_doubles(column))))
+  }
+  if (inherits(column, "POSIXct")) {
+    return(sort(unique(column)))
   }
   column <- as.factor(column)
   levels <- levels(column)[tabulate(column, nlevels(column)) > 0]
@@ -31,18 +34,11 @@ by_levels <- function(column, name) {
 
 # A new level of a random intercept gets the code 0. Any other new level is refused.
 group_codes <- function(column, name, levels, is_random) {
-  codes <- if (is.factor(column)) {
-    match(levels(column), levels)[column]
-  } else {
-    match(if (is.numeric(column)) column else as.character(column), levels)
+  if (!is_random) {
+    return(match_levels(column, name, levels))
   }
-  if (!anyNA(codes)) {
-    codes
-  } else if (is_random) {
-    replace(codes, is.na(codes) & !is.na(column), 0)
-  } else {
-    match_levels(column, name, levels)
-  }
+  codes <- level_codes(column, levels)
+  if (anyNA(codes)) replace(codes, is.na(codes) & !is.na(column), 0) else codes
 }
 
 check_random_terms <- function(model) {
@@ -102,8 +98,15 @@ has_treatment_contrasts <- function(column) {
     identical(getOption("contrasts")[[1]], "contr.treatment")
 }
 
-# The fitted intercepts of the swept fixed factor, named as in glm(), with their `codes`. It is NULL
-# if there is none, or for a fit `without_levels()`.
+# Beside polygons alone, a swept factor that has not too many `cells` as indicators is listed as
+# glm() lists it: in its place among the coefficients, and in the summary.
+lists_levels <- function(shapes, cells) {
+  all(is_unpenalised(shapes) & is.na(shapes$by)) && cells <= 2e8
+}
+
+# The fitted intercepts of the swept fixed factor, named as in glm(), with their `codes`, and the
+# `order` that puts the coefficients of `z` and then these as `coef()` has them. It is NULL if there
+# is no such factor, or for a fit `without_levels()`.
 fixed_effects <- function(fit) {
   k <- match("fixed", fit$shapes$kind)
   if (is.na(k) || isTRUE(fit[["hides_levels"]])) {
@@ -112,12 +115,29 @@ fixed_effects <- function(fit) {
   piece <- pieces_of(fit, k)[[1]]
   codes <- which(!is.na(piece$columns))
   names <- paste0(fit$shapes$label[k], fit$blueprint$levels[[k]][codes])
+  columns <- seq_len(ncol(fit$z))
   list(
     values = stats::setNames(piece$effects[codes], names),
     codes = codes,
+    order = append(
+      columns,
+      ncol(fit$z) + seq_along(codes),
+      fit$blueprint$levels_after %||% ncol(fit$z)
+    ),
     shape = k,
     piece = piece
   )
+}
+
+# Those of the columns of `z`. The field `coefficients` also has any listed levels.
+column_coefficients <- function(fit) fit[["column_coefficients"]] %||% fit$coefficients
+
+with_listed_levels <- function(fit) {
+  if (!is.null(fit$blueprint$levels_after)) {
+    fit$column_coefficients <- fit$coefficients
+    fit$coefficients <- linear_estimates(fit)
+  }
+  fit
 }
 
 # A summary, and the tests of other terms, have no use for the covariance of thousands of levels.

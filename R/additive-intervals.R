@@ -1,134 +1,80 @@
-# Confidence intervals for an additive fit's mean and terms. They come from its `rough` fit, which
-# has no constraints and less smoothing; the core's `Rough` says what its fields are.
+# Confidence intervals for an additive fit's mean and terms, from its undersmoothed fit.
 
-# A model of linear terms alone is its own rough fit, with the covariance that glm() gives it.
-rough_fit <- function(fit) {
-  if (!is.null(fit[["rough"]])) {
-    return(fit$rough)
-  }
-  working <- working_values(fit)
-  kept <- which(!is.na(fit$coefficients))
-  root <- qr.R(qr(sqrt(working$weights) * fit$z[, kept, drop = FALSE], tol = 0))
-  map <- matrix(0, ncol(fit$z), length(kept))
-  if (length(kept)) {
-    map[kept, ] <- backsolve(root, diag(length(kept)))
-  }
-  df <- if (has_known_scale(fit$family)) Inf else stats::df.residual(fit)
-  squares <- sum((working$weights * working$residuals^2)[working$weights > 0])
-  list(
-    unit = 1,
-    linear_map = map,
-    coefficients = drop(root %*% fit$coefficients[kept]),
-    covariance = diag(if (df == Inf) 1 else squares / df, length(kept)),
-    df = if (df > 0) df else NA
-  )
-}
-
-# Rows in the rough fit's columns: the `dense` ones, and the swept `level`, which is 0 for none. The
-# terms numbered in `shapes` are added to the linear columns `z`. Beyond the data there is NA.
-rough_rows <- function(fit, rough, z, x = NULL, shapes = NULL) {
-  size <- ncol(rough$covariance)
-  if (nrow(rough$linear_map) > ncol(z)) {
-    z <- cbind(z, rep(level_holder(fit$shapes) %in% shapes, nrow(z)))
-  }
-  rows <- list(dense = matrix(0, nrow(z), size), level = numeric(nrow(z)))
-  rows$dense[, seq_len(ncol(rough$linear_map))] <- z %*% rough$linear_map
-  for (piece in Filter(function(piece) piece$shape %in% shapes, fit[["pieces"]])) {
-    own <- piece_rows(fit, piece, x)
-    if (is.null(piece$effects)) {
-      rows$dense[own, piece$columns] <- piece_columns(piece, piece_predictors(fit, piece, x, own))
-      next
+# `se.fit`, `lwr` and `upr` of the columns `z` plus the terms numbered in `shapes`. The limits are
+# stretched to hold the `estimate`.
+link_limits <- function(fit, z, x, shapes, estimate, level) {
+  under <- undersmoothed_fit(fit)
+  curves <- monotone_pieces(fit, shapes)
+  limits <- in_batches(fit, under, z, x, shapes, function(rows, places) {
+    errors <- under$unit * sqrt(row_variances(under, rows))
+    half <- errors * t_quantiles(level, satterthwaite_df(under, rows))
+    limits <- undersmoothed_centres(under, rows) + cbind(-half, half)
+    for (piece in curves) {
+      own <- intersect(piece_rows(fit, piece, x[places, , drop = FALSE]), which(!is.na(half)))
+      if (length(own)) {
+        at <- x[places[own], piece$shape]
+        limits[own, ] <- monotone_limits(fit, piece, lapply(rows, take_rows, own), at, level)
+      }
     }
-    columns <- without_na(c(0, piece$columns)[x[, piece$shape] + 1])
-    rows$level <- rows$level + pmax(columns - size, 0)
-    rows$dense[cbind(own, columns)[columns > 0 & columns <= size, , drop = FALSE]] <- 1
-  }
-  rows
+    cbind(errors, limits)
+  })
+  limits[is.na(estimate), ] <- NA
+  cbind(se.fit = limits[, 1], lwr = pmin(limits[, 2], estimate), upr = pmax(limits[, 3], estimate))
 }
 
-piece_columns <- function(piece, predictors) {
-  margins <- piece$margins %||% list(piece$curve)
-  bases <- Map(curve_basis, margins, predictors)
-  basis <- bases[[1]]
-  if (length(bases) == 2) {
-    down <- rep(1:4, each = 4)
-    across <- rep(1:4, 4)
-    part <- function(k, name, columns) bases[[k]][[name]][, columns, drop = FALSE]
-    width <- length(margins[[2]]$coefficients)
-    basis <- list(
-      index = (part(1, "index", down) - 1) * width + part(2, "index", across),
-      value = part(1, "value", down) * part(2, "value", across)
-    )
-  }
-  columns <- face_product(basis, piece$map)
-  for (k in seq_along(margins)) {
-    # A grid that is computed from the data's range may pass it by rounding.
-    edges <- range(margins[[k]]$breaks)
-    edges <- edges + c(-1, 1) * 1e-9 * diff(edges)
-    columns[which(predictors[[k]] < edges[1] | predictors[[k]] > edges[2]), ] <- NA
-  }
-  columns
+t_quantiles <- function(level, df) {
+  distinct <- unique(df)
+  stats::qt((1 + level) / 2, distinct)[match(df, distinct)]
 }
 
-# The parts of the variance of some `rough_rows()`: `dense` less each level's `shares`, what that is
-# `paired` with, and the `own` variance of the level.
-variance_parts <- function(rough, rows) {
-  swept <- which(rows$level > 0)
-  levels <- rows$level[swept]
-  dense <- rows$dense
-  own <- numeric(nrow(dense))
-  if (length(swept)) {
-    dense[swept, ] <- dense[swept, , drop = FALSE] - t(rough$shares[, levels, drop = FALSE])
-    own[swept] <- rough$variances[levels]
+# The pieces of the only function among the `shapes`, if that is a monotone curve.
+monotone_pieces <- function(fit, shapes) {
+  k <- setdiff(shapes, which(is_grouping(fit$shapes)))
+  if (length(k) == 1 && identical(fit$shapes$kind[k], "curve")) {
+    if (term_spec(fit$shapes, k)$monotonicity != "none") pieces_of(fit, k)
   }
-  paired <- dense %*% rough$covariance
-  if (length(swept)) {
-    paired[swept, ] <- paired[swept, , drop = FALSE] + 2 * t(rough$links[, levels, drop = FALSE])
-  }
-  list(dense = dense, paired = paired, own = own)
 }
 
-rough_errors <- function(rough, rows) {
-  parts <- variance_parts(rough, rows)
-  rough$unit * sqrt(pmax(rowSums(parts$dense * parts$paired) + parts$own, 0))
-}
-
-rough_covariance <- function(rough, rows) {
-  parts <- variance_parts(rough, rows)
-  half <- tcrossprod(parts$dense, parts$paired)
-  rough$unit^2 * ((half + t(half)) / 2 + outer(rows$level, rows$level, "==") * parts$own)
-}
-
-# The `centre` and the standard `error` of the columns `z` plus the terms numbered in `shapes`.
-rough_values <- function(fit, rough, z, x, shapes) {
-  size <- ncol(rough$covariance)
-  found <- list(centre = numeric(nrow(z)), error = numeric(nrow(z)))
-  batch <- ceiling(1e6 / (size + 1))
-  for (start in seq(1, by = batch, length.out = ceiling(nrow(z) / batch))) {
-    own <- start:min(start + batch - 1, nrow(z))
-    rows <- rough_rows(fit, rough, z[own, , drop = FALSE], x[own, , drop = FALSE], shapes)
-    levels <- c(0, rough$coefficients[seq_along(rough$coefficients) > size])[rows$level + 1]
-    found$centre[own] <- rough$unit * (rows$dense %*% rough$coefficients[seq_len(size)] + levels)
-    found$error[own] <- rough_errors(rough, rows)
-  }
-  found
-}
-
-# The standard error and the limits, which are stretched to hold the `estimate`.
-link_limits <- function(found, estimate, level, df) {
-  half <- stats::qt((1 + level) / 2, df) * found$error
-  limits <- cbind(
-    lwr = pmin(found$centre - half, estimate),
-    upr = pmax(found$centre + half, estimate)
+# The limits of some `rows`, made monotone along the curve `piece`, whose predictor they have `at`.
+monotone_limits <- function(fit, piece, rows, at, level) {
+  under <- fit$rough
+  columns <- piece$columns
+  breaks <- piece$curve$breaks
+  steps <- (length(breaks) - 1) * ceiling(256 / length(breaks))
+  grid <- stats::approx(breaks, n = steps + 1)$y
+  basis <- piece_columns(fit, piece, list(grid))
+  rows$dense[, columns] <- 0
+  parts <- variance_parts(under, rows)
+  covariances <- (parts$paired + parts$dense %*% under$covariance)[, columns, drop = FALSE] / 2
+  middle <- rows
+  middle$dense[, columns] <- rep(basis[ceiling(steps / 2), ], each = length(at))
+  sign <- if (term_spec(fit$shapes, piece$shape)$monotonicity == "increasing") 1 else -1
+  request <- list(
+    centres = sign * drop(basis %*% under$coefficients[columns]),
+    variances = rowSums(basis %*% under$covariance[columns, columns, drop = FALSE] * basis),
+    basis = basis,
+    others = rbind(
+      rowSums(parts$dense * parts$paired) + parts$own,
+      sign * t_quantiles(level, satterthwaite_df(under, middle)),
+      t(covariances)
+    ),
+    places = stats::approx(grid, 0:steps, at, rule = 2, ties = "ordered")$y
   )
-  cbind(se.fit = found$error, limits)
+  limits <- call_core(rust_monotone_limits, request, "Finding limits")$limits
+  undersmoothed_centres(under, rows) + sign * under$unit * matrix(limits, ncol = 2, byrow = TRUE)
 }
 
-is_unpenalised <- function(shapes) shape_kinds(shapes) == "polygon"
+# The limits of a curve on a grid, for its plot.
+curve_limits <- function(fit, piece, grid, level) {
+  x <- fit$x[rep(piece_rows(fit, piece, fit$x)[1], length(grid)), , drop = FALSE]
+  x[, piece$shape] <- grid
+  z <- matrix(0, nrow(x), ncol(fit$z))
+  link_limits(fit, z, x, piece$shape, curve_values(piece, grid), level)[, -1, drop = FALSE]
+}
 
 refuse_intervals <- function(fit, what) {
   shapes <- fit$shapes[is_unpenalised(fit$shapes), ]
-  words <- shape_of(shapes[1, ])
+  words <- shape_of(term_spec(shapes, 1))
   abort_as(
     "unsupported",
     paste0(what, " not available with ", enumerate(code(shapes$label)), ": no valid one is known."),
@@ -145,11 +91,9 @@ refuse_intervals <- function(fit, what) {
 
 # `se.fit`, `lwr` and `upr` at coded rows whose linear predictor is `eta`.
 mean_limits <- function(fit, rows, eta, level, type) {
-  rough <- rough_fit(fit)
-  found <- rough_values(fit, rough, rows$z, rows$x, seq_len(nrow(fit$shapes)))
-  found$centre <- found$centre + (rows$offset %||% 0)
-  limits <- link_limits(found, eta, level, rough$df)
-  limits[is.na(eta), ] <- NA
+  offset <- rows$offset %||% 0
+  limits <- link_limits(fit, rows$z, rows$x, seq_len(nrow(fit$shapes)), eta - offset, level)
+  limits[, 2:3] <- c(pmin(limits[, 2] + offset, eta), pmax(limits[, 3] + offset, eta))
   if (type == "response" && length(eta)) {
     slope <- if (fit$family$link == "log") exp(eta) else fit$family$mu.eta(eta)
     limits[, 1] <- limits[, 1] * slope
@@ -159,7 +103,7 @@ mean_limits <- function(fit, rows, eta, level, type) {
 }
 
 # Likewise for one of the formula's terms, whose values are `effect`.
-term_limits <- function(fit, rough, rows, label, effect, level) {
+term_limits <- function(fit, rows, label, effect, level) {
   shapes <- which(fit$shapes$label == label)
   if (any(is_unpenalised(fit$shapes)[shapes])) {
     return(matrix(NA_real_, length(effect), 3))
@@ -167,9 +111,7 @@ term_limits <- function(fit, rough, rows, label, effect, level) {
   own <- which(column_terms(fit) == label)
   z <- matrix(0, length(effect), ncol(fit$z))
   z[, own] <- rows$z[, own] - rep(column_centres(fit)[own], each = nrow(z))
-  limits <- link_limits(rough_values(fit, rough, z, rows$x, shapes), effect, level, rough$df)
-  limits[is.na(effect), ] <- NA
-  limits
+  link_limits(fit, z, rows$x, shapes, effect, level)
 }
 
 # What `predict()` returns for standard errors or confidence intervals, as it does for lm().
@@ -184,8 +126,7 @@ with_confidence <- function(prediction, request, fit, newdata, type) {
       return(mean_limits(fit, rows, unname(eta), request$level, type))
     }
     effects <- term_values(fit, rows)
-    rough <- rough_fit(fit)
-    own <- function(label) term_limits(fit, rough, rows, label, effects[, label], request$level)
+    own <- function(label) term_limits(fit, rows, label, effects[, label], request$level)
     do.call(cbind, c(list(effects[, 0]), lapply(colnames(effects), own)))
   }
   # The prediction has already warned about the new data.
@@ -214,7 +155,7 @@ warn_of_missing_limits <- function(fit, result, type) {
     warn_as("errors", message, "An `s()` term of the same shape has one.")
     is_missing <- is_missing[, !colnames(is_missing) %in% plain, drop = FALSE]
   }
-  if (any(is_missing) && has_pieces(fit$shapes)) {
+  if (any(is_missing) && !is.null(fit[["rough"]])) {
     rows <- count_of(sum(rowSums(is_missing) > 0), "row")
     warn_as(
       "outside",

@@ -1,10 +1,20 @@
 # How the linear terms of an additive fit move with its response.
 
 #' @export
-linear_estimates.shapegam <- function(fit) c(fit$coefficients, fixed_effects(fit)$values)
+linear_estimates.shapegam <- function(fit) {
+  fixed <- fixed_effects(fit)
+  if (is.null(fixed)) {
+    column_coefficients(fit)
+  } else {
+    c(column_coefficients(fit), fixed$values)[fixed$order]
+  }
+}
 
 #' @export
 linear_system.shapegam <- function(fit, wanted = NULL) {
+  if (!is.null(fit[["rough"]])) {
+    return(undersmoothed_system(fit))
+  }
   face <- additive_face(fit)
   used <- model_weights(fit) > 0
   is_separated <- seq_along(used) %in% fit$separated
@@ -54,7 +64,7 @@ left_by_shapes <- function(fit, face, z, with_leverages) {
   if (with_leverages) {
     left$leverages <- face_leverages(face, inverse)
   }
-  if (identical(colnames(fit$z)[1], "(Intercept)")) {
+  if (has_intercept(fit)) {
     # The shaped terms have a mean of zero, which leaves this direction to the intercept.
     level <- drop(project(replace(model_weights(fit), fit$separated, 0)))
     level <- level / sqrt(sum(weights * level^2))

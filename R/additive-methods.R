@@ -10,11 +10,14 @@
 #' With `s()`, random or `by` terms, they come from a second fit that has no shapes, and less
 #' smoothing than the estimate. An interval that used the shape would miss a flat stretch, and one
 #' at the estimate's smoothing a sharp turn. The limits are stretched to hold the estimate, so they
-#' need not be symmetric about it, nor have the shape. They hold their level on average along a
-#' curve, and less at a sharp corner; see `vignette("uncertainty")`. Unless the family is binomial,
-#' Poisson or `"negbin"`, they allow for unequal variances (as `"HC3"` does in [vcov.shapefit()]).
-#' A level of a fixed factor that has only a few rows gets too narrow an interval.
-#' The linear terms' errors come from the same fit, and take no other `type` and no `cluster`.
+#' need not be symmetric about it. Those of a monotone curve are monotone, as are those of a mean
+#' with no other curve in it. They hold their level on average along a curve, and less at a sharp
+#' corner; see `vignette("uncertainty")`. Unless the family is binomial, Poisson or `"negbin"`, they
+#' allow for unequal variances, much as `"HC3"` does in [vcov.shapefit()]. A level of a fixed factor
+#' that has only a few rows gets too narrow an interval.
+#'
+#' With random terms, each interval and test has Satterthwaite's degrees of freedom. So an effect
+#' that differs only between groups is judged by the number of groups, and not that of rows.
 #'
 #' There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
 #' `smooth = TRUE`, nor for a mean that has one of these in it. At a new level of a random term they
@@ -25,8 +28,15 @@
 #' `summary()` and [anova()][anova.shapefit] test each `s()` in one predictor: that it is zero,
 #' against its shape. The null distribution comes from 999 draws, which are the same every time, so
 #' the least p-value is 0.001. For a term with `by`, `summary()` tests each level, and `anova()`
-#' multiplies the least p-value by their number. To test a surface or a factor's intercepts, give
-#' `anova()` a fit without the term and one with it.
+#' multiplies the least p-value by their number. A fixed factor of over 100 levels gets an F test,
+#' which assumes equal variances. To test a surface or a random term, give `anova()` a fit without
+#' the term and one with it. It answers these questions in the same way:
+#'
+#' | Question | Smaller fit | Larger fit |
+#' | --- | --- | --- |
+#' | Do the curves differ? | `s(x) + g` | `s(x, by = g)` |
+#' | Is there an interaction? | `s(a) + s(b)` | `s(a, b)` |
+#' | Is the shape tenable? | `s(x, "increasing")` | `s(x)` |
 #'
 #' @param object,x,Fn A fit from [shapegam()].
 #' @param newdata A data frame. The default is the fit's own data. A row with a missing value gets
@@ -137,6 +147,8 @@ model.matrix.shapegam <- function(object, ..., data = NULL) {
       outer(rows$x[, fixed$shape], stats::setNames(fixed$codes, names(fixed$values)), "==")
     )
     assign <- c(assign, rep(object$shapes$term[fixed$shape], length(fixed$codes)))
+    z <- z[, fixed$order, drop = FALSE]
+    assign <- assign[fixed$order]
   }
   structure(name_rows(z, rows$row_names), assign = assign)
 }
@@ -153,11 +165,11 @@ family.shapegam <- function(object, ...) {
 #' @export
 knots.shapegam <- function(Fn, ...) {
   warn_of_dots(...)
-  if (is.null(Fn[["pieces"]])) {
-    return(lapply(Fn$curves, `[[`, "breaks"))
+  pieces <- pieces_of(Fn, which(!is_grouping(Fn$shapes)))
+  breaks <- function(piece) {
+    each <- lapply(piece_kind(Fn, piece)$margins(piece), `[[`, "breaks")
+    if (length(each) == 1) each[[1]] else each
   }
-  pieces <- Filter(function(piece) is.null(piece$effects), Fn$pieces)
-  breaks <- function(piece) piece$curve$breaks %||% lapply(piece$margins, `[[`, "breaks")
   stats::setNames(lapply(pieces, breaks), vapply(pieces, piece_label, "", Fn))
 }
 
@@ -171,7 +183,12 @@ tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponenti
 
 #' @rdname predict.shapegam
 #' @export
-summary.shapegam <- function(object, ...) summary.shapefit(without_levels(object), ...)
+summary.shapegam <- function(object, ...) {
+  summary.shapefit(
+    if (is.null(object$blueprint$levels_after)) without_levels(object) else object,
+    ...
+  )
+}
 
 #' @export
 fit_measures.shapegam <- function(fit) {
@@ -213,30 +230,55 @@ describe_fit.shapegam <- function(fit) {
 
 # Each shaped term's predictors, with any `by`.
 describe_variables <- function(fit, with_by = TRUE) {
-  describe <- function(k) {
-    columns <- shape_columns(fit$shapes, k)
-    predictors <- toString(colnames(fit$x)[c(k, stats::na.omit(columns$second))])
-    if (with_by && !is.na(columns$by)) {
-      paste(predictors, "by", colnames(fit$x)[columns$by])
+  describe <- function(spec) {
+    predictors <- toString(colnames(fit$x)[spec$predictors])
+    if (with_by && !is.na(spec$by)) {
+      paste(predictors, "by", colnames(fit$x)[spec$by])
     } else {
       predictors
     }
   }
-  vapply(seq_len(nrow(fit$shapes)), describe, "")
+  vapply(term_specs(fit$shapes), describe, "")
+}
+
+# The terms' labels, without the options of an `s()`.
+short_labels <- function(fit) {
+  is_spline <- kind_flags(fit$shapes, "is_penalised") & !is_grouping(fit$shapes)
+  ifelse(is_spline, sprintf("s(%s)", describe_variables(fit, FALSE)), fit$shapes$label)
 }
 
 #' @export
 fit_tables.shapegam <- function(fit) {
-  tables <- if (is.null(fit[["pieces"]])) {
-    list(
-      `Shaped terms` = data.frame(
-        shape = describe_shapes(fit$shapes),
-        df = vapply(fit$curves, curve_dimension, 0L) - 1L,
-        row.names = fit$shapes$label
-      )
-    )
-  } else {
-    piece_tables(fit)
-  }
+  tables <- list(`Shaped terms` = shaped_table(fit), `Random intercepts` = random_table(fit))
   tables[vapply(tables, NROW, 0) > 0]
+}
+
+shaped_table <- function(fit) {
+  pieces <- pieces_of(fit, which(!is_grouping(fit$shapes)))
+  k <- vapply(pieces, `[[`, 0, "shape")
+  labels <- short_labels(fit)
+  label <- function(piece) piece_label(piece, fit, labels[piece$shape])
+  table <- data.frame(
+    shape = describe_shapes(fit$shapes)[k],
+    df = round(vapply(pieces, `[[`, 0, "edf"), 8),
+    row.names = make.unique(vapply(pieces, label, ""))
+  )
+  if (is.null(fit[["rough"]])) {
+    table$df <- as.integer(table$df)
+  } else {
+    table$p.value <- vapply(pieces, function(piece) own_test(fit, list(piece))$p.value, 0)
+  }
+  table
+}
+
+random_table <- function(fit) {
+  k <- which(fit$shapes$kind == "random")
+  pieces <- pieces_of(fit, k)
+  data.frame(
+    levels = lengths(fit$blueprint$levels[k], use.names = FALSE),
+    df = vapply(pieces, `[[`, 0, "edf"),
+    `Std. Dev.` = vapply(pieces, intercepts_deviation, 0, fit),
+    row.names = make.unique(fit$shapes$name[k]),
+    check.names = FALSE
+  )
 }

@@ -7,17 +7,15 @@ additive_model <- function(formula, data, family, call, env) {
   terms <- attr(frame, "terms")
   shapes <- shaped_terms(terms)
   swept <- swept_factor(frame, shapes)
-  # Other models keep the indicators in `z` while they fit, since their inference works from those.
-  if (!is.null(swept) && (has_pieces(shapes) || nrow(frame) * attr(swept, "levels") > 2e8)) {
-    shapes <- rbind(shapes, swept)
-  }
+  is_listed <- !is.null(swept) && lists_levels(shapes, nrow(frame) * attr(swept, "levels"))
+  shapes <- rbind(shapes, swept)
   linear <- keep_terms(stats::delete.response(terms), setdiff(all_terms(terms), shapes$term))
   coded <- encode_linear(linear, frame, names_true = TRUE)
   read$blueprint$linear <- coded$recipe
   read$z <- with_intercept(coded$x, linear)
-  if (!is.null(swept) && !has_pieces(shapes)) {
-    is_swept <- term_labels(linear)[coded$recipe$assign] == swept$label
-    read$blueprint$swept_columns <- colnames(coded$x)[is_swept]
+  if (is_listed) {
+    places <- match(term_labels(linear), term_labels(terms))
+    read$blueprint$levels_after <- sum(c(0, places)[coded$recipe$assign + 1] < swept$term)
   }
   roles <- column_roles(shapes)
   names <- c(shapes$name, names(frame)[roles$variable[-seq_len(nrow(shapes))]])
@@ -26,10 +24,19 @@ additive_model <- function(formula, data, family, call, env) {
   read["x"] <- list(if (ncol(x) > 0) x)
   model <- additive_response(read, family)
   model$x <- x
-  model$shapes <- shapes
+  model$shapes <- with_default_sizes(shapes, model)
   model$family <- family
   check_random_terms(model)
   model
+}
+
+with_default_sizes <- function(shapes, model) {
+  for (k in which(is.na(shapes$size))) {
+    by <- shape_columns(shapes, k)$by
+    levels <- if (is.na(by)) 1 else length(model$blueprint$levels[[by]])
+    shapes[k, c("size", "second_size")] <- surface_size(sum(model_weights(model) > 0) / levels)
+  }
+  shapes
 }
 
 # The frame evaluates the variables inside the shaped terms, and keeps the terms' names.

@@ -84,73 +84,19 @@ draw_curve_panel <- function(panel, rows, effect, points, level, ...) {
 term_panels <- function(term, fit, effects) {
   k <- match(term, fit$shapes$term)
   common <- list(term = term, label = colnames(effects)[term], rows = seq_len(nrow(effects)))
-  if (is.na(k) || is.null(fit[["pieces"]])) {
-    return(list(c(common, term_panel(fit, term, effects[, term]))))
+  if (is.na(k)) {
+    return(list(c(common, linear_panel(fit, term, effects[, term]))))
   }
   lapply(pieces_of(fit, k), function(piece) {
     label <- piece_label(piece, fit, short_labels(fit)[k])
     panel <- list(term = term, label = label, rows = piece_rows(fit, piece, fit$x))
-    if (!is.null(piece$effects)) {
-      panel$draw <- function(rows, ...) draw_intercepts(piece$effects, label, ...)
-    } else if (!is.null(piece$margins)) {
-      panel$draw <- function(rows, ...) draw_surface_term(fit, piece, rows, label, ...)
-    } else {
-      panel <- c(panel, shaped_panel(fit, k, function(x) piece_values(piece, list(x))))
-      panel$limits <- if (fit$shapes$kind[k] == "curve") {
-        function(grid, level) curve_limits(fit, piece, grid, level)
-      }
-    }
-    panel
+    c(panel, piece_kind(fit, piece)$panel(fit, piece, label))
   })
 }
 
-shaped_panel <- function(fit, k, of) {
-  column <- fit$model[[fit$shapes$variable[k]]]
-  list(
-    column = column,
-    name = fit$shapes$name[k],
-    levels = fit$blueprint$levels[[k]],
-    x = fit$x[, k],
-    of = of
-  )
-}
-
-curve_limits <- function(fit, piece, grid, level) {
-  x <- fit$x[rep(piece_rows(fit, piece, fit$x)[1], length(grid)), , drop = FALSE]
-  x[, piece$shape] <- grid
-  found <- rough_values(fit, fit$rough, matrix(0, nrow(x), ncol(fit$z)), x, piece$shape)
-  link_limits(found, piece_values(piece, list(grid)), level, fit$rough$df)[, -1, drop = FALSE]
-}
-
-draw_intercepts <- function(effects, label, ...) {
-  effects <- sort(effects)
-  quantiles <- stats::qnorm(stats::ppoints(length(effects)))
-  draw_points(quantiles, effects, list(xlab = "Normal quantile", ylab = label), ...)
-  graphics::abline(mean(effects), without_na(stats::sd(effects)), col = plot_colours[["fit"]])
-}
-
-draw_surface_term <- function(fit, piece, rows, label, ...) {
-  columns <- c(piece$shape, shape_columns(fit$shapes, piece$shape)$second)
-  blueprint <- list(
-    response = label,
-    columns = colnames(fit$x)[columns],
-    levels = fit$blueprint$levels[columns],
-    prototypes = lapply(fit$model[column_roles(fit$shapes)$variable[columns]], prototype_of)
-  )
-  surface <- list(x = fit$x[rows, columns], y = fit$y[rows], piece = piece, blueprint = blueprint)
-  plot_contours(structure(surface, class = "additive_surface"), ...)
-}
-
-#' @export
-fit_surface.additive_surface <- function(fit, x) piece_values(fit$piece, list(x[, 1], x[, 2]))
-
 # What a term is drawn against: the `x` of each row, the axis's `name`, the `column` that it came
 # from and its `levels`, and the term as a function `of` x.
-term_panel <- function(fit, term, effect) {
-  k <- match(term, fit$shapes$term)
-  if (!is.na(k)) {
-    return(shaped_panel(fit, k, function(x) curve_values(fit$curves[[k]], x)))
-  }
+linear_panel <- function(fit, term, effect) {
   variables <- which(term_uses(stats::terms(fit))[, term])
   panel <- list(column = fit$model[[variables[1]]], name = names(fit$model)[variables[1]])
   if (length(variables) > 1 || NCOL(panel$column) > 1) {

@@ -42,7 +42,8 @@
 #' `shape` is `"increasing"`, `"decreasing"`, `"convex"` or `"concave"`, a curvature with a
 #' direction such as `c("concave", "increasing")`, or `NULL` for a free curve. It holds exactly,
 #' beyond the data too. A surface takes one direction for both predictors, or directions named by
-#' predictor, as in `c(x1 = "increasing")`. Its `k`, by default 6, counts along each predictor.
+#' predictor, as in `c(x1 = "increasing")`. Its `k` counts along each predictor. By default it is
+#' 6 for up to 300 rows, and grows to 12 at 1,000.
 #'
 #' In place of `shape`, `bs` takes these codes of the scam package, and refuses all others:
 #'
@@ -60,6 +61,20 @@
 #' of `x`. It keeps a separated fit finite. Only `s()` terms have [confidence
 #' intervals][predict.shapegam].
 #'
+#' Where the dispersion is estimated, the curves' bends never take more degrees of freedom than they
+#' leave to the residuals. So with only a few rows for each curve, the fit stays smooth, and its
+#' intervals and tests are cautious.
+#'
+#' @section Random intercepts:
+#' For normal errors the fit is that of `lme4::lmer()`. For the binomial, Poisson and `"negbin"`
+#' families, the random term of most levels is integrated out by adaptive quadrature, as
+#' `lme4::glmer()` does with a large `nAGQ`, so small groups do not shrink the other effects. Each
+#' intercept is then its posterior mean. Any other random term, and those of any other family, use
+#' Laplace's approximation. The summary says so, and a `shapefit_warning_approximation` says if their
+#' groups are too small for it.
+#'
+#' `deviance()`, `logLik()` and `AIC()` are those of the fitted means, given the intercepts.
+#'
 #' @section Staircases and broken lines:
 #' These have no penalty: they are the best of all functions of their shape. The second argument of
 #' `convex()` and `concave()` is `monotone`: `"none"`, `"increasing"` or `"decreasing"`. Between two
@@ -70,8 +85,8 @@
 #' it has about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet
 #' at quantiles of those values.
 #'
-#' In a model with `s()`, `by` or a random term, an `s()` of the same shape stands in for each of
-#' these while the penalties, the standard errors and the intervals are found.
+#' In a model with `s()`, `by`, a random term or a factor of over 100 levels, an `s()` of the same
+#' shape stands in for each of these while the penalties, the standard errors and the intervals are found.
 #'
 #' @section What the data cannot settle:
 #' **Separation.** If the first few outcomes along an increasing staircase are all 0, their best
@@ -88,8 +103,8 @@
 #' unique but their split between those terms is not. A `shapefit_warning_unidentified` names them.
 #' It also names a linear column that earlier ones span, whose coefficient is `NA` as in [glm()].
 #' Two terms can also share the effect of a few rows, such as one that is the least in both
-#' predictors, which gives no warning. Beside `s()`, `by` or a random term, only a straight part
-#' that other terms span is looked for.
+#' predictors, which gives no warning. Of an `s()` term or one with `by`, only a straight part that
+#' other terms span is looked for.
 #'
 #' @section Size:
 #' A million rows take seconds. One factor can have many thousands of levels at little cost: a
@@ -129,7 +144,7 @@
 #'   optimum. `gap` is the share of the deviance that the last round could still remove, with the
 #'   best new knot in every piece of every term. `dual_residual` is the square root of the share
 #'   that any single step or bend could remove, of all that there are. `violation` is the largest
-#'   bend of the wrong sign.
+#'   step or bend of the wrong sign.
 #' @references
 #' Chen, Y. and Samworth, R. J. (2016). Generalized additive and index models with shape
 #' constraints. *Journal of the Royal Statistical Society, Series B*, 78, 729-754.
@@ -139,6 +154,10 @@
 #'
 #' Meyer, M. C. (2013). Semi-parametric additive constrained regression. *Journal of Nonparametric
 #' Statistics*, 25, 715-730.
+#'
+#' Wood, S. N. and Fasiolo, M. (2017). A generalized Fellner-Schall method for smoothing parameter
+#' optimization with application to Tweedie location, scale and shape models. *Biometrics*, 73,
+#' 1071-1081.
 #' @examples
 #' fit <- shapegam(
 #'   Ozone ~ s(Temp, c("convex", "increasing")) + s(Wind, "decreasing") + s(Solar.R),
@@ -191,8 +210,8 @@ shapegam <- function(
     status = found$status,
     iterations = found$iterations
   )
-  warn_additive(fit, found[["confounded"]])
-  with_call(fit, match.call(), "shapegam")
+  warn_additive(fit, found$confounded)
+  with_call(with_listed_levels(fit), match.call(), "shapegam")
 }
 
 solution_fields <- function(found) {

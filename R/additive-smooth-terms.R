@@ -84,13 +84,12 @@ read_smooth <- function(term, env) {
     refuse_term(term, "the splines are cubic, so `m` can only be 2.", kind = "unsupported")
   }
   shape <- coded_shape(term, options, length(variables))
-  sizes <- basis_sizes(options$k, length(variables))
   c(
-    list(x = variables[[1]], by = by, size = sizes[1]),
+    list(x = variables[[1]], by = by, sizes = basis_sizes(options$k, length(variables))),
     if (length(variables) == 1) {
       curve_shape(shape)
     } else {
-      c(surface_shape(shape, variables), list(second = variables[[2]], second_size = sizes[2]))
+      c(surface_shape(shape, variables), list(second = variables[[2]]))
     }
   )
 }
@@ -128,13 +127,18 @@ coded_shape <- function(term, options, count) {
 
 curve_shape <- function(shape) {
   words <- vapply(as.list(shape), check_choice, "", "shape", shape_words)
-  values <- intersect(words, c("increasing", "decreasing"))
-  slopes <- c(convex = "increasing", concave = "decreasing")[intersect(words, shape_words[4:5])]
-  if (length(values) > 1 || length(slopes) > 1) {
+  monotonicity <- intersect(words, c("increasing", "decreasing"))
+  bends <- c(convex = "increasing", concave = "decreasing")
+  curvature <- unname(bends[intersect(words, names(bends))])
+  if (length(monotonicity) > 1 || length(curvature) > 1) {
     message <- paste0("`shape` cannot be all of ", enumerate(quoted(words)), ".")
     abort_as("argument", message, "It can have one direction and one curvature.")
   }
-  list(kind = "curve", values = c(values, "none")[1], slopes = unname(c(slopes, "none")[1]))
+  list(
+    kind = "curve",
+    monotonicity = c(monotonicity, "none")[1],
+    curvature = c(curvature, "none")[1]
+  )
 }
 
 surface_shape <- function(shape, variables) {
@@ -153,13 +157,14 @@ surface_shape <- function(shape, variables) {
   } else if (length(words) != 1) {
     check_count(length(words), "shape", 2, "direction", "one for each predictor (or just one)")
   }
-  list(kind = "surface", values = words[[1]], second_values = words[[length(words)]])
+  list(kind = "surface", monotonicity = rep_len(unname(words), 2))
 }
 
-# The most coefficients along each predictor. In mgcv, -1 and NA ask for the default.
+# The most coefficients along each predictor. In mgcv, -1 and NA ask for the default. That of
+# a surface depends on the rows, and is NA for now.
 basis_sizes <- function(k, count) {
   if (all(k %in% c(-1, NA))) {
-    return(rep(c(15, 6)[count], count))
+    return(rep(c(15, NA)[count], count))
   }
   if (length(k) != 1) {
     check_count(length(k), "k", count, "number", "one for each predictor (or just one)")

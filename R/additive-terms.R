@@ -20,7 +20,7 @@ has_shaped <- function(expression) {
 }
 
 # A term's `kind` and its variable `x`, with any `second` one and any `by`, and those fields of
-# `shape_table()` that apply to it.
+# `term_spec()` that apply to it.
 read_term <- function(term, env) {
   if (is_bar(term)) {
     read_random(term)
@@ -46,8 +46,12 @@ read_shape <- function(term, env) {
     kind = "polygon",
     x = given$x %||% refuse("it has no variable."),
     by = given$by,
-    values = if (is_curved) check_choice(option("monotone"), "monotone", directions) else kind,
-    slopes = switch(kind, convex = "increasing", concave = "decreasing", "none"),
+    monotonicity = if (is_curved) {
+      check_choice(option("monotone"), "monotone", directions)
+    } else {
+      kind
+    },
+    curvature = switch(kind, convex = "increasing", concave = "decreasing", "none"),
     smooth = check_flag(option("smooth"), "smooth")
   )
 }
@@ -107,23 +111,26 @@ shaped_terms <- function(terms) {
 #   among the variables;
 # * its `kind`: a "polygon", which has no penalty, a "curve", a "surface", or the "random" or
 #   "fixed" intercepts of a factor;
-# * how its `values` and its `slopes` move, whether a polygon is `smooth`, and a spline's `size`.
+# * its monotonicity and curvature, as how its `values` and its `slopes` move, whether a polygon is
+#   `smooth`, and a spline's `size`. `term_spec()` reads these.
 shape_table <- function(read, terms, variable, term) {
-  field <- function(name, default) vapply(read, function(own) own[[name]] %||% default, default)
+  field <- function(name, default, along = 1) {
+    vapply(read, function(own) c(own[[name]], default, default)[along], default)
+  }
   place <- function(name) vapply(read, function(own) variable_place(terms, own[[name]]), 0L)
   list2DF(list(
     label = attr(terms, "term.labels")[term],
     term = unname(term),
     variable = unname(variable),
     name = vapply(read, function(own) own$name %||% deparse1(own$x), ""),
-    values = field("values", "none"),
-    slopes = field("slopes", "none"),
+    values = field("monotonicity", "none"),
+    slopes = field("curvature", "none"),
     smooth = field("smooth", FALSE),
     kind = field("kind", ""),
-    size = field("size", 0),
+    size = field("sizes", 0),
     second = place("second"),
-    second_values = field("second_values", "none"),
-    second_size = field("second_size", 0),
+    second_values = field("monotonicity", "none", 2),
+    second_size = field("sizes", 0, 2),
     by = place("by")
   ))
 }
@@ -151,10 +158,6 @@ column_roles <- function(shapes) {
   list(variable = variable[given], shape = (given - 1) %% count + 1, role = role[given])
 }
 
-shape_kinds <- function(shapes) shapes[["kind"]] %||% rep("polygon", nrow(shapes))
-
-is_grouping <- function(shapes) shape_kinds(shapes) %in% c("random", "fixed")
-
 # The first curve or surface, or NA. It can take any level, so it brings a constant even where the
 # formula removes that.
 level_holder <- function(shapes) match(FALSE, is_grouping(shapes))
@@ -162,30 +165,4 @@ level_holder <- function(shapes) match(FALSE, is_grouping(shapes))
 # The formula's variables, with each shaped one unwrapped.
 plain_variables <- function(terms, read = read_variables(terms)) {
   Map(function(variable, own) own$x %||% variable, variables_of(terms), read)
-}
-
-# The shape of one curve, as `s()` takes it.
-shape_of <- function(shape) {
-  curvature <- c(increasing = "convex", decreasing = "concave", none = "none")[[shape$slopes]]
-  setdiff(c(curvature, shape$values), "none")
-}
-
-describe_shapes <- function(shapes) {
-  kinds <- shape_kinds(shapes)
-  describe <- function(k) {
-    shape <- lapply(shapes, `[`, k)
-    switch(
-      kinds[k],
-      polygon = toString(c(if (shape$smooth) "smooth", shape_of(shape))),
-      curve = toString(c("penalised", shape_of(shape))),
-      surface = paste(
-        "surface,",
-        sub("none", "free", shape$values),
-        "and",
-        sub("none", "free", shape$second_values)
-      ),
-      paste(kinds[k], "intercepts")
-    )
-  }
-  vapply(seq_len(nrow(shapes)), describe, "")
 }

@@ -1,35 +1,90 @@
 # What the tests of a term, and of nested fits, need from an additive fit.
 
+# A penalised term or a swept factor has a test of its own. The others have those of any fit.
+#' @export
+test_terms.shapegam <- function(fit, terms, options, reduced = NULL) {
+  has_own <- function(term) isFALSE(is_unpenalised(fit$shapes)[term$x[1]])
+  own <- Filter(has_own, terms)
+  if (
+    length(own) && !is.null(options$cluster) && !all(is_grouping(fit$shapes)[first_columns(own)])
+  ) {
+    require_resampling(fit, options)
+  }
+  others <- test_terms.default(
+    without_levels(fit),
+    Filter(Negate(has_own), terms),
+    options,
+    reduced
+  )
+  c(others, lapply(first_columns(own), function(k) own_test(fit, pieces_of(fit, k))))[names(terms)]
+}
+
+first_columns <- function(terms) vapply(terms, function(term) term$x[1], 0)
+
+own_test <- function(fit, pieces) {
+  test <- piece_kind(fit, pieces[[1]])$test
+  found <- if (!is.null(test)) test(fit, pieces)
+  none <- list(statistic = NA_real_, p.value = NA_real_, method = "No test is known")
+  c(list(df = sum(vapply(pieces, `[[`, 0, "edf"))), found %||% none)
+}
+
+#' @export
+compare_fits.shapegam <- function(first, second, options) {
+  compare_fits.default(without_levels(first), without_levels(second), options)
+}
+
 #' @export
 null_test.shapegam <- function(fit, term) {
-  term <- shaped_term(fit, term)
-  kind <- shape_kinds(fit$shapes)[term]
-  if (!kind %in% c("polygon", "curve") || !is.na(shape_columns(fit$shapes, term)$by)) {
-    hint <- "`anova()` compares a fit with one that lacks the term."
-    abort_as("unsupported", "`shape_test()` needs a term in one predictor, with no `by`.", hint)
-  }
-  is_curved <- fit$shapes$slopes[term] != "none" || fit$shapes$values[term] == "none"
+  k <- single_curve(fit, term)
+  spec <- term_spec(fit$shapes, k)
+  is_curved <- spec$curvature != "none" || spec$monotonicity == "none"
+  small <- dropping(fit, list(x = k))
   if (is_curved) {
-    fit$shapes$values[term] <- "none"
+    small$z <- cbind(small$z, fit$x[, k] - fit$x[1, k])
+    fit$shapes$values[k] <- "none"
   }
   null <- if (is_curved) "straight" else "flat"
-  change <- list(straight = if (is_curved) term, dropped = if (!is_curved) term)
-  base <- refit_additive(fit, straight = change$straight, dropped = change$dropped)
-  test <- c(
-    null_model(fit, base$fitted, base$dimension),
-    change,
-    list(fit = portable(fit), cost = 10)
-  )
+  test <- nested_test(refitted(small), fit)
   test$method <- paste(describe_bootstrap(test), "test of a", null, "term")
-  shape <- describe_shapes(fit$shapes)[term]
-  test$alternative <- paste("the term in", fit$shapes$name[term], "is", shape, "and not", null)
-  structure(test, class = "additive_test")
+  shape <- describe_shapes(fit$shapes)[k]
+  test$alternative <- paste("the term in", fit$shapes$name[k], "is", shape, "and not", null)
+  test
+}
+
+# A polygon without its shape would fit any data, so a smooth curve stands in for it.
+#' @export
+violation_test.shapegam <- function(fit, term) {
+  k <- single_curve(fit, term)
+  shape <- paste(shape_of(term_spec(fit$shapes, k)), collapse = " and ")
+  if (!nzchar(shape)) {
+    abort_as("unsupported", paste("The term", code(fit$shapes$label[k]), "has no shape to test."))
+  }
+  if (is_unpenalised(fit$shapes)[k]) {
+    fit$shapes$kind <- replace(shape_kinds(fit$shapes), k, "curve")
+    fit$shapes$size <- replace(fit$shapes[["size"]] %||% numeric(nrow(fit$shapes)), k, 15)
+  }
+  free <- fit
+  free$shapes[k, c("values", "slopes")] <- "none"
+  test <- nested_test(refitted(fit), free)
+  test$method <- paste(describe_bootstrap(test), "test of a term's shape")
+  test$alternative <- paste("the term in", fit$shapes$name[k], "is not", shape)
+  test
+}
+
+single_curve <- function(fit, term) {
+  k <- shaped_term(fit, term)
+  spec <- term_spec(fit$shapes, k)
+  if (is_grouping(fit$shapes)[k] || length(spec$predictors) > 1 || !is.na(spec$by)) {
+    hint <- "`anova()` compares a fit with one that lacks the term, or its shape."
+    abort_as("unsupported", "`shape_test()` needs a term in one predictor, with no `by`.", hint)
+  }
+  k
 }
 
 shaped_term <- function(fit, term) {
   shapes <- fit$shapes
-  if (is.null(term) && nrow(shapes) == 1) {
-    return(1)
+  if (is.null(term) && sum(!is_grouping(shapes)) == 1) {
+    return(level_holder(shapes))
   }
   found <- if (length(term) == 1) {
     which(shapes$label == term | shapes$name == term | seq_len(nrow(shapes)) == term)
@@ -41,43 +96,55 @@ shaped_term <- function(fit, term) {
   found
 }
 
-#' @export
-test_statistics.additive_test <- function(test, responses) {
-  gain <- function(y) {
-    full <- refit_additive(test$fit, y)
-    null <- refit_additive(test$fit, y, straight = test$straight, dropped = test$dropped)
-    warn_if_unconverged(full$status == "optimal" && null$status == "optimal")
-    gain_over_null(test, refit_loss(full, test$fit, y), refit_loss(null, test$fit, y))
-  }
-  apply(responses, 2, gain)
-}
-
-# Deviances at different estimates of theta cannot be compared, but likelihoods can.
+# Random intercepts would absorb a term's effect, so they are integrated out. Deviances at different
+# estimates of theta cannot be compared, but likelihoods can.
 refit_loss <- function(found, fit, y) {
+  loss <- c(found$penalised$marginal_deviance, found$deviance)[1]
   if (!estimates_theta(found$family)) {
-    return(found$deviance)
+    return(loss)
   }
   used <- model_weights(fit) > 0
-  found$family$aic(y[used], 1, found$fitted[used], model_weights(fit)[used], found$deviance)
+  weights <- model_weights(fit)[used]
+  loss - found$deviance + found$family$aic(y[used], 1, found$fitted[used], weights, found$deviance)
 }
 
 #' @export
 model_space.shapegam <- function(fit) {
   family <- c(core_family(fit$family), is_known = has_known_scale(fit$family))
   family$parameter <- if (!estimates_theta(fit$family)) family$parameter
-  roles <- column_roles(fit$shapes)
-  # The columns of one term match another fit's only if all its variables do.
-  terms <- paste(
-    describe_shapes(fit$shapes),
-    ifelse(tabulate(roles$shape) > 1, describe_variables(fit), "")
-  )
-  is_free <- fit$shapes$values == "none" & !is_grouping(fit$shapes)
+  free <- function(spec) spec$predictors[spec$monotonicity == "none"]
   list(
     setting = list(family = family, offset = fit[["offset"]]),
-    shapes = terms[roles$shape],
-    holds_line = seq_along(roles$shape) %in% which(is_free),
+    shapes = term_specs(fit$shapes),
+    has_shape = spans_term,
+    holds_line = unlist(lapply(term_specs(fit$shapes)[!is_grouping(fit$shapes)], free)),
     holds_level = !is.na(level_holder(fit$shapes))
   )
+}
+
+# Whether a term of `large` takes in the term `k` of `small`: it is the same, or it is more by a
+# `by` or a second predictor, or as a smooth term has less of a shape.
+spans_term <- function(large, small, k) {
+  inner <- term_spec(small$shapes, k)
+  place <- function(column, among) {
+    Position(function(other) all(large$x[, other] == small$x[, column]), among)
+  }
+  spans <- function(outer) {
+    along <- vapply(inner$predictors, place, 0L, outer$predictors)
+    is_smooth <- isTRUE(term_kind(outer$kind)$is_penalised)
+    keeps <- function(part) {
+      all(outer[[part]][along] == inner[[part]] | is_smooth & outer[[part]][along] == "none")
+    }
+    is_kin <- inner$kind == outer$kind || inner$kind == "curve" && outer$kind == "surface"
+    has_by <- is.na(inner$by) || !is.na(outer$by) && !is.na(place(inner$by, outer$by))
+    is_kin &&
+      has_by &&
+      inner$smooth == outer$smooth &&
+      !anyNA(along) &&
+      keeps("monotonicity") &&
+      keeps("curvature")
+  }
+  any(vapply(term_specs(large$shapes), spans, NA))
 }
 
 #' @export
@@ -95,7 +162,10 @@ term_columns.shapegam <- function(fit) {
 }
 
 #' @export
-without_term.shapegam <- function(fit, term) {
+without_term.shapegam <- function(fit, term) refitted(dropping(fit, term))
+
+# The fit's model without one of its `term_columns()`.
+dropping <- function(fit, term) {
   had_constant <- needs_constant(fit)
   fit$x <- without_columns(fit$x, term$x)
   fit$z <- without_columns(fit$z, term$z)
@@ -105,11 +175,39 @@ without_term.shapegam <- function(fit, term) {
   if (had_constant && !needs_constant(fit)) {
     fit$z <- cbind(`(Intercept)` = 1, fit$z)
   }
+  fit
+}
+
+# A fit whose model has been changed, fitted again.
+refitted <- function(fit) {
   found <- refit_additive(fit)
-  fields <- solution_fields(found)
+  fields <- c(
+    solution_fields(found),
+    list(linear.predictors = found$eta, column_coefficients = NULL)
+  )
   fit[names(fields)] <- fields
   fit[c("fitted.values", "residuals")] <- list(found$fitted, fit$y - found$fitted)
   fit
+}
+
+# The number of normal variates that a resample of the fit's terms takes, and a function that gives
+# the `means` for them. It is NULL if the terms stay as they were fitted.
+redrawn_terms <- function(fit) {
+  is_drawn <- vapply(fit[["pieces"]], function(piece) !is.null(piece_kind(fit, piece)$redraw), NA)
+  if (!any(is_drawn)) {
+    return(NULL)
+  }
+  fit <- portable(fit)
+  owners <- rep(which(is_drawn), lengths(lapply(fit$pieces[is_drawn], `[[`, "effects")))
+  means <- function(normals) {
+    drawn <- fit
+    for (j in which(is_drawn)) {
+      piece <- fit$pieces[[j]]
+      drawn$pieces[[j]] <- piece_kind(fit, piece)$redraw(fit, piece, normals[owners == j])
+    }
+    inverse_link(fit$family, additive_link(drawn, fit))
+  }
+  list(count = length(owners), means = means)
 }
 
 #' @export

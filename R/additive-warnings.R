@@ -10,14 +10,17 @@ warn_additive <- function(fit, confounded) {
     left <- format(max(fit$gap, fit$dual_residual^2), digits = 2)
     hint <- paste0("Its last round still found a relative gap of ", left, ". ", remedy)
     warn_unconverged(fit$status, fit$iterations, hint)
+  } else if (isFALSE(fit$rough$is_settled)) {
+    warn_as("convergence", unsettled_smoothing, "Try fewer terms, or a smaller `k`.")
   }
   if (length(fit$separated)) {
     warn_additive_separated(fit)
   }
+  warn_of_small_groups(fit)
   aliased <- names(which(is.na(fit$coefficients)))
   doubts <- c(
     describe_confounded(fit, confounded),
-    describe_confounded_pieces(fit),
+    describe_confounded_pieces(fit, unlist(confounded)),
     if (length(aliased)) {
       paste0(
         "The linear column ",
@@ -33,6 +36,49 @@ warn_additive <- function(fit, confounded) {
       "The fitted values are identified, but these effects are not. Remove a term."
     )
   }
+}
+
+unsettled_smoothing <- paste(
+  "The search for the smoothing parameters ran out of updates, and the fit uses the last ones.",
+  "Its smoothness and its errors may be off."
+)
+
+# The random terms of a fit that is not Gaussian, but for the one that quadrature integrates out.
+approximated_pieces <- function(fit) {
+  pieces <- if (!is_least_squares(fit$family)) pieces_of(fit, which(fit$shapes$kind == "random"))
+  Filter(function(piece) is.null(piece$is_integrated), pieces)
+}
+
+# The approximation's bias grows with the posterior variance of an intercept.
+warn_of_small_groups <- function(fit) {
+  is_vague <- function(piece) {
+    intercepts_deviation(piece, fit)^2 * (1 - piece$edf / length(piece$effects)) > 0.3
+  }
+  pieces <- Filter(is_vague, approximated_pieces(fit))
+  if (length(pieces)) {
+    labels <- enumerate(code(vapply(pieces, piece_label, "", fit)))
+    warn_as(
+      "approximation",
+      paste0(
+        "The groups of ",
+        labels,
+        " are too small for Laplace's approximation, so the estimates may be biased."
+      ),
+      "Only the random term of most levels is integrated exactly, under `binomial`, `poisson` or `\"negbin\"`."
+    )
+  }
+}
+
+#' @export
+fit_notes.shapegam <- function(fit) {
+  labels <- vapply(approximated_pieces(fit), piece_label, "", fit)
+  c(
+    if (length(labels)) {
+      paste0("Laplace's approximation is used for ", enumerate(code(labels)), ".")
+    },
+    if (isFALSE(fit$rough$is_settled)) unsettled_smoothing,
+    NextMethod()
+  )
 }
 
 # A group numbers the shaped terms first, and then the linear columns.
@@ -53,8 +99,8 @@ describe_confounded <- function(fit, groups) {
   vapply(groups, describe, "")
 }
 
-describe_confounded_pieces <- function(fit) {
-  pieces <- Filter(function(piece) piece$is_confounded, fit[["pieces"]])
+describe_confounded_pieces <- function(fit, named) {
+  pieces <- Filter(function(piece) piece$is_confounded && !piece$shape %in% named, fit$pieces)
   if (length(pieces)) {
     labels <- enumerate(code(vapply(pieces, piece_label, "", fit)))
     paste("The straight part of", labels, "cannot be told apart from the other terms.")

@@ -18,8 +18,10 @@
 #' measured size of both tests. An `s()` term of a single fit has [a quicker test of its
 #' own][predict.shapegam].
 #'
-#' The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
-#' shaped or linear terms, or turn a linear term into a convex or concave one.
+#' The fits must be of one class, with the same rows, weights and family. The larger may add shaped
+#' or linear terms, or turn a linear term into a convex or concave one. In [shapegam()] it may also
+#' give a term a `by`, join two curves into a surface, or free an `s()` of its shape. Each resample
+#' draws new random intercepts, and the deviances have those integrated out.
 #'
 #' @param object A least-squares fit with predictors, or a fit from [shapegam()] or [conlm()].
 #'   For the latter, see [conlm-inference].

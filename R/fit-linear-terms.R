@@ -33,8 +33,11 @@
 #' A level of one row has a residual of 0, so its error's variance is taken from all the rows. The
 #' robust types are unreliable for a level of two or three rows; use `"const"` there.
 #'
-#' A [shapegam()] with `s()`, `by` or random terms has one type, and takes no `cluster`: `"const"`
-#' for a binomial, Poisson or `"negbin"` family, and `"HC3"` for the others.
+#' For a [shapegam()] with `s()`, `by` or random terms, the errors come from the fit that is behind
+#' [its intervals][predict.shapegam]. The default is then `"const"` for a binomial, Poisson or
+#' `"negbin"` family. For the others it is a form of `"HC3"` in which a row of high leverage borrows
+#' the others' variance. A random term does not go with `cluster`, nor in those three families with a
+#' robust type. The tests of the curves keep the default.
 #'
 #' # Errors that are missing
 #' A standard error is `NA`, with a warning or a note in the summary that says why, if:
@@ -92,7 +95,8 @@ error_types <- c("HC1", "HC3", "const")
 linear_limits <- function(found, level) {
   tails <- c(1 - level, 1 + level) / 2
   centres <- found$system$centres %||% found$estimates
-  limits <- centres + outer(found$errors, stats::qt(tails, found$df))
+  half <- found$errors * stats::qt(tails[2], found$df)
+  limits <- cbind(centres - half, centres + half)
   if (!is.null(found$system$allowed)) {
     limits <- cut_limits(limits, found$system$allowed, found$estimates)
   }

@@ -3,7 +3,8 @@
 
 # The functions that a fit chooses among:
 # * `setting`: what two fits must share to be nested, such as their family;
-# * `shapes`: words for the shape of each column of `x`;
+# * `shapes`: words for the shape of each column of `x`. Or any list of its shaped parts, with a
+#   function `has_shape(large, small, k)` that says whether one fit takes in the part `k` of another;
 # * `holds_line`: whether that shape takes in every straight line in its column;
 # * `holds_level`: whether the shaped part takes in every constant.
 model_space <- function(fit) UseMethod("model_space")
@@ -98,7 +99,7 @@ compare_fits.default <- function(first, second, options) {
   }
   small <- if (is_rising) first else second
   large <- if (is_rising) second else first
-  test <- if (ncol(large$x) > ncol(small$x)) {
+  test <- if (!spans_shapes(small, large)) {
     lapply(list(small, large), require_resampling, options)
     bootstrap_test(small, large, options)
   } else if (has_linear_terms(large)) {
@@ -130,16 +131,30 @@ check_same_data <- function(first, second) {
   }
 }
 
-is_nested <- function(small, large) {
+spans_shapes <- function(large, small) {
   inner <- model_space(small)
   outer <- model_space(large)
-  has_match <- function(k) {
+  has_match <- function(large, small, k) {
     any(outer$shapes == inner$shapes[k] & colSums(large$x != small$x[, k]) == 0)
   }
-  if (!all(vapply(seq_along(inner$shapes), has_match, NA))) {
+  all(vapply(
+    seq_along(inner$shapes),
+    outer$has_shape %||% has_match,
+    NA,
+    large = large,
+    small = small
+  ))
+}
+
+is_nested <- function(small, large) {
+  if (!spans_shapes(large, small)) {
     return(FALSE)
   }
-  lines <- cbind(level_column(large), large$x[, outer$holds_line, drop = FALSE], large$z)
+  lines <- cbind(
+    level_column(large),
+    large$x[, model_space(large)$holds_line, drop = FALSE],
+    large$z
+  )
   nrow(added_directions(lines, small$z, model_weights(large) > 0, 1e-7)) == 0
 }
 
@@ -198,6 +213,9 @@ wald_test <- function(found, contrasts) {
 # The degrees of freedom of a Wishart matrix that is as noisy as the contrasts' robust covariance.
 covariance_df <- function(found, contrasts) {
   count <- nrow(contrasts)
+  if (!is.null(found$contrast_df)) {
+    return(pooled_df(found, contrasts))
+  }
   if (count == 1 || found$type %in% c("const", "cluster")) {
     return(found$df)
   }
@@ -208,6 +226,16 @@ covariance_df <- function(found, contrasts) {
   min(found$df + count - 1, count * (count + 1) / 2 / noise)
 }
 
+# Where each contrast has degrees of freedom of its own: those that give the F ratio of uncorrelated
+# ones the right mean, as Fai and Cornelius (1996) have it.
+pooled_df <- function(found, contrasts) {
+  scores <- matrix_product(found$scores, t(contrasts))
+  sizes <- pmax(sqrt(colSums(scores^2)), 1e-300)
+  axes <- svd(scores / rep(sizes, each = nrow(scores)))$v
+  each <- apply(crossprod(axes, contrasts / sizes), 1, found$contrast_df)
+  if (min(each) <= 2) min(each) else 2 + 1 / mean(1 / (each - 2))
+}
+
 require_resampling <- function(fit, options) {
   require_support(fit, "resampling", "anova()")
   if (!is.null(options$cluster)) {
@@ -216,15 +244,19 @@ require_resampling <- function(fit, options) {
   }
 }
 
-bootstrap_test <- function(small, large, options) {
-  df <- fit_df(small)
+nested_test <- function(small, large) {
   test <- c(
-    null_model(large, small$fitted.values, df),
-    list(fits = lapply(list(large, small), portable), cost = 100)
+    null_model(large, small$fitted.values, fit_df(small)),
+    list(redrawn = redrawn_terms(small), fits = lapply(list(large, small), portable), cost = 100)
   )
-  found <- run_test(structure(test, class = "nested_test"), options$nsim, options$cl)
+  structure(test, class = "nested_test")
+}
+
+bootstrap_test <- function(small, large, options) {
+  test <- nested_test(small, large)
   method <- paste0(describe_bootstrap(test), " (", count_of(options$nsim, "resample"), ")")
-  c(found, list(df = fit_df(large) - df, method = method))
+  found <- run_test(test, options$nsim, options$cl)
+  c(found, list(df = fit_df(large) - fit_df(small), method = method))
 }
 
 #' @export

@@ -1,6 +1,6 @@
 # What every fit holds.
 
-format_version <- 3L
+format_version <- 4L
 
 # `fields` come first, so that a class can fix the order of its list.
 new_fit <- function(

@@ -2,7 +2,8 @@
 
 # A `test` holds the response `y`, the null model's `centre` and `residuals`, and the `cost` of a
 # row against that in one predictor. If it has a fit as its `source`, responses are drawn as that
-# fit's outcomes, less any `origin`. Otherwise the residuals get random signs.
+# fit's outcomes, less any `origin`. Otherwise the residuals get random signs. With `redrawn`, from
+# `redrawn_terms()`, each resample has a centre of its own.
 run_test <- function(test, nsim, cl) {
   # Each resample has a seed of its own, so the batches do not affect the result.
   seeds <- floor(stats::runif(nsim) * 2^32)
@@ -18,11 +19,17 @@ run_test <- function(test, nsim, cl) {
 test_statistics <- function(test, responses) UseMethod("test_statistics")
 
 resample_statistics <- function(seeds, test) {
-  uniforms <- seeded_uniforms(seeds, length(test$y))
+  rows <- seq_along(test$y)
+  uniforms <- seeded_uniforms(seeds, length(rows) + (test$redrawn$count %||% 0))
+  centre <- test$centre
+  if (!is.null(test$redrawn)) {
+    centre <- apply(stats::qnorm(uniforms[-rows, , drop = FALSE]), 2, test$redrawn$means)
+    uniforms <- uniforms[rows, , drop = FALSE]
+  }
   responses <- if (is.null(test$source)) {
-    test$centre + test$residuals * sign(uniforms - 0.5)
+    centre + test$residuals * sign(uniforms - 0.5)
   } else {
-    draws <- draw_outcomes(test$source, uniforms, test$centre)
+    draws <- draw_outcomes(test$source, uniforms, centre)
     matrix(draws, nrow(uniforms)) - (test$origin %||% 0)
   }
   test_statistics(test, responses)

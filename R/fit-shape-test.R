@@ -25,6 +25,9 @@
 #' squares. The test is conservative unless the function is straight or flat, and misses narrow
 #' departures. **A large p-value is weak evidence for the shape.**
 #'
+#' For a `term` of [shapegam()], a smooth curve with the shape is compared with a free one, by the
+#' bootstrap above. Responses are drawn from the fit with the shape.
+#'
 #' `vignette("uncertainty")` has the measured size and power of both.
 #'
 #' @param fit A least-squares fit from [cvxreg()] or [cv_cvxreg()] with an additive error, or from

@@ -71,8 +71,34 @@ encode_column <- function(column, name, levels, coerce = in_days) {
   }
 }
 
+# The place of each value among the `levels`. The text of a number depends on its type, and that of
+# a time on its zone and its neighbours, so text is compared only where values cannot be.
+level_codes <- function(column, levels) {
+  if (is.factor(column)) {
+    return(level_codes(levels(column), levels)[column])
+  }
+  is_both <- function(is_kind) is_kind(column) && is_kind(levels)
+  if (is_both(is.numeric) || is_both(function(values) inherits(values, "POSIXt"))) {
+    return(match(as.numeric(column), as.numeric(levels)))
+  }
+  codes <- match(as.character(column), as.character(levels))
+  missed <- which(is.na(codes) & !is.na(column))
+  if (length(missed)) {
+    codes[missed] <- match(plain_text(column[missed]), plain_text(levels))
+  }
+  codes
+}
+
+# Text with no exponent, and with no midnight after a date.
+plain_text <- function(values) {
+  text <- sub("(?<=-\\d\\d) 00:00(:00)?$", "", as.character(values), perl = TRUE)
+  has_exponent <- grepl("^-?[0-9.]+e[+-][0-9]+$", text)
+  numbers <- suppressWarnings(as.numeric(text[has_exponent]))
+  replace(text, has_exponent, formatC(numbers, format = "fg", digits = 15, width = 1))
+}
+
 match_levels <- function(column, name, levels) {
-  codes <- match(as.character(column), levels)
+  codes <- level_codes(column, levels)
   unknown <- unique(column[is.na(codes) & !is.na(column)])
   if (length(unknown)) {
     message <- paste0(code(name), " has the new level ", enumerate(quoted(unknown)), ".")

@@ -96,6 +96,28 @@ literal_model <- function(fit) {
   )
 }
 
+# Each row's score. Intercepts that the fit integrates out are averaged over, on a fine grid.
+marginal_scores <- function(fit, y) {
+  family <- fit$family
+  w <- model_weights(fit)
+  eta <- unname(fit$linear.predictors)
+  score <- function(eta) {
+    mean <- family$linkinv(eta)
+    w * (y - mean) * family$mu.eta(eta) / family$variance(mean)
+  }
+  piece <- Find(function(piece) isTRUE(piece$is_integrated), fit$pieces)
+  if (is.null(piece)) {
+    return(score(eta))
+  }
+  codes <- fit$x[, piece$shape]
+  grid <- seq(-7, 7, 0.02) / sqrt(piece$lambda)
+  etas <- outer(eta - piece$effects[codes], grid, "+")
+  deviances <- apply(etas, 2, function(eta) family$dev.resids(y, family$linkinv(eta), w))
+  losses <- sweep(rowsum(deviances, codes), 2, piece$lambda * grid^2, "+")
+  chances <- prop.table(exp((apply(losses, 1, min) - losses) / 2), 1)
+  rowSums(chances[codes, ] * apply(etas, 2, score))
+}
+
 # The linear predictor after one step of Fisher's scoring by quadprog, at the fit's own penalties.
 # Only the optimum is left where it is.
 quadprog_step <- function(fit, y = fit$y) {
@@ -108,10 +130,10 @@ quadprog_step <- function(fit, y = fit$y) {
   w <- model_weights(fit) * slope^2 / fit$family$variance(mean)
   gram <- crossprod(model$basis, w * model$basis)
   gram <- gram + model$penalty + diag(1e-11 * diag(gram))
-  side <- crossprod(model$basis, w * (eta - offset + (y - mean) / slope))
+  rhs <- crossprod(model$basis, w * (eta - offset) + marginal_scores(fit, y))
   size <- max(diag(gram))
   cone <- rbind(model$cone, 0)
-  found <- quadprog::solve.QP(gram / size, side / size, t(cone), rep(-1e-12, nrow(cone)))
+  found <- quadprog::solve.QP(gram / size, rhs / size, t(cone), rep(-1e-12, nrow(cone)))
   drop(model$basis %*% found$solution) + offset
 }
 

@@ -17,7 +17,7 @@ test_that("linear terms alone have glm()'s standard errors, and lm()'s intervals
 })
 
 # The recipe for a model whose penalties lie on different columns, in dense algebra.
-literal_rough <- function(fit) {
+literal_undersmoothed <- function(fit) {
   lambda <- vapply(fit$pieces, `[[`, 0, "lambda")
   model <- literal_model(fit)
   x <- model$basis
@@ -26,50 +26,99 @@ literal_rough <- function(fit) {
   penalties <- lapply(seq_along(lambda), function(j) model$penalty * (model$part == j))
   ranks <- vapply(penalties, function(penalty) qr(penalty, tol = 1e-13)$rank, 0)
   shares <- rep(1, length(lambda))
+  is_curve <- vapply(fit$pieces, function(piece) !is.null(piece$curve), NA)
   for (update in 1:300) {
     own <- Map(`*`, penalties, shares)
     inverse <- solve(gram + Reduce(`+`, own))
     beta <- inverse %*% crossprod(x, w * fit$y)
     df <- nobs(fit) - sum(inverse * gram)
     scale <- sum(w * (fit$y - x %*% beta)^2) / df
-    freedom <- ranks - vapply(own, function(penalty) sum(inverse * penalty), 0)
-    shares <- shares * freedom / (1 + vapply(own, function(p) sum(beta * p %*% beta), 0) / scale)
+    edf <- ranks - vapply(own, function(penalty) sum(inverse * penalty), 0)
+    shares <- shares * edf / (is_curve + vapply(own, function(p) sum(beta * p %*% beta), 0) / scale)
   }
-  is_curve <- vapply(fit$pieces, function(piece) !is.null(piece$curve), NA)
-  penalty <- Reduce(`+`, Map(`/`, own, ifelse(is_curve, 4, 1)))
+  own <- Map(`/`, own, ifelse(is_curve, 4, 1))
+  penalty <- Reduce(`+`, own)
   inverse <- solve(gram + penalty)
   centre <- drop(x %*% inverse %*% crossprod(x, w * fit$y))
-  meat <- crossprod(x * w * (fit$y - centre) / (1 - w * rowSums(x %*% inverse * x)))
-  list(
-    x = x,
-    part = model$part,
-    centre = centre,
-    df = df,
-    covariance = inverse %*% (meat + scale * penalty) %*% inverse
-  )
+  h <- w * rowSums(x %*% inverse * x)
+  shrunk <- inverse %*% Reduce(`+`, own[is_curve])
+  df <- nobs(fit) - sum(h) - sum(diag(shrunk %*% inverse %*% gram))
+  scale <- sum(w * (fit$y - centre)^2) / df
+  # The first random term is the largest.
+  levels <- model$part == which(!is_curve)[1]
+  by_level <- w * drop(x[, levels] %*% (1 / diag(gram + penalty)[levels]))
+  meat <- crossprod(x, x * (w^2 * (fit$y - centre)^2 / (1 - h) + (h - by_level) * w * scale))
+  covariance <- inverse %*% (meat + scale * penalty) %*% inverse
+  added <- colSums(x[, levels] * by_level * w * scale) / diag(gram + penalty)[levels]^2
+  diag(covariance)[levels] <- diag(covariance)[levels] + added
+
+  # Satterthwaite's degrees of freedom, from the covariance of the rows and its derivatives.
+  rows <- sqrt(w) * x
+  residual <- diag(nrow(x)) - rows %*% inverse %*% t(rows)
+  part <- function(j) tcrossprod(rows[, model$part == j]) / max(own[[j]])
+  slopes <- lapply(which(!is_curve), function(j) residual %*% part(j))
+  information <- outer(1:2, 1:2, Vectorize(function(i, j) sum(slopes[[i]] * t(slopes[[j]])) / 2))
+  shared <- vapply(slopes, function(slope) sum(diag(slope)) / 2, 0) - rowSums(information)
+  information <- rbind(cbind(information, shared), c(shared, df / 2 - sum(information, 2 * shared)))
+  solved <- x %*% inverse
+  parts <- sapply(own[!is_curve], function(penalty) rowSums(solved %*% penalty * solved) * w / h)
+  parts <- cbind(parts, 1 - rowSums(parts))
+  df <- pmin(2 / rowSums(parts %*% solve(information) * parts), df)
+  list(x = x, part = model$part, centre = centre, df = df, covariance = covariance)
 }
 
-test_that("intervals are those of the rough fit, written out", {
+test_that("intervals are those of the undersmoothed fit, written out", {
   withr::local_seed(1)
   data <- smooth_data(200)
   data$h <- gl(5, 1, 200)
   data$y <- data$y + as.integer(data$h) %% 2
   fit <- shapegam(
-    y ~ s(a, "increasing", by = g, k = 8) + log(b) + (1 | site) + (1 | h),
+    y ~ s(a, "convex", by = g, k = 8) + log(b) + (1 | site) + (1 | h),
     data,
     weights = w
   )
-  rough <- literal_rough(fit)
-  errors <- function(x) sqrt(rowSums(x %*% rough$covariance * x))
+  under <- literal_undersmoothed(fit)
+  errors <- function(x) sqrt(rowSums(x %*% under$covariance * x))
   found <- predict(fit, data, interval = "confidence", se.fit = TRUE, level = 0.9)
-  half <- qt(0.95, rough$df) * errors(rough$x)
-  expect_equal(unname(found$se.fit), errors(rough$x), tolerance = 1e-3)
-  expect_equal(found$fit[, "lwr"], pmin(fitted(fit), rough$centre - half), tolerance = 1e-3)
-  expect_equal(found$fit[, "upr"], pmax(fitted(fit), rough$centre + half), tolerance = 1e-3)
+  half <- qt(0.95, under$df) * errors(under$x)
+  expect_equal(unname(found$se.fit), errors(under$x), tolerance = 1e-3)
+  expect_equal(found$fit[, "lwr"], pmin(fitted(fit), under$centre - half), tolerance = 1e-3)
+  expect_equal(found$fit[, "upr"], pmax(fitted(fit), under$centre + half), tolerance = 1e-3)
   terms <- unname(predict(fit, type = "terms", se.fit = TRUE)$se.fit)
-  expect_equal(terms[, 1], errors(t(t(rough$x) * rough$part %in% 1:2)), tolerance = 1e-3)
-  expect_equal(terms[, 3], errors(t(t(rough$x) * (rough$part == 3))), tolerance = 1e-3)
-  expect_equal(vcov(fit), rough$covariance[1:3, 1:3], tolerance = 1e-3, ignore_attr = TRUE)
+  expect_equal(terms[, 1], errors(t(t(under$x) * under$part %in% 1:2)), tolerance = 1e-3)
+  expect_equal(terms[, 3], errors(t(t(under$x) * (under$part == 3))), tolerance = 1e-3)
+  expect_equal(vcov(fit), under$covariance[1:3, 1:3], tolerance = 1e-3, ignore_attr = TRUE)
+})
+
+test_that("the limits of a monotone curve are the isotonic regressions of its plain ones", {
+  withr::local_seed(5)
+  data <- smooth_data(60)
+  grid <- data.frame(a = seq(min(data$a), max(data$a), length.out = 900), z = 2, site = "3")
+  for (sign in c(1, -1)) {
+    shape <- if (sign > 0) "increasing" else "decreasing"
+    fit <- shapegam(sign * y ~ s(a, shape, k = 4) + z + (1 | site), transform(data, y = y - a^6))
+    limits <- predict(fit, grid, interval = "confidence")
+    expect_gte(min(sign * diff(limits)), -1e-12)
+    expect_equal(predict(fit, grid[450, ], interval = "confidence")[1, ], limits[450, ])
+    # The undersmoothed fit is the same without the shape.
+    fit$shapes$values[1] <- "none"
+    plain <- predict(fit, grid, interval = "confidence", se.fit = TRUE)
+    outer <- if (sign > 0) "lwr" else "upr"
+    expect_lt(min(sign * diff(plain$fit[, outer])), -1e-4)
+    pooled <- sign * fitted(isotonic(grid$a, sign * plain$fit[, outer], weights = plain$se.fit^-2))
+    expect_near(limits[, outer], pooled, 0.01)
+  }
+})
+
+test_that("few rows leave the noise its degrees of freedom", {
+  withr::local_seed(6)
+  covered <- replicate(15, {
+    fit <- shapegam(y ~ s(x, by = g), data.frame(g = gl(10, 4), x = 1:4, y = rnorm(40)))
+    expect_gte(df.residual(fit), 10 - 1e-2)
+    limits <- predict(fit, interval = "confidence")
+    mean(limits[, "lwr"] < 0 & limits[, "upr"] > 0)
+  })
+  expect_gt(mean(covered), 0.9)
 })
 
 test_that("the intervals of a surface and of a link hold the truth", {

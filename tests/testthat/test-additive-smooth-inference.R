@@ -29,10 +29,7 @@ test_that("summary() and anova() agree, and leave R's random numbers alone", {
   expect_equal(drop1(fit)$Deviance[3:5], expected)
 })
 
-test_that("errors that the rough fit does not give are refused, or NA with the reason", {
-  fit <- shapegam(mpg ~ s(wt) + am, mtcars)
-  expect_error(vcov(fit, type = "const"), "HC3", class = "shapefit_error_unsupported")
-  expect_error(confint(fit, cluster = ~cyl), "random", class = "shapefit_error_unsupported")
+test_that("a coefficient that only separated rows inform has no error", {
   data <- transform(mtcars, y = carb * (gear < 5))
   fit <- without_doubts(shapegam(y ~ s(wt) + factor(gear), data, quasipoisson))
   expect_identical(unname(is.na(coef(summary(fit))[, 2])), c(FALSE, FALSE, TRUE))
@@ -56,12 +53,61 @@ test_that("an effect between groups has the error of the groups' own means", {
   means <- lm(tapply(data$y, data$site, mean) ~ z, groups)
   fit <- shapegam(y ~ z + (1 | site), data)
   expect_equal(coef(fit), coef(means))
-  expect_equal(sqrt(diag(vcov(fit))), sqrt(diag(vcov(means))), tolerance = 0.05)
+  expect_equal(confint(fit), confint(means), tolerance = 0.01)
+  few <- droplevels(data[as.integer(data$site) <= 6, ])
+  means <- lm(y ~ z + I(z^2), aggregate(y ~ z, few, mean))
+  fit <- shapegam(y ~ z + I(z^2) + (1 | site), few)
+  expect_equal(confint(fit, type = "const"), confint(means), tolerance = 1e-3)
+  both <- anova(update(fit, . ~ (1 | site)), fit, type = "const")
+  expect_equal(both$`Pr(>Stat)`, anova(update(means, . ~ 1), means)$`Pr(>F)`, tolerance = 1e-3)
 })
 
-test_that("a penalised fit refuses a type of error that it does not give", {
-  fit <- shapegam(mpg ~ s(wt) + qsec, mtcars)
-  expect_identical(vcov(fit), vcov(fit, "HC3"))
-  expect_refused(vcov(fit, "HC1"), "unsupported", "HC3")
-  expect_refused(anova(fit, type = "HC1"), "unsupported", "HC3")
+test_that("a smooth fit takes robust and clustered errors", {
+  withr::local_seed(5)
+  data <- smooth_data(200)
+  data$count <- rnbinom(200, size = 2, mu = exp(data$eta))
+  for (family in list(poisson(), gaussian())) {
+    # With two values, a curve is a line.
+    fit <- shapegam(count ~ s(sign(b - 1)) + a + z, data, family, weights = w)
+    line <- shapegam(count ~ sign(b - 1) + a + z, data, family, weights = w)
+    options <- list(list(type = "const"), list(type = "HC1"), list(cluster = ~site))
+    for (option in c(options, if (family$family == "poisson") list(list(type = "HC3")))) {
+      limits <- function(fit) do.call(confint, c(list(fit, c("a", "z")), option))
+      expect_equal(limits(fit), limits(line), tolerance = 1e-3)
+    }
+  }
+  fit <- shapegam(count ~ s(a) + z + (1 | site), data, poisson)
+  expect_refused(vcov(fit, "HC1"), "unsupported", "negbin")
+  expect_refused(vcov(update(fit, family = gaussian), cluster = ~g), "unsupported", "random")
+})
+
+test_that("a term with more freedom than another is tested against it", {
+  withr::local_seed(6)
+  data <- smooth_data(120)
+  data$y <- with(data, sin(5 * a) * as.integer(g) + a * z + rnorm(120, sd = 0.2))
+  p <- function(small, large) {
+    anova(shapegam(small, data), shapegam(large, data), nsim = 19)$`Pr(>Stat)`[2]
+  }
+  expect_equal(p(y ~ s(a) + g, y ~ s(a, by = g)), 0.05)
+  expect_equal(p(y ~ s(a) + s(z), y ~ s(z, a)), 0.05)
+  expect_equal(p(y ~ s(a, "increasing"), y ~ s(a)), 0.05)
+  expect_refused(p(y ~ s(a, "increasing"), y ~ s(a, "convex")), "unsupported", "not nested")
+  expect_refused(p(y ~ s(a), y ~ s(a, z, "increasing")), "unsupported", "not nested")
+  tenable <- function(model) shape_test(shapegam(model, data), "shape", 19, term = "a")$p.value
+  expect_equal(tenable(y ~ increasing(a) + z), 0.05)
+  data$y <- data$a + rnorm(120, sd = 0.2)
+  expect_gt(tenable(y ~ s(a, "increasing")), 0.2)
+  expect_refused(tenable(y ~ s(a)), "unsupported", "no shape")
+})
+
+test_that("a term that is constant within groups is tested against new intercepts", {
+  withr::local_seed(7)
+  data <- data.frame(g = gl(20, 6), u = rep(runif(20), each = 6))
+  data$y <- rnorm(20)[data$g] + rnorm(120)
+  p <- function(slope) {
+    data$y <- data$y + slope * data$u
+    shape_test(shapegam(y ~ s(u, "increasing") + (1 | g), data), nsim = 39)$p.value
+  }
+  expect_equal(p(7), 0.025)
+  expect_gt(p(0), 0.1)
 })

@@ -61,6 +61,7 @@ test_that("every family reaches the optimum of its penalised deviance", {
   expect_penalised_optimum(shapegam(update(model, exp(y) ~ .), data, Gamma("log")))
   fit <- shapegam(update(model, count ~ .), data, "negbin")
   expect_penalised_optimum(fit)
+  fit <- update(fit, . ~ . - (1 | site))
   expect_equal(fit$theta, c(MASS::theta.ml(data$count, fitted(fit), limit = 50)), tolerance = 1e-4)
 })
 
@@ -203,4 +204,12 @@ test_that("a surface needs three distinct points, in every level", {
   expect_refused(shapegam(y ~ s(a, b), data[1:6, ]), "size", "three distinct")
   data$g <- rep(c("u", "v"), c(4, 3))
   expect_refused(shapegam(y ~ s(a, b, by = g), data), "size", "three distinct.*\"u\"\\.")
+})
+
+test_that("a curve tells apart the small doses of many decades", {
+  withr::local_seed(1)
+  data <- data.frame(x = rep(10^(0:9), each = 10))
+  truth <- plogis(3 * (log10(data$x) - 1))
+  data$y <- truth + rnorm(100, sd = 0.03)
+  expect_near(fitted(shapegam(y ~ s(x), data)), truth, 0.04)
 })

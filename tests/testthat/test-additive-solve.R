@@ -13,9 +13,4 @@ test_that("a refit equals the fit of the changed model, and predicts the rows le
   }
   expect_same(refit_additive(fit, y = data$other), update(fit, other ~ .))
   expect_same(refit_additive(fit, rows = 51:200), update(fit, subset = 51:200))
-  expect_same(refit_additive(fit, dropped = 1), update(fit, . ~ . - increasing(mag)))
-  expect_same(
-    refit_additive(fit, rows = -(1:20), straight = 2),
-    update(fit, . ~ . - convex(depth) + depth, subset = -(1:20))
-  )
 })

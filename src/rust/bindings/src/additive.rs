@@ -1,89 +1,118 @@
 //! Additive models with a shape for each predictor.
 
 use extendr_api::prelude::*;
-use shapefit_core::additive::{self, Curve, Fit, Part, Problem, Shape, ShapedTerm};
-use shapefit_core::{Mat, best_theta};
+use shapefit_core::additive::{
+    self, Axis, Curve, Effect, Fit, FittedBlock, Function, Kind, Levels, Model, NO_LEVEL, Part,
+    Problem, Shape, ShapedTerm, Solution, Surface,
+};
+use shapefit_core::{Family, best_theta};
 
 use crate::host::run;
+use crate::smooth::{MANY_ROWS, present_curve, present_penalised};
 use crate::values::{Fields, indices, numbers, status};
 
-/// Fewer rows than this do not repay a pool of threads.
-pub const MANY_ROWS: usize = 4000;
-
-pub fn read_problem<'a>(fields: &'a Fields, terms: &'a [ShapedTerm<'a>]) -> Problem<'a> {
-    Problem {
-        family: fields.family(),
-        y: fields.numbers("y"),
-        weights: fields.numbers("weights"),
-        offset: fields.optional("offset").map(numbers),
-        linear: fields.matrix("z"),
-        terms,
-    }
+/// A factor's codes, from R's, in which 0 stands for no level.
+fn codes(term: &Fields) -> Vec<u32> {
+    let given = term.optional("codes").and_then(Robj::as_integer_slice).unwrap_or_default();
+    given.iter().map(|&code| (code as u32).checked_sub(1).unwrap_or(NO_LEVEL)).collect()
 }
 
-/// `x` has a column for each shaped predictor, and `values`, `slopes` and `smooth` give their
-/// shapes.
-#[extendr]
-fn rust_additive_fit(problem: List, host: List) -> List {
-    let fields = Fields::new(&problem);
-    let (y, smooth) = (fields.numbers("y"), fields.numbers("smooth"));
-    let (values, slopes) = (fields.directions("values"), fields.directions("slopes"));
-    let term = |(k, x)| ShapedTerm {
-        x,
-        shape: Shape { values: values[k], slopes: slopes[k], is_smooth: smooth[k] != 0.0 },
+/// `term` has its `kind`, its predictors `x` and `x2` with their `monotonicity`, `curvature` and
+/// `sizes`, and the `count` of its own levels or those of its `by`.
+fn effect<'a>((term, codes): (&'a Fields, &'a Vec<u32>)) -> Effect<'a> {
+    let levels = || Levels { codes, count: term.count("count") };
+    let axis = |k: usize| Axis {
+        x: term.numbers(["x", "x2"][k]),
+        monotonicity: term.directions("monotonicity")[k],
+        curvature: term.directions("curvature")[k],
+        size: term.numbers("sizes")[k] as usize,
     };
-    let terms: Vec<ShapedTerm> =
-        fields.numbers("x").chunks(y.len()).enumerate().map(term).collect();
-    let problem = read_problem(&fields, &terms);
-    let most_rounds = fields.count("max_iter");
-    run(
-        &host,
-        problem.y.len() > MANY_ROWS,
-        |watch| additive::fit(&problem, most_rounds, watch),
-        present_fit,
-    )
+    let kind = match term.text("kind") {
+        "random" => return Effect { kind: Kind::Random(levels()), by: None },
+        "fixed" => return Effect { kind: Kind::Fixed(levels()), by: None },
+        "curve" => Kind::Curve(axis(0)),
+        "surface" => Kind::Surface([axis(0), axis(1)]),
+        "polygon" => {
+            let Axis { x, monotonicity, curvature, .. } = axis(0);
+            let shape = Shape { monotonicity, curvature, is_smooth: term.flag("smooth") };
+            Kind::Polygon(ShapedTerm { x, shape })
+        }
+        _ => panic!("R passes a known kind of term"),
+    };
+    Effect { kind, by: (!codes.is_empty()).then(levels) }
 }
 
-fn present_fit(fit: Fit) -> List {
+#[extendr]
+fn rust_additive_fit(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let terms: Vec<Fields> = fields.items("terms").iter().map(Fields::nested).collect();
+    let codes: Vec<Vec<u32>> = terms.iter().map(codes).collect();
+    let effects: Vec<Effect> = terms.iter().zip(&codes).map(effect).collect();
+    let model = Model {
+        base: Problem {
+            family: fields.family(),
+            y: fields.numbers("y"),
+            weights: fields.numbers("weights"),
+            offset: fields.optional("offset").map(numbers),
+            linear: fields.matrix("z"),
+            terms: &[],
+        },
+        effects: &effects,
+        has_known_scale: fields.flag("has_known_scale"),
+        estimates_theta: fields.flag("estimates_theta"),
+    };
+    let most_passes = fields.count("max_iter");
+    let is_large = model.base.y.len() > MANY_ROWS;
+    let present = |fit| present_fit(fit, effects.len());
+    run(&host, is_large, |watch| additive::fit(&model, most_passes, watch), present)
+}
+
+/// A confounded group numbers the terms first, and then the linear columns.
+fn present_fit(Fit { solution, violation, confounded }: Fit, term_count: usize) -> List {
+    let Solution { family, predictor, linear, blocks, edf, separated, certificate, penalised } =
+        solution;
     let place = |part: &Part| match *part {
         Part::Term(k) => k,
-        Part::Column(j) => fit.terms.len() + j,
+        Part::Column(j) => term_count + j,
     };
     let group = |parts: &Vec<Part>| indices(&parts.iter().map(place).collect::<Vec<_>>());
     list!(
-        eta = &fit.predictor,
-        linear = fit.linear.iter().copied().collect_robj(),
-        curves = List::from_values(
-            fit.terms.iter().map(|own| present_curve(&own.curve, own.face.as_ref()))
+        eta = &predictor,
+        linear = linear.iter().copied().collect_robj(),
+        blocks = List::from_values(blocks.iter().map(present_block)),
+        theta = if let Family::NegativeBinomial(theta) = family { Some(theta) } else { None },
+        dimension = edf,
+        separated = indices(&separated),
+        confounded = List::from_values(confounded.iter().map(group)),
+        penalised = penalised.as_ref().map_or(Robj::from(()), |own| present_penalised(own).into()),
+        status = status(certificate.status),
+        iterations = certificate.iterations as i32,
+        violation = violation,
+        gap = certificate.gap,
+        dual_residual = certificate.dual_residual
+    )
+}
+
+fn present_block(block: &FittedBlock) -> List {
+    let function = match &block.function {
+        Function::Curve(curve, ends) => {
+            list!(curve = present_curve(curve, block.face.as_ref()), ends = &ends[..])
+        }
+        Function::Surface(Surface { margins, heights }) => list!(
+            margins = List::from_values(margins.iter().map(|own| present_curve(own, None))),
+            heights = heights
         ),
-        dimension = fit.dimension as i32,
-        separated = indices(&fit.separated),
-        confounded = List::from_values(fit.confounded.iter().map(group)),
-        status = status(fit.certificate.status),
-        iterations = fit.certificate.iterations as i32,
-        violation = fit.certificate.violation,
-        gap = fit.certificate.gap,
-        dual_residual = fit.certificate.dual_residual
-    )
-}
-
-pub fn present_matrix(matrix: &Mat<f64>) -> Robj {
-    RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).into()
-}
-
-pub fn present_curve(curve: &Curve, face: Option<&Mat<f64>>) -> List {
+        Function::Levels(effects) => list!(effects = effects),
+    };
     list!(
-        degree = curve.degree as i32,
-        breaks = &curve.breaks,
-        coefficients = &curve.coefficients,
-        left_tangent = curve.has_tangent[0],
-        right_tangent = curve.has_tangent[1],
-        ends_at_breaks = curve.ends_at_breaks,
-        face = face.map_or(Robj::from(()), present_matrix)
+        fitted = function,
+        edf = block.edf,
+        lambda = &block.lambda,
+        is_confounded = block.is_confounded
     )
 }
 
-pub fn curve(fields: &Fields) -> Curve {
+fn curve(fields: &Fields) -> Curve {
     Curve {
         degree: fields.count("degree"),
         breaks: fields.numbers("breaks").to_vec(),
@@ -125,6 +154,20 @@ fn rust_additive_basis(request: List, host: List) -> List {
     )
 }
 
+/// `request` holds a surface's fields, and the predictors `x` and `x2`.
+#[extendr]
+fn rust_surface_values(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let margins = fields.items("margins");
+    let surface = Surface {
+        margins: [0, 1].map(|k| curve(&Fields::nested(&margins[k]))),
+        heights: fields.numbers("heights").to_vec(),
+    };
+    let x = ["x", "x2"].map(|name| fields.numbers(name));
+    let is_large = x[0].len() > 20 * MANY_ROWS;
+    run(&host, is_large, |watch| surface.values(x, watch), |values| list!(values = values))
+}
+
 /// The negative binomial's best `theta` for the log means `eta`, sought from `start`.
 #[extendr]
 fn rust_best_theta(request: List, host: List) -> List {
@@ -144,5 +187,6 @@ extendr_module! {
     fn rust_additive_fit;
     fn rust_additive_values;
     fn rust_additive_basis;
+    fn rust_surface_values;
     fn rust_best_theta;
 }

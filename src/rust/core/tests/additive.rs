@@ -9,7 +9,9 @@ use clarabel::solver::SupportedConeT::{ExponentialConeT, ZeroConeT};
 use common::{Expression, Oracle, Random, seeded};
 use proptest::prelude::*;
 use shapefit_core::Direction::{Decreasing, Free, Increasing};
-use shapefit_core::additive::{self, Curve, Fit, Problem, Shape, ShapedTerm};
+use shapefit_core::additive::{
+    self, Curve, Effect, Function, Kind, Model, Problem, Shape, ShapedTerm, Solution,
+};
 use shapefit_core::{Direction, Error, Family, Mat, Status, Watch};
 
 const SHAPES: [(Direction, Direction); 8] = [
@@ -88,8 +90,8 @@ impl Case {
         };
         let y = (0..count).map(response).collect();
         let shape = |&(kind, is_smooth): &(usize, bool)| Shape {
-            values: SHAPES[kind].0,
-            slopes: SHAPES[kind].1,
+            monotonicity: SHAPES[kind].0,
+            curvature: SHAPES[kind].1,
             is_smooth,
         };
         Self {
@@ -103,36 +105,44 @@ impl Case {
         }
     }
 
-    fn try_fit(&self, most_rounds: usize, watch: &Watch) -> Result<Fit, Error> {
-        let terms: Vec<_> =
-            self.x.iter().zip(&self.shapes).map(|(x, &shape)| ShapedTerm { x, shape }).collect();
+    fn try_fit(&self, most_rounds: usize, watch: &Watch) -> Result<Solution, Error> {
+        let polygon =
+            |(x, &shape)| Effect { kind: Kind::Polygon(ShapedTerm { x, shape }), by: None };
+        let effects: Vec<_> =
+            self.x.iter().map(Vec::as_slice).zip(&self.shapes).map(polygon).collect();
         let problem = Problem {
             family: self.family,
             y: &self.y,
             weights: &self.weights,
             offset: Some(&self.offset),
             linear: self.linear.as_ref(),
-            terms: &terms,
+            terms: &[],
         };
-        additive::fit(&problem, most_rounds, watch)
+        let model = Model {
+            base: problem,
+            effects: &effects,
+            has_known_scale: false,
+            estimates_theta: false,
+        };
+        Ok(additive::fit(&model, most_rounds, watch)?.solution)
     }
 
-    fn fit(&self) -> Fit {
+    fn fit(&self) -> Solution {
         let fit = self.try_fit(500, &Watch::default()).unwrap();
         assert_eq!(fit.certificate.status, Status::Optimal, "{:?}", fit.certificate);
         fit
     }
 
     /// The linear predictor, put together from the parts that the fit reports.
-    fn predictor(&self, fit: &Fit, i: usize) -> f64 {
+    fn predictor(&self, fit: &Solution, i: usize) -> f64 {
         let linear =
             fit.linear.iter().enumerate().map(|(j, b)| b.unwrap_or(0.0) * self.linear[(i, j)]);
-        let shaped = fit.terms.iter().zip(&self.x).map(|(term, x)| term.curve.value(x[i]));
+        let shaped = curves(fit).zip(&self.x).map(|(curve, x)| curve.value(x[i]));
         self.offset[i] + linear.chain(shaped).sum::<f64>()
     }
 
     /// Minus the log-likelihood, up to terms without `η`.
-    fn objective(&self, fit: &Fit) -> f64 {
+    fn objective(&self, fit: &Solution) -> f64 {
         let loss = |i: usize| {
             let (y, eta) = (self.y[i], self.predictor(fit, i));
             assert!((eta - fit.predictor[i]).abs() <= 1e-8 * (1.0 + eta.abs()), "row {i}");
@@ -148,16 +158,16 @@ impl Case {
         (0..self.y.len()).map(loss).sum()
     }
 
-    fn optimum(&self, fit: &Fit) -> Option<f64> {
+    fn optimum(&self, fit: &Solution) -> Option<f64> {
         let mut oracle = Oracle::default();
         let columns: Vec<usize> =
             (0..self.linear.ncols()).map(|_| oracle.variable(0.0, 0.0)).collect();
         let mut sums: Vec<Sum> = (0..self.y.len())
             .map(|i| columns.iter().map(|&j| (j, self.linear[(i, j)])).collect())
             .collect();
-        for ((x, &shape), term) in self.x.iter().zip(&self.shapes).zip(&fit.terms) {
-            let at_rows = match term.curve.degree {
-                2.. => spline_term(&mut oracle, x, shape, &term.curve),
+        for ((x, &shape), curve) in self.x.iter().zip(&self.shapes).zip(curves(fit)) {
+            let at_rows = match curve.degree {
+                2.. => spline_term(&mut oracle, x, shape, curve),
                 _ => free_term(&mut oracle, x, shape),
             };
             sums.iter_mut().zip(at_rows).for_each(|(sum, own)| sum.extend(own));
@@ -173,8 +183,8 @@ impl Case {
 
     fn check(&self, allowed: RangeInclusive<f64>) -> Result<(), TestCaseError> {
         let fit = self.fit();
-        for (term, &shape) in fit.terms.iter().zip(&self.shapes) {
-            check_shape(&term.curve, shape);
+        for (curve, &shape) in curves(&fit).zip(&self.shapes) {
+            check_shape(curve, shape);
         }
         let ours = self.objective(&fit);
         let optimum = self.optimum(&fit).ok_or(TestCaseError::reject("Clarabel gave up"))?;
@@ -187,6 +197,13 @@ impl Case {
     }
 }
 
+fn curves(fit: &Solution) -> impl Iterator<Item = &Curve> {
+    fit.blocks.iter().map(|block| match &block.function {
+        Function::Curve(curve, _) => curve,
+        other => panic!("{other:?} is no curve"),
+    })
+}
+
 fn free_term(oracle: &mut Oracle, x: &[f64], shape: Shape) -> Vec<Sum> {
     let mut distinct = x.to_vec();
     distinct.sort_by(f64::total_cmp);
@@ -197,12 +214,14 @@ fn free_term(oracle: &mut Oracle, x: &[f64], shape: Shape) -> Vec<Sum> {
     let slope = |j: usize| vec![(heights[j], 1.0 / width(j)), (heights[j - 1], -1.0 / width(j))];
     for j in 1..distinct.len() {
         // Bounds that others imply would make the program degenerate.
-        if shape.values != Free && (shape.slopes == Free || j == 1 || j + 1 == distinct.len()) {
-            oracle.nonnegative(scaled(&slope(j), sign(shape.values) * width(j)));
+        if shape.monotonicity != Free
+            && (shape.curvature == Free || j == 1 || j + 1 == distinct.len())
+        {
+            oracle.nonnegative(scaled(&slope(j), sign(shape.monotonicity) * width(j)));
         }
-        if shape.slopes != Free && j > 1 {
+        if shape.curvature != Free && j > 1 {
             let change = [slope(j), scaled(&slope(j - 1), -1.0)].concat();
-            oracle.nonnegative(scaled(&change, sign(shape.slopes) * width(j).min(width(j - 1))));
+            oracle.nonnegative(scaled(&change, sign(shape.curvature) * width(j).min(width(j - 1))));
         }
     }
     x.iter().map(|x| vec![(heights[distinct.partition_point(|other| other < x)], 1.0)]).collect()
@@ -224,7 +243,7 @@ fn spline_term(oracle: &mut Oracle, x: &[f64], shape: Shape, curve: &Curve) -> V
         powers.iter().filter(|power| x >= power.1).map(entry).collect()
     };
     for &at in breaks {
-        for (order, direction) in [(1, shape.values), (2, shape.slopes)] {
+        for (order, direction) in [(1, shape.monotonicity), (2, shape.curvature)] {
             if direction != Free {
                 oracle.nonnegative(scaled(&derivative(order, at), sign(direction)));
             }
@@ -267,8 +286,11 @@ fn check_shape(curve: &Curve, shape: Shape) {
     let values: Vec<f64> = (-50..450).map(|k| curve.value(f64::from(k) / 100.0)).collect();
     let noise = 1e-12 * values.iter().fold(1.0, |most, value| value.abs().max(most));
     for three in values.windows(3) {
-        assert!(sign(shape.values) * (three[1] - three[0]) >= -noise, "{curve:?}");
-        assert!(sign(shape.slopes) * (three[0] + three[2] - 2.0 * three[1]) >= -noise, "{curve:?}");
+        assert!(sign(shape.monotonicity) * (three[1] - three[0]) >= -noise, "{curve:?}");
+        assert!(
+            sign(shape.curvature) * (three[0] + three[2] - 2.0 * three[1]) >= -noise,
+            "{curve:?}"
+        );
     }
 }
 
@@ -310,7 +332,7 @@ fn a_sparse_face_recovers_a_noiseless_model() {
     let case = noiseless(12_000);
     let fit = case.fit();
     assert!(case.objective(&fit) < 1e-16);
-    assert_eq!(fit.dimension, 399 + 899 + case.linear.ncols());
+    assert_eq!(fit.edf, (399 + 899 + case.linear.ncols()) as f64);
 }
 
 #[test]

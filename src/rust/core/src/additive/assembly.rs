@@ -20,38 +20,38 @@ use crate::{Result, Watch};
 /// not. In between it is dense if the rows are enough to fill its matrix.
 const DENSE_SIZES: [usize; 2] = [600, 3000];
 
-/// The Gram matrix of the face's basis under the working weights, and its products with the pulls.
+/// The Gram matrix of the face's basis under the working weights, and its products with the scores.
 /// Each term can trade a constant with the linear part; the matrix comes with that freedom removed.
 pub fn normal_equations(
     design: &Design,
     knots: &Knots,
-    pulls: &[[f64; 2]],
+    scores: &[[f64; 2]],
     watch: &Watch,
 ) -> Result<Plain> {
     let frame = design.frame(knots);
-    let (pass, size) = (Pass::new(design, &frame, pulls), design.size(&frame));
-    let filled = (16 * pulls.len()).isqrt().clamp(DENSE_SIZES[0], DENSE_SIZES[1]);
+    let (pass, size) = (Pass::new(design, &frame, scores), design.size(&frame));
+    let filled = (16 * scores.len()).isqrt().clamp(DENSE_SIZES[0], DENSE_SIZES[1]);
     let is_dense = size <= filled.max(2 * design.linear.rank);
-    let (mut gram, mut side) = if is_dense { pass.dense(watch)? } else { pass.sparse(watch)? };
+    let (mut gram, mut rhs) = if is_dense { pass.dense(watch)? } else { pass.sparse(watch)? };
     if design.size(knots) < size {
         let (blends, size) = (design.blends(knots, &frame), design.size(knots));
-        (gram, side) = (gram.restricted(&blends, size), contracted(&blends, &side, size));
+        (gram, rhs) = (gram.restricted(&blends, size), contracted(&blends, &rhs, size));
     }
     gram.anchor(design.spans(knots));
-    Ok(Plain { gram, side })
+    Ok(Plain { gram, rhs })
 }
 
 /// The same, with twice the digits.
 pub fn precise_equations(
     design: &Design,
     knots: &Knots,
-    pulls: &[[f64; 2]],
+    scores: &[[f64; 2]],
     watch: &Watch,
 ) -> Result<Precise> {
     let frame = design.frame(knots);
-    let (pass, size) = (Pass::new(design, &frame, pulls), design.size(&frame));
+    let (pass, size) = (Pass::new(design, &frame, scores), design.size(&frame));
     watch.reserve(56.0 * (size * size) as f64)?;
-    let mut equations = Precise::new(pass.blocks(watch), size, pulls)?;
+    let mut equations = Precise::new(pass.blocks(watch), size, scores)?;
     if design.size(knots) < size {
         let blends = design.blends(knots, &frame);
         equations = equations.restricted(&blends, design.size(knots), &vec![0.0; size]);
@@ -60,20 +60,20 @@ pub fn precise_equations(
     Ok(equations)
 }
 
-/// The pulls that would be left after a move, to first order.
-pub fn pulls_after(
+/// The scores that would be left after a move, to first order.
+pub fn scores_after(
     design: &Design,
     shift: &Estimate,
-    pulls: &[[f64; 2]],
+    scores: &[[f64; 2]],
     watch: &Watch,
 ) -> Result<Vec<[f64; 2]>> {
     let shift = design.moved(shift, design.frame(&shift.knots));
-    let mut after = pulls.to_vec();
-    for block in Pass::new(design, &shift.knots, pulls).blocks(watch) {
+    let mut after = scores.to_vec();
+    for block in Pass::new(design, &shift.knots, scores).blocks(watch) {
         let (rows, basis) = block?;
         let changes = multiply(&basis, &shift.coefficients);
-        for ([pull, weight], change) in after[rows].iter_mut().zip(changes) {
-            *pull -= *weight * change;
+        for ([score, weight], change) in after[rows].iter_mut().zip(changes) {
+            *score -= *weight * change;
         }
     }
     Ok(after)
@@ -84,18 +84,18 @@ struct Pass<'a> {
     bases: Vec<RowBasis<'a>>,
     spans: Vec<Range<usize>>,
     size: usize,
-    pulls: &'a [[f64; 2]],
+    scores: &'a [[f64; 2]],
 }
 
 impl<'a> Pass<'a> {
-    fn new(design: &'a Design<'a>, frame: &Knots, pulls: &'a [[f64; 2]]) -> Self {
+    fn new(design: &'a Design<'a>, frame: &Knots, scores: &'a [[f64; 2]]) -> Self {
         let bases = design.terms.iter().zip(frame).map(|(term, knots)| RowBasis::new(term, knots));
         let (spans, size) = (design.spans(frame), design.size(frame));
-        Self { linear: &design.linear, bases: bases.collect(), spans, size, pulls }
+        Self { linear: &design.linear, bases: bases.collect(), spans, size, scores }
     }
 
     fn dense(&self, watch: &Watch) -> Result<(Gram, Vec<f64>)> {
-        let (count, size) = (self.pulls.len(), self.size);
+        let (count, size) = (self.scores.len(), self.size);
         let cells = Tally::cell_count(self.linear.rank, &self.bases);
         // Each job has a tally of its own, so there are fewer as the tallies grow.
         let jobs = (count / cells.max(1)).clamp(2, 32).min(count.div_ceil(1 << 11));
@@ -104,34 +104,34 @@ impl<'a> Pass<'a> {
             let mut tally = Tally::new(self.linear.rank, &self.bases);
             for start in rows.clone().step_by(BLOCK) {
                 watch.check()?;
-                tally.add_block(self.linear, start..rows.end.min(start + BLOCK), self.pulls);
+                tally.add_block(self.linear, start..rows.end.min(start + BLOCK), self.scores);
             }
             Ok(vec![tally])
         })?;
-        let (mut entries, mut side) = (vec![0.0; size * size], vec![0.0; size]);
-        tallies.iter().for_each(|tally| tally.spread(&self.spans, &mut entries, &mut side));
+        let (mut entries, mut rhs) = (vec![0.0; size * size], vec![0.0; size]);
+        tallies.iter().for_each(|tally| tally.spread(&self.spans, &mut entries, &mut rhs));
         for i in 0..size {
             (0..i).for_each(|j| entries[j * size + i] = entries[i * size + j]);
         }
-        Ok((Gram::Dense { size, entries }, side))
+        Ok((Gram::Dense { size, entries }, rhs))
     }
 
     fn sparse(&self, watch: &Watch) -> Result<(Gram, Vec<f64>)> {
         // A sum of matrices drops its zeros, and a knot without weight must keep its diagonal.
         let mut gram = CsMat::<f64>::eye(self.size).map(|_| f64::MIN_POSITIVE);
-        let mut side = vec![0.0; self.size];
+        let mut rhs = vec![0.0; self.size];
         for block in self.blocks(watch) {
             let (rows, mut basis) = block?;
             let most_entries = (gram.nnz() + basis.nnz() * self.width()).min(self.size * self.size);
             watch.reserve(64.0 * most_entries as f64)?;
-            let pulls = &self.pulls[rows];
-            basis.iter().for_each(|(entry, (row, column))| side[column] += pulls[row][0] * entry);
-            for (row, [_, weight]) in basis.data_mut().chunks_mut(self.width()).zip(pulls) {
+            let scores = &self.scores[rows];
+            basis.iter().for_each(|(entry, (row, column))| rhs[column] += scores[row][0] * entry);
+            for (row, [_, weight]) in basis.data_mut().chunks_mut(self.width()).zip(scores) {
                 scale(row, weight.sqrt());
             }
             gram = &gram + &(&basis.transpose_view().to_csr() * &basis);
         }
-        Ok((Gram::Sparse(gram), side))
+        Ok((Gram::Sparse(gram), rhs))
     }
 
     /// How many functions can differ from zero at a row.
@@ -143,7 +143,7 @@ impl<'a> Pass<'a> {
     fn blocks(&self, watch: &Watch) -> impl Iterator<Item = Result<(Range<usize>, CsMat<f64>)>> {
         let width = self.width();
         let length = (1 << 24) / (width * width).max(16);
-        parallel::pieces(self.pulls.len(), length).map(move |rows| {
+        parallel::pieces(self.scores.len(), length).map(move |rows| {
             watch.check()?;
             let (mut columns, mut entries) =
                 (vec![0; rows.len() * width], vec![0.0; rows.len() * width]);

@@ -39,7 +39,7 @@ pub trait Equations {
 /// The equations in double precision.
 pub struct Plain {
     pub gram: Gram,
-    pub side: Vec<f64>,
+    pub rhs: Vec<f64>,
 }
 
 /// A symmetric matrix, with both of its triangles.
@@ -70,7 +70,7 @@ pub fn anchors(diagonal: &[f64], spans: Vec<Range<usize>>) -> impl Iterator<Item
 
 impl Equations for Plain {
     fn solve(&self, watch: &Watch) -> Result<Vec<f64>> {
-        self.gram.clone().solve(self.side.clone(), watch)
+        self.gram.clone().solve(self.rhs.clone(), watch)
     }
 
     fn solve_on(
@@ -80,13 +80,13 @@ impl Equations for Plain {
         shift: &[f64],
         watch: &Watch,
     ) -> Result<Vec<f64>> {
-        let mut side = self.side.clone();
-        add_scaled(&mut side, -1.0, &self.gram.times(shift));
-        self.gram.restricted(blends, kept).solve(contracted(blends, &side, kept), watch)
+        let mut rhs = self.rhs.clone();
+        add_scaled(&mut rhs, -1.0, &self.gram.times(shift));
+        self.gram.restricted(blends, kept).solve(contracted(blends, &rhs, kept), watch)
     }
 
     fn gain(&self, shift: &[f64]) -> f64 {
-        2.0 * dot(&self.side, shift) - dot(&self.gram.times(shift), shift)
+        2.0 * dot(&self.rhs, shift) - dot(&self.gram.times(shift), shift)
     }
 }
 
@@ -197,15 +197,15 @@ impl Gram {
         }
     }
 
-    fn solve(mut self, mut side: Vec<f64>, watch: &Watch) -> Result<Vec<f64>> {
-        let size = side.len();
+    fn solve(mut self, mut rhs: Vec<f64>, watch: &Watch) -> Result<Vec<f64>> {
+        let size = rhs.len();
         match self.factor(watch)? {
             Cholesky::Dense(factor) => {
-                factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut side, size, 1));
+                factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut rhs, size, 1));
             }
-            Cholesky::Sparse(factor) => factor.solve(&mut side),
+            Cholesky::Sparse(factor) => factor.solve(&mut rhs),
         }
-        Ok(side)
+        Ok(rhs)
     }
 
     /// The rank, to which each anchor has added one. A tenfold ridge multiplies the determinant by

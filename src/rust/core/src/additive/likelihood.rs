@@ -16,7 +16,7 @@ pub const RESOLUTION: f64 = 16.0 * f64::EPSILON;
 
 pub struct Likelihood<'a> {
     pub family: Family,
-    y: &'a [f64],
+    pub y: &'a [f64],
     pub weights: &'a [f64],
     offset: Option<&'a [f64]>,
     /// The unit of the linear predictor, and of a Gaussian response.
@@ -31,8 +31,8 @@ pub struct Likelihood<'a> {
 /// The state of every row at one estimate.
 pub struct Rows {
     pub predictor: Vec<f64>,
-    /// The weighted pull on the linear predictor, and the working weight.
-    pub pulls: Vec<[f64; 2]>,
+    /// The weighted score of the linear predictor, and the working weight.
+    pub scores: Vec<[f64; 2]>,
     pub totals: Totals,
 }
 
@@ -50,7 +50,7 @@ impl Rows {
     pub fn new(count: usize) -> Self {
         Self {
             predictor: vec![0.0; count],
-            pulls: vec![[0.0; 2]; count],
+            scores: vec![[0.0; 2]; count],
             totals: Totals::default(),
         }
     }
@@ -69,6 +69,30 @@ impl<'a> Likelihood<'a> {
 
     pub fn count(&self) -> usize {
         self.y.len()
+    }
+
+    pub fn set_theta(&mut self, theta: f64) {
+        self.family = Family::NegativeBinomial(theta);
+        self.typical_curvature = self.family.typical_curvature(self.typical);
+    }
+
+    /// How much the log of the variance at the mean count differs between two values of `θ`.
+    pub fn variance_change(&self, old: f64, new: f64) -> f64 {
+        ((self.typical / new).ln_1p() - (self.typical / old).ln_1p()).abs()
+    }
+
+    /// The least dispersion that is credible. Outcomes and counts come in whole units, so rows at the
+    /// edge of the range have a variance even where a fit leaves them no residual.
+    pub fn least_dispersion(&self) -> f64 {
+        let rows = || self.y.iter().zip(self.weights);
+        let at_edge = self.y.iter().filter(|&&y| self.family.edge(y) != 0.0).count();
+        if at_edge == 0 {
+            return 0.0;
+        }
+        let grain =
+            rows().map(|(&y, weight)| weight * self.family.grain(y)).fold(f64::INFINITY, f64::min);
+        let grain = if grain.is_finite() { grain } else { self.ordinary_weight };
+        grain * at_edge as f64 / self.count() as f64
     }
 
     /// An ordinary row's weight over the mean weight.
@@ -97,7 +121,7 @@ impl<'a> Likelihood<'a> {
         self.family.first_guess(self.response(row), self.typical) - self.offset(row)
     }
 
-    /// Fills `rows`. `damping` times a row's pull is added to its working weight, which holds its
+    /// Fills `rows`. `damping` times a row's score is added to its working weight, which holds its
     /// own Newton step under `1 / damping`.
     pub fn evaluate(
         &self,
@@ -112,8 +136,8 @@ impl<'a> Likelihood<'a> {
             .polygons(&framed)
             .map(|(term, knots, heights)| (RowBasis::new(term, knots), heights))
             .collect();
-        let jobs = rows.predictor.chunks_mut(JOB).zip(rows.pulls.chunks_mut(JOB)).enumerate();
-        let parts = parallel::map(jobs, |(job, (predictor, pulls))| {
+        let jobs = rows.predictor.chunks_mut(JOB).zip(rows.scores.chunks_mut(JOB)).enumerate();
+        let parts = parallel::map(jobs, |(job, (predictor, scores))| {
             watch.check()?;
             for (block, sums) in predictor.chunks_mut(BLOCK).enumerate() {
                 let start = job * JOB + block * BLOCK;
@@ -125,7 +149,7 @@ impl<'a> Likelihood<'a> {
                     *sum += dot(design.linear.row(row), &framed.coefficients) + self.offset(row);
                 }
             }
-            Ok(self.differentiate(job * JOB, predictor, damping, pulls))
+            Ok(self.differentiate(job * JOB, predictor, damping, scores))
         });
         rows.totals = Totals::default();
         for part in parts {
@@ -144,7 +168,7 @@ impl<'a> Likelihood<'a> {
         start: usize,
         predictor: &[f64],
         damping: f64,
-        pulls: &mut [[f64; 2]],
+        scores: &mut [[f64; 2]],
     ) -> Totals {
         // A floor on the curvature brings a separated row to rest a little beyond the edge. It
         // sinks further out, or the rows that a steep hinge has carried there would hold the hinge
@@ -153,10 +177,10 @@ impl<'a> Likelihood<'a> {
         let per_unit = 1.0 / self.unit;
         let mut totals = Totals::default();
         let observations = self.y[start..].iter().zip(&self.weights[start..]);
-        for ((&eta, entry), (y, weight)) in predictor.iter().zip(pulls).zip(observations) {
+        for ((&eta, entry), (y, weight)) in predictor.iter().zip(scores).zip(observations) {
             let loss = self.family.loss(y * per_unit, eta);
-            let (pull, curvature) = (weight * loss.pull, weight * loss.curvature);
-            *entry = [pull, curvature + damping * pull.abs()];
+            let (score, curvature) = (weight * loss.score, weight * loss.curvature);
+            *entry = [score, curvature + damping * score.abs()];
             if loss.curvature < floor {
                 let depth = ((self.family.log_scale(eta) - level).abs() - 1.5 * EDGE).max(1.0);
                 entry[1] += weight.min(self.ordinary_weight) * floor / depth.powi(2);
@@ -164,7 +188,7 @@ impl<'a> Likelihood<'a> {
             let size = 1.0 + eta.abs();
             totals.deviance += weight * loss.deviance;
             totals.curvature += curvature;
-            totals.deviance_noise += (curvature + pull.abs()) * size;
+            totals.deviance_noise += (curvature + score.abs()) * size;
             totals.gain_noise += curvature * size * size;
         }
         totals

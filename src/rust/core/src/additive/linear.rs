@@ -92,9 +92,9 @@ impl Span {
     }
 }
 
-fn back_substitute(triangle: MatRef<f64>, side: &mut [f64]) {
-    let side = MatMut::from_column_major_slice_mut(side, triangle.nrows(), 1);
-    solve_upper_triangular_in_place(triangle, side, Par::Seq);
+fn back_substitute(triangle: MatRef<f64>, rhs: &mut [f64]) {
+    let rhs = MatMut::from_column_major_slice_mut(rhs, triangle.nrows(), 1);
+    solve_upper_triangular_in_place(triangle, rhs, Par::Seq);
 }
 
 /// The triangle of a tall matrix's QR factors, from those of its blocks of rows.

@@ -26,20 +26,20 @@ pub struct Step {
 }
 
 impl<'a> Quadratic<'a> {
-    /// `knots` include those of `current`, at which `pulls` were taken. With `is_careful`, equations
+    /// `knots` include those of `current`, at which `scores` were taken. With `is_careful`, equations
     /// that the ridge would dominate in some direction get twice the digits.
     pub fn new(
         design: &'a Design<'a>,
         current: &Estimate,
         knots: Knots,
-        pulls: &[[f64; 2]],
+        scores: &[[f64; 2]],
         is_careful: bool,
         watch: &'a Watch<'a>,
     ) -> Result<Self> {
-        let (plain, size) = (normal_equations(design, &knots, pulls, watch)?, design.size(&knots));
+        let (plain, size) = (normal_equations(design, &knots, scores, watch)?, design.size(&knots));
         let equations: Box<dyn Equations> =
             if is_careful && size <= LARGEST_PRECISE && plain.gram.clone().rank(watch)? < size {
-                Box::new(precise_equations(design, &knots, pulls, watch)?)
+                Box::new(precise_equations(design, &knots, scores, watch)?)
             } else {
                 Box::new(plain)
             };

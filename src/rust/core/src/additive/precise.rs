@@ -2,7 +2,7 @@
 //!
 //! A row that outweighs its neighbours by twelve orders of magnitude drowns them in the plain
 //! equations, whose ridge then holds every step to a crawl. With twice the digits, the ridge need
-//! only match the rows' pulls, and a heavy row that is fitted has none.
+//! only match the rows' scores, and a heavy row that is fitted has none.
 
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ use crate::{Result, Watch};
 
 /// The share by which the diagonal is raised against rounding in the factor.
 const RIDGE: f64 = 1e-27;
-/// Rounding in the basis lets the pulls act along directions that should have no effect. A ridge of
+/// Rounding in the basis lets the scores act along directions that should have no effect. A ridge of
 /// this share of them holds such a move to a hundredth of the longest real one.
 const RIDGE_OF_PULLS: f64 = 1e-14;
 /// A pivot whose inverse can still be multiplied without overflow.
@@ -25,7 +25,7 @@ const LEAST_PIVOT: f64 = 1e-150;
 pub struct Precise {
     /// Dense and symmetric, one row after another.
     gram: Vec<Wide>,
-    side: Vec<Wide>,
+    rhs: Vec<Wide>,
 }
 
 /// `from − a b`, by Dekker's product and Knuth's sum. `Wide`'s own operators are not inlined, and so
@@ -48,18 +48,18 @@ impl Precise {
     pub fn new(
         blocks: impl Iterator<Item = Result<(Range<usize>, CsMat<f64>)>>,
         size: usize,
-        pulls: &[[f64; 2]],
+        scores: &[[f64; 2]],
     ) -> Result<Self> {
-        let moves = pulls.iter().map(|[pull, weight]| (pull / weight).abs());
+        let moves = scores.iter().map(|[score, weight]| (score / weight).abs());
         let longest_move = moves.fold(f64::MIN_POSITIVE, f64::max).min(1.0);
-        let (mut gram, mut side) = (vec![Wide::ZERO; size * size], vec![Wide::ZERO; size]);
+        let (mut gram, mut rhs) = (vec![Wide::ZERO; size * size], vec![Wide::ZERO; size]);
         let mut ridge = vec![LEAST_PIVOT; size];
         for block in blocks {
             let (rows, basis) = block?;
-            for (row, &[pull, weight]) in basis.outer_iterator().zip(&pulls[rows]) {
-                let share = RIDGE * weight + RIDGE_OF_PULLS * (pull / longest_move).abs();
+            for (row, &[score, weight]) in basis.outer_iterator().zip(&scores[rows]) {
+                let share = RIDGE * weight + RIDGE_OF_PULLS * (score / longest_move).abs();
                 for (place, (i, &entry)) in row.iter().enumerate() {
-                    side[i] += Wide::from(pull) * Wide::from(entry);
+                    rhs[i] += Wide::from(score) * Wide::from(entry);
                     ridge[i] += share * entry * entry;
                     let weighted = Wide::from(weight) * Wide::from(entry);
                     for (j, &other) in row.iter().take(place + 1) {
@@ -72,23 +72,23 @@ impl Precise {
             gram[i * size + i] += Wide::from(ridge);
             (0..i).for_each(|j| gram[j * size + i] = gram[i * size + j]);
         }
-        Ok(Self { gram, side })
+        Ok(Self { gram, rhs })
     }
 
     fn diagonal(&self, k: usize) -> Wide {
-        self.gram[k * self.side.len() + k]
+        self.gram[k * self.rhs.len() + k]
     }
 
     /// The row, column and value of each entry that is not zero.
     fn entries(&self) -> impl Iterator<Item = (usize, usize, Wide)> {
-        let size = self.side.len();
+        let size = self.rhs.len();
         let entries = self.gram.iter().enumerate().filter(|cell| cell.1.0 != 0.0);
         entries.map(move |(place, &entry)| (place / size, place % size, entry))
     }
 
     /// As `Gram::anchor`, but for the ridge, which is already there.
     pub fn anchor(&mut self, spans: Vec<Range<usize>>) {
-        let diagonal: Vec<f64> = (0..self.side.len()).map(|k| self.diagonal(k).0).collect();
+        let diagonal: Vec<f64> = (0..self.rhs.len()).map(|k| self.diagonal(k).0).collect();
         for k in anchors(&diagonal, spans) {
             self.gram[k * diagonal.len() + k] += Wide::from(diagonal[k]);
         }
@@ -97,20 +97,20 @@ impl Precise {
     /// The equations that `Equations::solve_on` solves.
     pub fn restricted(&self, blends: &[Blend], kept: usize, shift: &[f64]) -> Self {
         let parts = |i: usize| blends[i].parts().map(|(k, weight)| (k, Wide::from(weight)));
-        let (mut gram, mut side) = (vec![Wide::ZERO; kept * kept], vec![Wide::ZERO; kept]);
+        let (mut gram, mut rhs) = (vec![Wide::ZERO; kept * kept], vec![Wide::ZERO; kept]);
         for (i, rest) in self.side_after(shift).into_iter().enumerate() {
-            parts(i).for_each(|(k, weight)| side[k] += weight * rest);
+            parts(i).for_each(|(k, weight)| rhs[k] += weight * rest);
         }
         for (i, j, entry) in self.entries() {
             for (row, weight) in parts(i) {
                 parts(j).for_each(|(k, other)| gram[row * kept + k] += weight * entry * other);
             }
         }
-        Self { gram, side }
+        Self { gram, rhs }
     }
 
     fn side_after(&self, shift: &[f64]) -> Vec<Wide> {
-        let mut rest = self.side.clone();
+        let mut rest = self.rhs.clone();
         self.entries().for_each(|(i, j, entry)| rest[i] -= entry * Wide::from(shift[j]));
         rest
     }
@@ -119,7 +119,7 @@ impl Precise {
 impl Equations for Precise {
     /// By elimination in the upper triangle.
     fn solve(&self, watch: &Watch) -> Result<Vec<f64>> {
-        let (size, mut upper, mut side) = (self.side.len(), self.gram.clone(), self.side.clone());
+        let (size, mut upper, mut rhs) = (self.rhs.len(), self.gram.clone(), self.rhs.clone());
         for k in 0..size {
             watch.check()?;
             let (own, later) = upper[k * size..].split_at_mut(size);
@@ -134,7 +134,7 @@ impl Equations for Precise {
                             for (entry, &above) in row[i..].iter_mut().zip(&own[i..]) {
                                 *entry = less_product(*entry, ratio, above);
                             }
-                            side[i] = less_product(side[i], ratio, side[k]);
+                            rhs[i] = less_product(rhs[i], ratio, rhs[k]);
                         }
                     }
                 },
@@ -142,9 +142,9 @@ impl Equations for Precise {
             own[k] = inverse;
         }
         for (k, row) in upper.chunks_exact(size.max(1)).enumerate().rev() {
-            side[k] = row[k] * (k + 1..size).fold(side[k], |rest, j| rest - row[j] * side[j]);
+            rhs[k] = row[k] * (k + 1..size).fold(rhs[k], |rest, j| rest - row[j] * rhs[j]);
         }
-        Ok(side.iter().map(|entry| entry.0).collect())
+        Ok(rhs.iter().map(|entry| entry.0).collect())
     }
 
     fn solve_on(
@@ -158,7 +158,7 @@ impl Equations for Precise {
     }
 
     fn gain(&self, shift: &[f64]) -> f64 {
-        let terms = self.side.iter().zip(self.side_after(shift)).zip(shift);
-        terms.fold(Wide::ZERO, |sum, ((&side, rest), &by)| sum + (side + rest) * Wide::from(by)).0
+        let terms = self.rhs.iter().zip(self.side_after(shift)).zip(shift);
+        terms.fold(Wide::ZERO, |sum, ((&rhs, rest), &by)| sum + (rhs + rest) * Wide::from(by)).0
     }
 }

@@ -1,4 +1,4 @@
-//! The price of every step and hinge, from cumulative sums of the pulls in each predictor's order.
+//! The price of every step and hinge, from cumulative sums of the scores in each predictor's order.
 
 use std::ops::Range;
 
@@ -39,19 +39,19 @@ pub fn first_knots(term: &Term) -> Vec<usize> {
 pub fn survey(
     design: &Design,
     knots: &Knots,
-    pulls: &[[f64; 2]],
+    scores: &[[f64; 2]],
     resolution: f64,
     watch: &Watch,
 ) -> Result<Prices> {
     let jobs = design.terms.iter().zip(knots).enumerate().flat_map(|(k, (term, knots))| {
         // Segment `s` ends at knot `s`, and the last is the tail beyond all knots.
         let count = knots.len() + 1;
-        let jobs = if term.spline.is_some() { 1 } else { pulls.len().div_ceil(JOB) };
+        let jobs = if term.spline.is_some() { 1 } else { scores.len().div_ceil(JOB) };
         parallel::pieces(count, count.div_ceil(jobs)).map(move |segments| (k, segments))
     });
     let found = parallel::map(jobs, |(k, segments)| {
         watch.check()?;
-        Ok((k, survey_segments(&design.terms[k], &knots[k], segments, pulls, resolution)))
+        Ok((k, survey_segments(&design.terms[k], &knots[k], segments, scores, resolution)))
     });
     let mut prices = Prices { knots: vec![Vec::new(); knots.len()], gain: 0.0 };
     for outcome in found {
@@ -67,12 +67,12 @@ pub fn survey_segments(
     term: &Term,
     knots: &[usize],
     segments: Range<usize>,
-    pulls: &[[f64; 2]],
+    scores: &[[f64; 2]],
     resolution: f64,
 ) -> (Vec<usize>, f64) {
     let (mut all, mut gain) = (Vec::new(), 0.0_f64);
     let (mut sums, mut scratch) = (Vec::new(), Vec::new());
-    let of_spline = term.spline.as_ref().map(|_| spline_sums(term, pulls));
+    let of_spline = term.spline.as_ref().map(|_| spline_sums(term, scores));
     for k in segments {
         let (left, right) = (k.checked_sub(1).map(|k| knots[k]), knots.get(k).copied());
         let run = left.map_or(0, |left| left + 1)..right.unwrap_or(term.sites.len());
@@ -80,7 +80,7 @@ pub fn survey_segments(
             let sites = run.start - usize::from(term.is_stepped())..run.end;
             let sums = match &of_spline {
                 Some(all) => &all[sites],
-                None => site_sums(term, sites, pulls, &mut sums),
+                None => site_sums(term, sites, scores, &mut sums),
             };
             let survey = if term.is_stepped() {
                 survey_level(sums[0], &sums[1..], resolution, &mut scratch)
@@ -97,11 +97,11 @@ pub fn survey_segments(
     (all, gain)
 }
 
-/// The pull and the weight at each of `sites`, turned so that the term is increasing or convex.
+/// The score and the weight at each of `sites`, turned so that the term is increasing or convex.
 fn site_sums<'a>(
     term: &Term,
     sites: Range<usize>,
-    pulls: &[[f64; 2]],
+    scores: &[[f64; 2]],
     sums: &'a mut Vec<[f64; 2]>,
 ) -> &'a [[f64; 2]] {
     let place = |site: usize| term.order.partition_point(|&[_, rank]| (rank as usize) < site);
@@ -111,27 +111,27 @@ fn site_sums<'a>(
     sums.extend(
         order
             .iter()
-            .map(|&[row, _]| pulls[row as usize])
-            .map(|[pull, weight]| [sign * pull, weight]),
+            .map(|&[row, _]| scores[row as usize])
+            .map(|[score, weight]| [sign * score, weight]),
     );
     if order.len() > sites.len() {
         for (i, &[_, rank]) in order.iter().enumerate() {
-            let [pull, weight] = std::mem::take(&mut sums[i]);
+            let [score, weight] = std::mem::take(&mut sums[i]);
             let sum = &mut sums[rank as usize - sites.start];
-            *sum = [sum[0] + pull, sum[1] + weight];
+            *sum = [sum[0] + score, sum[1] + weight];
         }
     }
     &sums[..sites.len()]
 }
 
 /// The same for the control points of a spline, among which each row is shared out.
-fn spline_sums(term: &Term, pulls: &[[f64; 2]]) -> Vec<[f64; 2]> {
+fn spline_sums(term: &Term, scores: &[[f64; 2]]) -> Vec<[f64; 2]> {
     let (basis, sign) = (RowBasis::new(term, &[]), term.sign());
     let mut sums = vec![[0.0; 2]; term.sites.len()];
-    basis.for_each(0..pulls.len(), |row, Nonzeros { first, values }| {
-        let [pull, weight] = pulls[row];
+    basis.for_each(0..scores.len(), |row, Nonzeros { first, values }| {
+        let [score, weight] = scores[row];
         for (sum, share) in sums[first..first + basis.width].iter_mut().zip(values) {
-            *sum = [sum[0] + sign * share * pull, sum[1] + share * weight];
+            *sum = [sum[0] + sign * share * score, sum[1] + share * weight];
         }
     });
     sums
@@ -154,7 +154,7 @@ fn survey_level(
     let per_weight = 1.0 / (total[1] + knot[1]);
     let (mut survey, mut before, mut best) = (Survey::default(), knot, 0.0);
     for (i, (entry, after)) in run.iter().zip(scratch.iter().rev()).enumerate() {
-        // The pull and the weight of a step that leaves the level's mean where it is.
+        // The score and the weight of a step that leaves the level's mean where it is.
         let (left, right) = (before[1] * per_weight, after[1] * per_weight);
         let (price, weight) = (after[0] * left - before[0] * right, left * after[1]);
         if price > resolution * weight && weight > 0.0 {

@@ -8,9 +8,9 @@ use crate::{Direction, Family, Status};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Shape {
     /// How the function moves.
-    pub values: Direction,
+    pub monotonicity: Direction,
     /// How its slope moves: increasing for a convex function, decreasing for a concave one.
-    pub slopes: Direction,
+    pub curvature: Direction,
     /// Whether the function is a spline with a few knots.
     pub is_smooth: bool,
 }
@@ -48,9 +48,6 @@ pub struct Certificate {
     pub status: Status,
     /// How many rounds it took.
     pub iterations: usize,
-    /// The furthest that a knot lies on the wrong side of its neighbours, in the link's units, or
-    /// for a Gaussian model as a share of the largest response.
-    pub violation: f64,
     /// The fall in deviance that was left to a Newton step with the best new knot in every segment.
     pub gap: f64,
     /// The root of the fall in deviance that was left to any one step or hinge, of all there are.

@@ -7,7 +7,7 @@
 //! Very uneven weights can hide the light rows from both the prices and the step. A search with
 //! such weights, or one that crawls, ends with careful rounds, which see them at a higher cost.
 
-use super::assembly::pulls_after;
+use super::assembly::scores_after;
 use super::design::{Design, Estimate};
 use super::likelihood::{Likelihood, RESOLUTION, Rows};
 use super::newton::{Quadratic, Step};
@@ -64,10 +64,10 @@ pub fn run(
                 gain: before.deviance,
             },
             _ if is_careful => search.careful_prices()?,
-            _ => pricing::survey(design, &estimate.knots, &rows.pulls, RESOLUTION, watch)?,
+            _ => pricing::survey(design, &estimate.knots, &rows.scores, RESOLUTION, watch)?,
         };
         let quadratic =
-            Quadratic::new(design, estimate, prices.knots, &rows.pulls, is_careful, watch)?;
+            Quadratic::new(design, estimate, prices.knots, &rows.scores, is_careful, watch)?;
         let step = quadratic.step(stopping::doubtful_gain(before))?;
         let has_moved = search.advance(&quadratic, &step)?;
 
@@ -100,7 +100,6 @@ pub fn run(
                     (false, false) => Status::Stalled,
                 },
                 iterations: rounds,
-                violation: design.bends(&estimate).iter().fold(0.0, |most, b| (-b).max(most)),
                 gap: gap / verdict.yardstick,
                 dual_residual: (prices.gain / verdict.yardstick).sqrt(),
             };
@@ -130,10 +129,10 @@ impl<'a> Search<'a> {
     /// The prices at the minimum of the present face. A hat prices its hinge only there, and the
     /// least miss at a heavy row, even by rounding, outweighs all that light rows have to say.
     fn careful_prices(&self) -> Result<Prices> {
-        let Self { design, watch, ref estimate, rows: Rows { ref pulls, .. }, .. } = *self;
-        let face = Quadratic::new(design, estimate, estimate.knots.clone(), pulls, true, watch)?;
-        let pulls = pulls_after(design, &face.free_move()?, pulls, watch)?;
-        pricing::survey(design, &estimate.knots, &pulls, 0.0, watch)
+        let Self { design, watch, ref estimate, rows: Rows { ref scores, .. }, .. } = *self;
+        let face = Quadratic::new(design, estimate, estimate.knots.clone(), scores, true, watch)?;
+        let scores = scores_after(design, &face.free_move()?, scores, watch)?;
+        pricing::survey(design, &estimate.knots, &scores, 0.0, watch)
     }
 
     /// Goes as much of the step as lowers the deviance, and says whether any of it did. A step that

@@ -13,7 +13,7 @@ use super::linear::Linear;
 use super::row_basis::{BLOCK, RowBasis};
 use crate::numeric::vector::{add_scaled, vectorised};
 
-/// The sums over some rows. A row's lead is its pull, then its linear columns times its weight.
+/// The sums over some rows. A row's lead is its score, then its linear columns times its weight.
 pub struct Tally<'a> {
     /// The linear columns times the leads.
     linear: Mat<f64>,
@@ -83,20 +83,20 @@ impl<'a> Tally<'a> {
     }
 
     /// Adds at most `BLOCK` rows.
-    pub fn add_block(&mut self, linear: &Linear, rows: Range<usize>, pulls: &[[f64; 2]]) {
-        let (pulls, length) = (&pulls[rows.clone()], linear.rank + 1);
-        let leads = &mut self.leads[..pulls.len() * length];
-        for ((lead, &[pull, weight]), row) in
-            leads.chunks_exact_mut(length).zip(pulls).zip(rows.clone())
+    pub fn add_block(&mut self, linear: &Linear, rows: Range<usize>, scores: &[[f64; 2]]) {
+        let (scores, length) = (&scores[rows.clone()], linear.rank + 1);
+        let leads = &mut self.leads[..scores.len() * length];
+        for ((lead, &[score, weight]), row) in
+            leads.chunks_exact_mut(length).zip(scores).zip(rows.clone())
         {
-            lead[0] = pull;
+            lead[0] = score;
             lead[1..]
                 .iter_mut()
                 .zip(linear.row(row))
                 .for_each(|(cell, entry)| *cell = weight * entry);
         }
         let (columns, by) =
-            (linear.rows(rows.clone()), MatRef::from_row_major_slice(leads, pulls.len(), length));
+            (linear.rows(rows.clone()), MatRef::from_row_major_slice(leads, scores.len(), length));
         matmul(&mut self.linear, Accum::Add, columns.transpose(), by, 1.0, Par::Seq);
         vectorised(
             #[inline(always)]
@@ -109,17 +109,17 @@ impl<'a> Tally<'a> {
                         #[inline(always)]
                         |i, nonzeros| own[i] = nonzeros,
                     );
-                    with_width!(basis.width, WIDTH, rest[0].add::<WIDTH>(earlier, leads, pulls));
+                    with_width!(basis.width, WIDTH, rest[0].add::<WIDTH>(earlier, leads, scores));
                 }
             },
         );
     }
 
-    /// Adds the sums to the lower triangle of a Gram matrix, and to its side.
-    pub fn spread(&self, spans: &[Range<usize>], entries: &mut [f64], side: &mut [f64]) {
-        let (size, rank) = (side.len(), self.linear.nrows());
+    /// Adds the sums to the lower triangle of a Gram matrix, and to its right-hand side.
+    pub fn spread(&self, spans: &[Range<usize>], entries: &mut [f64], rhs: &mut [f64]) {
+        let (size, rank) = (rhs.len(), self.linear.nrows());
         for i in 0..rank {
-            side[i] += self.linear[(i, 0)];
+            rhs[i] += self.linear[(i, 0)];
             (0..rank).for_each(|j| entries[i * size + j] += self.linear[(i, j + 1)]);
         }
         let mut add = |row: usize, column: usize, sums: &[f64]| {
@@ -130,7 +130,7 @@ impl<'a> Tally<'a> {
             let own = term.by_leads.chunks_exact(rank + 1).zip(term.by_itself.chunks_exact(width));
             for (place, (leads, itself)) in own.enumerate() {
                 let first = span.start + place / width;
-                side[first + place % width] += leads[0];
+                rhs[first + place % width] += leads[0];
                 add(first + place % width, 0, &leads[1..]);
                 add(first + place % width, first, itself);
             }
@@ -153,9 +153,9 @@ impl<'a> Tally<'a> {
 
 impl TermTally<'_> {
     #[inline(always)]
-    fn add_own<const WIDTH: usize>(&mut self, leads: &[f64], length: usize, pulls: &[[f64; 2]]) {
+    fn add_own<const WIDTH: usize>(&mut self, leads: &[f64], length: usize, scores: &[[f64; 2]]) {
         for ((own, lead), &[_, weight]) in
-            self.rows.iter().zip(leads.chunks_exact(length)).zip(pulls)
+            self.rows.iter().zip(leads.chunks_exact(length)).zip(scores)
         {
             let values = &own.values[..WIDTH];
             add_outer(&mut self.by_leads, own.first, 1.0, values, lead);
@@ -164,15 +164,15 @@ impl TermTally<'_> {
     }
 
     #[inline(always)]
-    fn add<const WIDTH: usize>(&mut self, earlier: &[Self], leads: &[f64], pulls: &[[f64; 2]]) {
-        match leads.len() / pulls.len() {
+    fn add<const WIDTH: usize>(&mut self, earlier: &[Self], leads: &[f64], scores: &[[f64; 2]]) {
+        match leads.len() / scores.len() {
             // A model with only an intercept is the commonest, and gains from a known length.
-            2 => self.add_own::<WIDTH>(leads, 2, pulls),
-            length => self.add_own::<WIDTH>(leads, length, pulls),
+            2 => self.add_own::<WIDTH>(leads, 2, scores),
+            length => self.add_own::<WIDTH>(leads, length, scores),
         }
         for (cells, other) in self.by_earlier.iter_mut().zip(earlier) {
             let pieces = other.basis.piece_count();
-            let rows = self.rows.iter().zip(&other.rows).zip(pulls);
+            let rows = self.rows.iter().zip(&other.rows).zip(scores);
             with_width!(other.basis.width, OTHER, {
                 for ((own, other), &[_, weight]) in rows {
                     let cell = own.first * pieces + other.first;

@@ -85,7 +85,7 @@ impl<'a> Term<'a> {
         distinct.dedup();
         let distinct_count = distinct.len();
         // These are the highest degrees at which the control polygon decides the shape.
-        let degree = if shape.slopes == Direction::Free { 2 } else { 3 };
+        let degree = if shape.curvature == Direction::Free { 2 } else { 3 };
         let spline =
             (shape.is_smooth && distinct_count > 1).then(|| Spline::new(&distinct, degree));
         let sites = spline.as_ref().map_or(distinct, Spline::control_sites);
@@ -94,18 +94,18 @@ impl<'a> Term<'a> {
 
     /// Whether the polygon is a staircase, whose knots are the first sites of its levels.
     pub fn is_stepped(&self) -> bool {
-        self.shape.slopes == Direction::Free
+        self.shape.curvature == Direction::Free
     }
 
     /// The sign of every jump of a staircase, or of every change of slope of a broken line.
     pub fn sign(&self) -> f64 {
-        if self.is_stepped() { self.shape.values.sign() } else { self.shape.slopes.sign() }
+        if self.is_stepped() { self.shape.monotonicity.sign() } else { self.shape.curvature.sign() }
     }
 
     /// Whether the first site, and the last, is always a knot. Beyond its outer knots a polygon is
     /// level.
     fn fixed_ends(&self) -> [bool; 2] {
-        let agreement = self.shape.values.sign() * self.shape.slopes.sign();
+        let agreement = self.shape.monotonicity.sign() * self.shape.curvature.sign();
         if self.is_stepped() { [true, false] } else { [agreement <= 0.0, agreement >= 0.0] }
     }
 

@@ -3,7 +3,7 @@
 mod binary;
 mod theta;
 
-pub use theta::best_theta;
+pub use theta::{Slopes, best_theta};
 
 use crate::numeric::vector::{dot, positive_or_one};
 
@@ -40,7 +40,7 @@ pub struct RowLoss {
     /// At a weight of 1.
     pub deviance: f64,
     /// Minus the first derivative.
-    pub pull: f64,
+    pub score: f64,
     /// The second derivative.
     pub curvature: f64,
 }
@@ -52,10 +52,10 @@ fn saturated(y: f64) -> f64 {
 
 /// The loss of a proportion `y`, from the log probabilities of a failure and of a success.
 fn proportion_loss(y: f64, outcomes: [binary::LogChance; 2]) -> RowLoss {
-    let mut loss = RowLoss { deviance: 2.0 * saturated(y), pull: 0.0, curvature: 0.0 };
+    let mut loss = RowLoss { deviance: 2.0 * saturated(y), score: 0.0, curvature: 0.0 };
     for (share, outcome) in [1.0 - y, y].into_iter().zip(outcomes).filter(|pair| pair.0 > 0.0) {
         loss.deviance -= 2.0 * share * outcome.value;
-        loss.pull += share * outcome.slope;
+        loss.score += share * outcome.slope;
         loss.curvature += share * outcome.concavity;
     }
     loss
@@ -67,7 +67,7 @@ impl Family {
     pub fn loss(self, y: f64, eta: f64) -> RowLoss {
         match self {
             Self::Gaussian => {
-                RowLoss { deviance: (y - eta).powi(2), pull: y - eta, curvature: 1.0 }
+                RowLoss { deviance: (y - eta).powi(2), score: y - eta, curvature: 1.0 }
             }
             Self::Binomial => {
                 // Working from the rarer outcome keeps tiny probabilities exact on both sides.
@@ -76,7 +76,7 @@ impl Family {
                 let common = 1.0 / (1.0 + odds);
                 RowLoss {
                     deviance: 2.0 * (odds.ln_1p() + share * eta.abs() + saturated(y)),
-                    pull: side * (share - odds * common),
+                    score: side * (share - odds * common),
                     curvature: odds * common * common,
                 }
             }
@@ -85,13 +85,17 @@ impl Family {
             Self::Poisson => {
                 let mean = eta.exp();
                 let surprise = if y > 0.0 { y * (y.ln() - eta) } else { 0.0 };
-                RowLoss { deviance: 2.0 * (surprise + (mean - y)), pull: y - mean, curvature: mean }
+                RowLoss {
+                    deviance: 2.0 * (surprise + (mean - y)),
+                    score: y - mean,
+                    curvature: mean,
+                }
             }
             Self::Gamma => {
                 let log_ratio = y.ln() - eta;
                 let ratio = log_ratio.exp();
-                let pull = ratio - 1.0;
-                RowLoss { deviance: 2.0 * (pull - log_ratio), pull, curvature: ratio }
+                let score = ratio - 1.0;
+                RowLoss { deviance: 2.0 * (score - log_ratio), score, curvature: ratio }
             }
             Self::NegativeBinomial(theta) => {
                 let mean = eta.exp();
@@ -101,7 +105,7 @@ impl Family {
                 let damping = theta / (mean + theta);
                 RowLoss {
                     deviance: 2.0 * (surprise + (y + theta) * log_ratio),
-                    pull: (y - mean) * damping,
+                    score: (y - mean) * damping,
                     curvature: (y + theta) * damping * (mean / (mean + theta)),
                 }
             }
@@ -111,7 +115,7 @@ impl Family {
                 if y == 0.0 {
                     return RowLoss {
                         deviance: 2.0 * size / up,
-                        pull: -size,
+                        score: -size,
                         curvature: up * size,
                     };
                 }
@@ -120,7 +124,7 @@ impl Family {
                 let (above, below) = ((up * excess).exp_m1(), (-down * excess).exp_m1());
                 RowLoss {
                     deviance: 2.0 * own * (above / up + below / down),
-                    pull: own * (below - above),
+                    score: own * (below - above),
                     curvature: up * size + down * own * (below + 1.0),
                 }
             }
@@ -192,6 +196,17 @@ impl Family {
         }
     }
 
+    /// The dispersion of a response that moves in steps as large as this one's distance from an edge
+    /// of the range. A zero count tells of no step, and gives infinity.
+    pub(crate) fn grain(self, y: f64) -> f64 {
+        match (self.is_proportion(), self.edge(y) != 0.0) {
+            (true, true) => 1.0,
+            (true, false) => y.min(1.0 - y),
+            (false, true) => f64::INFINITY,
+            (false, false) => self.information(y.ln()),
+        }
+    }
+
     /// The log odds of a proportion, and `η` itself for other families.
     pub(crate) fn log_scale(self, eta: f64) -> f64 {
         let [failure, success] = match self {
@@ -248,9 +263,9 @@ mod tests {
                 check(family.loss(mean, eta).deviance, 0.0);
                 for y in [0.0, 0.3, 1.0].into_iter().filter(|&y| y > 0.0 || family != Gamma) {
                     let loss = family.loss(y, eta);
-                    check(loss.pull, (y - mean) * slope / variance);
-                    check(loss.pull, -0.5 * derivative(&|eta| family.loss(y, eta).deviance));
-                    check(loss.curvature, -derivative(&|eta| family.loss(y, eta).pull));
+                    check(loss.score, (y - mean) * slope / variance);
+                    check(loss.score, -0.5 * derivative(&|eta| family.loss(y, eta).deviance));
+                    check(loss.curvature, -derivative(&|eta| family.loss(y, eta).score));
                 }
             }
         }
@@ -262,7 +277,10 @@ mod tests {
             for eta in [-1e4, -700.0, -40.0, -9.0, 9.0, 40.0, 600.0] {
                 for y in [0.0, 0.5, 1.0] {
                     let loss = family.loss(y, eta);
-                    assert!(loss.deviance.is_finite() && loss.pull.is_finite(), "{family:?} {eta}");
+                    assert!(
+                        loss.deviance.is_finite() && loss.score.is_finite(),
+                        "{family:?} {eta}"
+                    );
                     assert!(loss.curvature >= 0.0 && family.information(eta) >= 0.0);
                 }
             }

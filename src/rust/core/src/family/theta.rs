@@ -20,6 +20,47 @@ fn polygammas(mut x: f64) -> [f64; 2] {
     ]
 }
 
+/// The first two derivatives of a log likelihood in `θ`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Slopes {
+    pub first: f64,
+    pub second: f64,
+}
+
+impl Slopes {
+    /// The part of one count's that depends on its mean.
+    pub fn of_mean(y: f64, mean: f64, theta: f64) -> Self {
+        let (total, excess) = (mean + theta, (mean - y) / (mean + theta));
+        Self { first: excess - (mean / theta).ln_1p(), second: (mean / theta - excess) / total }
+    }
+
+    /// The other part, as a function of the count.
+    pub fn of_count(theta: f64) -> impl Fn(f64) -> Self + Sync {
+        let base = polygammas(theta);
+        move |y| {
+            let own = polygammas(y + theta);
+            Self { first: own[0] - base[0], second: own[1] - base[1] }
+        }
+    }
+
+    pub fn add(&mut self, weight: f64, other: Self) {
+        self.first += weight * other.first;
+        self.second += weight * other.second;
+    }
+
+    /// The step in `log θ` of Newton's method.
+    fn newton_step(self, theta: f64) -> f64 {
+        -self.first / (self.first + theta * self.second)
+    }
+
+    /// The next `θ`: by Newton's method where that goes uphill, and by at most a factor of `e`.
+    pub fn uphill_from(self, theta: f64) -> f64 {
+        let step = self.newton_step(theta);
+        let step = if step * self.first >= 0.0 { step } else { self.first.signum() };
+        (theta.ln() + step.clamp(-1.0, 1.0)).clamp(RANGE[0], RANGE[1]).exp()
+    }
+}
+
 /// The best `θ` for the counts `y` with log means `eta`, by Newton's method in `log θ` from `start`,
 /// within a shrinking bracket.
 pub fn best_theta(
@@ -33,20 +74,19 @@ pub fn best_theta(
     let mut at = start.ln().clamp(low, high);
     for _ in 0..100 {
         let theta = at.exp();
-        let base = polygammas(theta);
+        let of_count = Slopes::of_count(theta);
         let parts = parallel::gather(y.len(), 1 << 13, watch, |rows| {
-            let (mut score, mut slope) = (0.0, 0.0);
+            let mut part = Slopes::default();
             for i in rows {
-                let (mean, own) = (eta[i].exp(), polygammas(y[i] + theta));
-                let (total, excess) = (mean + theta, (mean - y[i]) / (mean + theta));
-                score += weights[i] * (own[0] - base[0] - (mean / theta).ln_1p() + excess);
-                slope += weights[i] * (own[1] - base[1] + (mean / theta - excess) / total);
+                part.add(weights[i], of_count(y[i]));
+                part.add(weights[i], Slopes::of_mean(y[i], eta[i].exp(), theta));
             }
-            Ok(vec![(score, slope)])
+            Ok(vec![part])
         })?;
-        let (score, slope) = parts.iter().fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
-        *(if score > 0.0 { &mut low } else { &mut high }) = at;
-        let newton = at - score / (score + theta * slope);
+        let mut slopes = Slopes::default();
+        parts.into_iter().for_each(|part| slopes.add(1.0, part));
+        *(if slopes.first > 0.0 { &mut low } else { &mut high }) = at;
+        let newton = at + slopes.newton_step(theta);
         let next = if (low..=high).contains(&newton) { newton } else { 0.5 * (low + high) };
         if (next - std::mem::replace(&mut at, next)).abs() < 1e-7 {
             break;

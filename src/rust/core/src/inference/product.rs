@@ -1,13 +1,11 @@
-//! Products of large matrices, for models with many linear terms.
+//! Products for models with many linear terms, whose matrices may be mostly zeros.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::MatRef;
 
-use crate::runtime::parallel;
+use crate::numeric::matrix;
+use crate::numeric::panels::PANEL;
 use crate::{Result, Watch};
 
-/// The columns of the product that make one parallel job.
-const JOB: usize = 128;
 /// A matrix is sparse if at most one entry in this many is not 0.
 const SPARSE: usize = 40;
 
@@ -18,19 +16,16 @@ pub fn product(left: MatRef<f64>, right: MatRef<f64>, watch: &Watch) -> Result<V
     let column = |k: usize| left.col(k).iter().enumerate().map(move |(i, &entry)| (i, k, entry));
     let entries: Vec<_> =
         (0..left.ncols()).flat_map(column).filter(|entry| entry.2 != 0.0).take(most + 1).collect();
-    parallel::gather(right.ncols(), JOB, watch, |columns| {
-        let right = right.subcols(columns.start, columns.len());
-        let mut sums = vec![0.0; height * columns.len()];
-        if entries.len() <= most {
-            for (j, factors) in right.col_iter().enumerate() {
+    let sums = if entries.len() > most {
+        matrix::product(left, right, watch)?
+    } else {
+        matrix::by_columns((height, right.ncols()), PANEL, watch, |start, mut sums| {
+            for j in 0..sums.ncols() {
                 entries
                     .iter()
-                    .for_each(|&(i, k, entry)| sums[j * height + i] += entry * factors[k]);
+                    .for_each(|&(i, k, entry)| sums[(i, j)] += entry * right[(k, start + j)]);
             }
-        } else {
-            let sums = MatMut::from_column_major_slice_mut(&mut sums, height, columns.len());
-            matmul(sums, Accum::Replace, left, right, 1.0, Par::Seq);
-        }
-        Ok(sums)
-    })
+        })?
+    };
+    Ok((0..sums.ncols()).map(|j| sums.col_as_slice(j)).collect::<Vec<_>>().concat())
 }

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use faer::Mat;
 
 use super::mode_search::ModeSearch;
-use super::normal::{product, times};
 use super::problem::{Profile, Row};
 use super::sweep::RowSet;
+use crate::numeric::matrix::{product, times};
 use crate::numeric::pivoted_qr::PivotedQr;
 use crate::qp::{Halfspaces, LEAST_WHITENING_PIVOT, Polyhedron, Projection};
 use crate::{Result, Watch};

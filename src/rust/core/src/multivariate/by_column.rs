@@ -4,9 +4,10 @@
 
 use std::collections::BTreeMap;
 
-use super::normal::{Normal, Reduced, product};
+use super::normal::{Normal, Reduced};
 use super::ordered_row::{OrderedRow, conclude};
 use super::problem::{Answer, Row};
+use crate::numeric::matrix::product;
 use crate::numeric::points::Points;
 use crate::qp::check::Check;
 use crate::qp::{Kind, LeastSquares, Nonnegative, Polyhedron, Sign};

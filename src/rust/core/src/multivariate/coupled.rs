@@ -8,8 +8,9 @@ use faer::{Mat, MatRef};
 
 use super::basis_row::Span;
 use super::joint::{Evidence, Joint};
-use super::normal::{Normal, Whitening, times};
+use super::normal::{Normal, Whitening};
 use super::problem::Answer;
+use crate::numeric::matrix::times;
 use crate::numeric::vector::{add_scaled, norm, positive_or_one, scale};
 use crate::qp::{Constraints, Halfspaces, Projection};
 use crate::{Error, Result, Watch};

@@ -5,10 +5,10 @@
 //! a constrained least-squares problem, and lies exactly on the bounds that hold it.
 
 use super::face::{equalise_ties, hat_trace};
-use super::normal::times;
 use super::quadratic::Quadratic;
 use super::regression::Regression;
 use crate::family::Family;
+use crate::numeric::matrix::times;
 use crate::numeric::vector::{norm, squared_distance};
 use crate::qp::check::Check;
 use crate::qp::{Fit, LeastSquares, confirm_consistent};
@@ -76,8 +76,8 @@ struct Trial {
     fit: Fit,
     check: Check,
     predictor: Vec<f64>,
-    /// Each row's weighted pull and curvature.
-    pulls: Vec<[f64; 2]>,
+    /// Each row's weighted score and curvature.
+    scores: Vec<[f64; 2]>,
     /// The deviance, with the ridge's penalty.
     loss: f64,
 }
@@ -105,14 +105,14 @@ pub fn maximise_likelihood(
     let search = Search { model, outcomes, typical, curvature, watch };
     let ordinary = curvature * weights.iter().sum::<f64>();
 
-    let first = search.step(&vec![0.0; dim], &search.first_pulls())?;
+    let first = search.step(&vec![0.0; dim], &search.first_scores())?;
     let mut here = search.attempt(&first, 1.0)?;
     if !here.loss.is_finite() {
         return Err(Error::Numerical("the constraints or the offset force a mean that overflows"));
     }
     let (mut steps, mut status, mut before) = (1, Status::IterationLimit, here.predictor.clone());
     while steps < MOST_STEPS && status == Status::IterationLimit {
-        let step = search.step(&here.fit.point, &here.pulls)?;
+        let step = search.step(&here.fit.point, &here.scores)?;
         let full = search.attempt(&step, 1.0)?;
         let is_last = step.gain(&full) <= TOLERANCE * ordinary + step.rounding(&here);
         let next = match search.improves(&here, &full) {
@@ -151,19 +151,19 @@ impl<'a> Search<'a> {
         self.outcomes.offset.map_or(0.0, |offset| offset[row])
     }
 
-    /// The pulls toward linear predictors that follow the response, from coefficients of zero.
-    fn first_pulls(&self) -> Vec<[f64; 2]> {
+    /// The scores for linear predictors that follow the response, from coefficients of zero.
+    fn first_scores(&self) -> Vec<[f64; 2]> {
         let Outcomes { family, y, .. } = self.outcomes;
         let row = |(i, &y): (usize, &f64)| {
             let (guess, weight) = (family.first_guess(y, self.typical), self.model.weight(i));
-            let (pull, curvature) = (family.loss(y, guess).pull, family.information(guess));
-            [weight * (pull + curvature * (guess - self.offset(i))), weight * curvature]
+            let (score, curvature) = (family.loss(y, guess).score, family.information(guess));
+            [weight * (score + curvature * (guess - self.offset(i))), weight * curvature]
         };
         y.iter().enumerate().map(row).collect()
     }
 
-    fn step(&self, point: &[f64], pulls: &[[f64; 2]]) -> Result<Step<'a>> {
-        let Quadratic { design, push } = Quadratic::new(self.model, point, pulls, self.watch)?;
+    fn step(&self, point: &[f64], scores: &[[f64; 2]]) -> Result<Step<'a>> {
+        let Quadratic { design, push } = Quadratic::new(self.model, point, scores, self.watch)?;
         let base = times(design.as_ref(), point);
         Ok(Step {
             problem: LeastSquares::of(design, self.model.polyhedron, self.watch)?,
@@ -179,14 +179,14 @@ impl<'a> Search<'a> {
         let mut fit = step.problem.new_fit();
         let check = step.problem.solve(&response, &mut fit, self.watch)?;
         let height = self.outcomes.y.len();
-        let (mut predictor, mut pulls) = (vec![0.0; height], vec![[0.0; 2]; height]);
-        let jobs = predictor.chunks_mut(JOB).zip(pulls.chunks_mut(JOB)).enumerate();
-        let parts = parallel::map(jobs, |(job, (predictor, pulls))| {
-            self.watch.check().map(|()| self.evaluate(&fit.point, job * JOB, predictor, pulls))
+        let (mut predictor, mut scores) = (vec![0.0; height], vec![[0.0; 2]; height]);
+        let jobs = predictor.chunks_mut(JOB).zip(scores.chunks_mut(JOB)).enumerate();
+        let parts = parallel::map(jobs, |(job, (predictor, scores))| {
+            self.watch.check().map(|()| self.evaluate(&fit.point, job * JOB, predictor, scores))
         });
         let penalty = self.ridge_product(&fit.point, &fit.point);
         let loss = parts.into_iter().sum::<Result<f64>>()? + penalty;
-        Ok(Trial { fit, check, predictor, pulls, loss })
+        Ok(Trial { fit, check, predictor, scores, loss })
     }
 
     fn ridge_product(&self, a: &[f64], b: &[f64]) -> f64 {
@@ -200,7 +200,7 @@ impl<'a> Search<'a> {
         point: &[f64],
         start: usize,
         predictor: &mut [f64],
-        pulls: &mut [[f64; 2]],
+        scores: &mut [[f64; 2]],
     ) -> f64 {
         let sums = times(self.model.design.subrows(start, predictor.len()), point);
         let mut deviance = 0.0;
@@ -209,8 +209,8 @@ impl<'a> Search<'a> {
             let weight = self.model.weight(row);
             if weight > 0.0 {
                 let loss = self.outcomes.family.loss(self.outcomes.y[row], predictor[k]);
-                let least = (loss.pull.abs() / LONGEST).max(LEAST_CURVATURE * self.curvature);
-                pulls[k] = [weight * loss.pull, weight * loss.curvature.max(least)];
+                let least = (loss.score.abs() / LONGEST).max(LEAST_CURVATURE * self.curvature);
+                scores[k] = [weight * loss.score, weight * loss.curvature.max(least)];
                 deviance += weight * loss.deviance;
             }
         }
@@ -223,8 +223,8 @@ impl<'a> Search<'a> {
         let moves = || next.predictor.iter().zip(&here.predictor).map(|(a, b)| a - b);
         let is_falling = || {
             let (to, from) = (&next.fit.point, &here.fit.point);
-            let pull: f64 = moves().zip(&next.pulls).map(|(change, row)| change * row[0]).sum();
-            pull >= self.ridge_product(to, to) - self.ridge_product(to, from)
+            let score: f64 = moves().zip(&next.scores).map(|(change, row)| change * row[0]).sum();
+            score >= self.ridge_product(to, to) - self.ridge_product(to, from)
         };
         next.loss.is_finite()
             && (next.loss < here.loss || moves().all(|change| change.abs() < SHORT) || is_falling())
@@ -269,12 +269,12 @@ impl<'a> Search<'a> {
         let freedom = if ridges.is_empty() {
             rank
         } else {
-            let mut pulls = here.pulls.clone();
-            for (i, row) in pulls.iter_mut().enumerate().filter(|(_, row)| row[1] > 0.0) {
+            let mut scores = here.scores.clone();
+            for (i, row) in scores.iter_mut().enumerate().filter(|(_, row)| row[1] > 0.0) {
                 row[1] = self.model.weight(i) * self.outcomes.family.information(here.predictor[i]);
             }
             hat_trace(
-                &self.step(&here.fit.point, &pulls)?.problem,
+                &self.step(&here.fit.point, &scores)?.problem,
                 polyhedron,
                 &binding,
                 &ridges,
@@ -318,9 +318,9 @@ impl<'a> Search<'a> {
         if rows.is_empty() {
             return Ok(rows);
         }
-        let mut pulls = self.first_pulls();
-        rows.iter().for_each(|&i| pulls[i] = [0.0; 2]);
-        let others = self.step(&here.fit.point, &pulls)?.problem;
+        let mut scores = self.first_scores();
+        rows.iter().for_each(|&i| scores[i] = [0.0; 2]);
+        let others = self.step(&here.fit.point, &scores)?.problem;
         let left = hat_trace(&others, self.model.polyhedron, binding, &[], self.watch)?;
         Ok(if left < rank { rows } else { Vec::new() })
     }

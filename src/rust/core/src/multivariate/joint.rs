@@ -5,9 +5,10 @@ use std::rc::Rc;
 
 use faer::Mat;
 
-use super::normal::{Normal, Reduced, times};
+use super::normal::{Normal, Reduced};
 use super::ordered_row::OrderedRow;
 use super::problem::{Answer, Row};
+use crate::numeric::matrix::times;
 use crate::numeric::pivoted_qr::Magnitudes;
 use crate::numeric::points::Points;
 use crate::numeric::vector::scale;

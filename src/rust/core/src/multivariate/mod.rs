@@ -31,12 +31,13 @@ use blocks::{Block, ColumnBlocks};
 pub use face::{Directions, directions};
 use faer::Mat;
 pub use generalised::{Generalised, Outcomes, maximise_likelihood};
-use normal::{Normal, times};
+use normal::Normal;
 pub use orthogonal::orthogonal;
 use problem::Answer;
 pub use problem::{Backfitting, Data, Profile, Row, Solution};
 pub use regression::{Regression, Regressions, Tally, regress};
 
+use crate::numeric::matrix::times;
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, largest_magnitude};
 use crate::qp::check::Check;

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, ColRef, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 use super::problem::Data;
+use crate::numeric::matrix::product;
 use crate::numeric::pivoted_qr::{PivotedQr, column_length, length};
 use crate::numeric::points::Points;
 use crate::numeric::vector::{add_scaled, long_dot, norm, positive_or_one, scale, vectorised};
@@ -14,8 +14,6 @@ use crate::{Error, Result, Watch};
 
 /// The normal equations lose about as many digits as the largest variance inflation factor has.
 const MOST_INFLATION: f64 = 1e6;
-/// The multiplications of a product that make one job, and one wait for an interrupt.
-const JOB: usize = 1 << 27;
 const OUT_OF_RANGE: Error =
     Error::Numerical("the cross-products are outside the range of double precision");
 
@@ -45,29 +43,6 @@ pub struct Normal<'a> {
     /// The length of each column of `Y`.
     lengths: Vec<f64>,
     reduced: OnceLock<Reduced>,
-}
-
-pub fn times(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
-    (matrix * ColRef::from_slice(vector)).iter().copied().collect()
-}
-
-/// `left · right`, in threads and open to interrupts.
-pub fn product(left: MatRef<f64>, right: MatRef<f64>, watch: &Watch) -> Result<Mat<f64>> {
-    let mut product = Mat::zeros(left.nrows(), right.ncols());
-    let columns = (JOB / (left.nrows() * left.ncols()).max(1)).max(48);
-    let mut rest = product.as_mut();
-    let pieces = parallel::pieces(right.ncols(), columns).map(|piece| {
-        let (own, later) =
-            std::mem::replace(&mut rest, faer::MatMut::from_column_major_slice_mut(&mut [], 0, 0))
-                .split_at_col_mut(piece.len());
-        rest = later;
-        (own, right.subcols(piece.start, piece.len()))
-    });
-    let multiply = |(own, right)| {
-        watch.check().map(|()| matmul(own, Accum::Replace, left, right, 1.0, Par::Seq))
-    };
-    parallel::map(pieces, multiply).into_iter().collect::<Result<()>>()?;
-    Ok(product)
 }
 
 /// The rows of `X'Y`.

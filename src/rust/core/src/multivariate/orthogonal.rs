@@ -2,8 +2,9 @@
 
 use faer::{Mat, MatRef, Side};
 
-use super::normal::{cross_products, product};
+use super::normal::cross_products;
 use super::problem::{Data, Solution};
+use crate::numeric::matrix::product;
 use crate::numeric::pivoted_qr::{Magnitudes, PivotedQr};
 use crate::numeric::points::Points;
 use crate::numeric::vector::positive_or_one;

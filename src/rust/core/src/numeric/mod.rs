@@ -4,6 +4,7 @@ pub mod direction;
 pub mod hats;
 pub mod kd_tree;
 pub mod loss;
+pub mod matrix;
 pub mod panels;
 pub mod pivoted_qr;
 pub mod points;

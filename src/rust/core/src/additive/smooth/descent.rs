@@ -3,24 +3,28 @@
 //! Each pass chooses them anew until they settle, and then they are frozen. What is left is convex,
 //! and a step is halved until it lowers the penalised deviance, so the passes converge.
 
-use super::arrow::{Factor, column_squares, product, times};
-use super::cone::{Cone, Face};
 use super::design::Design;
-use super::model::Model;
+use super::quadrature::Quadrature;
 use super::smoothing::{Smoothing, Working, prior};
-use super::sums::{Share, Sums, sum_rows};
+use super::sums::{Share, Sums, dense_predictor, sum_rows};
+use crate::additive::arrow::Factor;
 use crate::additive::likelihood::{Likelihood, RESOLUTION};
+use crate::additive::model::Model;
+use crate::family::Slopes;
+use crate::numeric::matrix::{column_squares, product, times};
 use crate::numeric::vector::{add_scaled, dot};
+use crate::qp::{Cone, Face};
 use crate::{Error, Family, Mat, Result, Status, Watch, best_theta};
 
 /// The smoothing parameters freeze when no penalty's degrees of freedom move by this much in a
 /// pass, or else after this many passes.
-const FREEZE: (f64, usize) = (0.01, 20);
-/// The share of the penalised deviance that the last step may promise, and the share that is
+const FREEZE: (f64, usize) = (0.01, 60);
+/// The share of the penalised deviance that the last Newton decrement may be, and the share that is
 /// acceptable if rounding keeps a step from gaining it.
 const TOLERANCE: [f64; 2] = [1e-9, 1e-6];
-
-/// A step under a larger ridge than this can promise little and be far from the optimum.
+/// The nodes of a quadrature follow the estimate, so its deviance can miss a gain of this size.
+const QUADRATURE_NOISE: f64 = 0.01;
+/// A step under a larger ridge than this can be short and be far from the optimum.
 const LARGEST_RIDGE: f64 = 1e-7;
 
 pub struct Descent<'a> {
@@ -32,6 +36,9 @@ pub struct Descent<'a> {
     pub fixed_prior: Vec<f64>,
     pub smoothing: Smoothing,
     is_frozen: bool,
+    least_scale: Option<f64>,
+    /// For outcomes and counts whose swept factor is random.
+    pub quadrature: Option<Quadrature>,
     /// The sums, and `η` where they were taken.
     pub sums: Sums,
     pub predictor: Vec<f64>,
@@ -42,7 +49,7 @@ pub struct Descent<'a> {
 /// The minimum of the quadratic model on the cone.
 pub struct Step {
     change: Vec<f64>,
-    promise: f64,
+    decrement: f64,
     /// For each block, which of its constraints bind.
     pub active: Vec<Vec<bool>>,
     is_exact: bool,
@@ -53,23 +60,9 @@ pub struct Step {
 
 pub struct Outcome {
     pub status: Status,
-    /// What the last step promised, as a share of the yardstick.
+    /// The last Newton decrement, as a share of the yardstick.
     pub gap: f64,
     pub step: Step,
-}
-
-/// A row's share at `η`, with the expected curvature for its weight or with the observed one.
-#[inline(always)]
-pub fn share(likelihood: &Likelihood, row: usize, eta: f64, is_expected: bool) -> Share {
-    let (family, weight) = (likelihood.family, likelihood.weights[row]);
-    let loss = family.loss(likelihood.response(row), eta);
-    let is_observed = !is_expected || family.is_canonical();
-    let curvature = if is_observed { loss.curvature } else { family.information(eta) };
-    Share {
-        deviance: weight * loss.deviance,
-        pull: weight * loss.pull,
-        weight: weight * curvature.max(f64::EPSILON * likelihood.typical_curvature),
-    }
 }
 
 impl<'a> Descent<'a> {
@@ -88,12 +81,16 @@ impl<'a> Descent<'a> {
             &mut predictor,
             None,
             watch,
-            |row, eta, _| share(&likelihood, row, eta, true),
+            |row, eta, _| Share::at(&likelihood, row, eta, true),
         )?;
         if !sums.deviance.is_finite() {
             return Err(Error::Numerical("the deviance overflows"));
         }
+        let integrated =
+            design.swept.filter(|own| model.has_known_scale && design.blocks[own.1].is_random());
         Ok(Self {
+            quadrature: integrated.map(|own| Quadrature::new(own.0)),
+            least_scale: (!model.has_known_scale).then(|| likelihood.least_dispersion()),
             first_deviance: sums.deviance.min(likelihood.ordinary_deviance()),
             fixed_prior: vec![0.0; design.size()],
             coordinates: start,
@@ -116,7 +113,9 @@ impl<'a> Descent<'a> {
             sums: &self.sums,
             fixed_prior: &self.fixed_prior,
             count: self.predictor.len(),
-            has_known_scale: self.model.has_known_scale,
+            least_scale: self.least_scale,
+            excess: self.quadrature.as_ref().map_or(0.0, |own| own.totals.excess),
+            watch: self.watch,
         }
     }
 
@@ -126,6 +125,9 @@ impl<'a> Descent<'a> {
     }
 
     pub fn take_sums(&mut self, is_expected: bool, keeps_gram: bool) -> Result<()> {
+        if self.quadrature.is_some() {
+            return self.integrate();
+        }
         let Self { ref design, ref likelihood, ref coordinates, watch, .. } = *self;
         self.sums = sum_rows(
             (design, likelihood),
@@ -134,9 +136,43 @@ impl<'a> Descent<'a> {
             keeps_gram.then_some(&self.sums.gram),
             watch,
             #[inline(always)]
-            |row, eta, _| share(likelihood, row, eta, is_expected),
+            |row, eta, _| Share::at(likelihood, row, eta, is_expected),
         )?;
         Ok(())
+    }
+
+    /// Takes the sums of the marginal likelihood, and moves the intercepts to their posterior means.
+    fn integrate(&mut self) -> Result<()> {
+        let lambda = self.prior().get(self.design.dense_size).copied().unwrap_or(0.0);
+        let Self {
+            design,
+            likelihood,
+            coordinates,
+            predictor,
+            watch,
+            quadrature: Some(quadrature),
+            ..
+        } = self
+        else {
+            return Ok(());
+        };
+        let rest = dense_predictor((design, likelihood), coordinates, watch)?;
+        let intercepts = &mut coordinates[design.dense_size..];
+        quadrature.integrate(likelihood, (&rest, intercepts), lambda, watch)?;
+        // The objective adds this again.
+        let deviance = quadrature.totals.deviance - lambda * dot(intercepts, intercepts);
+        let averaged = |row: usize, _, _: &_| quadrature.rows[row].share;
+        let sums = sum_rows((design, likelihood), coordinates, predictor, None, watch, averaged)?;
+        self.sums = Sums { deviance, ..sums };
+        Ok(())
+    }
+
+    /// A row's share of the present sums, with the observed curvature.
+    pub fn share(&self, row: usize) -> Share {
+        match &self.quadrature {
+            Some(quadrature) => quadrature.rows[row].share,
+            None => Share::at(&self.likelihood, row, self.predictor[row], false),
+        }
     }
 
     fn prior(&self) -> Vec<f64> {
@@ -163,28 +199,31 @@ impl<'a> Descent<'a> {
         self.objective().abs() + share * self.first_deviance.abs() + self.sums.noise / TOLERANCE[0]
     }
 
-    /// Runs until the step promises nothing, and leaves that step to `finish`.
+    /// Runs until the Newton decrement is nothing, and leaves that step to `finish`.
     pub fn run(&mut self, most_passes: usize) -> Result<Outcome> {
         let is_linear = self.likelihood.family == Family::Gaussian;
         let mut theta_change = if self.model.estimates_theta { f64::INFINITY } else { 0.0 };
-        let mut last_promise = f64::INFINITY;
+        let mut last_decrement = f64::INFINITY;
         loop {
             self.passes += 1;
             if !self.is_frozen {
-                let chosen = self.working().choose(0.0, self.watch)?;
-                let is_settled = chosen.is_near(&self.smoothing.freedom, &self.design, FREEZE.0);
-                self.is_frozen =
-                    is_linear || is_settled && theta_change < FREEZE.0 || self.passes >= FREEZE.1;
+                let chosen = self.working().choose(0.0, 1.0)?;
+                let is_near = chosen.is_near(&self.smoothing.edf, &self.design, FREEZE.0);
+                let is_settled = is_linear || is_near && theta_change < FREEZE.0;
+                self.is_frozen = is_settled || self.passes >= FREEZE.1;
                 self.smoothing = chosen;
+                self.smoothing.has_run_out |= !is_settled;
+                // The marginal likelihood depends on the new variance.
+                self.integrate()?;
             }
             let step = self.step()?;
-            let gap = step.promise / self.yardstick().max(f64::MIN_POSITIVE);
+            let gap = step.decrement / self.yardstick().max(f64::MIN_POSITIVE);
             self.watch.report(gap.ln() / TOLERANCE[0].ln());
             let is_ready = self.is_frozen && theta_change < 1e-6 && step.is_exact;
             // Steps go on for as long as they shrink, even if the deviance cannot show their gain.
             let has_shrunk =
-                step.promise < 0.5 * std::mem::replace(&mut last_promise, step.promise);
-            let is_rounding = !has_shrunk && step.promise <= self.deviance_noise();
+                step.decrement < 0.5 * std::mem::replace(&mut last_decrement, step.decrement);
+            let is_rounding = !has_shrunk && step.decrement <= self.deviance_noise();
             if is_ready && (gap <= TOLERANCE[0] || is_rounding) {
                 return Ok(Outcome { status: Status::Optimal, gap, step });
             }
@@ -215,16 +254,22 @@ impl<'a> Descent<'a> {
     fn update_theta(&mut self) -> Result<f64> {
         let Family::NegativeBinomial(old) = self.likelihood.family else { return Ok(0.0) };
         let (y, weights) = (self.model.base.y, self.likelihood.weights);
-        let new = best_theta(y, weights, &self.predictor, old, self.watch)?;
-        let mean = self.likelihood.family.typical_mean(y, weights);
-        self.likelihood.family = Family::NegativeBinomial(new);
+        let new = match &self.quadrature {
+            Some(quadrature) => {
+                let (mut slopes, of_count) = (quadrature.totals.theta, Slopes::of_count(old));
+                y.iter().zip(weights).for_each(|(&y, &weight)| slopes.add(weight, of_count(y)));
+                slopes.uphill_from(old)
+            }
+            None => best_theta(y, weights, &self.predictor, old, self.watch)?,
+        };
+        self.likelihood.set_theta(new);
         self.evaluate(!self.is_frozen)?;
-        Ok(((mean / new).ln_1p() - (mean / old).ln_1p()).abs())
+        Ok(self.likelihood.variance_change(old, new))
     }
 
     pub fn step(&self) -> Result<Step> {
         let (Self { design, watch, .. }, prior) = (self, self.prior());
-        let side = self.working().descent(&prior);
+        let rhs = self.working().score(&prior);
         let factor = Factor::new(&self.sums.gram, &prior, watch)?;
         let whitener = factor.whitener(watch)?;
         let blocks = design.blocks.iter().zip(&design.spans);
@@ -234,32 +279,38 @@ impl<'a> Descent<'a> {
             .flat_map(|&(start, rows)| times(rows, &self.coordinates[start..][..rows.ncols()]))
             .collect();
 
-        let mut point = factor.whitened(&side);
-        let face = cone.project(&mut point, &slack, watch)?;
-        let levels = side[design.dense_size..].iter().zip(&factor.pivots);
-        let promise = dot(&point, &point) + levels.map(|(s, pivot)| s * s / pivot).sum::<f64>();
-        if !promise.is_finite() {
+        let mut point = factor.whitened(&rhs);
+        let face = cone.project(
+            &mut point,
+            &slack,
+            (self.first_deviance.abs() + self.yardstick()).sqrt(),
+            watch,
+        )?;
+        let levels = rhs[design.dense_size..].iter().zip(&factor.pivots);
+        let decrement = dot(&point, &point) + levels.map(|(s, pivot)| s * s / pivot).sum::<f64>();
+        if !decrement.is_finite() {
             return Err(Error::Numerical("the Newton step overflowed"));
         }
-        let is_exact = face.is_exact && factor.ridge < LARGEST_RIDGE;
+        let is_exact = face.check.is_optimal() && factor.ridge < LARGEST_RIDGE;
         let mut flags = vec![false; slack.len()];
         face.active.iter().for_each(|&k| flags[k] = true);
         let mut flags = flags.into_iter();
         let active =
             parts.iter().map(|part| flags.by_ref().take(part.1.nrows()).collect()).collect();
-        let change = factor.completed(point, &side);
-        Ok(Step { change, promise, active, is_exact, factor, whitener, face })
+        let change = factor.completed(point, &rhs);
+        Ok(Step { change, decrement, active, is_exact, factor, whitener, face })
     }
 
     /// Goes as much of the step as lowers the penalised deviance, and says whether any of it did.
     fn advance(&mut self, step: &Step) -> Result<bool> {
-        let mut noise = self.deviance_noise();
+        let mut noise =
+            self.deviance_noise() + self.quadrature.as_ref().map_or(0.0, |_| QUADRATURE_NOISE);
         let (before, origin) = (self.objective(), self.coordinates.clone());
         let (least, mut length) = (f64::EPSILON * self.yardstick(), 1.0);
-        while length * step.promise > least {
+        while length * step.decrement > least {
             add_scaled(&mut self.coordinates, length, &step.change);
             self.evaluate(!self.is_frozen)?;
-            if before - self.objective() + noise >= 1e-4 * length * step.promise {
+            if before - self.objective() + noise >= 1e-4 * length * step.decrement {
                 return Ok(true);
             }
             self.coordinates.clone_from(&origin);
@@ -269,7 +320,7 @@ impl<'a> Descent<'a> {
     }
 
     /// Each coordinate's degrees of freedom, on the face of the constraints that bind in `step`.
-    pub fn freedom(&self, step: &Step) -> Result<Vec<f64>> {
+    pub fn edf(&self, step: &Step) -> Result<Vec<f64>> {
         let (Step { factor, whitener, face, .. }, watch) = (step, self.watch);
         let normals = Mat::from_fn(whitener.nrows(), face.basis.len(), |i, k| face.basis[k][i]);
         // The inverse on the face is the whole inverse less `held' held`.

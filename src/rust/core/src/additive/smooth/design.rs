@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use faer::MatRef;
 
-use super::arrow::{Arrow, product};
+use super::basis::Basis;
 use super::block::Block;
-use super::model::{Effect, Function, Kind, Levels, NO_LEVEL};
+use crate::additive::arrow::Arrow;
 use crate::additive::curve::Nonzeros;
+use crate::additive::function::Function;
 use crate::additive::linear::Linear;
+use crate::additive::model::{Effect, Kind, Levels, NO_LEVEL};
+use crate::numeric::matrix::product;
 use crate::{Mat, Result, Watch};
 
 pub struct Design<'a> {
@@ -17,7 +20,7 @@ pub struct Design<'a> {
     /// For each term but the swept one, its first block and its `by`.
     terms: Vec<(usize, Option<Levels<'a>>)>,
     /// The swept factor, and its block.
-    swept: Option<(Levels<'a>, usize)>,
+    pub swept: Option<(Levels<'a>, usize)>,
     /// Where each block stands among the coordinates, and where it starts among the local functions.
     pub spans: Vec<Range<usize>>,
     starts: Vec<usize>,
@@ -25,6 +28,14 @@ pub struct Design<'a> {
     /// four to start at any.
     pub dense_size: usize,
     pub local_size: usize,
+}
+
+/// One smoothing parameter's penalty.
+pub struct Penalty<'a> {
+    /// The coordinates that it lies on.
+    pub span: Range<usize>,
+    pub diagonal: &'a [f64],
+    pub is_random: bool,
 }
 
 /// The functions that are not zero at a row.
@@ -51,7 +62,7 @@ impl<'a> Design<'a> {
                 Some(levels) => swept = Some((levels, first)),
                 None => terms.push((first, effect.by)),
             }
-            first += effect.by.map_or(1, |by| by.count);
+            first += effect.block_count();
         }
         let (spans, starts) = (vec![0..0; blocks.len()], vec![0; blocks.len()]);
         let mut design =
@@ -83,10 +94,15 @@ impl<'a> Design<'a> {
         self.dense_size + self.level_count()
     }
 
-    /// Each penalty's diagonal, and the coordinates that it lies on.
-    pub fn penalties(&self) -> impl Iterator<Item = (Range<usize>, &[f64])> {
-        let blocks = self.blocks.iter().zip(&self.spans);
-        blocks.flat_map(|(block, span)| block.penalties.iter().map(|own| (span.clone(), &own[..])))
+    pub fn penalties(&self) -> impl Iterator<Item = Penalty<'_>> {
+        self.blocks.iter().zip(&self.spans).flat_map(|(block, span)| {
+            let is_random = block.is_random();
+            block.penalties.iter().map(move |own| Penalty {
+                span: span.clone(),
+                diagonal: own,
+                is_random,
+            })
+        })
     }
 
     /// The block of each term but the swept one that a row belongs to.
@@ -117,7 +133,7 @@ impl<'a> Design<'a> {
     /// The sum of the blocks' `functions` at a row.
     pub fn value(&self, functions: &[Function], row: usize) -> f64 {
         let blocks = self.blocks_at(row).chain(self.swept.map(|swept| swept.1));
-        blocks.map(|k| self.blocks[k].value(&functions[k], row)).sum()
+        blocks.map(|k| functions[k].value(self.blocks[k].basis.point(row))).sum()
     }
 
     /// Turns each column from dense coordinates into local coefficients. Or, if not `to_local`, turns

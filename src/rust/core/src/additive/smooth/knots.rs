@@ -3,9 +3,11 @@
 //! Each round solves the model on the present knots, drops those whose constraints bind, and adds
 //! the best-priced new one of every segment.
 
+use super::basis::finished;
 use super::block::Block;
-use super::descent::{Descent, Outcome, share};
-use super::model::Function;
+use super::descent::{Descent, Outcome};
+use super::kinds::{AnyBasis, Hats};
+use crate::additive::function::Function;
 use crate::additive::likelihood::RESOLUTION;
 use crate::additive::pricing::{first_knots, survey_segments};
 use crate::additive::term::Term;
@@ -15,7 +17,7 @@ use crate::{Result, Status};
 /// penalised deviance. The second share is for a separated search, and one past its patience.
 const TOLERANCE: [f64; 2] = [1e-13, 1e-9];
 const PATIENCE: usize = 40;
-/// A row that pulls toward the edge of its range with under this share of the usual force is
+/// A row whose score points to the edge of its range with under this share of the usual force is
 /// separated. The ridge keeps a polygon from carrying it much further.
 const FAINT: f64 = 1e-7;
 
@@ -28,11 +30,14 @@ pub struct Polygon<'a> {
     pub term: Term<'a>,
     pub knots: Vec<usize>,
     pub heights: Vec<f64>,
-    /// The knot from whose height the block's coordinates are measured.
-    pub anchor: usize,
 }
 
-impl Polygon<'_> {
+impl<'a> Polygon<'a> {
+    /// Its block on the present knots.
+    pub fn on_knots(&self, weights: &[f64]) -> Block<'a> {
+        Block::new(AnyBasis::Hats(Hats::new(self.x, &self.term, &self.knots)), self.rows, weights)
+    }
+
     fn move_to(&mut self, knots: Vec<usize>) {
         let blends = self.term.blends(&self.knots, knots.iter().copied());
         self.heights = blends.map(|blend| blend.of(&self.heights)).collect();
@@ -41,7 +46,7 @@ impl Polygon<'_> {
 
     fn read(&mut self, descent: &Descent) {
         self.heights = descent.coordinates[descent.design.spans[self.block].clone()].to_vec();
-        self.heights.insert(self.anchor, 0.0);
+        self.heights.insert(descent.design.blocks[self.block].anchor, 0.0);
     }
 
     /// Drops the `active` knots, and then any that rounding has left with no bend of the right sign.
@@ -65,31 +70,26 @@ impl Polygon<'_> {
 
     /// The present knots with the most promising new ones, and the most that any one could gain.
     fn survey(&self, descent: &Descent) -> (Vec<usize>, f64) {
-        let Descent { likelihood, predictor, .. } = descent;
+        let likelihood = &descent.likelihood;
         let rows = self.rows.iter().map(|&row| row as usize);
-        let shares = rows.clone().map(|row| share(likelihood, row, predictor[row], false));
-        let mut pulls: Vec<[f64; 2]> = shares.map(|own| [own.pull, own.weight]).collect();
-        // The term is centred, so what pulls on its level does not pull on a knot.
+        let shares = rows.clone().map(|row| descent.share(row));
+        let mut scores: Vec<[f64; 2]> = shares.map(|own| [own.score, own.weight]).collect();
+        // The term is centred, so the score of its level is no score for a knot.
         let weights = rows.map(|row| likelihood.weights[row]);
-        let level = pulls.iter().map(|own| own[0]).sum::<f64>() / weights.clone().sum::<f64>();
-        pulls.iter_mut().zip(weights).for_each(|(own, weight)| own[0] -= level * weight);
-        survey_segments(&self.term, &self.knots, 0..self.knots.len() + 1, &pulls, RESOLUTION)
+        let level = scores.iter().map(|own| own[0]).sum::<f64>() / weights.clone().sum::<f64>();
+        scores.iter_mut().zip(weights).for_each(|(own, weight)| own[0] -= level * weight);
+        survey_segments(&self.term, &self.knots, 0..self.knots.len() + 1, &scores, RESOLUTION)
     }
 
     /// `unit` times the fitted function.
     pub fn function(&self, descent: &Descent, unit: f64) -> Function {
-        let block = Block::polygon(
-            (self.x, &self.term),
-            &self.knots,
-            self.rows,
-            descent.likelihood.weights,
-        );
-        block.0.finished(self.term.curve(&self.knots, &self.heights), [0.0; 2], unit)
+        let means = self.on_knots(descent.likelihood.weights).means;
+        finished(self.term.curve(&self.knots, &self.heights), [0.0; 2], &means, unit)
     }
 }
 
 /// Puts each polygon's present knots and heights in the place of its block.
-fn install<'a>(descent: &mut Descent<'a>, polygons: &mut [Polygon<'a>]) -> Result<()> {
+fn install<'a>(descent: &mut Descent<'a>, polygons: &[Polygon<'a>]) -> Result<()> {
     let (design, weights) = (&mut descent.design, descent.likelihood.weights);
     let count: usize = polygons.iter().map(|polygon| polygon.knots.len()).sum();
     descent.watch.reserve(96.0 * (count * count) as f64)?;
@@ -98,10 +98,10 @@ fn install<'a>(descent: &mut Descent<'a>, polygons: &mut [Polygon<'a>]) -> Resul
         [split(&descent.coordinates), split(&descent.fixed_prior)];
     for own in polygons {
         descent.watch.check()?;
-        (design.blocks[own.block], own.anchor) =
-            Block::polygon((own.x, &own.term), &own.knots, own.rows, weights);
-        coordinates[own.block] = own.heights.iter().map(|h| h - own.heights[own.anchor]).collect();
-        coordinates[own.block].remove(own.anchor);
+        design.blocks[own.block] = own.on_knots(weights);
+        let anchor = design.blocks[own.block].anchor;
+        coordinates[own.block] = own.heights.iter().map(|h| h - own.heights[anchor]).collect();
+        coordinates[own.block].remove(anchor);
         prior[own.block] = vec![0.0; own.knots.len() - 1];
     }
     design.lay_out();
@@ -120,7 +120,7 @@ pub fn separated(Descent { likelihood, predictor, .. }: &Descent) -> Vec<usize> 
     let is_separated = |&row: &usize| {
         let (family, y) = (likelihood.family, likelihood.response(row));
         family.edge(y) != 0.0
-            && family.loss(y, predictor[row]).pull.abs() < FAINT * likelihood.typical_curvature
+            && family.loss(y, predictor[row]).score.abs() < FAINT * likelihood.typical_curvature
     };
     (0..predictor.len()).filter(is_separated).collect()
 }

@@ -5,14 +5,14 @@
 //! changes of slope. The coordinates are the constant, the line, and then the singular vectors of
 //! the polygon's hinges. Slopes are per the range of the predictor.
 
-use super::model::Axis;
 use crate::additive::curve::{Curve, Nonzeros, b_splines, repeated_break};
+use crate::additive::model::Axis;
 use crate::numeric::vector::{add_scaled, dot, norm, scale};
 use crate::{Error, Mat, Result};
 
 pub struct Margin {
     /// The signs of the slopes and of the bends, or 0 where they are free.
-    pub values: f64,
+    pub monotonicity: f64,
     curvature: f64,
     breaks: Vec<f64>,
     /// For each piece, its four B-splines' coefficients of each power of the place within it.
@@ -118,8 +118,8 @@ impl Margin {
             slopes.col_as_slice_mut(j).copy_from_slice(&own);
         }
         Ok(Self {
-            values: axis.values.sign(),
-            curvature: axis.slopes.sign(),
+            monotonicity: axis.monotonicity.sign(),
+            curvature: axis.curvature.sign(),
             powers: (0..breaks.len() - 1).map(|piece| powers_of_piece(&breaks, piece)).collect(),
             penalty: (0..size).map(|j| if j < 2 { 0.0 } else { length(j).powi(-2) }).collect(),
             breaks,
@@ -151,7 +151,7 @@ impl Margin {
     /// The gaps whose slopes are constrained. Under a curvature, that at one end holds the rest.
     fn bounded_slopes(&self) -> std::ops::Range<usize> {
         let count = self.gaps.len();
-        match (self.values, self.values * self.curvature) {
+        match (self.monotonicity, self.monotonicity * self.curvature) {
             (0.0, _) => 0..0,
             (_, 0.0) => 0..count,
             (_, ..0.0) => count - 1..count,
@@ -165,7 +165,7 @@ impl Margin {
         let slopes = self.bounded_slopes();
         let bends = if self.curvature == 0.0 { 0 } else { self.bends.nrows() };
         Mat::from_fn(slopes.len() + bends, self.size(), |i, j| match i.checked_sub(slopes.len()) {
-            None => self.values * self.slopes[(slopes.start + i, j)],
+            None => self.monotonicity * self.slopes[(slopes.start + i, j)],
             Some(i) => self.curvature * self.bends[(i, j)],
         })
     }
@@ -199,7 +199,7 @@ impl Margin {
             level = slopes.iter().map(|&slope| Some(slope) == end).collect();
         }
         for (slope, is_level) in slopes.iter_mut().zip(level) {
-            *slope = held(*slope, self.values, is_level);
+            *slope = held(*slope, self.monotonicity, is_level);
         }
         let per_unit = self.curvature.abs() / (self.breaks[self.powers.len()] - self.breaks[0]);
         let ends = [slopes[0] * per_unit, slopes[slopes.len() - 1] * per_unit];
@@ -212,10 +212,10 @@ mod tests {
     use super::*;
     use crate::Direction;
 
-    fn skewed(values: Direction, slopes: Direction) -> (Vec<f64>, Margin) {
+    fn skewed(monotonicity: Direction, curvature: Direction) -> (Vec<f64>, Margin) {
         let x: Vec<f64> = (0..60).map(|i| (f64::from(i) / 3.0).exp()).collect();
         let rows: Vec<u32> = (0..60).collect();
-        let margin = Margin::new(Axis { x: &x, values, slopes, size: 15 }, &rows).unwrap();
+        let margin = Margin::new(Axis { x: &x, monotonicity, curvature, size: 15 }, &rows).unwrap();
         (x, margin)
     }
 

@@ -6,41 +6,39 @@
 //! A staircase or a broken line fits any data once its constraints are gone, so it cannot take part
 //! in that choice. A penalised spline of its shape stands in for it until `λ` is frozen.
 //!
-//! Read `block.rs` and `descent.rs` first.
+//! Read `basis.rs` and `descent.rs` first.
 
-mod arrow;
+mod basis;
 mod block;
-mod cone;
 mod descent;
 mod design;
+mod kinds;
 mod knots;
 mod margin;
-mod model;
-mod rough;
+mod quadrature;
+mod sandwich;
 mod smoothing;
 mod sums;
-mod term_test;
+mod undersmoothed;
 
-pub use model::{Axis, Columns, Effect, Function, Kind, Levels, Model, NO_LEVEL, Surface};
-pub use rough::Rough;
-pub use term_test::TermTest;
-
-use std::ops::Range;
-
-use arrow::Factor;
-use block::{Basis, Block};
+use block::Block;
 use descent::Descent;
 use design::{Design, swept_term};
+use kinds::{AnyBasis, Intercepts, Net, Spline};
 use knots::Polygon;
 use sums::{Share, sum_rows};
 
+use super::arrow::Factor;
+use super::fitted::{FittedBlock, Penalised, Solution};
+use super::function::Function;
 use super::likelihood::Likelihood;
 use super::linear::Linear;
-use super::problem::{Certificate, Problem, ShapedTerm};
+use super::model::{Axis, Effect, Kind, Model};
+use super::problem::{Certificate, ShapedTerm};
 use super::term::Term;
-use crate::numeric::vector::{dot, largest_magnitude, mean};
+use crate::numeric::vector::{dot, mean};
 use crate::runtime::parallel;
-use crate::{Family, Mat, Result, Watch};
+use crate::{Family, Result, Watch};
 
 /// The number of coefficients of a stand-in.
 const STAND_IN: usize = 15;
@@ -50,61 +48,24 @@ const STRAIGHT_PRIOR: f64 = 10.0;
 /// A column that keeps less than this share of its squares beside those before it depends on them.
 const DEPENDENT: f64 = 2e-8;
 
-/// A fitted term, or its part for one level of `by`.
-#[derive(Debug, Clone)]
-pub struct FittedBlock {
-    /// The function.
-    pub function: Function,
-    /// For a spline with no penalty, the coefficients of each function in a basis of its face.
-    pub face: Option<Mat<f64>>,
-    /// Its effective degrees of freedom, on the face of the constraints that bind.
-    pub freedom: f64,
-    /// The multiplier of each of its penalties, which are added to the deviance.
-    pub lambda: Vec<f64>,
-    /// Its place in the rough fit, or that of its stand-in.
-    pub columns: Columns,
-    /// Whether the columns before it span its straight part.
-    pub is_confounded: bool,
+/// A prior of this precision holds a coordinate at zero.
+const HELD: f64 = 1e100;
+
+pub enum Attempt {
+    Solved(Box<Solution>),
+    /// The fixed factor spans these linear columns, with those before them.
+    Aliased(Vec<usize>),
 }
 
-/// A fitted model.
-#[derive(Debug, Clone)]
-pub struct Fit {
-    /// The family, with any estimate of `θ`.
-    pub family: Family,
-    /// `η` at each row.
-    pub predictor: Vec<f64>,
-    /// The coefficient of each linear column, or none if the fixed factor and earlier columns span it.
-    pub linear: Vec<Option<f64>>,
-    /// The caller's linear columns times this are those of the rough fit.
-    pub linear_map: Mat<f64>,
-    /// The terms in order, each with a block for every level of its `by`.
-    pub blocks: Vec<FittedBlock>,
-    /// The effective degrees of freedom of the whole fit.
-    pub freedom: f64,
-    /// The root of the dispersion that goes with the smoothing parameters.
-    pub spread: f64,
-    /// The unit of the rough fit.
-    pub unit: f64,
-    /// What intervals and tests are made from.
-    pub rough: Rough,
-    /// The rows whose mean has gone to the edge of its range.
-    pub separated: Vec<usize>,
-    /// How close the fit is to the optimum at its smoothing parameters.
-    pub certificate: Certificate,
-}
-
-/// Fits the model. Newton's method gets `most_passes` passes, and the search for knots as many rounds.
-pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
-    let (base, count) = (Problem { terms: &[], ..model.base }, model.base.y.len());
-    watch.reserve(bytes_needed(model))?;
-    let heaviest = if model.has_known_scale { 1.0 } else { largest_magnitude(base.weights) };
-    let weights: Vec<f64> = base.weights.iter().map(|weight| weight / heaviest).collect();
-    let likelihood = Likelihood::new(&base, &weights);
-    let unit = likelihood.unit;
-    let (linear, projections) =
-        Linear::new(&base, &weights, |row| likelihood.first_guess(row), watch)?;
-
+/// Starts at the linear coordinates `guess`. The weights of `likelihood` were divided by `heaviest`.
+pub fn solve(
+    model: &Model,
+    (linear, likelihood, heaviest): (&Linear, Likelihood, f64),
+    guess: &[f64],
+    most_passes: usize,
+    watch: &Watch,
+) -> Result<Attempt> {
+    let (count, weights, unit) = (likelihood.count(), likelihood.weights, likelihood.unit);
     let subsets: Vec<(&Effect, Vec<u32>)> = (model.effects.iter())
         .flat_map(|effect| effect.subsets(count).into_iter().map(move |rows| (effect, rows)))
         .collect();
@@ -116,70 +77,65 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
         .collect();
     let (blocks, polygons): (Vec<_>, Vec<_>) = parallel::gather(subsets.len(), 1, watch, |k| {
         let (effect, rows) = &subsets[k.start];
-        Ok(vec![first_block(k.start, effect.kind, (rows, &own_x[k.start]), &weights)?])
+        Ok(vec![first_block(k.start, effect.kind, (rows, &own_x[k.start]), weights)?])
     })?
     .into_iter()
     .unzip();
     let mut polygons: Vec<Polygon> = polygons.into_iter().flatten().collect();
 
-    let design = Design::new(&linear, model.effects, blocks);
-    let mut descent = Descent::new(model, (design, likelihood), projections.guess.clone(), watch)?;
+    let design = Design::new(linear, model.effects, blocks);
+    let mut descent = Descent::new(model, (design, likelihood), guess.to_vec(), watch)?;
     let dependent = settle_straight_parts(&mut descent, model)?;
-    let linear_map = linear.map();
     if dependent[..linear.rank].contains(&true) {
-        // Only the fixed factor can have done this. A column of zeros is left out.
-        let mut columns = base.linear.to_owned();
-        for k in (0..linear.rank).filter(|&k| dependent[k]) {
-            columns.col_as_slice_mut(linear.kept[k]).fill(0.0);
-        }
-        let base = Problem { linear: columns.as_ref(), ..base };
-        return fit(&Model { base, ..*model }, most_passes, watch);
+        let aliased = (0..linear.rank).filter(|&k| dependent[k]).map(|k| linear.kept[k]);
+        return Ok(Attempt::Aliased(aliased.collect()));
     }
 
     let mut outcome = descent.run(most_passes)?;
-    if !base.family.is_canonical() {
+    if !model.base.family.is_canonical() {
         descent.evaluate(true)?;
     }
-    let rough = Rough::new(&descent)?;
+    let undersmoothed = undersmoothed::undersmooth(&descent, heaviest)?;
     descent.finish(&outcome);
-    let mut places = places(&descent);
+    let mut lambda = descent.smoothing.lambda.iter().copied();
+    let mut lambda: Vec<Vec<f64>> = (descent.design.blocks.iter())
+        .map(|block| lambda.by_ref().take(block.penalties.len()).collect())
+        .collect();
     let mut price = 0.0;
     if !polygons.is_empty() {
-        polygons.iter().for_each(|polygon| places[polygon.block].1.clear());
-        descent.smoothing.lambda = places.iter().flat_map(|place| &place.1).copied().collect();
+        polygons.iter().for_each(|polygon| lambda[polygon.block].clear());
+        descent.smoothing.lambda = lambda.concat();
         // Without the stand-ins, the other terms may be far from any sensible fit.
         descent.coordinates.fill(0.0);
-        descent.coordinates[..linear.rank].copy_from_slice(&projections.guess);
+        descent.coordinates[..linear.rank].copy_from_slice(guess);
         (outcome, price) = knots::search(&mut descent, &mut polygons, most_passes)?;
     }
 
-    let Descent { design, likelihood, coordinates, .. } = &descent;
+    let Descent { design, likelihood, coordinates, smoothing, .. } = &descent;
     let mut functions: Vec<Function> =
         (design.blocks.iter().zip(&design.spans).zip(&outcome.step.active))
             .map(|((block, span), active)| block.function(&coordinates[span.clone()], active, unit))
             .collect();
     polygons.iter().for_each(|own| functions[own.block] = own.function(&descent, unit));
     let predictor = parallel::gather(count, 1 << 13, watch, |rows| {
-        let fixed =
-            |row| unit * dot(linear.row(row), coordinates) + base.offset.map_or(0.0, |o| o[row]);
+        let offset = |row: usize| model.base.offset.map_or(0.0, |offset| offset[row]);
+        let fixed = |row| unit * dot(linear.row(row), coordinates) + offset(row);
         Ok(rows.map(|row| fixed(row) + design.value(&functions, row)).collect())
     })?;
-    let freedom = descent.freedom(&outcome.step)?;
-    let fitted = |((function, span), place): ((_, &Range<usize>), (Columns, Vec<f64>))| {
-        let (columns, lambda) = place;
+    let edf = descent.edf(&outcome.step)?;
+    let fitted = |(k, function): (usize, Function)| {
+        let columns = &undersmoothed.columns[k];
         FittedBlock {
             function,
             face: None,
-            freedom: freedom[span.clone()].iter().sum::<f64>().max(0.0),
-            lambda: lambda.iter().map(|lambda| lambda * heaviest).collect(),
+            edf: edf[design.spans[k].clone()].iter().sum::<f64>().max(0.0),
+            lambda: lambda[k].iter().map(|lambda| lambda * heaviest).collect(),
             is_confounded: dependent.iter().skip(columns.start).take(columns.count).any(|&is| is),
-            columns,
         }
     };
-    let mut blocks: Vec<_> =
-        functions.into_iter().zip(&design.spans).zip(places).map(fitted).collect();
+    let mut blocks: Vec<_> = functions.into_iter().enumerate().map(fitted).collect();
     polygons.iter().for_each(|own| blocks[own.block].face = own.term.spline_face(&own.knots));
-    Ok(Fit {
+    Ok(Attempt::Solved(Box::new(Solution {
         family: likelihood.family,
         separated: match polygons.is_empty() {
             true => likelihood.separated(&descent.predictor, &predictor),
@@ -187,45 +143,65 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
         },
         predictor,
         linear: linear.coefficients(coordinates).iter().map(|own| own.map(|b| unit * b)).collect(),
-        linear_map,
         blocks,
-        freedom: freedom.iter().sum(),
-        spread: unit * descent.smoothing.scale.sqrt() * heaviest.sqrt(),
-        unit,
-        rough,
+        edf: edf.iter().sum(),
         certificate: Certificate {
             status: outcome.status,
             iterations: descent.passes,
-            violation: 0.0,
             gap: outcome.gap,
             dual_residual: price.sqrt(),
         },
-    })
+        penalised: Some(Penalised {
+            is_settled: !smoothing.has_run_out,
+            spread: unit * (smoothing.scale * heaviest).sqrt(),
+            integrated: descent.quadrature.as_ref().and(design.swept).map(|swept| swept.1),
+            marginal_deviance: marginal_deviance(&descent, model)?
+                .map(|own| own * unit * unit * heaviest),
+            undersmoothed,
+        }),
+    })))
 }
 
-/// Each block's present columns, and its smoothing parameters.
-fn places(Descent { design, smoothing, .. }: &Descent) -> Vec<(Columns, Vec<f64>)> {
-    let mut lambda = smoothing.lambda.iter().copied();
-    let place = |(block, span): (&Block, &Range<usize>)| {
-        let columns = Columns { start: span.start, count: span.len(), map: block.map.clone() };
-        (columns, lambda.by_ref().take(block.penalties.len()).collect())
-    };
-    design.blocks.iter().zip(&design.spans).map(place).collect()
+/// Minus twice the log likelihood with the random terms integrated out, by Laplace's approximation
+/// where there is no quadrature. With an unknown dispersion, it is the deviance that would have that
+/// likelihood in a model without them.
+fn marginal_deviance(descent: &Descent, model: &Model) -> Result<Option<f64>> {
+    let Descent { design, coordinates, sums, smoothing, watch, .. } = descent;
+    let random = || design.penalties().zip(&smoothing.lambda).filter(|pair| pair.0.is_random);
+    if random().next().is_none() {
+        return Ok(None);
+    }
+    let mut prior = vec![HELD; design.size()];
+    random().for_each(|(penalty, &lambda)| prior[penalty.span].fill(lambda));
+    let factor = Factor::new(&sums.gram, &prior, watch)?;
+    let (mut deviance, mut log_determinant) = (sums.deviance, 0.0);
+    for k in random().flat_map(|pair| pair.0.span) {
+        deviance += prior[k] * coordinates[k].powi(2);
+        log_determinant += match k.checked_sub(design.dense_size) {
+            None => (factor.lower[(k, k)].powi(2) / prior[k]).ln(),
+            Some(_) if descent.quadrature.is_some() => 0.0,
+            Some(level) => (factor.pivots[level] / prior[k]).ln(),
+        };
+    }
+    Ok(Some(match model.has_known_scale {
+        true => deviance + log_determinant,
+        false => deviance * (log_determinant / model.base.y.len() as f64).exp(),
+    }))
 }
 
 /// A bound on the memory of the rows and of the dense matrices, before any of them exists.
-fn bytes_needed(model: &Model) -> f64 {
+pub fn bytes_needed(model: &Model) -> f64 {
     let (count, swept) = (model.base.y.len() as f64, swept_term(model.effects));
     let width = model.base.linear.ncols() as f64;
-    let (mut size, mut levels, mut per_row) = (width, 0.0, 48.0 + 8.0 * width);
+    let (mut size, mut levels, mut per_row) = (width, 0.0, 0.0);
     for (k, effect) in model.effects.iter().enumerate() {
         let (own, bytes) = match effect.kind {
             Kind::Curve(axis) => (axis.size, 12.0),
             Kind::Surface([a, b]) => (a.size * b.size, 12.0),
             Kind::Polygon(_) => (STAND_IN, 64.0),
-            Kind::Random(own) | Kind::Fixed(own) => (own.count, 4.0),
+            Kind::Random(own) | Kind::Fixed(own) => (own.count, 80.0),
         };
-        let own = own as f64 * effect.by.map_or(1.0, |by| by.count as f64);
+        let own = own as f64 * effect.block_count() as f64;
         *(if swept == Some(k) { &mut levels } else { &mut size }) += own;
         per_row += bytes;
     }
@@ -239,22 +215,29 @@ fn first_block<'a>(
     (rows, own_x): (&'a [u32], &'a [f64]),
     weights: &[f64],
 ) -> Result<(Block<'a>, Option<Polygon<'a>>)> {
-    let ShapedTerm { x, shape } = match kind {
-        Kind::Curve(axis) => return Ok((Block::spline(axis, rows, weights)?, None)),
-        Kind::Surface(axes) => return Ok((Block::surface(axes, rows, weights)?, None)),
-        Kind::Random(levels) => return Ok((Block::indicators(levels, true), None)),
-        Kind::Fixed(levels) => return Ok((Block::indicators(levels, false), None)),
-        Kind::Polygon(term) => term,
+    let basis = match kind {
+        Kind::Curve(axis) => AnyBasis::Spline(Spline::new(axis, rows)?),
+        Kind::Surface(axes) => AnyBasis::Net(Net::new(axes, rows)?),
+        Kind::Random(levels) => AnyBasis::Intercepts(Intercepts { levels, is_random: true }),
+        Kind::Fixed(levels) => AnyBasis::Intercepts(Intercepts { levels, is_random: false }),
+        Kind::Polygon(ShapedTerm { x, shape }) => {
+            let term = Term::new(ShapedTerm { x: own_x, shape });
+            let knots = term.fixed_knots();
+            let polygon = Polygon { block, x, rows, heights: vec![0.0; knots.len()], term, knots };
+            let axis = Axis {
+                x,
+                monotonicity: shape.monotonicity,
+                curvature: shape.curvature,
+                size: STAND_IN,
+            };
+            let stand_in = match polygon.term.distinct_count {
+                1 => polygon.on_knots(weights),
+                _ => Block::new(AnyBasis::Spline(Spline::new(axis, rows)?), rows, weights),
+            };
+            return Ok((stand_in, Some(polygon)));
+        }
     };
-    let term = Term::new(ShapedTerm { x: own_x, shape });
-    let knots = term.fixed_knots();
-    let axis = Axis { x, values: shape.values, slopes: shape.slopes, size: STAND_IN };
-    let stand_in = match term.distinct_count {
-        1 => Block::polygon((x, &term), &knots, rows, weights).0,
-        _ => Block::spline(axis, rows, weights)?,
-    };
-    let heights = vec![0.0; knots.len()];
-    Ok((stand_in, Some(Polygon { block, x, rows, term, knots, heights, anchor: 0 })))
+    Ok((Block::new(basis, rows, weights), None))
 }
 
 /// Looks at the coordinates that no penalty holds. It gives those of the splines their prior, and
@@ -272,7 +255,7 @@ fn settle_straight_parts(descent: &mut Descent, model: &Model) -> Result<Vec<boo
     let squares = gram.whole_diagonal();
     let ones = vec![1.0; design.penalties().count()];
     let penalties = smoothing::prior(design, &ones, vec![0.0; design.size()]);
-    let held: Vec<f64> = penalties.iter().map(|&own| if own > 0.0 { 1e100 } else { 0.0 }).collect();
+    let held: Vec<f64> = penalties.iter().map(|&own| if own > 0.0 { HELD } else { 0.0 }).collect();
     let lower = Factor::new(&gram, &held, watch)?.lower;
     let dependent =
         (0..design.dense_size).map(|k| lower[(k, k)].powi(2) < DEPENDENT * squares[k]).collect();
@@ -283,8 +266,7 @@ fn settle_straight_parts(descent: &mut Descent, model: &Model) -> Result<Vec<boo
         let unit = if model.has_known_scale { 1.0 } else { weight * likelihood.typical_curvature };
         let strength = unit / (weight * likelihood.count() as f64 * STRAIGHT_PRIOR.powi(2));
         let blocks = design.blocks.iter().zip(&design.spans);
-        let splines =
-            blocks.filter(|own| matches!(own.0.basis, Basis::Spline(..) | Basis::Surface(..)));
+        let splines = blocks.filter(|own| own.0.is_spline());
         for k in splines.flat_map(|own| own.1.clone()).filter(|&k| penalties[k] == 0.0) {
             descent.fixed_prior[k] = strength * squares[k];
         }

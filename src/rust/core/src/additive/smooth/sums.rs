@@ -2,8 +2,8 @@
 
 use faer::MatRef;
 
-use super::arrow::Arrow;
 use super::design::{Design, Row};
+use crate::additive::arrow::Arrow;
 use crate::additive::curve::Nonzeros;
 use crate::additive::likelihood::{Likelihood, RESOLUTION};
 use crate::numeric::vector::{add_scaled, vectorised};
@@ -15,14 +15,30 @@ use crate::{Mat, Result, Watch};
 pub struct Share {
     pub deviance: f64,
     /// Minus half the deviance's derivative, and the working weight.
-    pub pull: f64,
+    pub score: f64,
     pub weight: f64,
+}
+
+impl Share {
+    /// A row's share at `η`, with the expected curvature for its weight or with the observed one.
+    #[inline(always)]
+    pub fn at(likelihood: &Likelihood, row: usize, eta: f64, is_expected: bool) -> Self {
+        let (family, weight) = (likelihood.family, likelihood.weights[row]);
+        let loss = family.loss(likelihood.response(row), eta);
+        let is_observed = !is_expected || family.is_canonical();
+        let curvature = if is_observed { loss.curvature } else { family.information(eta) };
+        Self {
+            deviance: weight * loss.deviance,
+            score: weight * loss.score,
+            weight: weight * curvature.max(f64::EPSILON * likelihood.typical_curvature),
+        }
+    }
 }
 
 pub struct Sums {
     pub gram: Arrow,
-    /// The columns' products with the pulls.
-    pub side: Vec<f64>,
+    /// The columns' products with the scores.
+    pub rhs: Vec<f64>,
     pub deviance: f64,
     /// The weighted squares of the working residuals.
     pub squares: f64,
@@ -40,7 +56,7 @@ impl Tally {
     }
 
     /// The upper triangle by rows, each level's products with the local functions, the levels'
-    /// weights, the products with the pulls, and three totals.
+    /// weights, the products with the scores, and three totals.
     fn parts(&mut self, design: &Design) -> [&mut [f64]; 5] {
         let (size, levels) = (design.local_size, design.level_count());
         let mut rest = &mut self.0[..];
@@ -75,6 +91,23 @@ pub fn dot_runs(runs: &[Nonzeros], vector: &[f64]) -> f64 {
     (sums[0] + sums[2]) + (sums[1] + sums[3])
 }
 
+/// `η` at these coordinates, without the intercepts of the swept factor.
+pub fn dense_predictor(
+    (design, likelihood): (&Design, &Likelihood),
+    coordinates: &[f64],
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    let local = design.mapped_vector(coordinates, true, watch)?;
+    parallel::gather(likelihood.count(), 1 << 13, watch, |rows| {
+        let mut own = Row::default();
+        let at = |row: usize| {
+            design.read(row, &mut own);
+            dot_runs(&own.runs, &local) + likelihood.offset(row)
+        };
+        Ok(rows.map(at).collect())
+    })
+}
+
 /// Fills `predictor` at these coordinates, and sums what `share` makes of each row and its `η`.
 /// A Gram matrix that is `known` is not summed again.
 pub fn sum_rows(
@@ -92,7 +125,7 @@ pub fn sum_rows(
     let (local, per_job) = (design.mapped_vector(coordinates, true, watch)?, count.div_ceil(jobs));
     let tallies = parallel::map(predictor.chunks_mut(per_job).enumerate(), |(job, predictor)| {
         let (mut tally, mut own) = (Tally(vec![0.0; length]), Row::default());
-        let [upper, cross, diagonal, side, totals] = tally.parts(design);
+        let [upper, cross, diagonal, rhs, totals] = tally.parts(design);
         for (block, predictor) in predictor.chunks_mut(1024).enumerate() {
             watch.check()?;
             vectorised(
@@ -103,15 +136,15 @@ pub fn sum_rows(
                         *eta = dot_runs(&own.runs, &local)
                             + own.level.map_or(0.0, |level| local[size + level])
                             + likelihood.offset(row);
-                        let Share { deviance, pull, weight } = share(row, *eta, &own);
+                        let Share { deviance, score, weight } = share(row, *eta, &own);
                         totals[0] += deviance;
-                        totals[1] += pull * (pull / weight.max(f64::MIN_POSITIVE));
+                        totals[1] += score * (score / weight.max(f64::MIN_POSITIVE));
                         totals[2] += weight * (1.0 + eta.abs()).powi(2);
                         if known.is_none() {
                             add_products(upper, size, &own.runs, weight);
                         }
                         for run in &own.runs {
-                            add_run(side, pull, run);
+                            add_run(rhs, score, run);
                         }
                         if let Some(level) = own.level {
                             let cross = &mut cross[level * size..][..size];
@@ -119,7 +152,7 @@ pub fn sum_rows(
                                 add_run(cross, weight, run);
                             }
                             diagonal[level] += weight;
-                            side[size + level] += pull;
+                            rhs[size + level] += score;
                         }
                     }
                 },
@@ -131,7 +164,7 @@ pub fn sum_rows(
     let mut total = tallies.remove(0);
     tallies.into_iter().for_each(|tally| add_scaled(&mut total.0, 1.0, &tally.0));
 
-    let [upper, cross, diagonal, side, totals] = total.parts(design);
+    let [upper, cross, diagonal, rhs, totals] = total.parts(design);
     let gram = Arrow {
         dense: Mat::from_fn(size, size, |i, j| upper[i.min(j) * size + i.max(j)]),
         cross: MatRef::from_column_major_slice(cross, size, diagonal.len()).to_owned(),
@@ -139,7 +172,7 @@ pub fn sum_rows(
     };
     Ok(Sums {
         gram: known.cloned().map_or_else(|| design.mapped_arrow(gram, false, watch), Ok)?,
-        side: design.mapped_vector(side, false, watch)?,
+        rhs: design.mapped_vector(rhs, false, watch)?,
         deviance: totals[0],
         squares: totals[1],
         noise: RESOLUTION * RESOLUTION * totals[2],

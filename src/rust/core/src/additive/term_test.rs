@@ -5,18 +5,20 @@
 
 use faer::Side;
 
-use super::arrow::{Arrow, Factor, times};
-use super::cone::Cone;
-use super::smoothing::balanced;
+use super::arrow::{Arrow, Factor, balanced};
 use crate::inference::normals;
+use crate::numeric::matrix::times;
 use crate::numeric::vector::dot;
+use crate::qp::Cone;
 use crate::runtime::parallel;
 use crate::{Error, Mat, Result, Watch};
 
 /// The degrees of freedom of the tested fit: its line, and two more.
-const FREEDOM: f64 = 3.0;
+const EDF: f64 = 3.0;
+/// So smooth a fit has no use for more coordinates than this, nor for twice as many constraints.
+const MOST_COORDINATES: usize = 20;
 
-/// A curve's part of the rough fit, with all other terms swept out.
+/// A curve's part of the undersmoothed fit, with all other terms swept out.
 #[derive(Debug, Clone)]
 pub struct TermTest {
     /// The Gram matrix of its coordinates.
@@ -32,7 +34,24 @@ pub struct TermTest {
 }
 
 impl TermTest {
-    /// The factor at the smoothing parameter that leaves `FREEDOM`, or nearly all that there is.
+    /// The test on the smoothest coordinates, and evenly chosen constraints. It keeps its level, since
+    /// the draws go through the same steps as the data.
+    pub(super) fn coarsened(self) -> Self {
+        let (size, count) = (self.score.len().min(MOST_COORDINATES), self.cone.nrows());
+        let kept = count.min(2 * MOST_COORDINATES);
+        let corner = |of: &Mat<f64>| of.get(..size, ..size).to_owned();
+        Self {
+            information: corner(&self.information),
+            score: self.score[..size].to_vec(),
+            spread: corner(&self.spread),
+            penalty: self.penalty[..size].to_vec(),
+            cone: Mat::from_fn(kept, size, |i, j| {
+                self.cone[(i * (count - 1) / (kept - 1).max(1), j)]
+            }),
+        }
+    }
+
+    /// The factor at the smoothing parameter that leaves `EDF`, or nearly all that there is.
     fn factor(&self, watch: &Watch) -> Result<Factor> {
         let gram = Arrow::without_levels(self.information.clone());
         let middle = balanced(&gram.whole_diagonal(), &self.penalty);
@@ -40,12 +59,11 @@ impl TermTest {
             let prior: Vec<f64> =
                 self.penalty.iter().map(|p| p * middle * exponent.exp()).collect();
             let factor = Factor::new(&gram, &prior, watch)?;
-            let freedom =
-                factor.freedom(&factor.inverse_diagonal(&factor.whitener(watch)?, watch)?);
-            Result::Ok((factor, freedom))
+            let edf = factor.edf(&factor.inverse_diagonal(&factor.whitener(watch)?, watch)?);
+            Result::Ok((factor, edf))
         };
         let (mut low, mut high) = (-8.0, 56.0);
-        let wanted = FREEDOM.min(0.9 * at(low)?.1);
+        let wanted = EDF.min(0.9 * at(low)?.1);
         for _ in 0..16 {
             let half = 0.5 * (low + high);
             *(if at(half)?.1 > wanted { &mut low } else { &mut high }) = half;
@@ -71,7 +89,7 @@ impl TermTest {
                 times(spread.U(), &noise)
             };
             let before = dot(&point, &point);
-            cone.project(&mut point, &slack, watch)?;
+            cone.project(&mut point, &slack, 0.0, watch)?;
             // At the cone's apex only rounding is left.
             Ok(Some(dot(&point, &point)).filter(|&after| after > 1e-12 * before).unwrap_or(0.0))
         };

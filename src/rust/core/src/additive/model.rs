@@ -1,9 +1,7 @@
-//! A model with penalised terms as the caller states it, and its fitted terms.
+//! An additive model as the caller states it: a list of terms, each of some kind.
 
-use crate::additive::curve::Curve;
-use crate::additive::problem::{Problem, ShapedTerm};
-use crate::runtime::parallel;
-use crate::{Direction, Mat, Result, Watch};
+use super::problem::{Problem, Shape, ShapedTerm};
+use crate::Direction;
 
 /// The code of a row that is in no level.
 pub const NO_LEVEL: u32 = u32::MAX;
@@ -23,9 +21,9 @@ pub struct Axis<'a> {
     /// Its value at each row.
     pub x: &'a [f64],
     /// How the spline moves along it.
-    pub values: Direction,
+    pub monotonicity: Direction,
     /// How the spline's slope moves. That of a surface is free.
-    pub slopes: Direction,
+    pub curvature: Direction,
     /// The most coefficients along it, at least 4.
     pub size: usize,
 }
@@ -37,7 +35,7 @@ pub enum Kind<'a> {
     Curve(Axis<'a>),
     /// A product of two such splines.
     Surface([Axis<'a>; 2]),
-    /// A staircase, a broken line or a spline with no penalty, as in the parent module.
+    /// A staircase, a broken line or a spline with no penalty.
     Polygon(ShapedTerm<'a>),
     /// An intercept for each level, with a normal prior.
     Random(Levels<'a>),
@@ -68,57 +66,33 @@ pub struct Model<'a> {
     pub estimates_theta: bool,
 }
 
-/// A tensor product of two cubic splines, which is level beyond its breaks.
-#[derive(Debug, Clone)]
-pub struct Surface {
-    /// The basis along each predictor. Their own coefficients are not read.
-    pub margins: [Curve; 2],
-    /// The control net, with the second predictor running fastest.
-    pub heights: Vec<f64>,
-}
-
-impl Surface {
-    /// The function at a point.
-    pub fn value(&self, x: [f64; 2]) -> f64 {
-        let [down, across] = [0, 1].map(|k| self.margins[k].basis(x[k]));
-        let width = self.margins[1].breaks.len() + 2;
-        let along =
-            |i: usize| across.blend(&self.heights[(down.first + i) * width + across.first..][..4]);
-        down.blend(&[0, 1, 2, 3].map(along))
+impl<'a> Effect<'a> {
+    /// The term, if it is one polygon over all rows.
+    pub(super) fn polygon(&self) -> Option<ShapedTerm<'a>> {
+        match (self.kind, self.by) {
+            (Kind::Polygon(term), None) => Some(term),
+            _ => None,
+        }
     }
 
-    /// The function at each pair of `x`.
-    pub fn values(&self, x: [&[f64]; 2], watch: &Watch) -> Result<Vec<f64>> {
-        parallel::gather(x[0].len(), 1 << 14, watch, |rows| {
-            Ok(rows.map(|row| self.value(x.map(|x| x[row]))).collect())
-        })
+    /// The number of its functions.
+    pub(super) fn block_count(&self) -> usize {
+        self.by.map_or(1, |by| by.count)
     }
-}
 
-/// A fitted term, or its part for one level of `by`. A curve or a surface has a weighted mean of zero.
-#[derive(Debug, Clone)]
-pub enum Function {
-    /// A curve, and the slopes that are to be added to it on the left and the right of its breaks.
-    /// A tiny end piece would leave no digits in a slope that came from the coefficients.
-    Curve(Curve, [f64; 2]),
-    /// A surface.
-    Surface(Surface),
-    /// The intercept of each level.
-    Levels(Vec<f64>),
-}
+    /// The monotonicity and the curvature along each of its predictors.
+    pub(super) fn shapes(&self) -> Vec<[Direction; 2]> {
+        let of_axis = |axis: Axis| [axis.monotonicity, axis.curvature];
+        match self.kind {
+            Kind::Curve(axis) => vec![of_axis(axis)],
+            Kind::Surface(axes) => axes.map(of_axis).to_vec(),
+            Kind::Polygon(ShapedTerm { shape: Shape { monotonicity, curvature, .. }, .. }) => {
+                vec![[monotonicity, curvature]]
+            }
+            Kind::Random(_) | Kind::Fixed(_) => Vec::new(),
+        }
+    }
 
-/// The columns that a term has in the rough fit.
-#[derive(Debug, Clone)]
-pub struct Columns {
-    /// The first of them.
-    pub start: usize,
-    /// How many they are.
-    pub count: usize,
-    /// The coefficients of each in the term's B-splines. A factor's columns are its indicators.
-    pub map: Option<Mat<f64>>,
-}
-
-impl Effect<'_> {
     /// The factor, if this is a term of intercepts.
     pub(super) fn groups(&self) -> Option<Levels<'_>> {
         match self.kind {

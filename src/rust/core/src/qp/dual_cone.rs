@@ -7,9 +7,11 @@
 
 use faer::MatRef;
 
-use super::arrow::{column_squares, product, scaled_columns, times};
-use crate::numeric::vector::{Rotation, add_scaled, dot, long_dot, norm, positive_or_one, scale};
-use crate::{Mat, Result, Watch};
+use super::check::Check;
+use crate::numeric::matrix::{column_squares, product, scaled_columns, times};
+use crate::numeric::updating_qr::Triangle;
+use crate::numeric::vector::{add_scaled, long_dot, norm, positive_or_one, scale};
+use crate::{Mat, Result, Status, Watch};
 
 /// A violation under this share of the problem's size is rounding, and so is a unit normal's
 /// distance from the span of others.
@@ -28,11 +30,10 @@ pub struct Cone {
 pub struct Face {
     pub active: Vec<usize>,
     multipliers: Vec<f64>,
-    /// The columns of `Q`, and those of `R` down to its diagonal.
+    /// The columns of `Q`.
     pub basis: Vec<Vec<f64>>,
-    triangle: Vec<Vec<f64>>,
-    /// False if rounding made the search cycle.
-    pub is_exact: bool,
+    triangle: Triangle,
+    pub check: Check,
 }
 
 impl Face {
@@ -61,7 +62,8 @@ impl Face {
     /// Makes room for a normal that depends on the others: its multiplier takes over from theirs,
     /// which leaves the point where it is, until one reaches zero and is released.
     fn exchange(&mut self, index: usize, normal: &[f64]) -> bool {
-        let shares = self.combination(self.basis.iter().map(|q| long_dot(q, normal)).collect());
+        let mut shares: Vec<f64> = self.basis.iter().map(|q| long_dot(q, normal)).collect();
+        self.triangle.solve(&mut shares);
         let giving = (0..shares.len()).filter(|&i| shares[i] > BEYOND_ROUNDING);
         let reaches = giving.map(|i| (self.multipliers[i] / shares[i], i));
         let Some((length, blocker)) = reaches.min_by(|a, b| a.0.total_cmp(&b.0)) else {
@@ -77,26 +79,10 @@ impl Face {
         true
     }
 
-    /// The multiples of the normals that add up to a vector with these `coordinates` in the basis.
-    fn combination(&self, mut coordinates: Vec<f64>) -> Vec<f64> {
-        for (i, column) in self.triangle.iter().enumerate().rev() {
-            let own = coordinates[i] / column[i];
-            coordinates[i] = own;
-            add_scaled(&mut coordinates[..i], -own, column);
-        }
-        coordinates
-    }
-
     fn release(&mut self, place: usize) {
         self.active.remove(place);
         self.multipliers.remove(place);
-        self.triangle.remove(place);
-        for i in place..self.triangle.len() {
-            let rotation = Rotation::clearing(self.triangle[i][i], self.triangle[i][i + 1]);
-            for column in &mut self.triangle[i..] {
-                (column[i], column[i + 1]) = rotation.apply(column[i], column[i + 1]);
-            }
-            self.triangle[i].pop();
+        for (rotation, i) in self.triangle.remove(place).1.iter().zip(place..) {
             let (earlier, later) = self.basis.split_at_mut(i + 1);
             rotation.apply_to_all(&mut earlier[i], &mut later[0]);
         }
@@ -106,12 +92,11 @@ impl Face {
     /// The move, in the basis, from `target` to where every constraint of the face binds, and the
     /// multipliers that make it.
     fn solve(&self, target: &[f64], slack: &[f64]) -> [Vec<f64>; 2] {
-        let mut shift: Vec<f64> = Vec::new();
-        for (i, (column, &k)) in self.triangle.iter().zip(&self.active).enumerate() {
-            shift.push((-slack[k] - dot(&column[..i], &shift)) / column[i]);
-        }
+        let mut shift: Vec<f64> = self.active.iter().map(|&k| -slack[k]).collect();
+        self.triangle.solve_transposed(&mut shift);
         shift.iter_mut().zip(&self.basis).for_each(|(own, q)| *own -= long_dot(q, target));
-        let multipliers = self.combination(shift.clone());
+        let mut multipliers = shift.clone();
+        self.triangle.solve(&mut multipliers);
         [shift, multipliers]
     }
 
@@ -152,7 +137,14 @@ impl Cone {
     }
 
     /// Moves `point` to the nearest at which no constraint falls by more than its `slack`.
-    pub fn project(&self, point: &mut [f64], slack: &[f64], watch: &Watch) -> Result<Face> {
+    /// Where `point` is only a step, `whole` is the length of what it corrects.
+    pub fn project(
+        &self,
+        point: &mut [f64],
+        slack: &[f64],
+        whole: f64,
+        watch: &Watch,
+    ) -> Result<Face> {
         let slack: Vec<f64> =
             slack.iter().zip(&self.lengths).map(|(s, length)| s / length).collect();
         let (target, size) = (point.to_vec(), norm(point));
@@ -166,8 +158,10 @@ impl Cone {
                 |&k: &usize| !is_barred[k] && room[k] < -ROUNDING * (size + slack[k].abs());
             let violated = (0..room.len()).filter(is_violated);
             let Some(entering) = violated.min_by(|&a, &b| room[a].total_cmp(&room[b])) else {
-                face.is_exact = true;
-                break;
+                for (room, slack) in room.iter().zip(&slack) {
+                    face.check.violation(-room, whole + size + slack.abs());
+                }
+                return Ok(face);
             };
             let normal = self.normals.col_as_slice(entering);
             let is_real = room[entering] < -BEYOND_ROUNDING * (size + slack[entering].abs());
@@ -183,6 +177,7 @@ impl Cone {
                 is_barred[entering] = true;
             }
         }
+        face.check.stop_short(Status::Stalled);
         Ok(face)
     }
 }
@@ -207,10 +202,13 @@ mod tests {
             let cone =
                 Cone::new(&Mat::identity(size, size), &[(0, rows.as_ref())], &watch).unwrap();
             let mut point = target.clone();
-            let face = cone.project(&mut point, &slack, &watch).unwrap();
+            let face = cone.project(&mut point, &slack, 0.0, &watch).unwrap();
             let mut room = times(rows.as_ref(), &point);
             add_scaled(&mut room, 1.0, &slack);
-            assert!(face.is_exact && room.iter().all(|&room| room > -1e-12 * common), "{seed}");
+            assert!(
+                face.check.is_optimal() && room.iter().all(|&room| room > -1e-12 * common),
+                "{seed}"
+            );
             for (&k, &multiplier) in face.active.iter().zip(&face.multipliers) {
                 assert!(multiplier > 0.0 && room[k] < 1e-12 * common, "{seed}");
                 add_scaled(&mut point, -multiplier, cone.normals.col_as_slice(k));

@@ -6,16 +6,16 @@
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{ColRef, MatMut, MatRef, Par};
+use faer::{MatMut, Par};
 
+use crate::numeric::matrix::{by_columns, column_squares, product, scaled_columns, times};
 use crate::numeric::panels::{self, PANEL};
 use crate::numeric::vector::{add_scaled, dot};
-use crate::runtime::parallel;
 use crate::{Error, Mat, Result, Watch};
 
 /// The share by which a factor raises the diagonal. It is centred on the present estimate, so it
 /// picks a short step among equal ones, and leaves no bias.
-pub const RIDGE: f64 = 1e-12;
+const RIDGE: f64 = 1e-12;
 
 /// Its vectors have the dense coordinates first.
 #[derive(Clone)]
@@ -26,49 +26,23 @@ pub struct Arrow {
     pub diagonal: Vec<f64>,
 }
 
-pub fn times(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
-    (matrix * ColRef::from_slice(vector)).iter().copied().collect()
-}
-
-/// A matrix that `job` fills a panel of columns at a time, so that it can be interrupted.
-fn by_panels(
-    (height, width): (usize, usize),
-    watch: &Watch,
-    job: impl Fn(usize, MatMut<f64>) + Sync + Send,
-) -> Result<Mat<f64>> {
-    let mut all = Mat::zeros(height, width);
-    let (mut rest, mut parts) = (all.as_mut(), Vec::new());
-    for panel in parallel::pieces(width, PANEL) {
-        let (own, later) = rest.split_at_col_mut(panel.len());
-        parts.push((panel.start, own));
-        rest = later;
-    }
-    let done = parallel::map(parts, |(start, own)| watch.check().map(|()| job(start, own)));
-    done.into_iter().collect::<Result<()>>()?;
-    Ok(all)
-}
-
-pub fn product(a: MatRef<f64>, b: MatRef<f64>, watch: &Watch) -> Result<Mat<f64>> {
-    by_panels((a.nrows(), b.ncols()), watch, |start, mut own| {
-        own.copy_from(a * b.subcols(start, own.ncols()));
-    })
-}
-
-pub fn scaled_columns(matrix: &Mat<f64>, factor: impl Fn(usize) -> f64) -> Mat<f64> {
-    let mut scaled = matrix.clone();
-    for j in 0..matrix.ncols() {
-        crate::numeric::vector::scale(scaled.col_as_slice_mut(j), factor(j));
-    }
-    scaled
-}
-
-pub fn column_squares(matrix: &Mat<f64>) -> impl Iterator<Item = f64> {
-    matrix.col_iter().map(|column| column.squared_norm_l2())
-}
-
 impl Arrow {
     pub fn without_levels(dense: Mat<f64>) -> Self {
         Self { cross: Mat::zeros(dense.nrows(), 0), dense, diagonal: Vec::new() }
+    }
+
+    pub fn zeros(size: usize, levels: usize) -> Self {
+        Self {
+            dense: Mat::zeros(size, size),
+            cross: Mat::zeros(size, levels),
+            diagonal: vec![0.0; levels],
+        }
+    }
+
+    pub fn add_diagonal(&mut self, factor: f64, diagonal: &[f64]) {
+        let (dense, levels) = diagonal.split_at(self.dense.nrows());
+        dense.iter().enumerate().for_each(|(k, own)| self.dense[(k, k)] += factor * own);
+        add_scaled(&mut self.diagonal, factor, levels);
     }
 
     pub fn whole_diagonal(&self) -> Vec<f64> {
@@ -102,8 +76,10 @@ impl Factor {
     pub fn new(gram: &Arrow, prior: &[f64], watch: &Watch) -> Result<Self> {
         let (size, diagonal) = (gram.dense.nrows(), gram.whole_diagonal());
         for ridge in (0..8).map(|attempt| RIDGE * 100_f64.powi(attempt)) {
-            let raise = |(prior, own): (&f64, &f64)| prior + ridge * own.abs() + 1e-150;
-            let added: Vec<f64> = prior.iter().zip(&diagonal).map(raise).collect();
+            // The levels' pivots cannot cancel, and a ridge there would cap a random term's variance.
+            let raise =
+                |k: usize| prior[k] + if k < size { ridge * diagonal[k].abs() } else { 0.0 };
+            let added: Vec<f64> = (0..prior.len()).map(|k| raise(k) + 1e-150).collect();
             let pivots: Vec<f64> = (size..added.len()).map(|k| diagonal[k] + added[k]).collect();
             let shares = scaled_columns(&gram.cross, |level| 1.0 / pivots[level]);
             let mut corner = gram.dense.clone();
@@ -121,32 +97,37 @@ impl Factor {
 
     /// The first half of a solve: the dense part of the solution, in coordinates in which the matrix
     /// is the identity.
-    pub fn whitened(&self, side: &[f64]) -> Vec<f64> {
+    pub fn whitened(&self, rhs: &[f64]) -> Vec<f64> {
         let size = self.lower.nrows();
-        let mut own = side[..size].to_vec();
-        add_scaled(&mut own, -1.0, &times(self.shares.as_ref(), &side[size..]));
+        let mut own = rhs[..size].to_vec();
+        add_scaled(&mut own, -1.0, &times(self.shares.as_ref(), &rhs[size..]));
         let column = MatMut::from_column_major_slice_mut(&mut own, size, 1);
         solve_lower_triangular_in_place(self.lower.as_ref(), column, Par::Seq);
         own
     }
 
     /// The second half: the dense part in its own coordinates, and the levels that are best for it.
-    pub fn completed(&self, mut dense: Vec<f64>, side: &[f64]) -> Vec<f64> {
+    pub fn completed(&self, mut dense: Vec<f64>, rhs: &[f64]) -> Vec<f64> {
         let size = dense.len();
         let column = MatMut::from_column_major_slice_mut(&mut dense, size, 1);
         solve_upper_triangular_in_place(self.lower.transpose(), column, Par::Seq);
         let taken = times(self.shares.transpose(), &dense);
-        dense.extend(taken.iter().enumerate().map(|(k, t)| side[size + k] / self.pivots[k] - t));
+        dense.extend(taken.iter().enumerate().map(|(k, t)| rhs[size + k] / self.pivots[k] - t));
         dense
     }
 
-    pub fn solve(&self, side: &[f64]) -> Vec<f64> {
-        self.completed(self.whitened(side), side)
+    pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
+        self.completed(self.whitened(rhs), rhs)
+    }
+
+    pub fn log_determinant(&self) -> f64 {
+        let dense = (0..self.lower.nrows()).map(|k| 2.0 * self.lower[(k, k)].ln());
+        dense.chain(self.pivots.iter().map(|pivot| pivot.ln())).sum()
     }
 
     /// The inverse of `lower`.
     pub fn whitener(&self, watch: &Watch) -> Result<Mat<f64>> {
-        by_panels(self.lower.shape(), watch, |start, own| {
+        by_columns(self.lower.shape(), PANEL, watch, |start, own| {
             let mut own = own.get_mut(start.., ..);
             (0..own.ncols()).for_each(|j| own[(j, j)] = 1.0);
             solve_lower_triangular_in_place(self.lower.get(start.., start..), own, Par::Seq);
@@ -170,9 +151,24 @@ impl Factor {
     }
 
     /// The trace of the inverse times the Gram matrix, from the inverse's diagonal.
-    pub fn freedom(&self, inverse_diagonal: &[f64]) -> f64 {
+    pub fn edf(&self, inverse_diagonal: &[f64]) -> f64 {
         self.added.len() as f64 - dot(inverse_diagonal, &self.added)
     }
+}
+
+/// The inverse of a positive definite matrix.
+pub fn invert(matrix: Mat<f64>, watch: &Watch) -> Result<Mat<f64>> {
+    // This takes the factor's own ridge off again.
+    let prior: Vec<f64> = (0..matrix.nrows()).map(|k| -RIDGE * matrix[(k, k)]).collect();
+    Ok(Factor::new(&Arrow::without_levels(matrix), &prior, watch)?.inverse(watch)?.dense)
+}
+
+/// The multiplier at which the data and the penalty weigh alike on the middle coordinate.
+pub fn balanced(information: &[f64], penalty: &[f64]) -> f64 {
+    let penalised = information.iter().zip(penalty).filter(|pair| *pair.0 > 0.0 && *pair.1 > 0.0);
+    let mut ratios: Vec<f64> = penalised.map(|(own, penalty)| own / penalty).collect();
+    ratios.sort_unstable_by(f64::total_cmp);
+    ratios.get(ratios.len() / 2).map_or(1.0, |middle| middle.max(1e-100))
 }
 
 #[cfg(test)]
