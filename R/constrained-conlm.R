@@ -11,6 +11,9 @@
 #' `sum_to`, and out of a bound given as one number, so `lower = 0` asks for non-negative slopes. To
 #' bound the intercept, name it. The constraints are in the units of the coefficients.
 #'
+#' R-squared compares the fit with the mean response if there is an intercept, or if the
+#' coefficients sum to 1. Otherwise it compares it with 0, as in [lm()].
+#'
 #' A coefficient on its bound equals it exactly. The predictors may be nearly or exactly collinear,
 #' and may outnumber the observations. Several sets of coefficients may then fit equally well, and
 #' the fit says so when printed.

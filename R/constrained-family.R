@@ -12,7 +12,7 @@ warn_conglm_separated <- function(fit) {
 #' @export
 family.conlm <- function(object, ...) {
   warn_of_dots(...)
-  conlm_family(object)
+  family_of(object)
 }
 
 #' @export
@@ -24,16 +24,7 @@ residuals_of.conglm <- function(fit, type) {
 }
 
 #' @export
-refusal.conglm <- function(fit, task) {
-  family <- fit$family$family
-  if (task == "prediction" && likelihood_of(fit$family) == "binomial") {
-    not_for("a binomial fit", "For the probability, use `interval = \"confidence\"`.")
-  } else if (task == "simulation" && family != "Gamma" && !has_outcomes(fit)) {
-    no_distribution(family)
-  } else {
-    NextMethod()
-  }
-}
+refusal.conglm <- function(fit, task) family_refusal(fit, task, "simulation") %||% NextMethod()
 
 #' @export
 fit_measures.conglm <- function(fit) {

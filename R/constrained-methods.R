@@ -81,7 +81,7 @@ conlm_values <- function(fit, rows, type = "response") {
   } else if (type == "link" || length(values) == 0) {
     as.vector(values)
   } else {
-    inverse_link(conlm_family(fit), as.vector(values))
+    inverse_link(family_of(fit), as.vector(values))
   }
 }
 
@@ -106,7 +106,15 @@ is_parametric.conlm <- function(fit) TRUE
 #' @export
 has_constant.conlm <- function(fit) {
   is_constant <- function(column) column[1] != 0 && all(column == column[1])
-  fit$blueprint[["intercept"]] %||% any(apply(fit$x, 2, is_constant))
+  (fit$blueprint[["intercept"]] %||% any(apply(fit$x, 2, is_constant))) || sums_to_one(fit)
+}
+
+# Such a fit is a weighted mean of its predictors, which passes on any level that they share.
+sums_to_one <- function(fit) {
+  constraints <- fit$constraints
+  bounds <- constraints$bounds[constraints$constraint]
+  is_share <- constraints$constraint <= constraints$equalities & constraints$entry == bounds
+  any(tabulate(constraints$constraint[is_share]) == ncol(fit$x))
 }
 
 #' @export

@@ -42,7 +42,7 @@ regression_model <- function(x, y, weights, offset, family) {
   if (!missing(x) && inherits(x, "shapefit_model")) {
     return(x)
   }
-  accepts <- if (likelihood_of(family) == "binomial") "outcomes"
+  accepts <- if (takes_outcomes(family)) "outcomes"
   is_many <- !missing(x) &&
     !missing(y) &&
     (has_many_responses(y, family) || is_least_squares(family) && is.matrix(y))
@@ -53,7 +53,7 @@ regression_model <- function(x, y, weights, offset, family) {
 }
 
 has_many_responses <- function(y, family) {
-  is_many <- NCOL(y) > 1 + (likelihood_of(family) == "binomial")
+  is_many <- NCOL(y) > 1 + takes_outcomes(family)
   if (is_many && !is_least_squares(family)) {
     message <- paste("The", family$family, "family takes one response, not", describe_value(y))
     abort_as("unsupported", paste0(message, "."), "Fit each column in turn.")

@@ -234,7 +234,7 @@ warn_of_doubts <- function(doubts) {
 }
 
 # The `table` of estimates, with standard errors and tests where the fit has them and limits at any
-# `level`, and the `doubts` about them. `options` are for `vcov()`.
+# `level`, the `doubts` about them, and a `note` on their kind. `options` are for `vcov()`.
 linear_table <- function(fit, options, level = NULL) {
   estimates <- linear_estimates(fit)
   if (!supports(fit, "errors")) {
@@ -251,5 +251,22 @@ linear_table <- function(fit, options, level = NULL) {
     `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df),
     if (!is.null(level)) linear_limits(found, level)
   )
-  list(table = table, doubts = found$doubts)
+  list(table = table, doubts = found$doubts, note = describe_errors(found))
+}
+
+describe_errors <- function(found) {
+  kind <- found[["label"]] %||% found$type
+  words <- switch(
+    kind,
+    HC1 = ,
+    HC3 = paste0("robust to unequal variances (", kind, ")"),
+    const = if (is.null(found$system$dispersion)) {
+      "the model's variance, with one estimated scale (const)"
+    } else {
+      "the family's variance (const)"
+    },
+    cluster = paste("robust within", count_of(found$df + 1, "cluster")),
+    kind
+  )
+  paste0("Standard errors: ", words, ".")
 }

@@ -96,7 +96,9 @@ print_heading <- function(description, call) {
 #' * `fitted()` and `residuals()`: vectors in the order of the input, padded as `na.action` asks.
 #' * `nobs()`: the number of observations of positive weight.
 #' * `summary()`: a list with `ssr` (the sum of squared residuals), `r.squared`, the quartiles of
-#'   the `residuals` and some `tables`. `coef()` of it is the table of the linear terms.
+#'   the `residuals` and some `tables`. `coef()` of it is the table of the linear terms. Its `notes`
+#'   name their kind of standard error, and say if Poisson or grouped binomial counts vary more than
+#'   their family allows.
 #' * `glance()`: a data frame of one row, or one for each `tau`. Its `df`, `df.residual`, `logLik`,
 #'   `AIC` and `BIC` are described with [sigma()][sigma.shapefit].
 #' * `augment()`: the data, with the columns `.fitted` and `.resid`. New data get `.resid` if they
@@ -133,7 +135,12 @@ summary.shapefit <- function(object, ...) {
     residuals = residual_quartiles(object),
     tables = c(fit_tables(object), without_nulls(list(`Linear terms` = linear$table))),
     coefficients = linear$table,
-    notes = c(fit_notes(object), vapply(linear$doubts, `[[`, "", "message"))
+    notes = c(
+      linear$note,
+      fit_notes(object),
+      vapply(linear$doubts, `[[`, "", "message"),
+      overdispersion_note(object)
+    )
   )
   structure(c(parts, as.list(quick_measures(object))), class = c(paste0("summary.", class(object))))
 }

@@ -54,7 +54,7 @@ describe_bootstrap <- function(test) {
 # What the full model gains. A few groups of outcomes can be fitted exactly, whether or not they
 # differ by much, so a share would tell nothing there.
 gain_over_null <- function(test, loss, null_loss) {
-  if (is.null(test$source)) share_removed(loss, null_loss) else pmax(null_loss - loss, 0)
+  if (estimates_scale(test)) share_removed(loss, null_loss) else pmax(null_loss - loss, 0)
 }
 
 share_removed <- function(loss, null_loss) ifelse(null_loss > 0, pmax(1 - loss / null_loss, 0), 0)

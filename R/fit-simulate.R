@@ -48,10 +48,7 @@ simulate.shapefit <- function(object, nsim = 1, seed = NULL, ...) {
 }
 
 # `count` responses, which go round the observations in turn.
-simulated_responses <- function(fit, count) UseMethod("simulated_responses")
-
-#' @export
-simulated_responses.default <- function(fit, count) {
+simulated_responses <- function(fit, count) {
   if (has_outcomes(fit)) {
     return(draw_outcomes(fit, stats::runif(count), fit$fitted.values))
   }

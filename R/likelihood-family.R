@@ -1,25 +1,34 @@
 # The families of the likelihood fits. All that R knows of one is its entry in `likelihoods`.
 
-not_negative <- list(wanted = "at least 0", is_wrong = function(y) y < 0)
+not_negative <- list(ends = c(0, Inf), wanted = "at least 0", is_wrong = function(y) y < 0)
 
 # * `names`: a pattern for the `family` field of R's family objects.
 # * `links`, and the `variance` by which quasi() knows it.
 # * `range`: the responses that it takes, and `edge`: what a separated row's fit is.
 # * `parameter`: reads its parameter, if it has one, from a family object's variance function.
 # * `gain`: the slope of the mean in the link, over the variance.
-# * `quantile`: that of a mean of `weights` draws.
+# * `exact`: a pattern for the names that stand for the distribution, and not just its variance.
+# * `quantile`: that of a mean of `weights` draws. If the family `has_dispersion`, the weights come
+#   divided by it.
+# * `wider`: if its variance has no parameter, the families for responses that vary more.
+# * `is_least_squares`, and `takes_outcomes` such as a factor.
 likelihoods <- list(
   gaussian = list(
     names = "^gaussian$",
     links = "identity",
     variance = "constant",
+    is_least_squares = TRUE,
     gain = function(slope, mean, parameter) 1
   ),
   binomial = list(
     names = "^(quasi)?binomial$",
     links = c("logit", "probit", "cloglog"),
     variance = "mu(1-mu)",
+    exact = "^binomial$",
+    wider = "`quasibinomial`",
+    takes_outcomes = TRUE,
     range = list(
+      ends = c(0, 1),
       wanted = "from 0 to 1",
       is_wrong = function(y) y < 0 | y > 1,
       hint = "Give counts as `cbind(successes, failures)`."
@@ -36,6 +45,8 @@ likelihoods <- list(
     names = "^(quasi)?poisson$",
     links = "log",
     variance = "mu",
+    exact = "^poisson$",
+    wider = "`quasipoisson` or `\"negbin\"`",
     range = not_negative,
     edge = "mean is 0",
     gain = function(slope, mean, parameter) 1,
@@ -45,11 +56,17 @@ likelihoods <- list(
     names = "^Gamma$",
     links = "log",
     variance = "mu^2",
-    range = list(wanted = "positive", is_wrong = function(y) y <= 0),
-    gain = function(slope, mean, parameter) 1 / slope
+    exact = "^Gamma$",
+    has_dispersion = TRUE,
+    range = list(ends = c(0, Inf), wanted = "positive", is_wrong = function(y) y <= 0),
+    gain = function(slope, mean, parameter) 1 / slope,
+    quantile = function(p, mean, weights, parameter) {
+      mean * pmax(stats::qgamma(p, weights) / weights, 1e-100)
+    }
   ),
   negbin = list(
     names = "^Negative Binomial\\(",
+    exact = "^Negative Binomial",
     links = "log",
     range = not_negative,
     edge = "mean is 0",
@@ -120,6 +137,27 @@ likelihood_of <- function(family) {
   c("poisson", "tweedie", "Gamma")[c(power == 1, power > 1 && power < 2, power == 2)]
 }
 
+family_entry <- function(family) likelihoods[[likelihood_of(family)]]
+
+# A fit that names no family is Gaussian.
+family_of <- function(fit) fit[["family"]] %||% stats::gaussian()
+
+is_least_squares <- function(family) isTRUE(family_entry(family)$is_least_squares)
+
+takes_outcomes <- function(family) isTRUE(family_entry(family)$takes_outcomes)
+
+# The least and the greatest response that a fit's family allows, or NULL if it allows any.
+response_range <- function(fit) family_entry(family_of(fit))$range$ends
+
+# The family's entry if responses can be drawn from it, and else NULL.
+distribution_of <- function(family) {
+  entry <- family_entry(family)
+  if (!is.null(entry$exact) && grepl(entry$exact, family$family)) entry
+}
+
+# Whether draws from the family need an estimate of its dispersion.
+has_dispersion <- function(family) isTRUE(distribution_of(family)$has_dispersion)
+
 # The family as the core reads it.
 core_family <- function(family) {
   name <- likelihood_of(family)
@@ -129,7 +167,7 @@ core_family <- function(family) {
 
 # As in glm() and MASS::glm.nb(), every other family has its dispersion estimated.
 has_known_scale <- function(family) {
-  family$family %in% c("binomial", "poisson") || estimates_theta(family)
+  !is.null(distribution_of(family)$wider) || estimates_theta(family)
 }
 
 describe_family <- function(family) {
@@ -148,7 +186,7 @@ describe_family <- function(family) {
 }
 
 check_response_range <- function(y, family, name) {
-  allowed <- likelihoods[[likelihood_of(family)]]$range
+  allowed <- family_entry(family)$range
   if (!is.null(allowed) && any(allowed$is_wrong(c(min(y), max(y))))) {
     row <- which(allowed$is_wrong(y))[1]
     message <- paste0(
@@ -193,18 +231,32 @@ family_log_lik <- function(fit) {
   trials <- fit$trials %||% rep(1, length(used))
   parts <- list(fit$y, trials, fit$fitted.values, model_weights(fit))
   penalty <- do.call(fit$family$aic, c(lapply(parts, `[`, used), fit$deviance))
-  # The Gamma family's penalty counts its dispersion already.
-  extra <- fit$family$family == "Gamma"
+  # The penalty counts any dispersion already.
+  extra <- has_dispersion(fit$family)
   df <- fit_df(fit) + extra + estimates_theta(fit$family)
   structure(extra - penalty / 2, nobs = sum(used), df = df, class = "logLik")
 }
 
-# Responses with these means, from `uniforms`, or NULL if the means do not fix their spread.
-family_quantiles <- function(family, uniforms, mean, weights) {
-  core <- core_family(family)
-  quantile <- likelihoods[[core$name]]$quantile
-  if (!is.null(quantile) && !grepl("^(quasi|Tweedie)", family$family)) {
-    quantile(uniforms, mean, pmax(weights, 1e-300), core$parameter)
+# Pearson's estimate, which is not finite if the fit leaves no residual degrees of freedom.
+pearson_dispersion <- function(fit) {
+  squares <- family_residuals(fit, "pearson")[model_weights(fit) > 0]^2
+  sum(squares) / max(residual_df(fit, fit_df(fit)), 0)
+}
+
+# That of the responses which `draw_outcomes()` gives.
+drawn_dispersion <- function(fit) {
+  if (has_dispersion(fit$family)) max(pearson_dispersion(fit), 1e-16) else 1
+}
+
+# Whether the size of the resamples' noise is an estimate, which the statistic must not depend on.
+estimates_scale <- function(test) is.null(test$source) || has_dispersion(family_of(test$source))
+
+# Why a fit to a family cannot serve a `task`, or NULL. The tasks in `drawing` need its responses.
+family_refusal <- function(fit, task, drawing) {
+  if (task == "prediction" && takes_outcomes(fit$family)) {
+    not_for("a binomial fit", "For the probability, use `interval = \"confidence\"`.")
+  } else if (task %in% drawing && fit$family$family != "gaussian" && !has_outcomes(fit)) {
+    no_distribution(fit$family$family)
   }
 }
 

@@ -35,24 +35,17 @@ log_likelihood.conglm <- log_likelihood.shapegam
 
 #' @export
 draw_outcomes.shapegam <- function(fit, uniforms, mean) {
-  family_quantiles(fit$family, uniforms, mean, model_weights(fit))
+  quantile <- distribution_of(fit$family)$quantile
+  dispersion <- drawn_dispersion(fit)
+  if (!is.null(quantile) && is.finite(dispersion)) {
+    weights <- model_weights(fit)
+    weights <- replace(weights, weights == 0, 1) / dispersion
+    quantile(uniforms, mean, weights, core_family(fit$family)$parameter)
+  }
 }
 
 #' @export
 draw_outcomes.conglm <- draw_outcomes.shapegam
-
-#' @export
-simulated_responses.shapegam <- function(fit, count) {
-  if (fit$family$family != "Gamma") {
-    return(NextMethod())
-  }
-  dispersion <- sum(residuals_of(fit, "pearson")^2) / stats::df.residual(fit)
-  shape <- model_weights(fit) / dispersion
-  stats::rgamma(count, shape, scale = fit$fitted.values / pmax(shape, 1e-300))
-}
-
-#' @export
-simulated_responses.conglm <- simulated_responses.shapegam
 
 #' @export
 residual_quartiles.shapegam <- function(fit) {
@@ -83,7 +76,7 @@ null_deviance <- function(model, family, has_level) {
   mean_of <- function(values) sum(weights / sum(weights) * values)
   mean <- if (!has_level) {
     inverse_link(family, offset %||% 0)
-  } else if (family$link == "identity") {
+  } else if (is_least_squares(family)) {
     (offset %||% 0) + mean_of(model$y - offset %||% 0)
   } else if (is.null(offset)) {
     mean_of(model$y)
@@ -101,6 +94,30 @@ null_deviance <- function(model, family, has_level) {
   sum(deviance_shares(family, model$y, rep_len(mean, length(weights)), weights))
 }
 
+# A line for the summary, if counts vary more than their family allows. Single outcomes cannot.
+overdispersion_note <- function(fit) {
+  family <- family_of(fit)
+  wider <- distribution_of(family)$wider
+  if (is.null(wider) || takes_outcomes(family) && all(fit$y %in% 0:1 & (fit$trials %||% 1) <= 1)) {
+    return(NULL)
+  }
+  dispersion <- pearson_dispersion(fit)
+  # Small counts make Pearson's statistic noisier than a chi-squared one.
+  variances <- (model_weights(fit) * family$variance(fit$fitted.values))[model_weights(fit) > 0]
+  df <- residual_df(fit, fit_df(fit)) / mean(1 + 0.5 / pmax(variances, 0.05))
+  if (df > 0 && dispersion > max(1.2, stats::qchisq(0.99, df) / df)) {
+    paste0(
+      "The counts are overdispersed: they vary ",
+      format(dispersion, digits = 3),
+      " times as much as the ",
+      family$family,
+      " family allows. Tests and intervals that take its variance are too sure. Try the family ",
+      wider,
+      "."
+    )
+  }
+}
+
 deviance_explained <- function(fit) {
   if (fit$null.deviance > 0) 1 - fit$deviance / fit$null.deviance else NA_real_
 }
@@ -111,7 +128,7 @@ warn_separated <- function(fit, culprits, hint) {
     "separation",
     paste0(
       "The fitted ",
-      likelihoods[[likelihood_of(fit$family)]]$edge,
+      family_entry(fit$family)$edge,
       " at ",
       count_of(length(fit$separated), "observation"),
       if (length(culprits)) paste0(", separated by ", enumerate(code(culprits))),

@@ -62,7 +62,9 @@ to \code{deviance()}. \code{\link[=shapegam]{shapegam()}} has \link[=predict.sha
 \item \code{fitted()} and \code{residuals()}: vectors in the order of the input, padded as \code{na.action} asks.
 \item \code{nobs()}: the number of observations of positive weight.
 \item \code{summary()}: a list with \code{ssr} (the sum of squared residuals), \code{r.squared}, the quartiles of
-the \code{residuals} and some \code{tables}. \code{coef()} of it is the table of the linear terms.
+the \code{residuals} and some \code{tables}. \code{coef()} of it is the table of the linear terms. Its \code{notes}
+name their kind of standard error, and say if Poisson or grouped binomial counts vary more than
+their family allows.
 \item \code{glance()}: a data frame of one row, or one for each \code{tau}. Its \code{df}, \code{df.residual}, \code{logLik},
 \code{AIC} and \code{BIC} are described with \link[=sigma.shapefit]{sigma()}.
 \item \code{augment()}: the data, with the columns \code{.fitted} and \code{.resid}. New data get \code{.resid} if they
