@@ -27,6 +27,13 @@
 #' may have fewer terms or more equalities. `drop1()` sets a term's coefficients to 0, and keeps
 #' every constraint that involves another.
 #'
+#' **The test uses the order.** Some inequalities may concern only what is tested, and hold with
+#' equality in the smaller model, as `a <= b <= c` does when the three are equal. The statistic then
+#' has Bartholomew's null distribution, a mixture of F distributions, and the test finds a true
+#' trend more often than the F test does. The mixture's weights come from draws that are the same
+#' every time. A single coefficient keeps the two-sided test of `summary()`.
+#' **Choose the order before seeing the data.**
+#'
 #' # Testing the constraints
 #' `shape_test()` asks whether the data contradict the constraints, all together. Its statistic is
 #' the share of the residual sum of squares that lifting them would remove. For other families it is
@@ -94,7 +101,7 @@ linear_system.conlm <- function(fit, wanted = NULL) {
   equalities <- implied_equalities(fit)
   is_relaxed <- sum(fit$binding > 0) == equalities$equalities
   relaxed <- if (is_relaxed) fit else solved_again(fit, constraints = equalities)
-  relaxed$family <- conlm_family(relaxed)
+  relaxed$family <- family_of(relaxed)
   working <- working_values(relaxed)
   used <- model_weights(fit) > 0
   is_separated <- seq_along(used) %in% relaxed[["separated"]]
@@ -130,18 +137,12 @@ linear_system.conlm <- function(fit, wanted = NULL) {
 # Has a third column, of standard errors, for a confidence interval.
 #' @export
 limits_at.conlm <- function(fit, new, request, type = "response") {
-  family <- conlm_family(fit)
+  family <- family_of(fit)
   if (request$interval == "band") {
     abort_as("unsupported", "`conlm()` has no bands.", "`interval = \"confidence\"` works.")
   }
   if (request$interval == "prediction") {
-    limits <- limits_at.default(
-      fit,
-      new,
-      request,
-      if (is_least_squares(family)) "response" else type
-    )
-    return(if (family$link == "log") pmax(limits, 0) else limits)
+    return(NextMethod())
   }
   require_support(fit, "errors", interval_call(request))
   found <- linear_inference(fit, request$covariance %||% "HC1", request$cluster)

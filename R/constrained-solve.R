@@ -1,17 +1,12 @@
 # The calls of the core for `conlm()`. A model here also holds its `family`, `constraints` and
 # `ridge`, as a fit does, so either will do.
 
-conlm_family <- function(fit) fit[["family"]] %||% stats::gaussian()
-
-# No other family that `check_family()` passes has this link.
-is_least_squares <- function(family) family$link == "identity"
-
 ridge_of <- function(fit) fit[["ridge"]] %||% 0
 
 # The core's result, and for one response its linear predictor `eta`. `explain` is for
 # `call_core()`.
 solve_conlm <- function(model, explain = NULL) {
-  family <- conlm_family(model)
+  family <- family_of(model)
   offset <- model[["offset"]]
   problem <- list(
     x = full_design(model$x, model$blueprint),
@@ -69,6 +64,31 @@ free_directions <- function(design, weights, constraints) {
 
 # The least and the greatest value that the constraints allow each row of `functions %*% coef`.
 allowed_ranges <- function(functions, constraints, explain = NULL) {
-  problem <- list(functions = functions, constraints = constraints)
+  problem <- in_steps(list(functions = functions, constraints = constraints))
   call_core(rust_conlm_extents, problem, "Finding limits", explain)$extents
+}
+
+# The same problem, with the steps of any long order as its coordinates. They then have plain bounds,
+# where the simplex method would need a pivot for each step, for every function.
+in_steps <- function(problem) {
+  constraints <- problem$constraints
+  if (min(constraints$dim, length(constraints$bounds)) < 30) {
+    return(problem)
+  }
+  normals <- constraint_normals(constraints)
+  is_step <- rowSums(normals != 0) == 2 & rowSums(normals) == 0
+  if (sum(is_step) < 30) {
+    return(problem)
+  }
+  candidates <- rbind(sign(normals[is_step, ]), diag(constraints$dim))
+  # The inverse of a matrix of differences has only the entries 0, 1 and -1.
+  sums <- round(solve(candidates[qr(t(candidates))$pivot[seq_len(constraints$dim)], ]))
+  convert <- function(rows) {
+    converted <- matrix_product(rows, sums)
+    converted * (abs(converted) > 1e-13 * matrix_product(abs(rows), abs(sums)))
+  }
+  list(
+    functions = convert(problem$functions),
+    constraints = as_constraints(convert(normals), constraints$bounds, constraints$equalities)
+  )
 }

@@ -18,13 +18,13 @@ violation_test.conlm <- function(fit, term) {
   if (length(fit$constraints$bounds) == 0) {
     abort_as("unsupported", "The fit has no constraints, so there is nothing to test.")
   }
-  fit$family <- conlm_family(fit)
+  fit$family <- family_of(fit)
   weights <- working_values(fit)$weights
   design <- full_design(fit$x, fit$blueprint)
   directions <- free_directions(design, weights, as_equalities(fit$constraints, FALSE))
   design <- sqrt(weights) * design
   test <- null_model(fit, fit$fitted.values, fit$df)
-  if (is.null(test$source) && nobs(fit) <= ncol(directions$root)) {
+  if (estimates_scale(test) && nobs(fit) <= ncol(directions$root)) {
     abort_as("size", "Without its constraints the model fits every row, so they cannot be tested.")
   }
   # The residuals of an exact fit are rounding, whose pattern means nothing.
@@ -35,7 +35,7 @@ violation_test.conlm <- function(fit, term) {
   test$design <- crossprod(test$basis, design)
   variances <- pmax(fit$family$variance(test$centre), .Machine$double.xmin)
   test$scale <- sqrt(model_weights(fit)) / sqrt(variances)
-  spread <- if (is.null(test$source)) test$scale * test$residuals else 1
+  spread <- if (is.null(test$source)) test$scale * test$residuals else sqrt(drawn_dispersion(fit))
   test$constraints <- least_favourable(fit, directions, crossprod(spread * test$basis))
   test$cost <- 1
   test$method <- paste(describe_bootstrap(test), "test of the constraints")
@@ -75,7 +75,7 @@ test_statistics.conlm_test <- function(test, responses) {
 
 #' @export
 model_space.conlm <- function(fit) {
-  family <- conlm_family(fit)
+  family <- family_of(fit)
   core <- if (estimates_theta(family)) "negbin" else core_family(family)
   list(setting = list(family = list(core, has_known_scale(family))))
 }
@@ -143,7 +143,7 @@ test_terms.conlm <- function(fit, terms, options, reduced = NULL) {
     # The equalities may tie some of the term's coefficients to its others.
     factors <- qr(t(larger$root[term$z, , drop = FALSE]))
     tested <- term$z[factors$pivot[seq_len(if (is.null(origin)) 0 else factors$rank)]]
-    relaxed_wald_test(found, diag(length(found$estimates))[tested, , drop = FALSE], 0)
+    ordered_test(fit, found, diag(length(found$estimates))[tested, , drop = FALSE], 0)
   }
   lapply(terms, test)
 }
@@ -200,24 +200,7 @@ compare_fits.conlm <- function(first, second, options) {
   contrasts <- crossprod(large$basis %*% added, large$design)
   contrasts[abs(contrasts) < 1e-13 * rep(sqrt(colSums(large$design^2)), each = abs(df))] <- 0
   origin <- found$estimates + size * drop(large$root %*% inside[, 1])
-  test <- relaxed_wald_test(found, contrasts, origin)
+  test <- ordered_test(fits[[place]], found, contrasts, origin)
   test$df <- df
   test
-}
-
-# Whether the `contrasts` of the coefficients are those of `origin`. The relaxed fit's departure
-# counts only as far as it goes the way of the fit's own, or a broken constraint would pass for an
-# effect. That can only lower the statistic, so the level holds.
-relaxed_wald_test <- function(found, contrasts, origin) {
-  departures <- contrasts %*% cbind(found$estimates - origin, found$system$centres - origin)
-  found$estimates <- found$system$centres - origin
-  test <- wald_test(found, contrasts)
-  if (is.na(test$statistic) || identical(departures[, 1], departures[, 2])) {
-    return(test)
-  }
-  root <- qr.R(qr(tcrossprod(found$scores, contrasts)))
-  products <- crossprod(backsolve(root, departures, transpose = TRUE))
-  share <- if (products[1, 2] > 1e-10 * products[2, 2]) products[1, 2] / products[1, 1] else 0
-  found$estimates <- share * (found$system$estimates - origin)
-  wald_test(found, contrasts)
 }

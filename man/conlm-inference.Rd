@@ -32,6 +32,13 @@ estimate is 0 or has the other sign, and \code{NA} where the constraints rule ou
 departure from the smaller model only as far as it goes the way of the fit's own. The smaller fit
 may have fewer terms or more equalities. \code{drop1()} sets a term's coefficients to 0, and keeps
 every constraint that involves another.
+
+\strong{The test uses the order.} Some inequalities may concern only what is tested, and hold with
+equality in the smaller model, as \verb{a <= b <= c} does when the three are equal. The statistic then
+has Bartholomew's null distribution, a mixture of F distributions, and the test finds a true
+trend more often than the F test does. The mixture's weights come from draws that are the same
+every time. A single coefficient keeps the two-sided test of \code{summary()}.
+\strong{Choose the order before seeing the data.}
 }
 
 \section{Testing the constraints}{
