@@ -23,8 +23,8 @@
 #'
 #' `logLik()` assumes normal errors, on the log scale for a multiplicative error, and counts `D + 1`
 #' parameters, so [AIC()] works. Weights are inverse variances, as in [lm()]. The families of
-#' [shapegam()] have their own likelihood. That of [isotonic()] is binomial if the response is a
-#' factor or `cbind(successes, failures)`, but normal for a logical or numeric response.
+#' [shapegam()] have their own likelihood. That of [isotonic()] is binomial for
+#' [outcomes][isotonic], however they are coded.
 #'
 #' Quantile and expectile fits, and those from [cvxreg_admm()], [pmcls()], [cvxreg_smooth()] and
 #' [stoned()], have none of these, and their `df` is `NA`.

@@ -43,8 +43,6 @@ prediction_refusal <- function(fit) {
     not_for("a fit with no predictors")
   } else if (NCOL(fit$fitted.values) > 1 || is.matrix(fit$y)) {
     not_for("several responses or levels", "It needs a fit with one response and one `tau`.")
-  } else if (!is.null(fit$blueprint$outcomes)) {
-    not_for("outcomes", "For their probability, use `interval = \"confidence\"`.")
   }
 }
 

@@ -12,6 +12,9 @@ fit_df.isotonic <- function(fit) {
 
 #' @export
 refusal.isotonic <- function(fit, task) {
+  if (task == "prediction" && !is.null(independent_trials(fit))) {
+    return(not_for("outcomes", "For their probability, use `interval = \"confidence\"`."))
+  }
   obstacles <- c(
     `bounds on the fitted values` = is_bounded(fit),
     `the heuristic of gpav()` = inherits(fit, "gpav")
@@ -22,8 +25,8 @@ refusal.isotonic <- function(fit, task) {
 
 #' @export
 log_likelihood.isotonic <- function(fit, df) {
-  trials <- fit[["trials"]] %||% rep(1, length(fit$y))
-  if (is.null(fit$blueprint$outcomes) || !is_whole(trials)) {
+  trials <- switch(response_type(fit), counts = fit$trials, binary = 1, independent_trials(fit))
+  if (is.null(trials) || !is_whole(trials)) {
     return(NextMethod())
   }
   used <- model_weights(fit) > 0
@@ -36,7 +39,7 @@ log_likelihood.isotonic <- function(fit, df) {
 residuals_of.isotonic <- function(fit, type) {
   residuals <- NextMethod()
   is_pearson <- !is.null(type) && startsWith("pearson", as.character(type))
-  if (!is_pearson || is.null(fit$blueprint$outcomes)) {
+  if (!is_pearson || is.null(independent_trials(fit))) {
     return(residuals)
   }
   share <- fit$fitted.values

@@ -41,10 +41,11 @@
 #' `cbind(successes, failures)`. Counts are fitted as shares of successes, with the weights
 #' multiplied by the numbers of trials. The fitted values are then probabilities.
 #'
-#' Intervals and tests treat these as binomial. So they do a response of zeros and ones, and shares
-#' whose `weights` are their numbers of trials. Whole weights count as frequencies, as in [glm()],
-#' so grouped, single and weighted outcomes give the same answers. Weights that are not all whole,
-#' such as a survey's, say only how much each row counts, and add no trials.
+#' A logical response, one of zeros and ones, and shares whose `weights` are their numbers of trials
+#' are outcomes too. Intervals, tests, `logLik()`, Pearson residuals and `simulate()` treat them all
+#' as binomial, and none has a prediction interval. Whole weights count as frequencies, as in
+#' [glm()], so grouped, single and weighted outcomes give the same intervals and tests. Weights that
+#' are not all whole, such as a survey's, say only how much each row counts, and add no trials.
 #'
 #' No `family` is needed: the least-squares fit is also the binomial maximum likelihood fit, and
 #' for a response of counts the Poisson one (Robertson, Wright and Dykstra 1988). For Poisson rates,

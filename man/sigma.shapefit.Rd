@@ -48,8 +48,8 @@ too large, by much if the errors are skewed.
 
 \code{logLik()} assumes normal errors, on the log scale for a multiplicative error, and counts \code{D + 1}
 parameters, so \code{\link[=AIC]{AIC()}} works. Weights are inverse variances, as in \code{\link[=lm]{lm()}}. The families of
-\code{\link[=shapegam]{shapegam()}} have their own likelihood. That of \code{\link[=isotonic]{isotonic()}} is binomial if the response is a
-factor or \code{cbind(successes, failures)}, but normal for a logical or numeric response.
+\code{\link[=shapegam]{shapegam()}} have their own likelihood. That of \code{\link[=isotonic]{isotonic()}} is binomial for
+\link[=isotonic]{outcomes}, however they are coded.
 
 Quantile and expectile fits, and those from \code{\link[=cvxreg_admm]{cvxreg_admm()}}, \code{\link[=pmcls]{pmcls()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} and
 \code{\link[=stoned]{stoned()}}, have none of these, and their \code{df} is \code{NA}.

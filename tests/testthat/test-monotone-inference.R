@@ -31,3 +31,16 @@ test_that("the likelihood of weighted outcomes is that of glm()", {
   peer <- glm(y ~ factor(x), binomial, data, weights = w)
   expect_equal(AIC(isotonic(y ~ x, data, weights = w)), AIC(peer))
 })
+
+test_that("outcomes are treated alike, however they are coded", {
+  fits <- lapply(c(factor(am) ~ mpg, am ~ mpg, am == 1 ~ mpg), isotonic, mtcars)
+  groups <- aggregate(cbind(s = am, n = 1) ~ mpg, mtcars, sum)
+  shares <- isotonic(s / n ~ mpg, groups, weights = n)
+  expect_equal(logLik(shares), logLik(isotonic(cbind(s, n - s) ~ mpg, groups)))
+  for (fit in fits) {
+    expect_equal(c(logLik(fit)), sum(dbinom(mtcars$am, 1, fitted(fit), log = TRUE)))
+    expect_identical(residuals(fit, "pearson"), residuals(fits[[1]], "pearson"))
+    expect_identical(predict(fit, interval = "band"), predict(fits[[1]], interval = "band"))
+    expect_refused(predict(fit, interval = "prediction"), "unsupported", "outcomes")
+  }
+})
