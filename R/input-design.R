@@ -10,7 +10,28 @@ shaped_design <- function(blueprint, frame) {
     frame[[name]] <- factor(frame[[name]], 0:1, levels)
     stats::contrasts(frame[[name]]) <- "contr.treatment"
   }
-  stats::model.matrix(blueprint$shaped, frame)
+  design_matrix(blueprint$shaped, frame)
+}
+
+# `model.matrix()`, if there is room for it, for the two copies that every fitter makes of it, and
+# for the square matrix that a factor's contrasts are cut from.
+design_matrix <- function(terms, frame, contrasts = NULL) {
+  columns <- frame[term_variables(terms)]
+  levels <- vapply(columns, nlevels, 0)
+  widths <- pmax(levels, vapply(columns, NCOL, 0))
+  coding <- matrix(attr(terms, "factors"), length(columns))
+  term_width <- function(k) prod((widths - (levels > 0 & coding[, k] == 1))[coding[, k] > 0])
+  count <- 1 + sum(vapply(seq_len(ncol(coding)), term_width, 0))
+  bytes <- 8 * (3 * count * nrow(frame) + 2 * max(levels, 0)^2)
+  if (bytes > 1e6) {
+    largest <- if (max(levels, 0) > 50) {
+      paste(code(names(which.max(levels))), "has", count_of(max(levels), "level"))
+    }
+    size <- paste("The terms make", count_of(count, "column"))
+    advice <- paste0(paste(c(size, largest), collapse = ", and "), ". Use fewer, or less data.")
+    require_memory(bytes, advice)
+  }
+  stats::model.matrix(terms, frame, contrasts.arg = contrasts)
 }
 
 # The shaped variables of two levels that need a column for each, as `g` does in `g / x`. All others
@@ -49,7 +70,7 @@ encode_linear <- function(terms, frame, recipe = NULL, names_true = FALSE, may_b
   }
   unit <- if (may_be_panel) panel_unit(terms, frame) else recipe[["unit"]]
   design <- if (is.null(unit)) {
-    stats::model.matrix(terms, frame, contrasts.arg = recipe$contrasts)
+    design_matrix(terms, frame, recipe$contrasts)
   } else {
     panel_design(terms, frame, recipe$contrasts, unit)
   }
@@ -84,7 +105,7 @@ is_large_factor <- function(unit) nlevels(unit) >= 500 && nlevels(unit) > 1e7 / 
 panel_design <- function(terms, frame, contrasts, unit) {
   units <- frame[[unit]]
   frame[[unit]] <- factor(character(nrow(frame)), c("first", ""))
-  design <- stats::model.matrix(terms, frame, contrasts.arg = contrasts)
+  design <- design_matrix(terms, frame, contrasts)
   term <- which(attr(terms, "factors")[match(unit, term_variables(terms)), ] > 0)
   place <- match(term, attr(design, "assign"))
   source <- sort(c(seq_len(ncol(design)), rep(place, nlevels(units) - 2)))
