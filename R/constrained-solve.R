@@ -68,8 +68,8 @@ allowed_ranges <- function(functions, constraints, explain = NULL) {
   call_core(rust_conlm_extents, problem, "Finding limits", explain)$extents
 }
 
-# The same problem, with the steps of any long order as its coordinates. They then have plain bounds,
-# where the simplex method would need a pivot for each step, for every function.
+# The same problem, with the steps of any long order as its coordinates. They then have plain
+# bounds, where the simplex method would need a pivot for each step, for every function.
 in_steps <- function(problem) {
   constraints <- problem$constraints
   if (min(constraints$dim, length(constraints$bounds)) < 30) {

@@ -46,7 +46,14 @@ line_limits <- function(fit, new, points, level, type) {
     allowed <- switch(fit$monotone, increasing = c(0, Inf), decreasing = c(-Inf, 0), c(-Inf, Inf))
     return(cbind(pmax(slope - reach, allowed[1]), pmin(slope + reach, allowed[2])))
   }
-  reach <- critical_value("value", level, points$df) * sqrt(noise / weight)
+  # The pivot is for a curve that bends smoothly. It is too small far from the middle of a long
+  # piece, as at a kink or an end, where the broken line's own error takes over.
+  reach <- sqrt(noise) *
+    pmax(
+      critical_value("value", level, points$df) / sqrt(weight),
+      stats::qt((1 + level) / 2, points$df) * sqrt(line_variances(points, points$x[ends], x)),
+      na.rm = TRUE
+    )
   if (!is.null(fit$z)) {
     # The piece is fixed at its own mean of the linear terms, and their error counts from there.
     sums <- rowsum((model_weights(fit) * in_full(fit$z))[points$rows, , drop = FALSE], points$point)
@@ -57,4 +64,29 @@ line_limits <- function(fit, new, points, level, type) {
     reach <- sqrt(reach^2 + stats::qt((1 + level) / 2, terms$df)^2 * variance)
   }
   if (is_multiplicative(fit)) value * exp(cbind(-reach, reach)) else value + cbind(-reach, reach)
+}
+
+# The variance at `x`, for unit noise, of a least-squares line through `points` that bends at
+# `breaks`. The information on its heights there is tridiagonal, so one sweep each way gathers what
+# the other pieces say of a piece's two ends.
+line_variances <- function(points, breaks, x) {
+  locate <- function(x) {
+    piece <- findInterval(x, breaks, all.inside = TRUE)
+    list(piece = piece, along = (x - breaks[piece]) / diff(breaks)[piece])
+  }
+  products <- function(along) cbind((1 - along)^2, along * (1 - along), along^2)
+  own <- locate(points$x)
+  sums <- rowsum(points$weight * products(own$along), own$piece)
+  left <- sums[, 1]
+  both <- sums[, 2]
+  right <- sums[, 3]
+  count <- nrow(sums)
+  for (k in seq_len(count - 1)) {
+    left[k + 1] <- left[k + 1] + sums[k, 3] - both[k]^2 / left[k]
+    j <- count + 1 - k
+    right[j - 1] <- right[j - 1] + sums[j, 1] - both[j]^2 / right[j]
+  }
+  inverses <- cbind(right, -2 * both, left) / (left * right - both^2)
+  at <- locate(x)
+  unname(pmax(rowSums(inverses[at$piece, , drop = FALSE] * products(at$along)), 0))
 }

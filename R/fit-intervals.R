@@ -15,9 +15,10 @@
 #' slope. For a monotone fit to [outcomes][isotonic], Wilson's interval for a proportion is used
 #' with the same constant.
 #'
-#' **For a convex fit they cover too little** in the outer tenth of the data at each end, and at a
-#' kink. A fit with `lipschitz`, a penalty, bounds, `undesirable` or any but variable `returns` is
-#' refused. With more predictors no known interval holds its level.
+#' That rule covers too little at the ends of a convex fit, and at a kink. So a convex fit's
+#' interval is never narrower than that of a least-squares line which bends at the same knots. A fit
+#' with `lipschitz`, a penalty, bounds, `undesirable` or any but variable `returns` is refused. With
+#' more predictors no known interval holds its level.
 #'
 #' `se.fit` is the standard error that would give the same 95% interval under normal theory.
 #'
@@ -28,11 +29,24 @@
 #'
 #' # Prediction intervals
 #' These are for a new response, from any fit with predictors, one numeric response and one `tau`,
-#' except [stoned()] and a binomial [shapegam()]. They come from ten more fits, each without a tenth
-#' of the rows. This is the cross-validation method CV+ of Barber et al. They assume only that new
-#' rows are drawn as the old ones were. Their level holds on average over such rows, not at each
-#' point, and their width takes no account of a row's weight. With too few rows for the level, the
-#' limits are infinite. The ten fits of [cvxreg()] stop early, as those of [cv_cvxreg()] do.
+#' except [stoned()] and fits to outcomes. They come from ten more fits, each without a tenth of the
+#' rows. This is the cross-validation method CV+ of Barber et al. They assume only that new rows are
+#' drawn as the old ones were. The ten fits of [cvxreg()] stop early, as those of [cv_cvxreg()] do.
+#'
+#' **Their width follows the prediction.** Each held-out error is divided by a spread: the family's
+#' standard deviation, times a broken line in the prediction that is fitted to the errors of the
+#' other nine tenths. The level holds on average over new rows, and roughly at each size of
+#' prediction. A spread that changes in another way, or with a row's weight, is not followed.
+#'
+#' Each limit comes from its own tail of the errors, so skewed errors give a lopsided interval. At
+#' 95% that takes 39 rows. With fewer the tails are pooled, and with under 19 the limits are
+#' infinite. The limits keep within the family's range. For least squares, they stop at 0 if neither
+#' a response nor the prediction is negative.
+#'
+#' With a random intercept in [shapegam()], a known group's interval is about its own intercept, and
+#' is wider if the group has few rows. A new group's adds the spread between groups, which it takes
+#' to be normal on the scale of the link. Student's t allows for their number, so with two or three
+#' groups that interval is very wide.
 #'
 #' @param se.fit Whether to return standard errors too.
 #' @param interval `"none"`, or a `"confidence"` interval, a `"band"` or a `"prediction"` interval.
@@ -110,7 +124,8 @@ limits_at.default <- function(fit, new, request, type = "response") {
     refuse_curve(fit, request, "a fit of `cvxreg()` or `isotonic()` with one predictor")
   }
   require_support(fit, "prediction", interval_call(request))
-  if (type != "response") {
+  is_response <- type == "response" || type == "link" && is_least_squares(family_of(fit))
+  if (!is_response) {
     abort_as("unsupported", paste(code(interval_call(request)), "needs `type = \"response\"`."))
   }
   prediction_limits(fit, new, request$level, request$cl)

@@ -33,9 +33,10 @@ known for levels from 0.8 to 0.99. With \code{type = "gradient"} the interval is
 slope. For a monotone fit to \link[=isotonic]{outcomes}, Wilson's interval for a proportion is used
 with the same constant.
 
-\strong{For a convex fit they cover too little} in the outer tenth of the data at each end, and at a
-kink. A fit with \code{lipschitz}, a penalty, bounds, \code{undesirable} or any but variable \code{returns} is
-refused. With more predictors no known interval holds its level.
+That rule covers too little at the ends of a convex fit, and at a kink. So a convex fit's
+interval is never narrower than that of a least-squares line which bends at the same knots. A fit
+with \code{lipschitz}, a penalty, bounds, \code{undesirable} or any but variable \code{returns} is refused. With
+more predictors no known interval holds its level.
 
 \code{se.fit} is the standard error that would give the same 95\% interval under normal theory.
 }
@@ -48,11 +49,24 @@ and Pearson's limits. Where no run lies to one side of a point, the band is open
 
 \section{Prediction intervals}{
 These are for a new response, from any fit with predictors, one numeric response and one \code{tau},
-except \code{\link[=stoned]{stoned()}} and a binomial \code{\link[=shapegam]{shapegam()}}. They come from ten more fits, each without a tenth
-of the rows. This is the cross-validation method CV+ of Barber et al. They assume only that new
-rows are drawn as the old ones were. Their level holds on average over such rows, not at each
-point, and their width takes no account of a row's weight. With too few rows for the level, the
-limits are infinite. The ten fits of \code{\link[=cvxreg]{cvxreg()}} stop early, as those of \code{\link[=cv_cvxreg]{cv_cvxreg()}} do.
+except \code{\link[=stoned]{stoned()}} and fits to outcomes. They come from ten more fits, each without a tenth of the
+rows. This is the cross-validation method CV+ of Barber et al. They assume only that new rows are
+drawn as the old ones were. The ten fits of \code{\link[=cvxreg]{cvxreg()}} stop early, as those of \code{\link[=cv_cvxreg]{cv_cvxreg()}} do.
+
+\strong{Their width follows the prediction.} Each held-out error is divided by a spread: the family's
+standard deviation, times a broken line in the prediction that is fitted to the errors of the
+other nine tenths. The level holds on average over new rows, and roughly at each size of
+prediction. A spread that changes in another way, or with a row's weight, is not followed.
+
+Each limit comes from its own tail of the errors, so skewed errors give a lopsided interval. At
+95\% that takes 39 rows. With fewer the tails are pooled, and with under 19 the limits are
+infinite. The limits keep within the family's range. For least squares, they stop at 0 if neither
+a response nor the prediction is negative.
+
+With a random intercept in \code{\link[=shapegam]{shapegam()}}, a known group's interval is about its own intercept, and
+is wider if the group has few rows. A new group's adds the spread between groups, which it takes
+to be normal on the scale of the link. Student's t allows for their number, so with two or three
+groups that interval is very wide.
 }
 
 \examples{

@@ -97,11 +97,11 @@ test_that("update() and the folds of an interval choose it afresh", {
   fold <- scrambled_folds(rep(1, 32), 10)
   new <- data.frame(wt = 2, hp = 150)
   without <- lapply(1:10, function(k) cvxreg(mpg ~ wt + hp, mtcars[fold != k, ], ridge = "auto"))
-  scores <- abs(mtcars$mpg - sapply(1:32, function(i) predict(without[[fold[i]]], mtcars[i, ])))
+  held_out <- sapply(1:32, function(i) predict(without[[fold[i]]], mtcars[i, ]))
   centres <- sapply(without, predict, new)[fold]
   expect_near(
     predict(fit, new, interval = "prediction", level = 0.9)[, -1],
-    c(sort(centres - scores)[3], sort(centres + scores)[30]),
+    cv_plus(mtcars$mpg, held_out, centres, fold, 1),
     1e-6
   )
   fixed <- update(fit, ridge = fit$ridge, standardise = TRUE)

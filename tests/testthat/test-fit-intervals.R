@@ -23,6 +23,20 @@ test_that("confidence intervals are the pivots' formulas", {
   expect_near(widths("gradient"), 2 * half_width(line, 8.97, rows) / diff(ends), 1e-9)
 })
 
+test_that("a convex fit's interval is at least that of a broken line with its knots", {
+  withr::local_seed(5)
+  x <- round(runif(150), 2)
+  w <- rexp(150)
+  fit <- cvxreg(x, abs(4 * x - 2) + rnorm(150, sd = 0.3 / sqrt(w)), weights = w)
+  hinges <- function(x) cbind(1, x, pmax(outer(x, knots(fit), "-"), 0))
+  at <- seq(min(x), max(x), length.out = 40)
+  variances <- rowSums(hinges(at) %*% solve(crossprod(sqrt(w) * hinges(x))) * hinges(at))
+  points <- with_noise(curve_points(fit), fit)
+  expect_near(line_variances(points, c(min(x), knots(fit), max(x)), at), variances, 1e-9)
+  least <- 2 * qt(0.975, points$df) * sqrt(variances * points$noise[findInterval(at, points$x)])
+  expect_gte(min(widths_of(predict(fit, at, interval = "confidence")) / least), 1 - 1e-9)
+})
+
 test_that("intervals do not depend on row order, units, direction or the weights' scale", {
   limits <- function(fitter, data, interval, ...) {
     fit <- fitter(dist ~ speed, data, weights = w, ...)
@@ -60,40 +74,6 @@ test_that("intervals and bands cover, and are not needlessly wide", {
   expect_near(rates[1, ], c(0.955, 0.955), 0.04)
   expect_gte(min(rates[2, ]), 0.95)
   expect_near(rates[3, ], c(2, 2), 0.8)
-})
-
-test_that("prediction intervals are CV+ as its paper defines it", {
-  withr::local_seed(3)
-  data <- transform(mtcars, fold = scrambled_folds(rep(1, 32), 10))
-  new <- data.frame(wt = c(2.5, 3.5), hp = c(100, 180), am = 1:0)
-  fitters <- list(
-    function(data) cvxreg(mpg ~ wt | am, data, lipschitz = 5),
-    function(data) cvxreg(mpg ~ wt + hp, data, error = "multiplicative", monotone = "decreasing"),
-    function(data) isotonic(mpg ~ wt + hp, data, monotone = "decreasing", loss = "quantile"),
-    function(data) gpav(mpg ~ wt + hp, data, monotone = "decreasing", order = "SumOrd"),
-    function(data) pmcls(mpg ~ wt, data, M = 5, shape = "convex", monotone = FALSE),
-    function(data) conlm(mpg ~ wt + hp, data, lower = c(wt = -3)),
-    function(data) cvxreg_smooth(cvxreg(mpg ~ wt, data), 0.5)
-  )
-  for (fitter in fitters) {
-    fit <- fitter(data)
-    scale <- if (identical(fit[["error"]], "multiplicative")) log else identity
-    without <- lapply(1:10, function(fold) fitter(data[data$fold != fold, ]))
-    scores <- sapply(1:32, function(i) {
-      abs(scale(data$mpg[i]) - scale(predict(without[[data$fold[i]]], data[i, ])))
-    })
-    at_new <- scale(t(sapply(without, predict, new)))[data$fold, ]
-    expected <- c(apply(at_new - scores, 2, sort)[3, ], apply(at_new + scores, 2, sort)[30, ])
-    expect_near(
-      scale(predict(fit, new, interval = "prediction", level = 0.9)[, -1]),
-      expected,
-      1e-6
-    )
-  }
-  expect_identical(
-    unname(predict(fit, new, interval = "prediction", level = 0.99)[1, -1]),
-    c(-Inf, Inf)
-  )
 })
 
 test_that("intervals line up with missing rows, and reach augment(), plot() and geom_smooth()", {

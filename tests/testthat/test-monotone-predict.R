@@ -115,10 +115,9 @@ test_that("that interpolation has prediction intervals of its own", {
   new <- data.frame(Girth = 15, Height = 70)
   without <- lapply(1:10, function(k) isotonic(Volume ~ ., trees[fold != k, ]))
   held_out <- sapply(1:31, function(i) predict(without[[fold[i]]], trees[i, ], "linear"))
-  scores <- abs(trees$Volume - held_out)
   centres <- sapply(without, predict, new, "linear")[fold]
   found <- predict(isotonic(Volume ~ ., trees), new, "linear", interval = "prediction", level = 0.9)
-  expect_near(found[, -1], c(sort(centres - scores)[3], sort(centres + scores)[29]), 1e-10)
+  expect_near(found[, -1], cv_plus(trees$Volume, held_out, centres, fold, 1), 1e-10)
 })
 
 test_that("a fit saved without a plane interpolates as a new one does", {

@@ -88,11 +88,13 @@ fn rust_band(request: List, host: List) -> List {
 fn rust_prediction_limits(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let (predictions, rank) = (fields.matrix("predictions"), fields.count("rank"));
-    let scores = fields.items("scores").iter().map(|scores| numbers(scores).to_vec()).collect();
+    let spreads = fields.matrix("spreads");
+    let scores = ["below", "above"]
+        .map(|side| fields.items(side).iter().map(|scores| numbers(scores).to_vec()).collect());
     run(
         &host,
         predictions.nrows() > 2000,
-        |watch| inference::prediction_limits(predictions, scores, rank, watch),
+        |watch| inference::prediction_limits(predictions, spreads, scores, rank, watch),
         |limits| {
             let (lower, upper) = limits.into_iter().unzip();
             list!(limits = columns(predictions.nrows(), &[lower, upper]))
