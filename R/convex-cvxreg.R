@@ -74,6 +74,9 @@
 #' exactly. Bounds that no function of the shape meets are an error of class
 #' `shapefit_error_infeasible`.
 #'
+#' The solver's accuracy is relative to the spread of the whole response. So a fit that envelops
+#' units whose sizes differ by over a million warns. [dea_scores()] has no such limit.
+#'
 #' @section Several quantiles or expectiles:
 #' With several `tau`, each is fitted alone and the fits are then put in order, so that they cross
 #' nowhere. A concave fit is lowered to the next one up wherever it was above it, and a convex fit
@@ -92,6 +95,11 @@
 #'   `"nonincreasing"` returns a larger firm is never more productive: the intercepts are at least 0
 #'   for a concave function, and at most 0 for a convex one. `"nondecreasing"` is the reverse, and
 #'   `"variable"` assumes nothing.
+#'
+#' `anova(update(fit, returns = "constant"), fit)` tests one kind of returns against a wider one,
+#' with either kind of error. It is a bootstrap test, which gives the smaller fit's residuals random
+#' signs and fits both models again. The fits must have the same terms, and no bounds or
+#' `undesirable`. With an additive error, a mean inefficiency counts against constant returns.
 #'
 #' `undesirable` names the predictors of a concave fit that are by-products, such as emissions. They
 #' are *weakly disposable*: any firm could shrink them to 0 along with its output, so the function
@@ -152,7 +160,7 @@
 #'   [plot()][plot.shapefit] and the [usual methods][shapefit-methods]. Its fields include:
 #' * `converged`, `status` and `iterations`. A fit that stops short of the tolerance warns.
 #' * `violation`, `gap` and `dual_residual`: the three measures of [cvxreg_control()].
-#' @seealso [stoned()] for efficiency, [cvxreg_smooth()], and `vignette("frontiers")`.
+#' @seealso [stoned()] and [dea_scores()] for efficiency, [cvxreg_smooth()], and `vignette("frontiers")`.
 #' @references
 #' Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
 #' multivariate convex regression and its variants. *Journal of the American Statistical
@@ -235,6 +243,7 @@ cvxreg.default <- function(
 new_cvxreg <- function(model, spec, result, class = NULL, first = NULL) {
   linear <- stats::setNames(result$linear, colnames(model$z))
   certificate <- result$certificate
+  result$values <- enveloping_values(model, spec) %||% result$values
   fields <- c(
     spec,
     result[c("values", "planes", "plane", "resolution")],
@@ -270,6 +279,8 @@ onto_bounds <- function(fitted, model, spec) {
     max(min(spreads[spec$unit_step != 0]), spread(fitted))
   }
   reach <- 1e-8 * if (is_multiplicative(spec)) 10 * fitted else scale
+  # What is rounding to the largest unit can be all of a small one's inefficiency.
+  reach <- pmin(reach, 1e-5 * enveloped_sizes(model, spec) %||% Inf)
   lower <- model[["lower"]] %||% -Inf
   upper <- model[["upper"]] %||% Inf
   ifelse(fitted <= lower + reach, lower, ifelse(fitted >= upper - reach, upper, fitted))

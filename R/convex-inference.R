@@ -3,7 +3,11 @@
 #' @export
 refusal.cvxreg <- function(fit, task) {
   if (is_approximate(fit) && task != "prediction") {
-    hint <- "Use `cvxreg()`. `predict(interval = \"prediction\")` works."
+    has_answer <- task != "errors" || has_linear_terms(fit)
+    hint <- paste0(
+      if (has_answer) "Use `cvxreg()`. ",
+      "`predict(interval = \"prediction\")` works."
+    )
     return(not_for("an approximate fit", hint))
   }
   obstacles <- c(

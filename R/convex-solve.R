@@ -15,6 +15,7 @@ solve_convex <- function(model, spec, control = cvxreg_control()) {
   }
   fit <- solve_plans(list(plan))[[1]] %||% abort_infeasible()
   warn_if_unidentified(fit)
+  warn_if_too_coarse(model, spec)
   fit
 }
 

@@ -15,6 +15,8 @@ rust_convex_envelope <- function(request, host) .Call(wrap__rust_convex_envelope
 rust_convex_knots <- function(request) .Call(wrap__rust_convex_knots, request)
 rust_convex_penalised <- function(problem, host) .Call(wrap__rust_convex_penalised, problem, host)
 rust_convex_batch <- function(request, host) .Call(wrap__rust_convex_batch, request, host)
+rust_dea <- function(request, host) .Call(wrap__rust_dea, request, host)
+rust_dea_resample <- function(request, host) .Call(wrap__rust_dea_resample, request, host)
 rust_split_residuals <- function(request, host) .Call(wrap__rust_split_residuals, request, host)
 rust_slope_range <- function(request, host) .Call(wrap__rust_slope_range, request, host)
 rust_available_threads <- function() .Call(wrap__rust_available_threads)

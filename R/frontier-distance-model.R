@@ -1,7 +1,8 @@
-# The data of a directional distance as a model. Its predictors are the inputs and then the
-# `outputs`, and its response is 0, so that its fitted values are the distances.
+# Units with several inputs and outputs as a model. Its predictors are the inputs and then the
+# `outputs`, and its response is 0, so that a directional distance's fitted values are the distances.
 
-distance_model <- function(x, y, weights, linear) {
+# `check` may refuse the table of all the columns, before the usual checks see it.
+distance_model <- function(x, y, weights = NULL, linear = NULL, check = identity) {
   if (missing(x) || missing(y) || inherits(x, "shapefit_model")) {
     return(as_model(x, y, weights, linear))
   }
@@ -9,7 +10,7 @@ distance_model <- function(x, y, weights, linear) {
   outputs <- as_named_frame(y, "y")
   check_count(nrow(outputs), "y", nrow(inputs), "row", "as `x` has")
   check_roles(names(inputs), names(outputs))
-  model <- as_model(cbind(inputs, outputs), numeric(nrow(inputs)), weights, linear)
+  model <- as_model(check(cbind(inputs, outputs)), numeric(nrow(inputs)), weights, linear)
   as_distance_model(model, names(outputs))
 }
 
@@ -41,8 +42,9 @@ as_distance_model <- function(model, outputs) {
   model
 }
 
-distance_formula_model <- function(formula, data, call, env) {
+distance_formula_model <- function(formula, data, call, env, check = identity) {
   read <- read_formula(formula, data, call, env, split_distance, "bounds")
+  check(name_rows(read$x, row.names(read$frame)))
   model <- frame_model(read, c("linear", "bounds"))
   model$blueprint$given_formula <- read$parts$given
   outputs <- read$parts$outputs

@@ -20,7 +20,7 @@
 #'
 #' Least squares gives the average practice, which [stoned()] shifts to the frontier. A quantile or
 #' expectile at a high `tau` is near the frontier already, and `lower = 0` puts every unit behind
-#' it, as data envelopment analysis does.
+#' it, as data envelopment analysis does. For moves in proportion to each unit, see [dea_scores()].
 #'
 #' `direction` is in the data's units: rescaling a column, but not its entry, changes the model. The
 #' columns' means make the distance a share of the average unit. `lipschitz`, `ridge` and `lasso`
@@ -166,6 +166,8 @@ check_direction <- function(direction, columns) {
 refusal.directional_distance <- function(fit, task) {
   if (task %in% c("resampling", "comparison", "simulation", "prediction")) {
     not_for("a directional distance", "It needs a fit with predictors and one response.")
+  } else if (loss_name(fit) != "squared") {
+    not_for(paste("the", fit$loss, "loss"), "It needs the squared loss.")
   } else {
     NextMethod()
   }
@@ -180,12 +182,15 @@ formula.directional_distance <- function(x, ...) {
   x$blueprint$given_formula %||% stats::as.formula(call("~", outputs, terms), baseenv())
 }
 
-# The response of 0 is none of the user's data.
 #' @export
 model.frame.directional_distance <- function(formula, ...) {
-  frame <- NextMethod()
+  without_zero_response(NextMethod(), formula)
+}
+
+# The response of 0 is none of the user's data.
+without_zero_response <- function(frame, fit) {
   frame[[1]] <- NULL
-  structure(frame, terms = stats::delete.response(stats::terms(formula)))
+  structure(frame, terms = stats::delete.response(stats::terms(fit)))
 }
 
 #' @rdname directional_distance

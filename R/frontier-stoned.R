@@ -11,7 +11,8 @@
 #' *half-normal*: the absolute value of a normal variable with scale `sigma_u`. For cost, \eqn{u} is
 #' added. The regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. `stoned()`
 #' estimates the two scales from its residuals, and shifts it back. The scales are in the response's
-#' units. With a multiplicative error, all this holds for `log(y)`.
+#' units. With a multiplicative error, all this holds for `log(y)`. Prefer that where units differ
+#' much in size: there is a warning if one additive error is large beside the smaller units.
 #'
 #' Inefficiency shows as a long tail on one side of the residuals, or skewness: negative for
 #' production, positive for cost. If the residuals are skewed the other way there is a warning, and
@@ -22,15 +23,28 @@
 #'
 #' A flexible fit follows the noise, and its residuals then understate both parts. There is a
 #' warning if the fit has more than 0.4 degrees of freedom for each observation, where they
-#' understate by about 30%. Use fewer predictors, or hold the slopes back with `ridge` or
-#' `lipschitz`.
+#' understate by about 30%. Use fewer predictors, hold the slopes back with `ridge` or `lipschitz`,
+#' or fit an additive model by [shapegam()], usually to `log(y)`.
+#'
+#' @section Panels:
+#' In a panel, a fit with an effect for each unit takes up all that lasts, so its residuals show
+#' only the *passing* inefficiency, which changes from period to period. The scales, `inefficiency`,
+#' `efficiency` and the frontier then refer to that part alone. A unit's *lasting* inefficiency is
+#' how far its effect falls short of the best unit's. It includes any lasting difference that the
+#' model leaves out, and the error in the best effect, which makes it too large in a short panel.
+#'
+#' By default the unit is a random intercept of [shapegam()], or the factor among the linear terms
+#' that has the most levels. It must have ten levels, or at least three and as many as it has rows
+#' for each. The printed result names it, and `unit` overrides the choice.
 #'
 #' @param fit A least-squares fit from [cvxreg()], [cv_cvxreg()], [directional_distance()],
-#'   [pmcls()] or [isotonic()]. Its weights count as frequencies.
+#'   [pmcls()], [isotonic()] or [shapegam()]. Its weights count as frequencies.
 #' @param frontier `"production"` or `"cost"`. Left out for a convex, increasing fit, it warns.
 #' @param method `"moments"` matches the variance and the skewness of the residuals, and
 #'   `"quasi-likelihood"` maximises their likelihood under the model. For `predict()`, one of the
 #'   methods that `fit` predicts by.
+#' @param unit The label of the term that holds a panel's unit effects, such as `"factor(firm)"`, or
+#'   `FALSE` if there is none.
 #' @param object,x A result of `stoned()`.
 #' @param which Whether to plot the `"frontier"`, or a histogram of the `"adjustments"`: each
 #'   response less its frontier, in logs for a multiplicative error.
@@ -44,13 +58,16 @@
 #' * `mu`: the expected inefficiency.
 #' * `lambda`: `sigma_u / sigma_v`.
 #' * `inefficiency`: each unit's expected inefficiency `u`, given its residual.
-#' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error. For an additive one
-#'   it is `1 - u / frontier` for production and `frontier / (frontier + u)` for cost, or `NA`
-#'   where the frontier is not positive.
+#' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error, or a response that is
+#'   written as `log(y)`. Otherwise it is `1 - u / frontier` for production and
+#'   `frontier / (frontier + u)` for cost, or `NA` where the frontier is not positive.
+#' * For a panel, each row's `lasting_inefficiency` and `lasting_efficiency`, and its
+#'   `overall_efficiency`, which counts both parts. `augment()` adds them to the data.
 #'
 #' For a directional distance, `fitted()` and `predict()` give the distance to the frontier, and `u`
 #' is in units of `direction`. Efficiency is the unit's ratio of outputs to inputs, at its own
 #' shadow prices, as a share of that ratio after a move of `u`.
+#' @seealso [confint.stoned()] for intervals, and [dea_scores()] for data with no noise.
 #' @references
 #' Kuosmanen, T. and Kortelainen, M. (2012). Stochastic non-smooth envelopment of data:
 #' semi-parametric frontier estimation subject to shape constraints. *Journal of Productivity
@@ -79,8 +96,11 @@
 stoned <- function(
   fit,
   frontier = c("production", "cost"),
-  method = c("moments", "quasi-likelihood")
+  method = c("moments", "quasi-likelihood"),
+  ...,
+  unit = NULL
 ) {
+  check_no_dots(...)
   fit <- chosen_fit(fit)
   check_decomposable(fit)
   if (missing(frontier) && identical(fit$shape, "convex") && all(fit$monotone == "increasing")) {
@@ -100,6 +120,7 @@ stoned <- function(
   }
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
   residuals <- check_finite(unname(fit$residuals), "residuals(fit)")
+  panel <- unit_effects(fit, unit)
   request <- list(
     residuals = residuals,
     weights = model_weights(fit),
@@ -107,6 +128,7 @@ stoned <- function(
     method = method
   )
   parts <- call_core(rust_split_residuals, request, "Splitting the residuals")
+  warn_of_uneven_sizes(fit)
   warn_about_moments(parts, frontier)
   warn_if_flexible(fit)
   if (!fit$converged) {
@@ -126,20 +148,15 @@ stoned <- function(
   )
   at_data <- to_frontier(result, fit$fitted.values)
   inefficiency <- stats::setNames(parts$inefficiency, names(fit$residuals))
-  efficiency <- if (inherits(fit, "directional_distance")) {
-    efficiency_at_own_prices(fit, inefficiency)
-  } else {
-    efficiency_of(result, inefficiency, at_data)
-  }
+  scores <- c(
+    list(inefficiency = inefficiency),
+    list(efficiency = efficiency_of(fit, frontier, inefficiency, at_data)),
+    if (!is.null(panel)) lasting_scores(fit, frontier, panel$effects, inefficiency, at_data)
+  )
   result <- c(
     result,
-    list(
-      inefficiency = stats::naresid(fit$na.action, inefficiency),
-      efficiency = stats::naresid(fit$na.action, efficiency),
-      skewness = parts$skewness,
-      method = method,
-      fit = fit
-    )
+    lapply(scores, stats::naresid, omit = fit$na.action),
+    list(skewness = parts$skewness, method = method, fit = fit, unit_term = panel$label)
   )
   result <- new_fit(
     "stoned",
@@ -154,14 +171,19 @@ stoned <- function(
 }
 
 check_decomposable <- function(fit) {
-  if (!inherits(fit, c("cvxreg", "isotonic"))) {
-    wanted <- "a fit from `cvxreg()`, `directional_distance()`, `pmcls()` or `isotonic()`"
+  if (!inherits(fit, c("cvxreg", "isotonic", "shapegam"))) {
+    wanted <- "a fit from `cvxreg()`, `directional_distance()`, `isotonic()` or `shapegam()`"
     abort_must("type", "fit", wanted, fit)
   }
   check_format(fit)
   if (loss_name(fit) != "squared") {
     message <- paste0("`stoned()` needs a fit with the squared loss, not the ", fit$loss, " loss.")
     abort_as("unsupported", message, "A fit at a high or low `tau` is already a frontier.")
+  }
+  family <- fit[["family"]]
+  if (!is.null(family) && (family$family != "gaussian" || family$link != "identity")) {
+    message <- paste0("`stoned()` needs the gaussian family, not ", family$family, ".")
+    abort_as("unsupported", message, "For errors in proportion to the response, fit `log(y)`.")
   }
   for (name in c("lower", "upper")) {
     if (identical(unname(fit[[name]]), unname(fit$y))) {
@@ -171,6 +193,30 @@ check_decomposable <- function(fit) {
         "A fit that envelops the data is already a frontier."
       )
     }
+  }
+}
+
+warn_of_uneven_sizes <- function(fit) {
+  sizes <- if (!is_in_logs(fit)) unit_sizes(fit, fit)
+  if (is.null(sizes)) {
+    return(invisible())
+  }
+  ends <- stats::quantile(sizes[model_weights(fit) > 0], c(0.1, 0.9), names = FALSE)
+  spread <- sqrt(stats::weighted.mean(fit$residuals^2, model_weights(fit)))
+  if (ends[2] > 10 * ends[1] && spread > ends[1] / 2) {
+    warn_as(
+      "sizes",
+      paste0(
+        "One additive error serves units of very different size. Its spread is ",
+        format(spread / ends[1], digits = 2),
+        " times the size of a small unit, so the small units' efficiency and targets mean little."
+      ),
+      if (inherits(fit, "directional_distance")) {
+        "Divide every column by a measure of size, or use `dea_scores()`."
+      } else {
+        "Fit `log(y)`, or use `error = \"multiplicative\"` in `cvxreg()`."
+      }
+    )
   }
 }
 
@@ -190,7 +236,7 @@ warn_if_flexible <- function(fit) {
         count_of(nobs(fit), "observation"),
         "."
       ),
-      "`sigma_v` and `sigma_u` may be far too small. Use fewer predictors, or a `ridge`."
+      "`sigma_v` and `sigma_u` may be far too small. Use fewer predictors, or restrain the fit."
     )
   }
 }
@@ -234,12 +280,21 @@ to_frontier <- function(result, values, is_slope = FALSE) {
   if (is_multiplicative(result)) values * exp(shift) else values + shift * !is_slope
 }
 
-efficiency_of <- function(result, inefficiency, frontier) {
-  if (is_multiplicative(result)) {
+is_in_logs <- function(fit) {
+  response <- attr(attr(fit[["model"]], "terms"), "variables")[[2]]
+  is_multiplicative(fit) || rlang::is_call(response, "log", 1)
+}
+
+# `kind` says whether the `frontier` is of production or of cost.
+efficiency_of <- function(fit, kind, inefficiency, frontier) {
+  if (inherits(fit, "directional_distance")) {
+    return(efficiency_at_own_prices(fit, inefficiency))
+  }
+  if (is_in_logs(fit)) {
     return(exp(-inefficiency))
   }
   share <- ifelse(inefficiency == 0, 0, inefficiency / replace(frontier, frontier <= 0, NA))
-  if (result$frontier == "production") pmax(1 - share, 0) else 1 / (1 + share)
+  if (kind == "production") pmax(1 - share, 0) else 1 / (1 + share)
 }
 
 efficiency_at_own_prices <- function(fit, inefficiency) {

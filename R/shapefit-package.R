@@ -6,7 +6,8 @@
 #' | Job | Functions |
 #' | --- | --- |
 #' | Convex and concave regression | [cvxreg()], [cv_cvxreg()], [cvxreg_smooth()] |
-#' | Frontiers and efficiency | [stoned()], [directional_distance()], [slope_range()] |
+#' | Efficiency scores and their change | [dea_scores()], [malmquist_index()] |
+#' | Frontiers with noise | [stoned()], [directional_distance()], [slope_range()] |
 #' | Monotone regression on a partial order | [isotonic()] |
 #' | Additive models with a shape for each predictor | [shapegam()] |
 #' | Regression with constrained coefficients | [conlm()] |
@@ -28,7 +29,7 @@
 #' * `shapefit.digits`: the significant digits in a printed fit. The default is 4.
 #'
 #' Long work stops on Ctrl-C. Fits are safe under [parallel::mclapply()], and none uses R's random
-#' numbers; only tests that resample, `simulate()` and [cv.cmls()] do.
+#' numbers; only tests and intervals that resample, `simulate()` and [cv.cmls()] do.
 #'
 #' @section Conditions:
 #' Errors have class `shapefit_error` and warnings `shapefit_warning`, each with a subclass.
@@ -58,6 +59,8 @@
 #' | `shapefit_warning_flexible` | a fit too close to the data to tell the noise level |
 #' | `shapefit_warning_approximate` | see [cvxreg_smooth()] |
 #' | `shapefit_warning_skewness`, `shapefit_warning_variance` | see [stoned()] |
+#' | `shapefit_warning_sizes` | units too unequal in size for a fit's error or its accuracy |
+#' | `shapefit_warning_unscored` | units that [dea_scores()] cannot score |
 #' | `shapefit_warning_argument` | an option that was ignored or changed, or looks wrong |
 #' | `shapefit_warning_infeasible` | see `catchError` in [mlsei()] |
 #'

@@ -183,6 +183,9 @@ another point, add a row there with zero weight and any finite response. \code{l
 concave, increasing shape is data envelopment analysis (DEA). A value on its bound equals it
 exactly. Bounds that no function of the shape meets are an error of class
 \code{shapefit_error_infeasible}.
+
+The solver's accuracy is relative to the spread of the whole response. So a fit that envelops
+units whose sizes differ by over a million warns. \code{\link[=dea_scores]{dea_scores()}} has no such limit.
 }
 
 \section{Several quantiles or expectiles}{
@@ -206,6 +209,11 @@ returns the function grows in the same proportion, so every plane has an interce
 \code{"nonincreasing"} returns a larger firm is never more productive: the intercepts are at least 0
 for a concave function, and at most 0 for a convex one. \code{"nondecreasing"} is the reverse, and
 \code{"variable"} assumes nothing.
+
+\code{anova(update(fit, returns = "constant"), fit)} tests one kind of returns against a wider one,
+with either kind of error. It is a bootstrap test, which gives the smaller fit's residuals random
+signs and fits both models again. The fits must have the same terms, and no bounds or
+\code{undesirable}. With an additive error, a mean inefficiency counts against constant returns.
 
 \code{undesirable} names the predictors of a concave fit that are by-products, such as emissions. They
 are \emph{weakly disposable}: any firm could shrink them to 0 along with its output, so the function
@@ -260,5 +268,5 @@ Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python pa
 regression and frontier estimation. \emph{Journal of Statistical Software}, 111, 1-43.
 }
 \seealso{
-\code{\link[=stoned]{stoned()}} for efficiency, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}}, and \code{vignette("frontiers")}.
+\code{\link[=stoned]{stoned()}} and \code{\link[=dea_scores]{dea_scores()}} for efficiency, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}}, and \code{vignette("frontiers")}.
 }

@@ -118,7 +118,7 @@ of an emission's price to an output's is the output that is lost by abating one 
 
 Least squares gives the average practice, which \code{\link[=stoned]{stoned()}} shifts to the frontier. A quantile or
 expectile at a high \code{tau} is near the frontier already, and \code{lower = 0} puts every unit behind
-it, as data envelopment analysis does.
+it, as data envelopment analysis does. For moves in proportion to each unit, see \code{\link[=dea_scores]{dea_scores()}}.
 
 \code{direction} is in the data's units: rescaling a column, but not its entry, changes the model. The
 columns' means make the distance a share of the average unit. \code{lipschitz}, \code{ridge} and \code{lasso}

@@ -11,7 +11,9 @@
 stoned(
   fit,
   frontier = c("production", "cost"),
-  method = c("moments", "quasi-likelihood")
+  method = c("moments", "quasi-likelihood"),
+  ...,
+  unit = NULL
 )
 
 \method{predict}{stoned}(
@@ -35,7 +37,7 @@ stoned(
 }
 \arguments{
 \item{fit}{A least-squares fit from \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=directional_distance]{directional_distance()}},
-\code{\link[=pmcls]{pmcls()}} or \code{\link[=isotonic]{isotonic()}}. Its weights count as frequencies.}
+\code{\link[=pmcls]{pmcls()}}, \code{\link[=isotonic]{isotonic()}} or \code{\link[=shapegam]{shapegam()}}. Its weights count as frequencies.}
 
 \item{frontier}{\code{"production"} or \code{"cost"}. Left out for a convex, increasing fit, it warns.}
 
@@ -43,14 +45,17 @@ stoned(
 \code{"quasi-likelihood"} maximises their likelihood under the model. For \code{predict()}, one of the
 methods that \code{fit} predicts by.}
 
+\item{...}{For \code{plot()}, graphical parameters.}
+
+\item{unit}{The label of the term that holds a panel's unit effects, such as \code{"factor(firm)"}, or
+\code{FALSE} if there is none.}
+
 \item{object, x}{A result of \code{stoned()}.}
 
 \item{newdata}{A data frame, a matrix or a vector. Columns are matched by name, or by position
 where there are no names. Rows with missing values get \code{NA}. The default is the fit's own data.}
 
 \item{linear}{The new values of the linear terms, for a fit that was not made by formula.}
-
-\item{...}{For \code{plot()}, graphical parameters.}
 
 \item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
 its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). The
@@ -80,9 +85,11 @@ fields:
 \item \code{mu}: the expected inefficiency.
 \item \code{lambda}: \code{sigma_u / sigma_v}.
 \item \code{inefficiency}: each unit's expected inefficiency \code{u}, given its residual.
-\item \code{efficiency}: between 0 and 1. It is \code{exp(-u)} for a multiplicative error. For an additive one
-it is \code{1 - u / frontier} for production and \code{frontier / (frontier + u)} for cost, or \code{NA}
-where the frontier is not positive.
+\item \code{efficiency}: between 0 and 1. It is \code{exp(-u)} for a multiplicative error, or a response that is
+written as \code{log(y)}. Otherwise it is \code{1 - u / frontier} for production and
+\code{frontier / (frontier + u)} for cost, or \code{NA} where the frontier is not positive.
+\item For a panel, each row's \code{lasting_inefficiency} and \code{lasting_efficiency}, and its
+\code{overall_efficiency}, which counts both parts. \code{augment()} adds them to the data.
 }
 
 For a directional distance, \code{fitted()} and \code{predict()} give the distance to the frontier, and \code{u}
@@ -102,7 +109,8 @@ where the noise \eqn{v} is normal with scale \code{sigma_v}, and the inefficienc
 \emph{half-normal}: the absolute value of a normal variable with scale \code{sigma_u}. For cost, \eqn{u} is
 added. The regression finds the frontier \eqn{f} shifted by the mean of \eqn{u}. \code{stoned()}
 estimates the two scales from its residuals, and shifts it back. The scales are in the response's
-units. With a multiplicative error, all this holds for \code{log(y)}.
+units. With a multiplicative error, all this holds for \code{log(y)}. Prefer that where units differ
+much in size: there is a warning if one additive error is large beside the smaller units.
 
 Inefficiency shows as a long tail on one side of the residuals, or skewness: negative for
 production, positive for cost. If the residuals are skewed the other way there is a warning, and
@@ -113,9 +121,22 @@ skewed than a half-normal variable, the moments give a negative noise variance; 
 
 A flexible fit follows the noise, and its residuals then understate both parts. There is a
 warning if the fit has more than 0.4 degrees of freedom for each observation, where they
-understate by about 30\%. Use fewer predictors, or hold the slopes back with \code{ridge} or
-\code{lipschitz}.
+understate by about 30\%. Use fewer predictors, hold the slopes back with \code{ridge} or \code{lipschitz},
+or fit an additive model by \code{\link[=shapegam]{shapegam()}}, usually to \code{log(y)}.
 }
+\section{Panels}{
+
+In a panel, a fit with an effect for each unit takes up all that lasts, so its residuals show
+only the \emph{passing} inefficiency, which changes from period to period. The scales, \code{inefficiency},
+\code{efficiency} and the frontier then refer to that part alone. A unit's \emph{lasting} inefficiency is
+how far its effect falls short of the best unit's. It includes any lasting difference that the
+model leaves out, and the error in the best effect, which makes it too large in a short panel.
+
+By default the unit is a random intercept of \code{\link[=shapegam]{shapegam()}}, or the factor among the linear terms
+that has the most levels. It must have ten levels, or at least three and as many as it has rows
+for each. The printed result names it, and \code{unit} overrides the choice.
+}
+
 \examples{
 set.seed(1)
 firms <- data.frame(labour = runif(200, 1, 10))
@@ -140,4 +161,7 @@ Section 4 of this paper describes the method of moments:
 
 Keshvari, A. (2017). A penalized method for multivariate concave least squares with application
 to productivity analysis. \emph{European Journal of Operational Research}, 257, 1016-1029.
+}
+\seealso{
+\code{\link[=confint.stoned]{confint.stoned()}} for intervals, and \code{\link[=dea_scores]{dea_scores()}} for data with no noise.
 }

@@ -66,3 +66,13 @@ predict_trees <- function(fit) {
 
 # For tests that go far beyond the data on purpose.
 predict_anywhere <- function(...) suppressWarnings(predict(...), "shapefit_warning_extrapolation")
+
+# The frontiers that format 4 added.
+frontier_fits <- function() {
+  model <- function(text) stats::as.formula(text, globalenv())
+  trees <- datasets::trees
+  list(
+    scores = dea_scores(model("Volume ~ Girth + Height"), trees, returns = "constant"),
+    additive_frontier = stoned(shapegam(model("log(Volume) ~ concave(Girth) + Height"), trees))
+  )
+}

@@ -60,3 +60,48 @@ distances_by_quadprog <- function(netputs, direction, w = rep(1, nrow(netputs)))
   rest <- (netputs - outer(steps, direction))[, -last, drop = FALSE]
   production_by_quadprog(rest, -steps, w, simplex = direction[-last])$values + steps
 }
+
+# Firms of unequal size behind a frontier with decreasing returns.
+draw_firms <- function(n, inputs = 2, outputs = 2) {
+  x <- rlnorm(n, sdlog = 0.7) * matrix(rlnorm(n * inputs, sdlog = 0.3), n)
+  mix <- matrix(runif(n * outputs, 0.2, 1), n)
+  list(x = x, y = mix / sqrt(rowSums(mix^2)) * exp(0.9 * rowMeans(log(x)) - abs(rnorm(n, 0, 0.3))))
+}
+
+# Whole numbers under `levels`, so that ties and zeros abound.
+draw_tied_firms <- function(n, levels = 3) {
+  side <- function() {
+    amounts <- matrix(sample(levels, 2 * n, TRUE) - 1, n)
+    amounts + cbind(rowSums(amounts) == 0, 0)
+  }
+  list(x = side(), y = side())
+}
+
+every_returns <- c("variable", "constant", "nonincreasing", "nondecreasing")
+
+# A unit's radial score is a directional distance along its own inputs, or its own outputs.
+score_by_distance <- function(x, y, unit, orientation, returns) {
+  is_input <- orientation == "input"
+  direction <- unname(c(x[unit, ] * is_input, y[unit, ] * !is_input))
+  distance <- fitted(directional_distance(x, y, direction, returns = returns, lower = 0))[[unit]]
+  if (is_input) 1 - distance else 1 + distance
+}
+
+# The peers' mixture is the target, which is the unit after its radial move and its slacks.
+expect_mixtures <- function(fit, x, y) {
+  weights <- matrix(0, nrow(x), nrow(x))
+  weights[cbind(fit$peers$unit, fit$peers$peer)] <- fit$peers$weight
+  targets <- cbind(fit$target_x, fit$target_y)
+  is_input <- fit$orientation == "input"
+  moved <- cbind(x * fitted(fit)^is_input - fit$slack_x, y * fitted(fit)^(!is_input) + fit$slack_y)
+  means <- rep(pmax(colMeans(cbind(x, y)), 0.1), each = nrow(x))
+  expect_near(weights %*% cbind(x, y) / means, targets / means, 1e-8)
+  expect_near(moved / means, targets / means, 1e-7)
+  expect_gte(min(weights, fit$slack_x, fit$slack_y), 0)
+  if (fit$returns %in% c("variable", "nonincreasing")) {
+    expect_lte(max(rowSums(weights)), 1 + 1e-8)
+  }
+  if (fit$returns %in% c("variable", "nondecreasing")) {
+    expect_gte(min(rowSums(weights)), 1 - 1e-8)
+  }
+}

@@ -20,3 +20,12 @@ test_that("a cluster's own effect has no clustered error", {
   halves <- cvxreg(y ~ x | I(as.integer(unit) > 6), panel)
   expect_false(anyNA(vcov(halves, cluster = ~unit)))
 })
+
+test_that("nor has it where the shaped part takes up much of each unit's level", {
+  withr::local_seed(1)
+  panel <- data.frame(unit = gl(20, 4), size = rep(runif(20, 1, 5), each = 4))
+  panel[c("a", "b")] <- panel$size * matrix(rlnorm(160, sdlog = 0.15), 80)
+  panel$y <- sqrt(panel$a * panel$b)^0.8 + rnorm(80, sd = 0.2)
+  fit <- suppressWarnings(cvxreg(y ~ a + b | unit, panel, shape = "concave"))
+  expect_true(all(is.na(diag(suppressWarnings(vcov(fit, cluster = ~unit))))))
+})

@@ -26,7 +26,8 @@ test_that("the manual's table says what each kind of fit offers", {
     `directional_distance()` = directional_distance(mpg ~ wt | qsec, mtcars, c(mpg = 1)),
     `cvxreg_admm(), pmcls()` = pmcls(mpg ~ qsec, mtcars),
     `cvxreg_smooth()` = cvxreg_smooth(curve, 1),
-    `stoned()` = suppressWarnings(stoned(curve, "cost"))
+    `stoned()` = suppressWarnings(stoned(curve, "cost")),
+    `dea_scores()` = dea_scores(mpg ~ wt, mtcars)
   )
   interval <- function(kind) {
     function(fit) predict(fit, mtcars[1, ], type = "response", interval = kind)
@@ -49,4 +50,40 @@ test_that("the manual's table says what each kind of fit offers", {
   }
   found <- t(sapply(fits, function(fit) sapply(offers, works, fit)))
   expect_identical(found, as.matrix(table))
+})
+
+test_that("a frontier's refusals point only to calls that work", {
+  withr::local_seed(1)
+  distance <- directional_distance(mpg ~ wt, mtcars, c(mpg = 1))
+  regressions <- list(distance, cvxreg(mpg ~ wt + hp, mtcars), pmcls(mpg ~ qsec, mtcars))
+  fits <- c(
+    regressions,
+    suppressWarnings(lapply(regressions, stoned)),
+    list(update(distance, loss = "quantile")),
+    lapply(c("convex", "free"), function(hull) dea_scores(mpg ~ wt, mtcars, hull = hull))
+  )
+  interval <- function(kind) function(fit) predict(fit, mtcars[1, ], interval = kind)
+  refusal_of <- function(use, fit) {
+    tryCatch(
+      suppressWarnings({
+        use(fit)
+        ""
+      }),
+      shapefit_error = conditionMessage
+    )
+  }
+  for (fit in fits) {
+    for (use in c(sigma, vcov, simulate, interval("confidence"), interval("prediction"))) {
+      advice <- list(
+        `$fit` = function(fit) use(fit$fit),
+        `confint()` = confint,
+        `see \`interval\`` = interval("confidence"),
+        `"prediction"` = interval("prediction")
+      )
+      hint <- sub("^[^\n]*", "", refusal_of(use, fit))
+      for (advised in advice[vapply(names(advice), grepl, NA, hint, fixed = TRUE)]) {
+        expect_identical(refusal_of(advised, fit), "")
+      }
+    }
+  }
 })

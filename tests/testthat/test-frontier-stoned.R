@@ -154,3 +154,22 @@ test_that("a fit that follows the noise warns", {
   expect_silent(decompose(cvxreg(data$x, y, ridge = 1)))
   expect_silent(decompose(cvxreg(data$x[, 1:2], y)))
 })
+
+test_that("an additive model gives a frontier, also in many inputs", {
+  withr::local_seed(1)
+  firms <- as.data.frame(matrix(runif(8000, 1, 10), ncol = 4))
+  truth <- rowSums(log(firms)) / 4
+  firms$y <- exp(truth - abs(rnorm(2000, sd = 0.4)) + rnorm(2000, sd = 0.1))
+  fit <- shapegam(log(y) ~ concave(V1) + concave(V2) + concave(V3) + s(V4, "increasing"), firms)
+  frontier <- stoned(fit)
+  expect_near(c(frontier$sigma_u, frontier$sigma_v), c(0.4, 0.1), 0.04)
+  expect_lt(mean(abs(predict(frontier, firms) - truth)), 0.04)
+  expect_equal(frontier$efficiency, exp(-frontier$inefficiency))
+  withr::local_pdf(NULL)
+  expect_identical(plot(frontier), frontier)
+  expect_refused(
+    stoned(shapegam(carb ~ increasing(hp), mtcars, poisson)),
+    "unsupported",
+    "gaussian"
+  )
+})

@@ -33,3 +33,9 @@ test_that("the main refusals name the cause and the way out", {
     message_of(anova(cvxreg(mpg ~ wt, mtcars), cvxreg(mpg ~ hp, mtcars)))
   })
 })
+
+test_that("the frontiers print as they did", {
+  for (fit in frontier_fits()) {
+    expect_snapshot_output(print(summary(fit), digits = 3))
+  }
+})

@@ -104,7 +104,22 @@ check_ranges <- function(fit, x, y, w) {
   expect_true(all(narrowest[, 2] <= range$upper & (range$upper <= widest[, 2] | is_steep)))
 }
 
+# With one output, a score is at least what the best single peer allows, and its own peers reach it.
+check_scores <- function(fit, x, y, w) {
+  x <- data.matrix(x)
+  free <- vapply(seq_along(y), function(i) max(y[colSums(t(x) > x[i, ]) == 0]) / y[i], 0)
+  expect_gte(min(fitted(fit) / free), 1 - 1e-8)
+  mixed <- rowsum(fit$peers$weight * cbind(1, x, y)[fit$peers$peer, , drop = FALSE], fit$peers$unit)
+  expect_near(mixed[, c(1, 4)] / cbind(1, y * fitted(fit)), rep(1, 2 * length(y)), 1e-7)
+  expect_true(all(mixed[, 2:3] <= x * (1 + 1e-8)))
+}
+
 run_sweep(list(
+  scores = sweep_case(
+    function(x, y, w) dea_scores(x, y, "output"),
+    check_scores,
+    refuses = "factor"
+  ),
   nonincreasing = returns_case("nonincreasing", 1),
   nondecreasing = returns_case("nondecreasing", -1),
   undesirable = sweep_case(
@@ -120,7 +135,7 @@ run_sweep(list(
     function(fit, x, y, w) check_production(fit, x, y, w, lasso = 0.05)
   ),
   envelopment = sweep_case(
-    function(x, y, w) production(x, y, w, lower = y),
+    function(x, y, w) suppressWarnings(production(x, y, w, lower = y), "shapefit_warning_sizes"),
     function(fit, x, y, w) check_production(fit, x, y, w, lower = y)
   ),
   distance = sweep_case(

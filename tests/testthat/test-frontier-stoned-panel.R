@@ -1,0 +1,30 @@
+test_that("a panel's lasting and passing inefficiency are told apart", {
+  withr::local_seed(1)
+  lasting <- c(0, abs(rnorm(19, sd = 0.5)))
+  panel <- data.frame(firm = gl(20, 15), year = gl(15, 1, 300), x = runif(300, 1, 10))
+  passing <- abs(rnorm(300, sd = 0.2))
+  panel$y <- sqrt(panel$x) * exp(rnorm(300, sd = 0.05) - passing - lasting[panel$firm])
+  panel$cost <- panel$x^2 / panel$y
+  frontiers <- list(
+    stoned(cvxreg(y ~ x | year + firm, panel, shape = "concave", error = "multiplicative")),
+    stoned(cvxreg(cost ~ x | firm, panel, error = "multiplicative"), "cost"),
+    stoned(shapegam(log(y) ~ concave(x) + firm, panel)),
+    stoned(shapegam(log(y) ~ s(x, "increasing") + (1 | firm), panel))
+  )
+  for (frontier in frontiers) {
+    expect_near(frontier$lasting_inefficiency, lasting[panel$firm], 0.15)
+    expect_gt(cor(frontier$inefficiency, passing), 0.8)
+    expect_equal(frontier$overall_efficiency, frontier$efficiency * frontier$lasting_efficiency)
+    expect_identical(augment(frontier)$.lasting_efficiency, unname(frontier$lasting_efficiency))
+    expect_output(print(summary(frontier)), "lasting part is in.*firm.*Passing efficiency")
+  }
+  fit <- frontiers[[1]]$fit
+  expect_null(stoned(fit, unit = FALSE)$lasting_efficiency)
+  expect_identical(stoned(fit, unit = "year")$unit_term, "year")
+  expect_refused(stoned(fit, unit = "x"), "argument", "\"firm\"")
+})
+
+test_that("a factor of a few levels makes no panel", {
+  fit <- cvxreg(mpg ~ wt | factor(cyl), mtcars)
+  expect_null(stoned(fit, "cost", "quasi-likelihood")$unit_term)
+})
