@@ -1,5 +1,5 @@
 # How a convex or concave least-squares fit moves with its response. It is a projection on the face
-# of a cone, unless an option bends or cuts that cone; refits then give the derivative.
+# of a cone, unless an option bends or cuts that cone; the solver then gives the derivative.
 
 lies_on_face <- function(fit) has_flat_face(fit) && length(pinned_rows(fit)) == 0
 
@@ -31,8 +31,10 @@ pinned_rows <- function(fit) {
 }
 
 # `wanted` may hold "df" and "leverages". The `residuals` are what the face leaves of
-# `columns`. All are for the rows of positive weight.
-on_face <- function(fit, wanted = NULL, columns = NULL) {
+# `columns`. All are for the rows of positive weight. If it takes fewer than `most_probes` to find,
+# there is a `basis` too: columns whose `tcrossprod()` projects on the face, with each row multiplied
+# by the root of its weight.
+on_face <- function(fit, wanted = NULL, columns = NULL, most_probes = 0) {
   fit[c("lower", "upper")] <- NULL
   used <- model_weights(fit) > 0
   values <- fit$values[used]
@@ -53,9 +55,10 @@ on_face <- function(fit, wanted = NULL, columns = NULL) {
       max(spread, 0, na.rm = TRUE) +
       1e-14 * max(abs(values)),
     weights = model_weights(fit)[used] / unit^2,
-    columns = if (!is.null(columns)) columns * unit,
-    dimension = "df" %in% wanted,
-    leverages = "leverages" %in% wanted
+    columns = if (!is.null(columns)) columns * unit else if (most_probes > 0) matrix(0, sum(used), 0),
+    dimension = "df" %in% wanted || most_probes > 0,
+    leverages = "leverages" %in% wanted,
+    most_probes = most_probes
   )
   found <- call_core(rust_convex_face, request, "Finding the fit's face")
   if (!is.null(columns)) {
@@ -65,31 +68,6 @@ on_face <- function(fit, wanted = NULL, columns = NULL) {
     found$df <- min(found$dimension + length(fit$linear_coefficients), nobs(fit))
   }
   found
-}
-
-# Columns whose `tcrossprod()` projects on the face, with each row multiplied by the root of its
-# weight. NULL, unless they are quicker to find than what the face leaves of `count` columns.
-narrow_basis <- function(fit, count) {
-  probes <- if (count >= 50) on_face(fit, "df")$dimension + 10 else Inf
-  roots <- sqrt(positive_weights(fit))
-  project <- function(u) tall_svd(u - roots * on_face(fit, columns = u / roots)$residuals)
-  while (3 * probes < count) {
-    require_memory(50 * length(roots) * probes)
-    # The second round gives the eigenvalues: 0 or 1, but where the face is barely flat.
-    parts <- project(project(seeded_uniforms(seq_len(probes), length(roots)) - 0.5)$u)
-    if (length(parts$d) < probes || parts$d[probes] < 1e-5) {
-      return(t(sqrt(pmin(parts$d, 1)) * t(parts$u)))
-    }
-    probes <- 2 * probes
-  }
-}
-
-# The `d` and `u` of `svd()`, for the values over 1e-6 of the largest. It is ten times quicker.
-tall_svd <- function(x) {
-  parts <- eigen(cross_product(x, x), symmetric = TRUE)
-  kept <- parts$values > 1e-12 * parts$values[1]
-  d <- sqrt(parts$values[kept])
-  list(d = d, u = matrix_product(x, t(t(parts$vectors[, kept, drop = FALSE]) / d)))
 }
 
 # A linear term may fit an end of the data exactly. The curve is then free to bend beside that end,
@@ -137,32 +115,9 @@ probed_df <- function(fit, count) {
   min(max(sum(weights * probes * moves) / min(weights[used]), 0), length(used))
 }
 
-# How the fit to `model` moves as its response moves along each column, in logs if the error is.
+# How the fit to `model` moves as its response moves along each column, in logs if the error is. A
+# ridge stays as it was chosen.
 fit_derivatives <- function(fit, model, directions) {
-  # The ridge stays as it was chosen.
-  fit$auto_ridge <- NULL
-  scale <- if (is_multiplicative(fit)) log else identity
-  response <- scale(model$y)
-  # The response of a directional distance is 0.
-  used <- model_weights(model) > 0
-  spread <- max(stats::sd(response[used]), stats::sd(fit$residuals[used]))
-  step <- 1e-3 * if (isTRUE(spread > 0)) spread else 1
-  model <- model_rows(model, TRUE)
-  shared <- list(fit = fit, model = model, response = response, steps = cbind(0, step * directions))
-  fits <- map_tasks(seq_len(ncol(shared$steps)), moved_fit, shared, NULL, "Differentiating")
-  moves <- (do.call(cbind, fits[-1]) - fits[[1]]) / step
-  moves[model_weights(model) == 0, ] <- 0
-  moves
-}
-
-# The differences need more digits than a fit does, and take what the solver can give.
-moved_fit <- function(task, shared) {
-  model <- shared$model
-  response <- shared$response + shared$steps[, task]
-  model$y <- if (is_multiplicative(shared$fit)) exp(response) else response
-  moved <- suppressWarnings(
-    refit_to(shared$fit, model, control = cvxreg_control(1e-10)),
-    "shapefit_warning_convergence"
-  )
-  response - moved$residuals
+  request <- c(convex_problem(model, fit), list(directions = directions))
+  call_core(rust_convex_derivatives, request, "Differentiating")$moves
 }

@@ -38,13 +38,15 @@ free_system <- function(fit, wanted) {
 # Projects either every term on the face, or a basis of the face on the terms.
 face_system <- function(fit, wanted = NULL) {
   weights <- positive_weights(fit)
-  basis <- narrow_basis(fit, ncol(fit$z))
-  terms <- used_terms(fit, if (is.null(basis)) orthonormal_terms else orthonormal_panel)
-  face <- if (is.null(basis) || length(wanted)) on_face(fit, wanted, terms[["z"]] %||% basis[, 0])
-  system <- if (is.null(basis)) {
-    linear_influence(terms, face$residuals, weights, face_precision)
+  face <- if (ncol(fit$z) >= 50) on_face(fit, wanted, most_probes = ncol(fit$z) / 3)
+  if (is.null(face$basis)) {
+    terms <- used_terms(fit)
+    left <- on_face(fit, if (is.null(face)) wanted, terms$z)
+    face <- face %||% left
+    system <- linear_influence(terms, left$residuals, weights, face_precision)
   } else {
-    influence_beside(terms, basis, weights, face_precision)
+    terms <- used_terms(fit, orthonormal_panel)
+    system <- influence_beside(terms, face$basis, weights, face_precision)
   }
   system$leverages <- if ("leverages" %in% wanted) face$leverages + row_squares(system$span)
   c(system, list(df = face[["df"]]))

@@ -100,14 +100,32 @@ describe_convergence <- function(fit) {
   )
 }
 
+describe_linear_terms <- function(fit) {
+  linear <- fit$linear_coefficients
+  if (length(linear) && !is.matrix(linear)) {
+    # A panel has thousands, of which only the first are shown.
+    shown <- seq_len(min(length(linear), 4))
+    terms <- replace(names(linear), shown, paste(names(linear)[shown], vapply(linear[shown], figure, "")))
+    paste("Linear terms:", enumerate(terms, 4))
+  }
+}
+
+# One for each `tau`.
+plane_counts <- function(fit) {
+  vapply(fit[["by_tau"]] %||% list(fit), function(level) length(level$planes$heights), 0L)
+}
+
+describe_planes <- function(fit) {
+  counts <- vapply(plane_counts(fit), count_of, "", "plane")
+  enumerate(if (length(counts) > 1) paste(counts, "at", signif(fit$tau, 7)) else counts)
+}
+
 #' @export
 describe_fit.cvxreg <- function(fit) {
-  linear <- fit$linear_coefficients
   details <- c(
     describe_data(fit),
-    if (length(linear) && !is.matrix(linear)) {
-      paste("Linear terms:", enumerate(paste(names(linear), vapply(linear, figure, "")), 4))
-    },
+    describe_planes(fit),
+    describe_linear_terms(fit),
     paste0(describe_convergence(fit), ". ", describe_accuracy(fit))
   )
   list(title = sub("^(.)", "\\U\\1", describe_shape(fit), perl = TRUE), details = details)
@@ -130,7 +148,7 @@ fit_measures.cvxreg <- function(fit) {
   list(
     shape = fit$shape,
     loss = unname(total_loss(fit)),
-    planes = vapply(fit$by_tau %||% list(fit), function(level) length(level$planes$heights), 0L),
+    planes = plane_counts(fit),
     violation = fit$violation,
     gap = fit$gap
   )

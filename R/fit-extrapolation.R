@@ -1,8 +1,16 @@
 # Points out predictions that lie far from everything that a fit has seen.
 
-# A prediction is wild if it is further outside the range of the `fitted` values than that range is
-# wide. Both are on the scale of the response, with a column for each `tau`. `remedy` is a change to
-# the model that would restrain it, if there is one.
+# A prediction is wild if it is further outside the `ends` of the fitted values than they are apart.
+wild_rows <- function(predictions, ends) {
+  # A flat fit has no width but its rounding.
+  reach <- max(diff(ends), 1e-6 * max(abs(ends)))
+  unname(which(rowSums(excess_over(predictions, ends) > reach, na.rm = TRUE) > 0))
+}
+
+excess_over <- function(values, ends) as.matrix(pmax(ends[1] - values, values - ends[2]))
+
+# `predictions` and `fitted` are on the scale of the response, with a column for each `tau`.
+# `remedy` is a change to the model that would restrain them, if there is one.
 warn_if_wild <- function(
   fit,
   predictions,
@@ -11,10 +19,7 @@ warn_if_wild <- function(
   aside = NULL
 ) {
   ends <- range(if (is.null(fit[["weights"]])) fitted else take_rows(fitted, fit$weights > 0))
-  # A flat fit has no width but its rounding.
-  reach <- max(diff(ends), 1e-6 * max(abs(ends)))
-  excess <- as.matrix(pmax(ends[1] - predictions, predictions - ends[2]))
-  rows <- unname(which(rowSums(excess > reach, na.rm = TRUE) > 0))
+  rows <- wild_rows(predictions, ends)
   if (length(rows) == 0) {
     return(invisible())
   }
@@ -26,7 +31,7 @@ warn_if_wild <- function(
     "): ",
     aside,
     "it predicts ",
-    figure(predictions[which.max(excess)]),
+    figure(predictions[which.max(excess_over(predictions, ends))]),
     ", and its fitted values run from ",
     figure(ends[1]),
     " to ",

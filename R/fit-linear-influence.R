@@ -96,24 +96,19 @@ has_part_in <- function(terms, directions) {
 influence_beside <- function(terms, basis, weights, precision) {
   z <- terms$weighted
   to_terms <- terms$to_terms
-  # Its values are the cosines of the angles between the terms and the basis.
-  angles <- svd(cross_product(z, basis))
-  sines <- sqrt(pmax(1 - angles$d^2, 0))
-  is_lost <- sines^2 < precision
-  along <- matrix_product(z, angles$u)
-  free <- along - matrix_product(basis, t(angles$d * t(angles$v)))
-  # What turns `z` along those directions into `free` over this power of its sine.
-  change <- function(power) t(ifelse(is_lost, 0, sines^-power) * t(free)) - along
+  request <- list(x = core_panel(z), basis = basis, precision = precision)
+  angles <- call_core(rust_panel_angles, request, "Finding the errors")
+  directions <- angles$directions
   effect <- c(terms$effects, 1L)[z$column]
   list(
     influence = panel_matrix(
       effect,
       z$value * to_terms$value[effect],
-      cbind(z$left, change(2)),
-      cbind(to_terms$left, matrix_product(to_terms, angles$u))
+      cbind(z$left, angles$to_influence),
+      cbind(to_terms$left, matrix_product(to_terms, directions))
     ),
-    span = panel_matrix(z$column, z$value, cbind(z$left, change(1)), cbind(z$right, angles$u)),
+    span = panel_matrix(z$column, z$value, cbind(z$left, angles$to_span), cbind(z$right, directions)),
     roots = sqrt(weights),
-    is_unfixed = has_part_in(terms, angles$u[, is_lost, drop = FALSE])
+    is_unfixed = has_part_in(terms, directions[, angles$is_lost, drop = FALSE])
   )
 }

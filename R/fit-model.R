@@ -20,7 +20,8 @@
 #' * `formula()`, `terms()` and `model.frame()`: as for [lm()], with any dot written out.
 #' * `model.matrix()`: the columns that go with `coef()`, by the same `type` and for any `data`. For
 #'   [isotonic()] they mark each observation's level. A convex fit has other coefficients in every
-#'   row, so its values are `rowSums(model.matrix(fit) * coef(fit))`.
+#'   row, so its values are `rowSums(model.matrix(fit) * coef(fit))`. For [cvxreg_planes()], the
+#'   planes' values are `model.matrix(fit) %*% t(coef(fit))`.
 #' * `weights()`: the weights, or `NULL` if there were none.
 #' * `deviance()`: the weighted sum of the fit's own loss. For least squares that is the residual
 #'   sum of squares, and for a StoNED fit that of the regression behind it.
@@ -66,6 +67,10 @@ refit <- function(fit, changes, env, evaluate) {
       shown$monotone <- surviving_directions(values$monotone, fit, changes$formula)
       values$monotone <- NULL
     }
+    is_dropped <- names(values[["slopes"]]) %in% dropped_predictors(fit, changes$formula)
+    if (any(is_dropped)) {
+      shown$slopes <- values$slopes <- values$slopes[!is_dropped]
+    }
   } else if (!is.null(changes$formula)) {
     abort_as("unsupported", "This fit was not made by a formula, so it cannot be updated by one.")
   }
@@ -99,11 +104,14 @@ surviving_directions <- function(monotone, fit, model) {
   if (is.null(names(monotone)) && length(monotone) == 1) {
     return(monotone)
   }
+  directions[!names(directions) %in% dropped_predictors(fit, model)]
+}
+
+dropped_predictors <- function(fit, model) {
   labels <- function(model) {
     gsub("`", "", term_labels(split_at_bar(model, NULL)$shaped), fixed = TRUE)
   }
-  dropped <- setdiff(labels(stats::formula(fit)), labels(model))
-  directions[!names(directions) %in% dropped]
+  setdiff(labels(stats::formula(fit)), labels(model))
 }
 
 #' @rdname update.shapefit

@@ -78,8 +78,7 @@ test_terms.default <- function(fit, terms, options, reduced = NULL) {
       require_resampling(fit, options)
       return(bootstrap_test(reduced[[label]] %||% without_term(fit, term), fit, options))
     }
-    tested <- setdiff(term$z, which(is.na(found$estimates)))
-    wald_test(found, t(placing(tested, length(found$estimates))))
+    wald_test(found, setdiff(term$z, which(is.na(found$estimates))))
   }
   sapply(names(terms), test, simplify = FALSE)
 }
@@ -103,7 +102,8 @@ compare_fits.default <- function(first, second, options) {
     lapply(list(small, large), require_resampling, options)
     bootstrap_test(small, large, options)
   } else if (has_linear_terms(large)) {
-    wald_test(linear_inference(large, options$type, options$cluster), restrictions(small, large))
+    contrasts <- added_effects(small, large) %||% restrictions(small, large)
+    wald_test(linear_inference(large, options$type, options$cluster), contrasts)
   } else {
     abort_as("unsupported", "The fits have the same terms, so there is nothing to test.")
   }
@@ -150,6 +150,9 @@ is_nested <- function(small, large) {
   if (!spans_shapes(large, small)) {
     return(FALSE)
   }
+  if (!is.null(added_effects(small, large))) {
+    return(TRUE)
+  }
   lines <- cbind(
     level_column(large),
     large$x[, model_space(large)$holds_line, drop = FALSE],
@@ -175,14 +178,34 @@ added_directions <- function(base, added, used, tolerance) {
   qr.R(factors)[seq_len(factors$rank), order(factors$pivot), drop = FALSE]
 }
 
+# The places of the terms that `large` adds, if they are many and it has those of `small` as they
+# stand. A panel then needs no factorisation.
+added_effects <- function(small, large) {
+  if (!inherits(large, "cvxreg") || NCOL(large$z) < 50) {
+    return(NULL)
+  }
+  places <- match(colnames(small$z), colnames(large$z))
+  # Two matrices are the same if they do the same to a random vector.
+  probe <- seeded_uniforms(0, length(places))
+  image <- function(z) unname(drop(matrix_product(z, probe)))
+  is_kept <- length(places) == 0 ||
+    !anyNA(places) && isTRUE(all.equal(image(small$z), image(large$z[, places, drop = FALSE]), 1e-13))
+  if (is_kept) setdiff(seq_len(ncol(large$z)), places)
+}
+
 restrictions <- function(small, large) {
   z <- large$z * rep(!is.na(linear_estimates(large)), each = nrow(large$z))
   added_directions(cbind(level_column(large), small$z), z, model_weights(large) > 0, 1e-11)
 }
 
-# Whether each row of `contrasts` times the coefficients is 0. `found` is from `linear_inference()`.
+# `contrasts` is a matrix with a row for each, or the places of single coefficients.
+contrasted <- function(x, contrasts) {
+  if (is.matrix(contrasts)) matrix_product(x, t(contrasts)) else x[, contrasts, drop = FALSE]
+}
+
+# Whether all the `contrasts` of the coefficients are 0. `found` is from `linear_inference()`.
 wald_test <- function(found, contrasts) {
-  count <- nrow(contrasts)
+  count <- NROW(contrasts)
   errors <- c(const = "equal variances", cluster = "clusters", HC1 = "HC1", HC3 = "HC3")
   test <- list(
     df = count,
@@ -190,21 +213,20 @@ wald_test <- function(found, contrasts) {
     p.value = NA,
     method = paste0("Wald test (", found$label %||% errors[[found$type]], ")")
   )
-  tested <- names(found$estimates)[colSums(contrasts != 0) > 0]
+  tested <- names(found$estimates)[if (is.matrix(contrasts)) colSums(contrasts != 0) > 0 else contrasts]
   doubts <- Filter(function(doubt) any(doubt$terms %in% tested), found$doubts)
   warn_of_doubts(doubts)
   if (count == 0 || length(doubts)) {
     return(test)
   }
-  factors <- qr(matrix_product(found$scores, t(contrasts)))
+  effects <- contrasted(t(replace(found$estimates, is.na(found$estimates), 0)), contrasts)
+  squares <- inverse_forms(contrasted(found$scores, contrasts), c(effects))$form
   df <- covariance_df(found, contrasts)
   spare <- if (found$type == "const") df else df - count + 1
-  if (factors$rank < count || !isTRUE(spare >= 1)) {
+  if (is.null(squares) || !isTRUE(spare >= 1)) {
     warn_as("errors", "The data are too few to test so many coefficients with robust errors.")
     return(test)
   }
-  effects <- contrasts %*% replace(found$estimates, is.na(found$estimates), 0)
-  squares <- sum(backsolve(qr.R(factors), effects, transpose = TRUE)^2)
   test$statistic <- squares / count * if (spare < df) spare / df else 1
   test$p.value <- stats::pf(test$statistic, count, spare, lower.tail = FALSE)
   test
@@ -212,7 +234,7 @@ wald_test <- function(found, contrasts) {
 
 # The degrees of freedom of a Wishart matrix that is as noisy as the contrasts' robust covariance.
 covariance_df <- function(found, contrasts) {
-  count <- nrow(contrasts)
+  count <- NROW(contrasts)
   if (!is.null(found$contrast_df)) {
     return(pooled_df(found, contrasts))
   }
@@ -220,7 +242,7 @@ covariance_df <- function(found, contrasts) {
     return(found$df)
   }
   trials <- found$system$trials
-  shares <- rowSums(qr.Q(qr(matrix_product(found$system$influence, t(contrasts))))^2) / trials
+  shares <- inverse_forms(contrasted(found$system$influence, contrasts), leverages = TRUE)$leverages / trials
   # A level's only row takes its variance from the others.
   noise <- sum((trials * shares^2 / (1 - shares))[shares < 0.9])
   min(found$df + count - 1, count * (count + 1) / 2 / noise)

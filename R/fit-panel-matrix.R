@@ -84,14 +84,9 @@ rowsum.shapefit_panel_matrix <- function(x, group, ...) {
     return(panel_matrix(column, c(rowsum(x$value, group)), left, x$right, x$names))
   }
   full <- as.matrix(panel_matrix(column, numeric(count), left, x$right, x$names))
-  full + c(sums_at(group + count * (x$column - 1), x$value, length(full)))
-}
-
-# A row for each of `count` places, with the sum of the rows of `values` that belong there.
-sums_at <- function(places, values, count) {
-  sums <- matrix(0, count, NCOL(values))
-  sums[sort(unique(places)), ] <- rowsum(values, places)
-  sums
+  cells <- group + count * (x$column - 1)
+  full[sort(unique(cells))] <- full[sort(unique(cells))] + rowsum(x$value, cells)
+  full
 }
 
 # The cells that are not 0, as the core reads them.

@@ -3,9 +3,7 @@
 # `left %*% right`. The core gains by the zeros of `left`, and is far quicker than R's own BLAS.
 matrix_product <- function(left, right) {
   if (is_panel(left)) {
-    right <- unname(as.matrix(right))
-    listed <- left$value * right[left$column, , drop = FALSE]
-    return(listed + matrix_product(left$left, matrix_product(t(left$right), right)))
+    return(panel_sums(rust_panel_product, left, other = core_matrix(right), cross = FALSE))
   }
   if (NCOL(right) == 1 || as.numeric(length(left)) * ncol(right) < 1e7) {
     return(left %*% right)
@@ -18,21 +16,23 @@ cross_product <- function(x, other) {
   if (!is_panel(x)) {
     return(matrix_product(t(x), other))
   }
-  sums_at(x$column, x$value * other, ncol(x)) +
-    matrix_product(x$right, cross_product(x$left, other))
+  panel_sums(rust_panel_product, x, other = core_matrix(other), cross = TRUE)
 }
 
 row_squares <- function(x) {
-  if (is_panel(x)) pmax(x$value^2 + 2 * rowSums(x$left * half_gram(x)), 0) else rowSums(x^2)
+  if (is_panel(x)) panel_sums(rust_panel_squares, x, by_row = TRUE) else rowSums(x^2)
 }
 
-column_squares <- function(x) if (is_panel(x)) column_forms(x, x$value, x$left) else colSums(x^2)
+column_squares <- function(x) {
+  if (is_panel(x)) panel_sums(rust_panel_squares, x, by_row = FALSE) else colSums(x^2)
+}
 
 # `colSums(x * (B %*% x))`, where `B` has the `tcrossprod()` of each group's rows of `span` and
 # `extra` side by side, and is 0 between the groups.
 group_forms <- function(x, span, extra, groups) {
   if (is_panel(x) && max(tabulate(groups)) < ncol(span)) {
-    return(panel_group_forms(x, span, extra, groups))
+    span <- core_panel(span)
+    return(panel_sums(rust_panel_group_forms, x, span = span, extra = extra, groups = groups))
   }
   forms <- 0
   for (rows in split(seq_along(groups), groups)) {
@@ -48,33 +48,19 @@ group_forms <- function(x, span, extra, groups) {
   forms
 }
 
-# Works on each group's block of `B`, so it suits small groups.
-panel_group_forms <- function(x, span, extra, groups) {
-  require_memory(40 * max(tabulate(groups))^2)
-  halves <- half_gram(span)
-  values <- x$value
-  left <- x$left
-  for (rows in split(seq_along(groups), groups)) {
-    is_shared <- function(x) outer(x$column[rows], x$column[rows], "==")
-    half <- matrix_product(halves[rows, , drop = FALSE], t(span$left[rows, , drop = FALSE]))
-    block <- is_shared(span) * tcrossprod(span$value[rows]) + tcrossprod(extra[rows])
-    block <- block + half + t(half)
-    values[rows] <- (is_shared(x) * block) %*% values[rows]
-    left[rows, ] <- matrix_product(block, left[rows, , drop = FALSE])
-  }
-  column_forms(x, values, left)
+# With `V` the inverse of `crossprod(x)`: the `form` of `vector` in `V`, and if they are wanted the
+# `leverages`, which are those of the rows of `x`. Both are NULL if the columns depend on each other.
+inverse_forms <- function(x, vector = numeric(ncol(x)), leverages = FALSE) {
+  request <- list(x = if (is_panel(x)) core_panel(x) else x, vector = vector, leverages = leverages)
+  call_core(rust_inverse_forms, request, "Testing")
 }
 
-# With `H` this times `t(x$left)`, `tcrossprod(x)` is `H + t(H)` but for the values' own products.
-half_gram <- function(x) {
-  x$value * x$right[x$column, , drop = FALSE] + matrix_product(x$left, crossprod(x$right)) / 2
+panel_sums <- function(binding, x, ...) {
+  call_core(binding, list(x = core_panel(x), ...), "Multiplying", copies = 1)$sums
 }
 
-# `colSums(x * (B %*% x))` for a symmetric `B`, given `B %*% x$left`, and the `values` that `B`
-# leaves in the cells of `x$value`.
-column_forms <- function(x, values, left) {
-  beside <- 2 *
-    sums_at(x$column, x$value * left, ncol(x)) +
-    matrix_product(x$right, cross_product(x$left, left))
-  pmax(c(sums_at(x$column, x$value * values, ncol(x))) + rowSums(beside * x$right), 0)
+core_panel <- function(x) {
+  list(column = as.integer(x$column), value = x$value + 0, left = x$left, right = x$right)
 }
+
+core_matrix <- function(x) `storage.mode<-`(as.matrix(x), "double")

@@ -6,6 +6,7 @@
 #' | Job | Functions |
 #' | --- | --- |
 #' | Convex and concave regression | [cvxreg()], [cv_cvxreg()], [cvxreg_smooth()] |
+#' | The same with a few planes, and a fit's best point | [cvxreg_planes()], [fitted_optimum()] |
 #' | Efficiency scores and their change | [dea_scores()], [malmquist_index()] |
 #' | Frontiers with noise | [stoned()], [directional_distance()], [slope_range()] |
 #' | Monotone regression on a partial order | [isotonic()] |

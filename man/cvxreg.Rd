@@ -234,9 +234,9 @@ refused. In a least-squares fit, one that the data do not fix for another reason
 See \link[=vcov.shapefit]{vcov()} for their standard errors.
 
 One factor may have thousands of levels, as a panel's unit does. If it has the usual contrasts
-and no interaction, the fit, its predictions and its \code{summary()} need memory in proportion to the
-rows. \code{vcov()}, confidence intervals for the function, tests, and the errors of a fit with a
-bound or a penalty need a matrix of rows by levels.
+and no interaction, the fit, its predictions, its \code{summary()} and the Wald tests of its linear
+terms need memory in proportion to the rows. \code{vcov()}, confidence intervals for the function,
+other tests, and the errors of a fit with a bound or a penalty need a matrix of rows by levels.
 
 With a multiplicative error, \code{lipschitz} and the penalties apply to the function where the linear
 terms are 0. Centre a term that is far from 0, such as a year, or the fit warns.

@@ -13,6 +13,7 @@ Fits functions of a known shape, such as increasing or convex, without a formula
 \tabular{ll}{
    Job \tab Functions \cr
    Convex and concave regression \tab \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
+   The same with a few planes, and a fit's best point \tab \code{\link[=cvxreg_planes]{cvxreg_planes()}}, \code{\link[=fitted_optimum]{fitted_optimum()}} \cr
    Frontiers and efficiency \tab \code{\link[=stoned]{stoned()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=slope_range]{slope_range()}} \cr
    Monotone regression on a partial order \tab \code{\link[=isotonic]{isotonic()}} \cr
    Additive models with a shape for each predictor \tab \code{\link[=shapegam]{shapegam()}} \cr

@@ -38,7 +38,8 @@
 \item \code{formula()}, \code{terms()} and \code{model.frame()}: as for \code{\link[=lm]{lm()}}, with any dot written out.
 \item \code{model.matrix()}: the columns that go with \code{coef()}, by the same \code{type} and for any \code{data}. For
 \code{\link[=isotonic]{isotonic()}} they mark each observation's level. A convex fit has other coefficients in every
-row, so its values are \code{rowSums(model.matrix(fit) * coef(fit))}.
+row, so its values are \code{rowSums(model.matrix(fit) * coef(fit))}. For \code{\link[=cvxreg_planes]{cvxreg_planes()}}, the
+planes' values are \code{model.matrix(fit) \%*\% t(coef(fit))}.
 \item \code{weights()}: the weights, or \code{NULL} if there were none.
 \item \code{deviance()}: the weighted sum of the fit's own loss. For least squares that is the residual
 sum of squares, and for a StoNED fit that of the regression behind it.

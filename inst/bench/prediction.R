@@ -88,6 +88,9 @@ compare(
     spline = spline,
     plain = convex(),
     auto = convex(ridge = "auto"),
+    planes = function(train, test, task) {
+      predict(cvxreg_planes(y ~ ., train, shape = task$shape, monotone = task$monotone), test)
+    },
     step = monotone("step"),
     linear = monotone("linear")
   )

@@ -56,6 +56,16 @@ latest_fits <- function() {
   )
 }
 
+# Convex regression with a few planes, which format 4 added.
+planes_fits <- function() {
+  model <- function(text) stats::as.formula(text, globalenv())
+  trees <- datasets::trees
+  list(
+    rounded = cvxreg_planes(model("Volume ~ Girth + Height"), trees, planes = 2),
+    limited = cvxreg_planes(model("Volume ~ Girth | Height"), trees, smooth = FALSE, slopes = c(4, 6))
+  )
+}
+
 predict_trees <- function(fit) {
   if (is.null(fit[["x"]]) && !inherits(fit, "cv_cvxreg")) {
     fitted(fit)

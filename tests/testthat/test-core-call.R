@@ -4,6 +4,7 @@ threaded_fits <- list(
   function() coef(cvxreg(data$x[few, ], data$y[few], lipschitz = 2)),
   function() fitted(cvxreg(rep(data$x, 4), rep(data$y, 12))),
   function() suppressWarnings(fitted(cvxreg_admm(data$x[few, ], data$y[few], max_iter = 20))),
+  function() coef(cvxreg_planes(data$x, data$y)),
   function() pmcls(data$x[1:150, ], data$y[1:150])$eps,
   function() fitted(isotonic(data$x[, 1:2], data$y)),
   function() fitted(isotonic(data$x, data$y)),
@@ -43,6 +44,7 @@ test_that("oversized calls are refused under a memory cap", {
 # Each would run for far longer than the test waits.
 long_fits <- list(
   cvxreg = function() do.call(cvxreg, bowl(4e4, 4)),
+  planes = function() do.call(cvxreg_planes, c(bowl(1e5, 10, noise = 0.01), planes = 100, smooth = FALSE)),
   admm = function() do.call(cvxreg_admm, c(bowl(2000, 2), tol_primal = 0)),
   small_admm = function() do.call(cvxreg_admm, c(bowl(100, 2), tol_primal = 0, max_iter = 1e7)),
   cv = function() do.call(cv_cvxreg, bowl(3000, 3)),

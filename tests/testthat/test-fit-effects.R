@@ -54,7 +54,7 @@ test_that("errors by the face's own basis are those by the projection of every e
     fit <- suppressWarnings(cvxreg(formula, data, weights = w), "shapefit_warning_unidentified")
     terms <- used_terms(fit)
     weights <- positive_weights(fit)
-    basis <- narrow_basis(fit, ncol(terms$z))
+    basis <- on_face(fit, most_probes = ncol(terms$z) / 3)$basis
     expect_equal(round(sum(basis^2)), on_face(fit, "df")$dimension)
     narrow <- influence_beside(used_terms(fit, orthonormal_panel), basis, weights, 1e-8)
     wide <- linear_influence(terms, on_face(fit, columns = terms$z)$residuals, weights, 1e-8)

@@ -1,5 +1,5 @@
 test_that("every class knows its model", {
-  for (fit in example_fits()) {
+  for (fit in c(example_fits(), planes_fits())) {
     expect_s3_class(formula(fit), "formula")
     expect_s3_class(terms(fit), "terms")
     expect_identical(names(model.frame(fit)), all.vars(formula(fit)))

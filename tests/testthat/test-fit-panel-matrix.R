@@ -42,6 +42,43 @@ test_that("a panel matrix gives what its full form does", {
   }
 })
 
+test_that("the forms in a cross-product's inverse are those of solve() and hat()", {
+  withr::local_seed(1)
+  for (rank in c(1, 3, 12)) {
+    # The last two columns have no entries of their own.
+    x <- random_panel(200, 20, rank + 1, sample(18, 200, TRUE))
+    full <- as.matrix(x)
+    vector <- rnorm(20)
+    wanted <- list(form = sum(vector * solve(crossprod(full), vector)), leverages = hat(full, FALSE))
+    expect_equal(inverse_forms(x, vector, TRUE), wanted)
+    expect_equal(inverse_forms(full, vector, TRUE), wanted)
+    x$right[20, ] <- 2 * x$right[19, ]
+    expect_null(inverse_forms(x)$form)
+    expect_null(inverse_forms(as.matrix(x))$form)
+  }
+  tall <- matrix(rnorm(3e4), ncol = 3)
+  expect_equal(inverse_forms(tall, leverages = TRUE)$leverages, hat(tall, FALSE))
+})
+
+test_that("the test of a panel's units is that of their covariance", {
+  local_small_panels()
+  data <- panel_data(150, 6)
+  fit <- cvxreg(y ~ a | z + unit, data, weights = w)
+  effects <- coef(fit, "linear")[-1]
+  covariance <- vcov(fit, type = "const")[-1, -1]
+  test <- drop1(fit, ~unit, type = "const")
+  expect_equal(test$Statistic[2], sum(effects * solve(covariance, effects)) / 149)
+  found <- linear_inference(fit)
+  expect_true(is_panel(found$scores))
+  found$scores <- as.matrix(found$scores)
+  found$system$influence <- as.matrix(found$system$influence)
+  wanted <- wald_test(found, diag(150)[-1, ])$statistic
+  expect_equal(drop1(fit, ~unit)$Statistic[2], wanted)
+  expect_equal(anova(update(fit, . ~ . | z), fit)$Statistic[2], wanted)
+  other <- cvxreg(y ~ a | z, transform(data, z = rev(z)), weights = w)
+  expect_refused(anova(other, fit), "unsupported", "not nested")
+})
+
 test_that("large products agree with R's, whether the left factor is sparse or not", {
   withr::local_seed(1)
   right <- matrix(rnorm(200 * 300), 200)

@@ -10,6 +10,7 @@ test_that("the manual's table says what each kind of fit offers", {
     `cvxreg(), with a penalty or lipschitz` = update(curve, ridge = "auto"),
     `cvxreg(), with bounds` = update(curve, lower = 14),
     `cvxreg(), multiplicative error` = update(curve, error = "multiplicative"),
+    `cvxreg_planes()` = cvxreg_planes(mpg ~ wt | qsec, mtcars),
     `Quantile or expectile, one tau` = update(curve, loss = "quantile"),
     `Several tau` = update(curve, loss = "expectile", tau = 1:2 / 3),
     `isotonic(), one predictor` = falling(isotonic, mpg ~ wt),

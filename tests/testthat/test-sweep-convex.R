@@ -100,6 +100,18 @@ check_smooth <- function(fit, x, y, w) {
   expect_near(fitted(fit), values, 1e-6 * max(sd(y), 1e-7 * abs(y), 1e-9, na.rm = TRUE))
 }
 
+# A few planes can do no better than the exact fit, and should do no worse than a line.
+check_few_planes <- function(fit, x, y, w) {
+  expect_on_planes(fit, x, y)
+  loss <- function(values) sum(w * (y - values)^2) / spread_of(y)^2
+  exact <- suppressWarnings(cvxreg(x, y, weights = w))
+  if (exact$converged) {
+    expect_gte(loss(fitted(fit)), loss(fitted(exact)) * (1 - 1e-5) - 1e-6 * max(w))
+  }
+  line <- lm.wfit(cbind(1, matrix(apply(fit$x, 2, standard), length(y))), standard(y), w)
+  expect_no_worse(fitted(fit), line$fitted.values, y, w)
+}
+
 check_cv <- function(fit, x, y, w) {
   refit <- function(rows) {
     suppressWarnings(cvxreg(
@@ -183,6 +195,11 @@ run_sweep(list(
   smooth = sweep_case(
     function(x, y, w) cvxreg_smooth(cvxreg(x, y, weights = w), 0.1),
     check_smooth
+  ),
+  planes = sweep_case(function(x, y, w) cvxreg_planes(x, y, weights = w), check_few_planes),
+  `plain planes` = sweep_case(
+    function(x, y, w) cvxreg_planes(x, y, smooth = FALSE, weights = w),
+    check_few_planes
   ),
   cv = sweep_case(
     function(x, y, w) cv_cvxreg(x, y, nfolds = 2, weights = w),

@@ -8,7 +8,7 @@ use shapefit_core::convex::{
 use shapefit_core::{Loss, Points};
 
 use crate::host::run;
-use crate::values::{Fields, indices, matrix, numbers, rows, status};
+use crate::values::{Fields, from_matrix, indices, matrix, numbers, rows, status};
 
 pub fn curvature(fields: &Fields) -> Curvature {
     if fields.text("shape") == "concave" { Curvature::Concave } else { Curvature::Convex }
@@ -73,15 +73,14 @@ fn present_certificate(certificate: Certificate) -> List {
     )
 }
 
+pub fn present_planes(planes: Planes) -> List {
+    list!(centre = planes.centre, heights = planes.heights, slopes = rows(&planes.slopes))
+}
+
 pub fn present_fit(fit: Fit) -> List {
-    let planes = list!(
-        centre = fit.planes.centre,
-        heights = fit.planes.heights,
-        slopes = rows(&fit.planes.slopes)
-    );
     list!(
         values = fit.values,
-        planes = planes,
+        planes = present_planes(fit.planes),
         plane = indices(&fit.plane_of_row),
         linear = fit.linear,
         resolution = fit.resolution,
@@ -121,6 +120,18 @@ pub fn problem(fields: &Fields) -> Problem<'_> {
 
 pub fn settings(fields: &Fields) -> Settings {
     Settings { tolerance: fields.number("tolerance"), max_iterations: fields.count("max_iter") }
+}
+
+#[extendr]
+fn rust_convex_derivatives(request: List, host: List) -> List {
+    let fields = Fields::new(&request);
+    let (problem, directions) = (problem(&fields), fields.matrix("directions"));
+    run(
+        &host,
+        problem.y.len() > 200,
+        |watch| convex::derivatives(&problem, directions, watch),
+        |moves| list!(moves = from_matrix(moves.as_ref())),
+    )
 }
 
 #[extendr]
@@ -258,6 +269,7 @@ fn rust_convex_penalised(problem: List, host: List) -> List {
 
 extendr_module! {
     mod convex;
+    fn rust_convex_derivatives;
     fn rust_convex_fit;
     fn rust_convex_admm;
     fn rust_convex_predict;

@@ -6,7 +6,7 @@ use shapefit_core::isotonic::Predictors;
 
 use crate::convex::{curvature, planes, with_linear_terms};
 use crate::host::run;
-use crate::values::{Fields, indices, matrix, numbers};
+use crate::values::{Fields, from_matrix, indices, matrix, numbers};
 
 fn columns(count: usize, columns: &[Vec<f64>]) -> Robj {
     RMatrix::new_matrix(count, columns.len(), |i, k| columns[k][i]).into()
@@ -29,24 +29,27 @@ fn rust_convex_face(request: List, host: List) -> List {
     };
     let (weights, terms) = (fields.numbers("weights"), fields.optional("columns").map(matrix));
     let (wants_dimension, wants_leverages) = (fields.flag("dimension"), fields.flag("leverages"));
+    let most_probes = fields.count("most_probes");
     run(
         &host,
         weights.len() > 2000,
         |watch| {
             let subspace = face.subspace(watch)?;
             let dimension = wants_dimension.then(|| subspace.dimension(watch)).transpose()?;
-            let Some(terms) = terms else { return Ok((dimension, Vec::new(), None)) };
+            let Some(terms) = terms else { return Ok((dimension, Vec::new(), None, None)) };
             let projector = subspace.projector(weights, watch)?;
             let residuals =
                 inference::for_each_response(terms, watch, |term| Ok(projector.residual(term)))?;
             let leverages = wants_leverages.then(|| projector.leverages(watch)).transpose()?;
-            Ok((dimension, residuals, leverages))
+            let basis = projector.basis(dimension.unwrap_or(0), most_probes, watch)?;
+            Ok((dimension, residuals, leverages, basis))
         },
-        |(dimension, residuals, leverages)| {
+        |(dimension, residuals, leverages, basis)| {
             list!(
                 dimension = dimension.map(|count| count as f64),
                 residuals = columns(weights.len(), &residuals),
-                leverages = leverages.unwrap_or_default()
+                leverages = leverages.unwrap_or_default(),
+                basis = basis.map_or(().into(), |basis| from_matrix(basis.as_ref()))
             )
         },
     )

@@ -6,11 +6,13 @@ mod additive;
 mod cone;
 mod convex;
 mod convex_batch;
+mod few_planes;
 mod frontier;
 mod host;
 mod inference;
 mod isotonic;
 mod multivariate;
+mod panel;
 mod smooth;
 mod values;
 
@@ -22,10 +24,12 @@ extendr_module! {
     use cone;
     use convex;
     use convex_batch;
+    use few_planes;
     use frontier;
     use host;
     use inference;
     use isotonic;
     use multivariate;
+    use panel;
     use smooth;
 }

@@ -104,6 +104,10 @@ pub fn matrix(value: &Robj) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(numbers(value), value.nrows(), value.ncols())
 }
 
+pub fn from_matrix(matrix: MatRef<f64>) -> Robj {
+    RMatrix::new_matrix(matrix.nrows(), matrix.ncols(), |i, k| matrix[(i, k)]).into()
+}
+
 /// Indices as R counts them.
 pub fn indices(indices: &[usize]) -> Robj {
     indices.iter().map(|&index| index as i32 + 1).collect_robj()

@@ -6,13 +6,16 @@
 
 pub mod admm;
 mod bends;
+mod derivative;
 mod disposal;
 mod engine;
 mod envelope;
+pub mod few_planes;
 mod frame;
 mod hull_search;
 mod locate;
 mod log;
+mod optimum;
 pub mod penalised;
 mod planes;
 mod problem;
@@ -25,8 +28,10 @@ mod univariate;
 mod unobserved;
 
 pub use bends::bends;
+pub use derivative::derivatives;
 pub use engine::{Statistics, Tuning};
 pub use envelope::{Known, envelope};
+pub use optimum::{Region, optimum};
 pub use planes::{Curvature, Planes};
 pub use problem::{
     Certificate, Fit, Problem, Returns, Sense, Settings, Shape, SlopePenalty, SlopeRow,

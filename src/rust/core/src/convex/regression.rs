@@ -8,6 +8,9 @@ use super::{Certificate, Fit, Planes, Problem, Settings, Statistics, Tuning, eng
 use crate::numeric::points::Points;
 use crate::{Loss, Result, Status, Watch};
 
+/// With about this many unit effects, a broken line takes as long as the engine.
+const MANY_EFFECTS: usize = 300;
+
 /// The exact fit, by the fastest method that applies.
 pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> {
     let mut responses =
@@ -27,7 +30,16 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
 /// Whether the fit is a broken line that needs no pairs. Under constant returns the engine has only
 /// three planes to fit.
 pub fn has_univariate_path(problem: &Problem) -> bool {
-    problem.x.ncols() == 1 && problem.is_basic() && !problem.shape.constant_returns()
+    let is_line = problem.x.ncols() == 1 && problem.is_basic() && !problem.shape.constant_returns();
+    is_line && !has_many_effects(problem)
+}
+
+/// Whether the linear terms are many and mostly 0, as a panel's are. A broken line costs their
+/// number squared for each row, and the engine only their entries.
+fn has_many_effects(problem: &Problem) -> bool {
+    let (rows, terms) = problem.linear.shape();
+    let entries = || problem.linear_terms().map(|term| term.len()).sum::<usize>();
+    terms >= MANY_EFFECTS && 20 * entries() <= rows * terms
 }
 
 fn constant_fit(problem: &Problem, level: f64) -> Fit {

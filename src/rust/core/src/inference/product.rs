@@ -1,6 +1,6 @@
 //! Products for models with many linear terms, whose matrices may be mostly zeros.
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 
 use crate::numeric::matrix;
 use crate::numeric::panels::PANEL;
@@ -28,4 +28,10 @@ pub fn product(left: MatRef<f64>, right: MatRef<f64>, watch: &Watch) -> Result<V
         })?
     };
     Ok((0..sums.ncols()).map(|j| sums.col_as_slice(j)).collect::<Vec<_>>().concat())
+}
+
+/// The same as a matrix.
+pub(super) fn times(left: MatRef<f64>, right: MatRef<f64>, watch: &Watch) -> Result<Mat<f64>> {
+    let sums = product(left, right, watch)?;
+    Ok(MatRef::from_column_major_slice(&sums, left.nrows(), right.ncols()).to_owned())
 }

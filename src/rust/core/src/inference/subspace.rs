@@ -6,6 +6,9 @@
 
 use std::collections::BTreeMap;
 
+use faer::{Mat, MatRef, Side};
+
+use super::product::times;
 use super::random::uniforms;
 use crate::numeric::sparse_cholesky::{Factor, Ordering, Upper};
 use crate::numeric::vector::{add_scaled, norm, scale};
@@ -126,20 +129,68 @@ fn least_shifted(matrix: &mut Upper, watch: &Watch) -> Result<(Factor, f64)> {
 impl Projector {
     /// What the projection leaves of a vector.
     pub fn residual(&self, values: &[f64]) -> Vec<f64> {
-        let mut rest: Vec<f64> =
-            values.iter().zip(&self.roots).map(|(value, root)| value * root).collect();
+        let scaled = values.iter().zip(&self.roots).map(|(value, root)| value * root).collect();
+        self.scaled_residual(scaled).iter().zip(&self.roots).map(|(rest, root)| rest / root).collect()
+    }
+
+    fn scaled_residual(&self, mut rest: Vec<f64>) -> Vec<f64> {
         // The second pass takes out what rounding left of the subspace.
         for _ in 0..2 {
             let inside = self.project_scaled(rest.clone());
             add_scaled(&mut rest, -1.0, &inside);
         }
-        rest.iter().zip(&self.roots).map(|(value, root)| value / root).collect()
+        rest
     }
 
     fn project_scaled(&self, mut values: Vec<f64>) -> Vec<f64> {
         self.factor.solve(&mut values);
         scale(&mut values, self.shift);
         values
+    }
+
+    /// Columns `B` for which `B B'` is the projection, with each coordinate multiplied by its
+    /// weight's root. `None` if that takes `most` probes or more.
+    pub fn basis(&self, dimension: usize, most: usize, watch: &Watch) -> Result<Option<Mat<f64>>> {
+        let (size, mut probes) = (self.roots.len(), dimension + 10);
+        while probes < most {
+            watch.reserve((50 * size * probes) as f64)?;
+            let draw = |seed| uniforms(seed).take(size).map(|u| u - 0.5);
+            let random: Vec<f64> = (1..=probes as u64).flat_map(draw).collect();
+            let random = MatRef::from_column_major_slice(&random, size, probes);
+            // The second round gives the eigenvalues: 0 or 1, but where the face is barely flat.
+            let (axes, lengths) = self.image(self.image(random, watch)?.0.as_ref(), watch)?;
+            if lengths.len() < probes || lengths[0] < 1e-5 {
+                let roots: Vec<f64> = lengths.iter().map(|length| length.min(1.0).sqrt()).collect();
+                return Ok(Some(Mat::from_fn(size, roots.len(), |i, k| roots[k] * axes[(i, k)])));
+            }
+            probes *= 2;
+        }
+        Ok(None)
+    }
+
+    /// The left singular vectors of some projected columns, and their values in ascending order,
+    /// for those over 1e-6 of the largest.
+    fn image(&self, columns: MatRef<f64>, watch: &Watch) -> Result<(Mat<f64>, Vec<f64>)> {
+        let inside = parallel::gather(columns.ncols(), 8, watch, |places| {
+            let project = |k: usize| {
+                let mut inside: Vec<f64> = columns.col(k).iter().copied().collect();
+                let rest = self.scaled_residual(inside.clone());
+                add_scaled(&mut inside, -1.0, &rest);
+                inside
+            };
+            Ok(places.flat_map(project).collect())
+        })?;
+        let inside = MatRef::from_column_major_slice(&inside, columns.nrows(), columns.ncols());
+        let parts = times(inside.transpose(), inside, watch)?
+            .self_adjoint_eigen(Side::Lower)
+            .map_err(|_| Error::Numerical("the fit's face has no basis"))?;
+        let squares = parts.S().column_vector();
+        let least = 1e-12 * squares.max().unwrap_or(0.0);
+        let kept: Vec<usize> = (0..squares.nrows()).filter(|&k| squares[k] > least).collect();
+        let lengths: Vec<f64> = kept.iter().map(|&k| squares[k].sqrt()).collect();
+        let turn =
+            Mat::from_fn(squares.nrows(), kept.len(), |j, k| parts.U()[(j, kept[k])] / lengths[k]);
+        Ok((times(inside, turn.as_ref(), watch)?, lengths))
     }
 
     /// The projection's diagonal. Beyond `LEVERAGE_PROBES` coordinates, several share each probe

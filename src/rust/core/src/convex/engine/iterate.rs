@@ -3,6 +3,8 @@
 #[cfg(test)]
 mod tests;
 
+use faer::MatRef;
+
 use super::block::Block;
 use super::elimination::Elimination;
 use super::model::{Model, Solution, Statistics};
@@ -15,9 +17,12 @@ use super::scan::{self, Scan, ScanSummary, Violations};
 use super::screening::{Restored, Screening};
 use crate::convex::hull_search::HullSearch;
 use crate::numeric::points::Points;
-use crate::numeric::vector::add_scaled;
+use crate::numeric::vector::{add_scaled, dot};
 use crate::runtime::parallel;
 use crate::{Result, Watch};
+
+/// Newton steps toward the central path, before a derivative is taken.
+const CENTRING_STEPS: usize = 4;
 
 pub struct Iterate<'a> {
     model: &'a Model,
@@ -419,6 +424,36 @@ impl<'a> Iterate<'a> {
             elimination.advance(&self.model.tuning, block, length, floor)
         });
         self.objective.move_values(&mut self.values, &self.step, length)
+    }
+
+    /// See `engine::derivatives`. The residuals must have been measured.
+    pub fn derivatives(&mut self, directions: MatRef<f64>) -> Result<Vec<Vec<f64>>> {
+        let (model, watch, (complementarity, mu)) = (self.model, self.watch, self.complementarity());
+        let within = |energy: f64| Accuracy { energy, residual: f64::INFINITY, residual_steps: 0 };
+        // A cone's scaling has the cone's curvature only on the central path.
+        for _ in 0..if model.ball.is_some() { CENTRING_STEPS } else { 0 } {
+            self.factor(false)?;
+            let (target, energy) = (Target::Mehrotra { mu, weight: 0.0 }, 1e-4 * complementarity);
+            let length = self.try_direction(target, within(energy), model.tuning.last_allowance)?;
+            self.accept_direction();
+            self.advance(model.tuning.to_the_boundary * length, 0.1 * mu);
+            self.measure();
+        }
+        self.factor(false)?;
+        self.objective.take_exact_curvature(&self.values);
+        let (system, weights) = (self.system(), &model.observations.weights);
+        let rows = || system.objective.jacobian.outer_iterator().take(weights.len());
+        parallel::gather(directions.ncols(), 1, watch, |place| {
+            watch.report(place.start as f64 / directions.ncols() as f64);
+            let direction: Vec<f64> = directions.col(place.start).iter().copied().collect();
+            let pulls: Vec<f64> = direction.iter().zip(weights).map(|(d, w)| d * w).collect();
+            let (mut rhs, mut step) = (vec![0.0; model.values()], vec![0.0; model.values()]);
+            for (row, pull) in rows().zip(&pulls) {
+                row.iter().for_each(|(k, entry)| rhs[k] += entry * pull);
+            }
+            system.remove(rhs, &mut step, within(1e-11 * dot(&pulls, &direction)), watch)?;
+            Ok(vec![rows().map(|row| row.iter().map(|(k, entry)| entry * step[k]).sum()).collect()])
+        })
     }
 
     pub fn snapshot(&self) -> (Solution, Screening) {

@@ -23,6 +23,8 @@ mod step;
 mod termination;
 mod tuning;
 
+use faer::MatRef;
+
 pub use bounds::Bound;
 use iterate::{Iterate, Measures};
 pub use model::{Model, Observations, Origin, Penalty, SlopeCost, Solution, Statistics};
@@ -43,7 +45,35 @@ pub fn solve(
     violation_goal: f64,
     watch: &Watch,
 ) -> Result<(Solution, Certificate)> {
-    let mut iterate = Iterate::new(model, watch)?;
+    run(&mut Iterate::new(model, watch)?, model, settings, violation_goal, watch)
+}
+
+/// How the observations' fitted values move as their responses move along each column. The loss
+/// must be squared.
+pub fn derivatives(model: &Model, directions: MatRef<f64>, watch: &Watch) -> Result<Vec<Vec<f64>>> {
+    // The closer the run, the more clearly each row binds or not. One that rounding throws off is
+    // followed by a looser one.
+    for tolerance in [1e-10, 1e-7, 1e-4] {
+        let mut iterate = Iterate::new(model, watch)?;
+        run(&mut iterate, model, Settings { tolerance, ..Settings::default() }, tolerance, watch)?;
+        let Measures { objective, gap, violation, .. } = iterate.measure();
+        if gap <= 100.0 * tolerance * (1.0 + objective) && violation <= 100.0 * tolerance {
+            match iterate.derivatives(directions) {
+                Err(Error::Numerical(_)) => continue,
+                outcome => return outcome,
+            }
+        }
+    }
+    Err(Error::Numerical("the fit is too far from its optimum to be differentiated"))
+}
+
+fn run(
+    iterate: &mut Iterate,
+    model: &Model,
+    settings: Settings,
+    violation_goal: f64,
+    watch: &Watch,
+) -> Result<(Solution, Certificate)> {
     let (mut termination, mut stepper) =
         (Termination::new(model, settings, violation_goal), Stepper::new(&model.tuning));
     let mut scanned = ScanSummary::BEFORE_ANY;
@@ -83,7 +113,7 @@ pub fn solve(
             violation: violation_goal,
             dual_residual: termination.dual_goal(),
         };
-        let horizon = match stepper.step(&mut iterate, &measures, scanned, goals) {
+        let horizon = match stepper.step(iterate, &measures, scanned, goals) {
             Err(Error::Numerical(_)) => break termination.breakdown(),
             outcome => outcome?,
         };

@@ -68,6 +68,17 @@ impl System<'_> {
     ) -> Result<usize> {
         let mut residual = self.residual::<true>(step);
         add_scaled(&mut residual, -1.0, dual_residual);
+        self.remove(residual, step, accuracy, watch)
+    }
+
+    /// Adds `S⁻¹ · residual` to `step`.
+    pub fn remove(
+        &self,
+        mut residual: Vec<f64>,
+        step: &mut [f64],
+        accuracy: Accuracy,
+        watch: &Watch,
+    ) -> Result<usize> {
         let (mut direction, mut last_energy, mut goal) =
             (vec![0.0; step.len()], 1.0, accuracy.energy);
         for count in 0..self.model.tuning.most_cg_steps {

@@ -222,6 +222,24 @@ impl<'a> Objective<'a> {
         }
     }
 
+    /// Gives a squared loss's logarithms their exact curvature, which may be negative. A bound's is
+    /// taken in its logarithmic form, which agrees wherever the bound goes on binding.
+    pub fn take_exact_curvature(&mut self, values: &[f64]) {
+        if !self.data.logarithmic {
+            return;
+        }
+        self.weight[..self.dual.len()].copy_from_slice(&self.data.weights);
+        self.diagonal.fill(0.0);
+        for (i, row) in self.jacobian.outer_iterator().enumerate() {
+            let (k, first) = (row.indices()[0], row.data()[0]);
+            if i < self.dual.len() {
+                self.diagonal[k] += self.dual[i] * first * first;
+            } else if row.nnz() > 1 && values[k] != 0.0 {
+                self.diagonal[k] += self.parts.multiplier[self.part_of_bound(i)] * first / values[k];
+            }
+        }
+    }
+
     /// The squared norm of a dual residual in the values.
     pub fn squared_size(&self, residual: &[f64]) -> f64 {
         let scaled = residual.iter().zip(&self.units).map(|(residual, unit)| residual * unit);
