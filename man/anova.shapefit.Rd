@@ -61,8 +61,10 @@ each. The \code{Statistic} is the share of the smaller fit's deviance that the l
 outcomes and counts the fall in deviance. \code{Df} is the change in \link[=sigma.shapefit]{degrees of freedom}, and plays no part in this test. \code{vignette("uncertainty")} has the
 measured size of both tests. An \code{s()} term of a single fit has \link[=predict.shapegam]{a quicker test of its own}.
 
-The fits must be of one class, with the same rows, weights, family and shapes. The larger may add
-shaped or linear terms, or turn a linear term into a convex or concave one.
+The fits must be of one class, with the same rows, weights and family. The larger may add shaped
+or linear terms, or turn a linear term into a convex or concave one. In \code{\link[=shapegam]{shapegam()}} it may also
+give a term a \code{by}, join two curves into a surface, or free an \code{s()} of its shape. Each resample
+draws new random intercepts, and the deviances have those integrated out.
 }
 \examples{
 set.seed(1)

@@ -39,8 +39,8 @@ An interval lies wholly on the inefficient side of its score. The method assumes
 that efficiency does not depend on a unit's size or mix.
 
 \strong{The intervals cover less often than \code{level} says}, and much less with several inputs and
-outputs, or for units on the edge of the data. The true score is then worse than the interval.
-\code{vignette("frontiers")} has the measured coverage.
+outputs: with five columns, 95\% intervals can miss half the time. The true score is then nearly
+always worse than the interval. \code{vignette("frontiers")} has the measured coverage.
 }
 \examples{
 set.seed(1)

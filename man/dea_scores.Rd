@@ -105,8 +105,9 @@ Zeros are allowed, if every unit has some input and some output. Negative values
 So are missing ones, since leaving a unit out changes the others' scores: to allow that, give
 \code{na.action = na.omit}.
 
-Every linear program's answer is checked against its dual, and the rare one that fails is solved
-again by an interior-point method. The time grows with the units times those on the frontier.
+Every linear program's answer is checked against its dual. The rare one that fails is solved
+again with twice the digits, and failing that by an interior-point method. The time grows with
+the units times those on the frontier.
 }
 \examples{
 # How much lighter could each car be, and how much smaller its engine?

@@ -99,11 +99,14 @@ With linear terms alone, the standard errors are those of \code{\link[=glm]{glm(
 With \code{s()}, random or \code{by} terms, they come from a second fit that has no shapes, and less
 smoothing than the estimate. An interval that used the shape would miss a flat stretch, and one
 at the estimate's smoothing a sharp turn. The limits are stretched to hold the estimate, so they
-need not be symmetric about it, nor have the shape. They hold their level on average along a
-curve, and less at a sharp corner; see \code{vignette("uncertainty")}. Unless the family is binomial,
-Poisson or \code{"negbin"}, they allow for unequal variances (as \code{"HC3"} does in \code{\link[=vcov.shapefit]{vcov.shapefit()}}).
-A level of a fixed factor that has only a few rows gets too narrow an interval.
-The linear terms' errors come from the same fit, and take no other \code{type} and no \code{cluster}.
+need not be symmetric about it. Those of a monotone curve are monotone, as are those of a mean
+with no other curve in it. They hold their level on average along a curve, and less at a sharp
+corner; see \code{vignette("uncertainty")}. Unless the family is binomial, Poisson or \code{"negbin"}, they
+allow for unequal variances, much as \code{"HC3"} does in \code{\link[=vcov.shapefit]{vcov.shapefit()}}. A level of a fixed factor
+that has only a few rows gets too narrow an interval.
+
+With random terms, each interval and test has Satterthwaite's degrees of freedom. So an effect
+that differs only between groups is judged by the number of groups, and not that of rows.
 
 There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
 \code{smooth = TRUE}, nor for a mean that has one of these in it. At a new level of a random term they
@@ -115,8 +118,14 @@ The emmeans package gets the standard errors, with random intercepts at 0.
 \code{summary()} and \link[=anova.shapefit]{anova()} test each \code{s()} in one predictor: that it is zero,
 against its shape. The null distribution comes from 999 draws, which are the same every time, so
 the least p-value is 0.001. For a term with \code{by}, \code{summary()} tests each level, and \code{anova()}
-multiplies the least p-value by their number. To test a surface or a factor's intercepts, give
-\code{anova()} a fit without the term and one with it.
+multiplies the least p-value by their number. A fixed factor of over 100 levels gets an F test,
+which assumes equal variances. To test a surface or a random term, give \code{anova()} a fit without
+the term and one with it. It answers these questions in the same way:\tabular{lll}{
+   Question \tab Smaller fit \tab Larger fit \cr
+   Do the curves differ? \tab \code{s(x) + g} \tab \code{s(x, by = g)} \cr
+   Is there an interaction? \tab \code{s(a) + s(b)} \tab \code{s(a, b)} \cr
+   Is the shape tenable? \tab \code{s(x, "increasing")} \tab \code{s(x)} \cr
+}
 }
 
 \examples{

@@ -57,6 +57,9 @@ once under the shape and its direction. The statistic is what the shape adds to 
 squares. The test is conservative unless the function is straight or flat, and misses narrow
 departures. \strong{A large p-value is weak evidence for the shape.}
 
+For a \code{term} of \code{\link[=shapegam]{shapegam()}}, a smooth curve with the shape is compared with a free one, by the
+bootstrap above. Responses are drawn from the fit with the shape.
+
 \code{vignette("uncertainty")} has the measured size and power of both.
 }
 

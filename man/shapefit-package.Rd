@@ -14,7 +14,8 @@ Fits functions of a known shape, such as increasing or convex, without a formula
    Job \tab Functions \cr
    Convex and concave regression \tab \code{\link[=cvxreg]{cvxreg()}}, \code{\link[=cv_cvxreg]{cv_cvxreg()}}, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
    The same with a few planes, and a fit's best point \tab \code{\link[=cvxreg_planes]{cvxreg_planes()}}, \code{\link[=fitted_optimum]{fitted_optimum()}} \cr
-   Frontiers and efficiency \tab \code{\link[=stoned]{stoned()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=slope_range]{slope_range()}} \cr
+   Efficiency scores and their change \tab \code{\link[=dea_scores]{dea_scores()}}, \code{\link[=malmquist_index]{malmquist_index()}} \cr
+   Frontiers with noise \tab \code{\link[=stoned]{stoned()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=slope_range]{slope_range()}} \cr
    Monotone regression on a partial order \tab \code{\link[=isotonic]{isotonic()}} \cr
    Additive models with a shape for each predictor \tab \code{\link[=shapegam]{shapegam()}} \cr
    Regression with constrained coefficients \tab \code{\link[=conlm]{conlm()}} \cr
@@ -40,7 +41,7 @@ it is 8 GB.
 }
 
 Long work stops on Ctrl-C. Fits are safe under \code{\link[parallel:mclapply]{parallel::mclapply()}}, and none uses R's random
-numbers; only tests that resample, \code{simulate()} and \code{\link[=cv.cmls]{cv.cmls()}} do.
+numbers; only tests and intervals that resample, \code{simulate()} and \code{\link[=cv.cmls]{cv.cmls()}} do.
 }
 
 \section{Conditions}{
@@ -70,6 +71,8 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
    \code{shapefit_warning_flexible} \tab a fit too close to the data to tell the noise level \cr
    \code{shapefit_warning_approximate} \tab see \code{\link[=cvxreg_smooth]{cvxreg_smooth()}} \cr
    \code{shapefit_warning_skewness}, \code{shapefit_warning_variance} \tab see \code{\link[=stoned]{stoned()}} \cr
+   \code{shapefit_warning_sizes} \tab units too unequal in size for a fit's error or its accuracy \cr
+   \code{shapefit_warning_unscored} \tab units that \code{\link[=dea_scores]{dea_scores()}} cannot score \cr
    \code{shapefit_warning_argument} \tab an option that was ignored or changed, or looks wrong \cr
    \code{shapefit_warning_infeasible} \tab see \code{catchError} in \code{\link[=mlsei]{mlsei()}} \cr
 }

@@ -56,7 +56,7 @@ constraints that bind. A penalised one counts as less than 1.
 optimum. \code{gap} is the share of the deviance that the last round could still remove, with the
 best new knot in every piece of every term. \code{dual_residual} is the square root of the share
 that any single step or bend could remove, of all that there are. \code{violation} is the largest
-bend of the wrong sign.
+step or bend of the wrong sign.
 }
 }
 \description{
@@ -107,7 +107,8 @@ is only a limit. It can be from 4 to 1,000, and 3 counts as 4. \code{x} needs tw
 \code{shape} is \code{"increasing"}, \code{"decreasing"}, \code{"convex"} or \code{"concave"}, a curvature with a
 direction such as \code{c("concave", "increasing")}, or \code{NULL} for a free curve. It holds exactly,
 beyond the data too. A surface takes one direction for both predictors, or directions named by
-predictor, as in \code{c(x1 = "increasing")}. Its \code{k}, by default 6, counts along each predictor.
+predictor, as in \code{c(x1 = "increasing")}. Its \code{k} counts along each predictor. By default it is
+6 for up to 300 rows, and grows to 12 at 1,000.
 
 In place of \code{shape}, \code{bs} takes these codes of the scam package, and refuses all others:\tabular{ll}{
    \code{bs} \tab Shape \cr
@@ -123,6 +124,22 @@ In place of \code{shape}, \code{bs} takes these codes of the scam package, and r
 Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
 part of each \code{s()} has a normal prior with a standard deviation of 10 for each standard deviation
 of \code{x}. It keeps a separated fit finite. Only \code{s()} terms have \link[=predict.shapegam]{confidence intervals}.
+
+Where the dispersion is estimated, the curves' bends never take more degrees of freedom than they
+leave to the residuals. So with only a few rows for each curve, the fit stays smooth, and its
+intervals and tests are cautious.
+}
+
+\section{Random intercepts}{
+
+For normal errors the fit is that of \code{lme4::lmer()}. For the binomial, Poisson and \code{"negbin"}
+families, the random term of most levels is integrated out by adaptive quadrature, as
+\code{lme4::glmer()} does with a large \code{nAGQ}, so small groups do not shrink the other effects. Each
+intercept is then its posterior mean. Any other random term, and those of any other family, use
+Laplace's approximation. The summary says so, and a \code{shapefit_warning_approximation} says if their
+groups are too small for it.
+
+\code{deviance()}, \code{logLik()} and \code{AIC()} are those of the fitted means, given the intercepts.
 }
 
 \section{Staircases and broken lines}{
@@ -136,8 +153,8 @@ quadratic for a monotone term, and cubic for a convex or concave one. For \eqn{m
 it has about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic ones, which meet
 at quantiles of those values.
 
-In a model with \code{s()}, \code{by} or a random term, an \code{s()} of the same shape stands in for each of
-these while the penalties, the standard errors and the intervals are found.
+In a model with \code{s()}, \code{by}, a random term or a factor of over 100 levels, an \code{s()} of the same
+shape stands in for each of these while the penalties, the standard errors and the intervals are found.
 }
 
 \section{What the data cannot settle}{
@@ -156,8 +173,8 @@ term could do the work of a linear one, as in \code{increasing(x) + x}, then the
 unique but their split between those terms is not. A \code{shapefit_warning_unidentified} names them.
 It also names a linear column that earlier ones span, whose coefficient is \code{NA} as in \code{\link[=glm]{glm()}}.
 Two terms can also share the effect of a few rows, such as one that is the least in both
-predictors, which gives no warning. Beside \code{s()}, \code{by} or a random term, only a straight part
-that other terms span is looked for.
+predictors, which gives no warning. Of an \code{s()} term or one with \code{by}, only a straight part that
+other terms span is looked for.
 }
 
 \section{Size}{
@@ -197,4 +214,8 @@ Statistics}, 2, 1013-1033.
 
 Meyer, M. C. (2013). Semi-parametric additive constrained regression. \emph{Journal of Nonparametric
 Statistics}, 25, 715-730.
+
+Wood, S. N. and Fasiolo, M. (2017). A generalized Fellner-Schall method for smoothing parameter
+optimization with application to Tweedie location, scale and shape models. \emph{Biometrics}, 73,
+1071-1081.
 }

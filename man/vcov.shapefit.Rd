@@ -63,8 +63,11 @@ trials of a group are not independent, use \code{quasibinomial()} or \code{clust
 A level of one row has a residual of 0, so its error's variance is taken from all the rows. The
 robust types are unreliable for a level of two or three rows; use \code{"const"} there.
 
-A \code{\link[=shapegam]{shapegam()}} with \code{s()}, \code{by} or random terms has one type, and takes no \code{cluster}: \code{"const"}
-for a binomial, Poisson or \code{"negbin"} family, and \code{"HC3"} for the others.
+For a \code{\link[=shapegam]{shapegam()}} with \code{s()}, \code{by} or random terms, the errors come from the fit that is behind
+\link[=predict.shapegam]{its intervals}. The default is then \code{"const"} for a binomial, Poisson or
+\code{"negbin"} family. For the others it is a form of \code{"HC3"} in which a row of high leverage borrows
+the others' variance. A random term does not go with \code{cluster}, nor in those three families with a
+robust type. The tests of the curves keep the default.
 }
 \section{Errors that are missing}{
 A standard error is \code{NA}, with a warning or a note in the summary that says why, if:
