@@ -24,7 +24,11 @@ additive_face <- function(fit) {
 curve_dimension <- function(curve) ncol(curve$face) %||% length(curve$coefficients)
 
 curve_basis <- function(curve, x) {
-  local <- call_core(rust_additive_basis, c(curve, list(x = x)), "Finding the basis")
+  local <- call_core(
+    rust_additive_basis,
+    c(curve, list(x = wrapped(curve, x))),
+    "Finding the basis"
+  )
   basis <- list(index = local$first + col(local$values) - 1L, value = local$values)
   if (is.null(curve$face)) {
     return(basis)

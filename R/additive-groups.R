@@ -24,14 +24,6 @@ group_levels <- function(column, name) {
   levels
 }
 
-by_levels <- function(column, name) {
-  if (is.numeric(column)) {
-    hint <- paste0("For a curve in each of its values, write `by = factor(", name, ")`.")
-    abort_as("type", paste0("`by` must be a factor, but ", code(name), " is numeric."), hint)
-  }
-  group_levels(column, name)
-}
-
 # A new level of a random intercept gets the code 0. Any other new level is refused.
 group_codes <- function(column, name, levels, is_random) {
   if (!is_random) {

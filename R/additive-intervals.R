@@ -30,7 +30,7 @@ t_quantiles <- function(level, df) {
 # The pieces of the only function among the `shapes`, if that is a monotone curve.
 monotone_pieces <- function(fit, shapes) {
   k <- setdiff(shapes, which(is_grouping(fit$shapes)))
-  if (length(k) == 1 && identical(fit$shapes$kind[k], "curve")) {
+  if (length(k) == 1 && identical(fit$shapes$kind[k], "curve") && !is_scaled(fit$shapes)[k]) {
     if (term_spec(fit$shapes, k)$monotonicity != "none") pieces_of(fit, k)
   }
 }

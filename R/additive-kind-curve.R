@@ -8,7 +8,12 @@ curve_kind <- list(
   raised = function(piece, level) raised_curve(piece, level),
   margins = function(piece) list(piece$curve),
   panel = function(fit, piece, label) {
-    c(curve_panel(fit, piece), limits = function(grid, level) curve_limits(fit, piece, grid, level))
+    limits <- function(grid, level) curve_limits(fit, piece, grid, level)
+    if (is_scaled(fit$shapes)[piece$shape]) {
+      coefficient_panel(fit, piece)
+    } else {
+      c(curve_panel(fit, piece), limits = limits)
+    }
   },
   test = function(fit, pieces) {
     tests <- vapply(pieces, curve_test, c(statistic = 0, p.value = 0), fit)
@@ -22,7 +27,7 @@ curve_kind <- list(
 
 # Beyond its breaks, a curve has the slopes `ends` added to it.
 curve_values <- function(piece, x) {
-  request <- c(piece$curve, list(x = x))
+  request <- c(piece$curve, list(x = wrapped(piece$curve, x)))
   values <- call_core(rust_additive_values, request, "Predicting", copies = 6)$values
   if (any(piece$ends != 0)) {
     edges <- range(piece$curve$breaks)
@@ -47,6 +52,24 @@ curve_panel <- function(fit, piece) {
   )
 }
 
+# A curve with a numeric `by` is drawn as the whole coefficient of that variable, which is its effect
+# over its size. Partial residuals do not share that scale.
+coefficient_panel <- function(fit, piece) {
+  column <- shape_columns(fit$shapes, piece$shape)$multiplier
+  unit <- piece$multiplier_unit
+  is_own <- colSums(fit$z != fit$x[, column]) == 0
+  mean <- sum(without_na(column_coefficients(fit))[is_own])
+  of <- function(x) mean + curve_values(piece, x) / unit
+  limits <- function(grid, level) {
+    x <- fit$x[rep(1, length(grid)), , drop = FALSE]
+    x[, c(piece$shape, column)] <- cbind(grid, unit)
+    z <- outer(rep(unit, length(grid)), is_own)
+    link_limits(fit, z, x, piece$shape, unit * of(grid), level)[, -1, drop = FALSE] / unit
+  }
+  own <- list(label = paste("Coefficient of", colnames(fit$x)[column]), of = of, limits = limits)
+  c(own, curve_panel(fit, piece)[1:4], has_residuals = FALSE)
+}
+
 # The test that a curve is zero. Its null distribution comes from the same 999 draws every time, and
 # the noise in the estimated variances is integrated out.
 curve_test <- function(piece, fit) {
@@ -54,7 +77,7 @@ curve_test <- function(piece, fit) {
   statistics <- call_core(rust_smooth_test, request, "Testing")$statistics
   observed <- statistics[1]
   drawn <- statistics[-1]
-  # The curve's straight part is its first column.
+  # The curve's smoothest part is its first column.
   straight <- list(dense = t(placing(piece$columns[1], ncol(fit$rough$covariance))), level = 0)
   df <- satterthwaite_df(fit$rough, straight)
   as_large <- if (df == Inf || observed == 0) {

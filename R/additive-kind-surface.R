@@ -3,7 +3,8 @@
 surface_kind <- list(
   is_penalised = TRUE,
   describe = function(spec) {
-    paste("surface,", paste(sub("none", "free", spec$monotonicity), collapse = " and "))
+    along <- vapply(1:2, function(k) paste(shape_of(spec, k), collapse = " "), "")
+    paste("surface,", paste(sub("^$", "free", along), collapse = " and "))
   },
   request = function(spec, model, x) {
     request <- function_request(spec, model, x)
@@ -42,6 +43,7 @@ draw_surface_term <- function(fit, piece, rows, label, ...) {
     levels = fit$blueprint$levels[columns],
     prototypes = lapply(fit$model[column_roles(fit$shapes)$variable[columns]], prototype_of)
   )
+  piece$heights <- piece$heights / (piece$multiplier_unit %||% 1)
   surface <- list(x = fit$x[rows, columns], y = fit$y[rows], piece = piece, blueprint = blueprint)
   plot_contours(structure(surface, class = "additive_surface"), ...)
 }

@@ -16,6 +16,7 @@ term_kind <- function(name) {
     name,
     polygon = polygon_kind,
     curve = curve_kind,
+    cycle = cycle_kind,
     surface = surface_kind,
     random = random_kind,
     fixed = fixed_kind,
@@ -34,9 +35,12 @@ is_grouping <- function(shapes) kind_flags(shapes, "is_grouping")
 
 is_unpenalised <- function(shapes) !kind_flags(shapes, "is_penalised") & !is_grouping(shapes)
 
+is_spline <- function(shapes) kind_flags(shapes, "is_penalised") & !is_grouping(shapes)
+
 piece_kind <- function(fit, piece) term_kind(shape_kinds(fit$shapes)[piece$shape])
 
-# The term `k`: its `predictors` and any `by` as columns of `x`, and its shape along each predictor.
+# The term `k`: its `predictors` and any `by` or `multiplier` as columns of `x`, and its shape along
+# each predictor.
 term_spec <- function(shapes, k) {
   stored <- lapply(shapes, `[`, k)
   columns <- shape_columns(shapes, k)
@@ -47,8 +51,10 @@ term_spec <- function(shapes, k) {
     label = stored$label,
     predictors = predictors,
     by = columns$by,
+    multiplier = columns$multiplier,
+    period = stored[["period"]] %||% NA_real_,
     monotonicity = c(stored$values, stored[["second_values"]])[along],
-    curvature = c(stored$slopes, "none")[along],
+    curvature = c(stored$slopes, stored[["second_slopes"]], "none")[along],
     sizes = c(stored[["size"]] %||% 0, stored[["second_size"]])[along],
     smooth = stored$smooth
   )
@@ -82,20 +88,30 @@ piece_predictors <- function(fit, piece, x, rows) {
   lapply(term_spec(fit$shapes, piece$shape)$predictors, function(column) x[rows, column])
 }
 
+# What a piece is multiplied by at some rows of `x`.
+piece_multiplier <- function(fit, piece, x, rows) {
+  column <- shape_columns(fit$shapes, piece$shape)$multiplier
+  if (is.na(column)) 1 else x[rows, column] / piece$multiplier_unit
+}
+
 # The shaped term `k` at the rows of `x`.
 shaped_values <- function(fit, x, k) {
   values <- rep(NA_real_, nrow(x))
   for (piece in pieces_of(fit, k)) {
     rows <- piece_rows(fit, piece, x)
-    values[rows] <- piece_kind(fit, piece)$values(piece, piece_predictors(fit, piece, x, rows))
+    own <- piece_kind(fit, piece)$values(piece, piece_predictors(fit, piece, x, rows))
+    values[rows] <- piece_multiplier(fit, piece, x, rows) * own
   }
   values
 }
 
 # The term's label, with its level of `by`.
 piece_label <- function(piece, fit, label = fit$shapes$label[piece$shape]) {
-  by <- shape_columns(fit$shapes, piece$shape)$by
-  if (is.na(by)) {
+  columns <- shape_columns(fit$shapes, piece$shape)
+  by <- columns$by
+  if (!is.na(columns$multiplier)) {
+    paste0(label, ":", colnames(fit$x)[columns$multiplier])
+  } else if (is.na(by)) {
     label
   } else {
     paste0(label, ":", colnames(fit$x)[by], fit$blueprint$levels[[by]][piece$code])
@@ -107,6 +123,11 @@ function_request <- function(spec, model, x, distinct = 2) {
   request <- spec[c("kind", "monotonicity", "curvature", "sizes", "smooth")]
   predictors <- lapply(spec$predictors, function(column) x[, column])
   request[c("x", "x2")[seq_along(predictors)]] <- predictors
+  if (!is.na(spec$multiplier)) {
+    request$multiplier_unit <- max(abs(x[, spec$multiplier]))
+    refuse_levels(spec, model, request$multiplier_unit == 0, "a `by` that is not always 0")
+    request$multiplier <- x[, spec$multiplier] / request$multiplier_unit
+  }
   if (!is.na(spec$by)) {
     request$codes <- as.integer(x[, spec$by])
     request$count <- length(model$blueprint$levels[[spec$by]])

@@ -45,6 +45,13 @@
 #'   link's split into `"terms"`. For `residuals()` and `weights()`, as in [residuals.glm()] and
 #'   [weights.glm()][glm].
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
+#' @param extrapolate What an `s()` that is neither convex nor concave does beyond its data: it stays
+#'   `"level"`, or goes on along its tangent (`"linear"`), as a forecast of a trend should. A curve
+#'   that is held level more than a tenth of its range beyond the data gives a warning. A staircase
+#'   always stays level, and so does a surface along one predictor if the other has a shape.
+#' @param re.form `NA` leaves out the random terms, and `newdata` then needs no groups. Under a link,
+#'   that gives the curve of a typical group, and not the mean over groups.
+#' @param parametric With `FALSE`, `tidy()` gives the shaped terms and their tests instead.
 #' @param exponentiate Whether `tidy()` gives `exp()` of the estimates and their limits: odds ratios
 #'   under the logit link, and ratios of means under the log link.
 #' @inheritParams predict.cvxreg
@@ -58,8 +65,7 @@
 #' * `knots()`: for each shaped term, where its pieces meet, with the ends.
 #' * `summary()`: as for every fit, with the table `Shaped terms` of each term's shape and degrees
 #'   of freedom (its free parameters, less its level), the table `Random intercepts` with their
-#'   standard deviation, and the table `Linear terms`. The intercepts themselves are among the
-#'   `"terms"` of `predict()`.
+#'   standard deviation, and the table `Linear terms`. Its notes say if a term has nearly used up its `k`.
 #' * `glance()`: among its columns, `deviance.explained` is the share of the null deviance that the
 #'   model removes. `ssr` and `r.squared` are on the scale of the response.
 #' * `augment()`: `.fitted` and `.resid` are on the scale of the response. Another
@@ -81,13 +87,22 @@ predict.shapegam <- function(
   se.fit = FALSE,
   interval = "none",
   level = 0.95,
-  cl = NULL
+  cl = NULL,
+  extrapolate = c("level", "linear"),
+  re.form = NULL
 ) {
   check_format(object)
   check_no_dots(...)
   type <- check_choice(type, "type", c("link", "response", "terms"))
-  request <- check_uncertainty(se.fit, interval, level, cl)
+  request <- check_prediction(se.fit, interval, level, cl, extrapolate)
+  object <- as_predictor(object, extrapolate, re.form)
+  if (is.null(newdata) && isTRUE(object[["is_population"]])) {
+    object <- at_population(object, request)
+  }
   prediction <- predict_rows(object, newdata, NULL, function(rows) {
+    if (!is.null(newdata)) {
+      warn_if_held_level(object, rows$x)
+    }
     if (type == "terms") {
       return(term_values(object, rows))
     }
@@ -99,10 +114,25 @@ predict.shapegam <- function(
   if (isTRUE(request$interval %in% c("none", "confidence"))) {
     return(with_confidence(prediction, request, object, newdata, type))
   }
-  if (isTRUE(request$se.fit)) {
-    abort_as("unsupported", "`se.fit` goes with `interval = \"confidence\"`, or with none.")
-  }
   with_uncertainty(prediction, request, object, newdata, type = type)
+}
+
+check_prediction <- function(se.fit, interval, level, cl, extrapolate) {
+  # nlme's `level` is the depth of the groups.
+  if (is.numeric(level) && all(level %in% 0:9)) {
+    hint <- "To leave out the random terms, use `re.form = NA`."
+    abort_as("argument", "`level` must be a confidence level, strictly between 0 and 1.", hint)
+  }
+  request <- check_uncertainty(se.fit, interval, check_level(level), cl)
+  if (isTRUE(request$interval %in% c("prediction", "band"))) {
+    if (request$se.fit) {
+      abort_as("unsupported", "`se.fit` goes with `interval = \"confidence\"`, or with none.")
+    }
+    if (check_choice(extrapolate, "extrapolate", c("level", "linear")) == "linear") {
+      abort_as("unsupported", "No interval is known to hold for `extrapolate = \"linear\"`.")
+    }
+  }
+  request
 }
 
 #' @rdname predict.shapegam
@@ -175,7 +205,25 @@ knots.shapegam <- function(Fn, ...) {
 
 #' @rdname predict.shapegam
 #' @export
-tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE) {
+tidy.shapegam <- function(
+  x,
+  ...,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  exponentiate = FALSE,
+  parametric = TRUE
+) {
+  if (!check_flag(parametric, "parametric")) {
+    warn_of_tidy_dots(..., conf.int = conf.int, exponentiate = exponentiate)
+    table <- shaped_table(x)
+    p_values <- table[["p.value"]] %||% rep(NA_real_, nrow(table))
+    return(data.frame(
+      term = row.names(table),
+      shape = table$shape,
+      edf = table$df,
+      p.value = p_values
+    ))
+  }
   estimates <- linear_estimates(x)
   table <- data.frame(term = as.character(names(estimates)), estimate = unname(estimates))
   with_linear_errors(table, rep(TRUE, nrow(table)), x, conf.int, conf.level, exponentiate, ...)
@@ -184,10 +232,10 @@ tidy.shapegam <- function(x, ..., conf.int = FALSE, conf.level = 0.95, exponenti
 #' @rdname predict.shapegam
 #' @export
 summary.shapegam <- function(object, ...) {
-  summary.shapefit(
-    if (is.null(object$blueprint$levels_after)) without_levels(object) else object,
-    ...
-  )
+  shown <- if (is.null(object$blueprint$levels_after)) without_levels(object) else object
+  found <- summary.shapefit(shown, ...)
+  found$notes <- c(found$notes, small_basis_note(object))
+  found
 }
 
 #' @export
@@ -202,11 +250,8 @@ fit_measures.shapegam <- function(fit) {
 
 #' @export
 describe_fit.shapegam <- function(fit) {
-  linear <- attr(fit$blueprint$linear$terms, "term.labels")
   details <- c(
-    describe_rows(fit),
-    sprintf("%s: %s", describe_variables(fit), describe_shapes(fit$shapes)),
-    if (length(linear)) paste("Linear in", enumerate(linear)),
+    describe_terms(fit),
     paste0(
       "Deviance ",
       figure(fit$deviance),
@@ -217,15 +262,28 @@ describe_fit.shapegam <- function(fit) {
     if (length(fit$separated)) {
       paste("Separated at", count_of(length(fit$separated), "observation"))
     },
-    paste0(
-      if (fit$converged) "Optimal" else paste0("Not converged (", fit$status, ")"),
-      " after ",
-      count_of(fit$iterations, "iteration"),
-      ", with a relative gap of ",
-      format(fit$gap, digits = 2)
-    )
+    describe_outcome(fit)
   )
   list(title = paste("Additive model:", describe_family(fit$family)), details = details)
+}
+
+describe_terms <- function(fit) {
+  linear <- attr(fit$blueprint$linear$terms, "term.labels")
+  c(
+    describe_rows(fit),
+    sprintf("%s: %s", describe_variables(fit), describe_shapes(fit$shapes)),
+    if (length(linear)) paste("Linear in", enumerate(linear))
+  )
+}
+
+describe_outcome <- function(fit) {
+  paste0(
+    if (fit$converged) "Optimal" else paste0("Not converged (", fit$status, ")"),
+    " after ",
+    count_of(fit$iterations, "iteration"),
+    ", with a relative gap of ",
+    format(fit$gap, digits = 2)
+  )
 }
 
 # Each shaped term's predictors, with any `by`.
@@ -234,6 +292,8 @@ describe_variables <- function(fit, with_by = TRUE) {
     predictors <- toString(colnames(fit$x)[spec$predictors])
     if (with_by && !is.na(spec$by)) {
       paste(predictors, "by", colnames(fit$x)[spec$by])
+    } else if (with_by && !is.na(spec$multiplier)) {
+      paste(predictors, "in the coefficient of", colnames(fit$x)[spec$multiplier])
     } else {
       predictors
     }
@@ -243,8 +303,7 @@ describe_variables <- function(fit, with_by = TRUE) {
 
 # The terms' labels, without the options of an `s()`.
 short_labels <- function(fit) {
-  is_spline <- kind_flags(fit$shapes, "is_penalised") & !is_grouping(fit$shapes)
-  ifelse(is_spline, sprintf("s(%s)", describe_variables(fit, FALSE)), fit$shapes$label)
+  ifelse(is_spline(fit$shapes), sprintf("s(%s)", describe_variables(fit, FALSE)), fit$shapes$label)
 }
 
 #' @export

@@ -5,7 +5,7 @@ additive_model <- function(formula, data, family, call, env) {
   read <- read_formula(formula, data, call, env, split_additive)
   frame <- read$frame
   terms <- attr(frame, "terms")
-  shapes <- shaped_terms(terms)
+  shapes <- with_multipliers(shaped_terms(terms), frame)
   swept <- swept_factor(frame, shapes)
   is_listed <- !is.null(swept) && lists_levels(shapes, nrow(frame) * attr(swept, "levels"))
   shapes <- rbind(shapes, swept)
@@ -24,17 +24,35 @@ additive_model <- function(formula, data, family, call, env) {
   read["x"] <- list(if (ncol(x) > 0) x)
   model <- additive_response(read, family)
   model$x <- x
-  model$shapes <- with_default_sizes(shapes, model)
+  model$shapes <- with_defaults(shapes, model)
   model$family <- family
   check_random_terms(model)
   model
 }
 
-with_default_sizes <- function(shapes, model) {
+# Only a penalised spline can be multiplied by its `by`, and the groups of a random term are no amounts.
+with_multipliers <- function(shapes, frame) {
+  for (k in which(!is.na(shapes$by))) {
+    shapes$is_scaled[k] <- is.numeric(frame[[shapes$by[k]]])
+    name <- names(frame)[shapes$by[k]]
+    is_factor <- is_unpenalised(shapes)[k] || name %in% shapes$name[shapes$kind == "random"]
+    if (shapes$is_scaled[k] && is_factor) {
+      hint <- paste0("For a curve in each of its values, write `by = factor(", name, ")`.")
+      abort_as("type", paste0("`by` must be a factor here, but ", code(name), " is numeric."), hint)
+    }
+  }
+  shapes
+}
+
+# The sizes of surfaces and the periods that were not given.
+with_defaults <- function(shapes, model) {
   for (k in which(is.na(shapes$size))) {
     by <- shape_columns(shapes, k)$by
     levels <- if (is.na(by)) 1 else length(model$blueprint$levels[[by]])
     shapes[k, c("size", "second_size")] <- surface_size(sum(model_weights(model) > 0) / levels)
+  }
+  for (k in which(shapes$kind == "cycle" & is.na(shapes$period))) {
+    shapes$period[k] <- diff(range(model$x[model_weights(model) > 0, k]))
   }
   shapes
 }
@@ -89,12 +107,7 @@ additive_response <- function(read, family) {
 }
 
 column_levels <- function(column, name, role) {
-  switch(
-    role,
-    predictor = predictor_levels(column, name, TRUE),
-    by = by_levels(column, name),
-    group_levels(column, name)
-  )
+  if (role == "predictor") predictor_levels(column, name, TRUE) else group_levels(column, name)
 }
 
 shaped_columns <- function(columns, names, roles, levels, count) {
@@ -116,6 +129,10 @@ with_intercept <- function(z, terms) {
 #' @export
 prepare_newdata.shapegam <- function(fit, newdata, linear = NULL) {
   blueprint <- fit$blueprint
+  is_population <- isTRUE(fit[["is_population"]])
+  if (is_population && is.list(newdata)) {
+    newdata[setdiff(group_variables(fit), names(newdata))] <- list(rep(NA, NROW(newdata[[1]])))
+  }
   frame <- new_frame(blueprint, newdata)
   recipe <- blueprint$linear
   roles <- column_roles(fit$shapes)
@@ -127,6 +144,7 @@ prepare_newdata.shapegam <- function(fit, newdata, linear = NULL) {
     offset = total_offset(frame),
     row_names = row.names(frame)
   )
+  new$x[, if (is_population) random_columns(fit)] <- 0
   check_count(ncol(new$z), "newdata", ncol(fit$z), "linear column", "as the fit has")
   for (values in new[c("x", "z", "offset")]) {
     check_not_infinite(values, "newdata")

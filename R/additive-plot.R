@@ -6,13 +6,18 @@
 #' panel for each level. A surface is drawn as contours, and the intercepts of a random term, or of
 #' a factor with very many levels, against the quantiles of a normal distribution.
 #'
+#' A curve with a numeric `by` is drawn as the whole coefficient of that variable.
+#'
 #' Outside the Gaussian family a few working residuals are huge, and separated rows are far away.
-#' The vertical axis leaves both out, unless `ylim` is given.
+#' The vertical axis leaves both out, unless `ylim` is given. The residual of one yes-or-no outcome
+#' says little, so those points are means over neighbouring rows, and do not set the axis.
+#' [plot_residuals()] has more checks.
 #'
 #' @param x A fit from [shapegam()].
 #' @param ... Graphical parameters for [plot.default()], such as `ylim`, or `log = "x"`.
-#' @param interval,level Whether to shade the `"confidence"` interval of each `s()` curve, or
-#'   `"none"`, and its level.
+#' @param interval,level Whether to draw the `"confidence"` interval of each `s()` curve and linear
+#'   term, or `"none"`, and its level. The levels of a factor get bars.
+#' @param residuals Whether to draw the partial residuals.
 #' @param which The terms to draw, by position or by label. The default is all.
 #' @returns `x`, invisibly.
 #' @examples
@@ -20,8 +25,16 @@
 #' plot(fit)
 #' plot(fit, which = 2, log = "x")
 #' @export
-plot.shapegam <- function(x, ..., which = NULL, interval = "confidence", level = 0.95) {
+plot.shapegam <- function(
+  x,
+  ...,
+  which = NULL,
+  interval = "confidence",
+  level = 0.95,
+  residuals = TRUE
+) {
   check_format(x)
+  check_flag(residuals, "residuals")
   level <- shaded_level(x, interval, level, !missing(interval))
   effects <- term_values(x, x)
   labels <- colnames(effects)
@@ -36,15 +49,7 @@ plot.shapegam <- function(x, ..., which = NULL, interval = "confidence", level =
   before <- arrange_panels(length(panels))
   on.exit(graphics::par(before))
   used <- which(model_weights(x) > 0)
-  residuals <- working_values(x)$residuals
-  shown <- setdiff(used, x$separated)
-  tail <- if (x$family$link == "identity") 0 else 0.025
-  reach <- stats::quantile(residuals[if (length(shown)) shown else used], c(tail, 1 - tail))
-  points <- list(
-    shown = shown,
-    all = residuals,
-    trimmed = pmin(pmax(residuals, reach[1]), reach[2])
-  )
+  points <- if (residuals) partial_residuals(x, used)
   for (panel in panels) {
     rows <- intersect(panel$rows, used)
     if (is.null(panel$draw)) {
@@ -67,17 +72,76 @@ shaded_level <- function(fit, interval, level, is_asked) {
   check_level(level)
 }
 
-# `points` has `all` the residuals, and the `trimmed` ones, of which those `shown` set the axis.
+# The working `residuals` and `weights`, and the `trimmed` residuals of those that set the axis.
+partial_residuals <- function(fit, used) {
+  points <- working_values(fit)
+  shown <- if (length(fit$separated) < length(used)) setdiff(used, fit$separated) else used
+  tail <- if (fit$family$link == "identity") 0 else 0.025
+  reach <- stats::quantile(points$residuals[shown], c(tail, 1 - tail))
+  points$trimmed <- replace(pmin(pmax(points$residuals, reach[1]), reach[2]), -shown, NA)
+  c(points, is_binary = takes_outcomes(fit$family) && all(fit$y %in% 0:1))
+}
+
 draw_curve_panel <- function(panel, rows, effect, points, level, ...) {
-  own <- if (any(rows %in% points$shown)) intersect(rows, points$shown) else rows
-  defaults <- list(ylab = panel$label, ylim = range(effect[own], (effect + points$trimmed)[own]))
-  if (!is.null(level) && !is.null(panel$limits)) {
-    grid <- grid_over(panel$x[rows], 200, is_logarithmic("x", ...))
-    limits <- panel$limits(grid, level)
-    defaults$ylim <- range(defaults$ylim, limits[ceiling(length(grid) * 1:9 / 10), ], na.rm = TRUE)
-    defaults$panel.first <- as.call(list(function() shade_between(grid, limits)))
+  if (isFALSE(panel$has_residuals)) {
+    points <- NULL
+    effect <- panel$of(panel$x)
   }
-  draw_term(panel, rows, effect + points$all, defaults, ...)
+  x <- panel$x[rows]
+  effect <- effect[rows]
+  is_shown <- if (is.null(points)) TRUE else !is.na(points$trimmed[rows])
+  is_shown <- is_shown | !any(is_shown)
+  heights <- c(effect[is_shown], if (isFALSE(points$is_binary)) effect + points$trimmed[rows])
+  ticks <- axis_ticks(x, panel$levels, prototype_of(panel$column))
+  has_levels <- length(panel$levels) > 0
+  grid <- if (has_levels) ticks$at else grid_over(x, 500, is_logarithmic("x", ...))
+  limits <- if (!is.null(level) && !is.null(panel$limits)) panel$limits(grid, level)
+  defaults <- list(
+    xlab = panel$name,
+    ylab = panel$label,
+    xlim = if (has_levels) range(grid) + c(-0.5, 0.5) else range(grid),
+    ylim = range(
+      heights,
+      limits[if (has_levels) TRUE else ceiling(length(grid) * 1:9 / 10), ],
+      finite = TRUE
+    ),
+    panel.first = if (length(limits) && !has_levels) {
+      as.call(list(function() shade_between(grid, limits)))
+    }
+  )
+  drawn <- partial_points(x, effect, points, rows, has_levels)
+  draw_points(drawn$x, drawn$y, defaults, ..., ticks = list(x = ticks))
+  if (has_levels) {
+    draw_levels(grid, panel$of(grid), limits)
+  } else {
+    # rug() would warn of the values that the user's own limits cut off.
+    suppressWarnings(graphics::rug(x[evenly(length(x), 2000)], col = plot_colours[["data"]]))
+    graphics::lines(grid, panel$of(grid), col = plot_colours[["fit"]], lwd = 2)
+  }
+}
+
+partial_points <- function(x, effect, points, rows, has_levels) {
+  if (is.null(points)) {
+    return(list(x = x[1], y = NA_real_))
+  }
+  y <- effect + points$residuals[rows]
+  if (points$is_binary) {
+    count <- min(max(length(x) %/% 20, 2), 30)
+    bins <- if (has_levels) x else ceiling(rank(x, ties.method = "min") * count / length(x))
+    sums <- rowsum(points$weights[rows] * cbind(x, y, 1), bins)
+    return(list(x = sums[, 1] / sums[, 3], y = sums[, 2] / sums[, 3]))
+  }
+  # The golden ratio spreads tied points evenly, and needs no random numbers.
+  list(x = x + has_levels * 0.5 * ((seq_along(x) * 0.618034) %% 1 - 0.5), y = y)
+}
+
+draw_levels <- function(at, heights, limits) {
+  bar <- function(...) graphics::segments(..., col = plot_colours[["fit"]], lwd = 2)
+  bar(at - 0.3, heights, at + 0.3, heights)
+  if (length(limits)) {
+    bar(at, limits[, 1], at, limits[, 2])
+    bar(at - 0.06, c(limits), at + 0.06, c(limits))
+  }
 }
 
 # A term's panels, each with its `label` and its `rows`. One that is no curve can `draw` itself.
@@ -90,7 +154,7 @@ term_panels <- function(term, fit, effects) {
   lapply(pieces_of(fit, k), function(piece) {
     label <- piece_label(piece, fit, short_labels(fit)[k])
     panel <- list(term = term, label = label, rows = piece_rows(fit, piece, fit$x))
-    c(panel, piece_kind(fit, piece)$panel(fit, piece, label))
+    c(piece_kind(fit, piece)$panel(fit, piece, label), panel)
   })
 }
 
@@ -108,32 +172,28 @@ linear_panel <- function(fit, term, effect) {
   of <- function(at) {
     if (min(x) == max(x)) effect[1] + 0 * at else stats::approx(x[known], effect[known], at)$y
   }
-  c(panel, list(x = x, of = of))
+  label <- term_labels(stats::terms(fit))[term]
+  limits <- function(at, level) {
+    along <- function(column) stats::approx(x[known], column[known], at)$y
+    linear_term_limits(fit, matrix(apply(fit$z, 2, along), length(at)), label, of(at), level)
+  }
+  c(panel, list(x = x, of = of, limits = if (min(x) < max(x)) limits))
 }
 
-draw_term <- function(panel, used, partial, defaults, ...) {
-  x <- panel$x[used]
-  defaults$xlab <- panel$name
-  ticks <- axis_ticks(x, panel$levels, prototype_of(panel$column))
-  if (length(panel$levels)) {
-    defaults$xlim <- range(ticks$at) + c(-0.5, 0.5)
-    # The golden ratio spreads tied points evenly, and needs no random numbers.
-    x <- x + 0.5 * ((seq_along(x) * 0.618034) %% 1 - 0.5)
+# Beside polygons alone there is no undersmoothed fit, and `vcov()` serves.
+linear_term_limits <- function(fit, z, label, effect, level) {
+  if (!is.null(fit[["rough"]]) || nrow(fit$shapes) == 0) {
+    return(term_limits(
+      fit,
+      list(x = fit$x[rep(1, nrow(z)), , drop = FALSE], z = z),
+      label,
+      effect,
+      level
+    )[, -1, drop = FALSE])
   }
-  draw_points(x, partial[used], defaults, ..., ticks = list(x = ticks))
-  # rug() would warn of the values that the user's own limits cut off.
-  suppressWarnings(graphics::rug(x[evenly(length(x), 2000)], col = plot_colours[["data"]]))
-  if (length(panel$levels)) {
-    heights <- panel$of(ticks$at)
-    graphics::segments(
-      ticks$at - 0.35,
-      heights,
-      ticks$at + 0.35,
-      col = plot_colours[["fit"]],
-      lwd = 2
-    )
-  } else {
-    grid <- grid_over(x, 1000, is_logarithmic("x", ...))
-    graphics::lines(grid, panel$of(grid), col = plot_colours[["fit"]], lwd = 2)
-  }
+  found <- linear_inference(fit)
+  own <- which(column_terms(fit) == label)
+  z <- z[, own, drop = FALSE] - rep(column_centres(fit)[own], each = nrow(z))
+  errors <- sqrt(rowSums(z %*% linear_covariance(found)[own, own, drop = FALSE] * z))
+  effect + outer(errors, stats::qt(c(1 - level, 1 + level) / 2, found$df))
 }

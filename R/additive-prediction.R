@@ -12,8 +12,6 @@ limits_at.shapegam <- function(fit, new, request, type = "response") {
   NextMethod()
 }
 
-random_columns <- function(fit) which(fit$shapes$kind == "random")
-
 # For each row of `x` and each random term, how many of the fit's `rows` are in that row's group.
 group_sizes <- function(fit, x, rows = TRUE) {
   size <- function(k) {

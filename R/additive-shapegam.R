@@ -14,14 +14,18 @@
 #' | Term | Its function | Beyond the data |
 #' | --- | --- | --- |
 #' | `s(x, shape)` | a smooth curve | straight on if convex or concave, or else level |
+#' | `s(x, period = p)` | a smooth curve that repeats | it repeats |
 #' | `s(x1, x2, shape)` | a smooth surface | level |
 #' | `increasing(x)`, `decreasing(x)` | a staircase | level |
 #' | `convex(x)`, `concave(x)` | a broken line | straight on |
 #' | `convex(x, "increasing")` and the like | a broken line that is monotone too | straight on |
 #'
 #' Each takes `by = g` for a function of its own in every level of the factor `g`. That factor is
-#' added to the formula, unless it is there as a linear or a random term. `(1 | g)` is a random
-#' intercept: an effect for each level, drawn from a normal distribution whose standard deviation
+#' added to the formula, unless it is there as a linear or a random term. In an `s()`, a *number* as
+#' `by` multiplies the curve: `s(x, by = z)` is a coefficient of `z` that varies with `x`. The linear
+#' term `z` is added, and holds the mean of that coefficient.
+#'
+#' `(1 | g)` is a random intercept: an effect for each level, drawn from a normal distribution whose standard deviation
 #' is estimated. A new level gets 0. `(1 | a:b)` has one for each pair of levels.
 #'
 #' `x` may be an expression such as `log(income)`, a date, or an ordered factor, whose levels count
@@ -41,20 +45,13 @@
 #'
 #' `shape` is `"increasing"`, `"decreasing"`, `"convex"` or `"concave"`, a curvature with a
 #' direction such as `c("concave", "increasing")`, or `NULL` for a free curve. It holds exactly,
-#' beyond the data too. A surface takes one direction for both predictors, or directions named by
-#' predictor, as in `c(x1 = "increasing")`. Its `k` counts along each predictor. By default it is
-#' 6 for up to 300 rows, and grows to 12 at 1,000.
+#' beyond the data too. With `period`, the curve has no shape, and `k` equal pieces in each period.
+#' Dates count in days.
 #'
-#' In place of `shape`, `bs` takes these codes of the scam package, and refuses all others:
-#'
-#' | `bs` | Shape |
-#' | --- | --- |
-#' | `"mpi"`, `"mpd"` | increasing, decreasing |
-#' | `"cx"`, `"cv"` | convex, concave |
-#' | `"micx"`, `"micv"`, `"mdcx"`, `"mdcv"` | increasing (`mi`) or decreasing (`md`), and curved |
-#' | `"tedmi"`, `"tedmd"` | a surface that increases, or decreases, in both predictors |
-#' | `"tesmi1"`, `"tesmd1"`, `"tesmi2"`, `"tesmd2"` | likewise in the first or the second |
-#' | `"re"` | a random intercept for a factor |
+#' A surface takes one direction for both predictors, or a shape for each, as in
+#' `list(x1 = c("convex", "decreasing"), x2 = "increasing")`. Each holds along its predictor while the
+#' other is fixed, and a curvature only within the data's range. Its `k` counts along each predictor.
+#' By default it is 6 for up to 300 rows, and grows to 12 at 1,000.
 #'
 #' Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
 #' part of each `s()` has a normal prior with a standard deviation of 10 for each standard deviation
@@ -64,6 +61,31 @@
 #' Where the dispersion is estimated, the curves' bends never take more degrees of freedom than they
 #' leave to the residuals. So with only a few rows for each curve, the fit stays smooth, and its
 #' intervals and tests are cautious.
+#'
+#' @section Quantiles:
+#' With `loss = "quantile"` the fit is a smooth curve for each level in `tau`, such as the centiles of
+#' a growth chart. It takes `s()` and linear terms, and has [methods of its own][shapegam-quantiles].
+#'
+#' @section Other packages' spellings:
+#' `te(x1, x2)` is `s(x1, x2)`, and `fx = FALSE`, `m = 2`, `method = "REML"` and `family = mgcv::nb()`
+#' are what `shapegam()` does anyway. In place of `shape`, `bs` takes these codes of mgcv and scam:
+#'
+#' | `bs` | Stands for |
+#' | --- | --- |
+#' | `"cr"`, `"ps"`, `"tp"`, `"bs"` | no shape; the basis is the same for all |
+#' | `"cc"`, `"cp"` | a curve that repeats; as in mgcv, its `period` is by default the range of `x` |
+#' | `"re"` | a random intercept for a factor |
+#' | `"mpi"`, `"mpd"`, `"cx"`, `"cv"` | increasing, decreasing, convex, concave |
+#' | `"micx"`, `"micv"`, `"mdcx"`, `"mdcv"` | increasing (`mi`) or decreasing (`md`), and curved |
+#' | those eight with `By` after them | the same |
+#' | `"tedmi"`, `"tedmd"` | a surface that increases, or decreases, in both predictors |
+#' | `"tesmi1"`, `"tesmd1"`, `"tesmi2"`, `"tesmd2"` | likewise in the first or the second |
+#' | `"tescx"`, `"tescv"` | convex or concave in the second |
+#' | `"temicx"`, `"temicv"`, `"tedecx"`, `"tedecv"` | the same, and monotone in the first |
+#' | `"tecxcx"`, `"tecvcv"`, `"tecxcv"` | curved in each |
+#'
+#' Any other code is refused, and cgam's terms are refused with their translation. Unlike in mgcv, an
+#' ordered factor as `by` has a curve for its first level too.
 #'
 #' @section Random intercepts:
 #' For normal errors the fit is that of `lme4::lmer()`. For the binomial, Poisson and `"negbin"`
@@ -133,6 +155,9 @@
 #' @param ... Must be empty.
 #' @param max_iter The most Newton steps, and the most rounds of adding knots. A fit usually takes 2
 #'   to 40.
+#' @param loss `"squared"` fits the mean, by the family's deviance. `"quantile"` fits quantiles.
+#' @param tau The quantiles' levels, increasing and strictly between 0 and 1.
+#' @param method The criterion for the smoothing, which can only be `"REML"`.
 #' @returns A fit of class `shapegam`, with [its own methods][predict.shapegam] and
 #'   [those of every fit][shapefit-methods]. Among its fields are:
 #' * `fitted.values`, `linear.predictors`, `deviance`, `null.deviance` and `family`, as in [glm()].
@@ -171,6 +196,8 @@
 #'
 #' counts <- shapegam(stations ~ increasing(mag) + convex(depth), data = quakes, family = poisson)
 #' predict(counts, data.frame(mag = 5, depth = c(100, 400)), type = "response")
+#' @seealso [derivative()], [inverse_predict()], [diagnostics][shapefit-diagnostics] and
+#'   [random intercepts][shapegam-groups].
 #' @aliases increasing decreasing convex concave
 #' @export
 shapegam <- function(
@@ -182,12 +209,27 @@ shapegam <- function(
   na.action,
   offset,
   ...,
-  max_iter = 500
+  max_iter = 500,
+  loss = c("squared", "quantile"),
+  tau = 0.5,
+  method = "REML"
 ) {
+  if ("knots" %in% dot_names(...)) {
+    hint <- "For a curve that repeats, give its `period`, as in `s(month, period = 12)`."
+    abort_as("unsupported", "`knots` cannot be given: they follow from `k` and the data.", hint)
+  }
   check_no_dots(...)
+  check_method(method)
+  loss <- check_choice(loss, "loss", c("squared", "quantile"))
+  tau <- check_tau(tau, loss, several = TRUE)
   max_iter <- check_whole(max_iter, "max_iter")
   family <- check_family(family, parent.frame())
   model <- additive_model(formula, data, family, match.call(), parent.frame())
+  fit <- if (loss == "quantile") fit_quantiles(model, tau, max_iter) else fit_mean(model, max_iter)
+  with_call(fit, match.call(), "shapegam")
+}
+
+fit_mean <- function(model, max_iter) {
   found <- solve_additive(model, max_iter)
   model$family <- found$family
   fields <- c(
@@ -211,7 +253,7 @@ shapegam <- function(
     iterations = found$iterations
   )
   warn_additive(fit, found$confounded)
-  with_call(with_listed_levels(fit), match.call(), "shapegam")
+  with_listed_levels(fit)
 }
 
 solution_fields <- function(found) {

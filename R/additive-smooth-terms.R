@@ -1,31 +1,20 @@
 # Reads the penalised terms of a formula: `s()`, in our words or in those of mgcv and scam, and
 # random intercepts. Like all shaped terms they are never called, so no other `s()` matters.
 
-smooth_signature <- function(..., shape = NULL, by = NULL, k = NULL, bs = NULL, m = NULL) NULL
+smooth_signature <- function(
+  ...,
+  shape = NULL,
+  by = NULL,
+  k = NULL,
+  period = NULL,
+  bs = NULL,
+  m = NULL,
+  fx = NULL
+) {
+  NULL
+}
 
 shape_words <- c("none", "increasing", "decreasing", "convex", "concave")
-
-# The shape that each of scam's codes stands for, in one predictor and in two.
-basis_codes <- list(
-  list(
-    mpi = "increasing",
-    mpd = "decreasing",
-    cx = "convex",
-    cv = "concave",
-    micx = c("convex", "increasing"),
-    micv = c("concave", "increasing"),
-    mdcx = c("convex", "decreasing"),
-    mdcv = c("concave", "decreasing")
-  ),
-  list(
-    tedmi = "increasing",
-    tedmd = "decreasing",
-    tesmi1 = c("increasing", "none"),
-    tesmd1 = c("decreasing", "none"),
-    tesmi2 = c("none", "increasing"),
-    tesmd2 = c("none", "decreasing")
-  )
-)
 
 is_smooth_call <- function(expression) {
   rlang::is_call(expression, c("s", "te", "ti", "t2"), ns = c("", "mgcv", "scam"))
@@ -37,13 +26,11 @@ refuse_term <- function(term, reason, hint = NULL, kind = "argument") {
   abort_as(kind, paste0("The term ", code(deparse1(term)), " is wrong: ", reason), hint)
 }
 
-smooth_usage <- "It takes one or two predictors, and then `shape`, `by` and `k`."
+smooth_usage <- "It takes one or two predictors, and then `shape`, `by`, `k` and `period`."
 
 # The arguments that an `s()` was `given`, and those of them that are its `variables`.
 match_smooth <- function(term, env) {
-  if (rlang::call_name(term) != "s") {
-    refuse_term(term, "`shapegam()` has no such term.", "A surface is `s(x1, x2)`.", "unsupported")
-  }
+  refuse_missing(term, rlang::call_name(term), "A surface is `s(x1, x2)`.")
   refuse <- function(...) refuse_term(term, paste0(...), smooth_usage)
   given <- tryCatch(
     as.list(match.call(smooth_signature, term, envir = emptyenv()))[-1],
@@ -51,6 +38,7 @@ match_smooth <- function(term, env) {
   )
   unknown <- setdiff(names(given), c("", "x", names(formals(smooth_signature))))
   if (length(unknown)) {
+    refuse_missing(term, unknown[1])
     refuse("it has no argument ", enumerate(code(unknown)), ".")
   }
   variables <- unname(given[rlang::names2(given) %in% c("", "x")])
@@ -70,59 +58,54 @@ read_smooth <- function(term, env) {
   given <- matched$given
   variables <- matched$variables
   refuse <- function(error) refuse_term(term, conditionMessage(error), smooth_usage)
-  options <- sapply(c("shape", "k", "bs", "m"), simplify = FALSE, function(name) {
+  options <- sapply(c("shape", "k", "period", "bs", "m", "fx"), simplify = FALSE, function(name) {
     tryCatch(eval(given[[name]], env), error = refuse)
   })
   by <- if (!identical(given$by, NA)) given$by
   if (identical(options$bs, "re")) {
     if (length(given) > 2) {
-      refuse_term(term, "a random intercept takes its factor alone.", kind = "unsupported")
+      reason <- "a random intercept takes its factor alone, and there are no random slopes."
+      refuse_term(term, reason, kind = "unsupported")
     }
     return(list(kind = "random", x = variables[[1]]))
   }
   if (!all(options$m %in% c(2, NA))) {
     refuse_term(term, "the splines are cubic, so `m` can only be 2.", kind = "unsupported")
   }
-  shape <- coded_shape(term, options, length(variables))
+  if (any(options$fx %in% TRUE)) {
+    refuse_missing(term, "fx", "`convex(x, smooth = TRUE)` and the like have no penalty.")
+  }
   c(
     list(x = variables[[1]], by = by, sizes = basis_sizes(options$k, length(variables))),
-    if (length(variables) == 1) {
-      curve_shape(shape)
-    } else {
-      c(surface_shape(shape, variables), list(second = variables[[2]]))
-    }
+    smooth_form(term, options, variables)
   )
+}
+
+# The kind of an `s()`, with its shape.
+smooth_form <- function(term, options, variables) {
+  shape <- coded_shape(term, options, length(variables))
+  if (is.null(options$period) && !any(options$bs %in% cyclic_bases)) {
+    return(if (length(variables) == 1) curve_shape(shape) else surface_shape(shape, variables))
+  }
+  if (length(variables) > 1 || !all(shape == "none")) {
+    refuse_term(term, "only a curve with no shape can repeat.", kind = "unsupported")
+  }
+  # As in mgcv, the period is otherwise the predictor's range.
+  period <- if (!is.null(options$period)) {
+    given <- if (inherits(options$period, "difftime")) in_days(options$period) else options$period
+    check_number(given, "period", "a positive number", function(value) value > 0 && value < Inf)
+  }
+  list(kind = "cycle", period = period)
 }
 
 # Whether an unnamed argument is the shape, and not a second predictor.
 names_a_shape <- function(argument, env) {
   if (is.symbol(argument) || rlang::is_call(argument, c("$", "[[", "["))) {
     value <- tryCatch(eval(argument, env), error = function(error) NULL)
-    return(is.character(value) && length(value) <= 2 && all(value %in% shape_words))
+    words <- if (is.list(value)) unlist(value) else value
+    return(is.character(words) && length(value) <= 2 && all(words %in% shape_words))
   }
-  length(all.vars(argument)) == 0 || rlang::is_call(argument, "c")
-}
-
-coded_shape <- function(term, options, count) {
-  if (is.null(options$bs)) {
-    return(options$shape)
-  }
-  codes <- basis_codes[[count]]
-  if (!rlang::is_string(options$bs, names(codes))) {
-    reason <- paste0("the basis ", enumerate(quoted(options$bs)), " is not available.")
-    hint <- paste0(
-      "Leave `bs` out for a smooth with no shape. With ",
-      count_of(count, "predictor"),
-      " it can be ",
-      enumerate(quoted(c(names(codes), if (count == 1) "re")), 9),
-      "."
-    )
-    refuse_term(term, reason, hint, "unsupported")
-  }
-  if (!is.null(options$shape)) {
-    refuse_term(term, "`bs` stands for a shape, so it cannot have `shape` too.")
-  }
-  codes[[options$bs]]
+  length(all.vars(argument)) == 0 || rlang::is_call(argument, c("c", "list"))
 }
 
 curve_shape <- function(shape) {
@@ -141,23 +124,33 @@ curve_shape <- function(shape) {
   )
 }
 
+# `shape` has an entry for each predictor, by name or in order, or one for both.
 surface_shape <- function(shape, variables) {
-  if (any(shape %in% shape_words[4:5])) {
+  entries <- as.list(shape %||% "none")
+  if (!is.null(names(entries))) {
+    places <- match_names(
+      names(entries),
+      vapply(variables, variable_name, ""),
+      "shape",
+      "predictor"
+    )
+    entries <- replace(list("none", "none"), places, entries)
+  } else if (length(entries) != 1) {
+    check_count(length(entries), "shape", 2, "shape", "one for each predictor (or just one)")
+  } else if (any(entries[[1]] %in% c("convex", "concave"))) {
     abort_as(
       "unsupported",
-      "A surface can be monotone, but not convex or concave.",
-      "See `cvxreg()`."
+      "A surface cannot be convex or concave in all directions, as a fit of `cvxreg()` is.",
+      "It can be so along each predictor, as in `list(x1 = \"convex\", x2 = \"convex\")`."
     )
   }
-  words <- vapply(as.list(shape %||% "none"), check_choice, "", "shape", shape_words[1:3])
-  names <- vapply(variables, variable_name, "")
-  if (!is.null(names(words))) {
-    places <- match_names(names(words), names, "shape", "predictor")
-    words <- replace(c("none", "none"), places, words)
-  } else if (length(words) != 1) {
-    check_count(length(words), "shape", 2, "direction", "one for each predictor (or just one)")
-  }
-  list(kind = "surface", monotonicity = rep_len(unname(words), 2))
+  along <- lapply(rep_len(entries, 2), curve_shape)
+  list(
+    kind = "surface",
+    second = variables[[2]],
+    monotonicity = vapply(along, `[[`, "", "monotonicity"),
+    curvature = vapply(along, `[[`, "", "curvature")
+  )
 }
 
 # The most coefficients along each predictor. In mgcv, -1 and NA ask for the default. That of
@@ -186,7 +179,7 @@ basis_sizes <- function(k, count) {
 
 read_random <- function(term) {
   if (!identical(term[[2]], 1) || rlang::is_call(term, "||")) {
-    hint <- "Every term without a shape is linear: `y ~ convex(x) + z`."
+    hint <- "There are no random slopes. A term without a shape is linear: `y ~ convex(x) + z`."
     message <- "`formula` cannot have a bar in `shapegam()`, but in `(1 | group)`."
     abort_as("unsupported", message, hint)
   }

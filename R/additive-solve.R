@@ -1,26 +1,33 @@
 # Fits a prepared additive model, and evaluates the result.
 
-# `model` has `x`, `z`, `y`, `weights`, `offset`, `shapes` and `family`, as a fit does. Rows of zero
-# weight are predicted.
-solve_additive <- function(model, max_iter) {
+# What the core needs of the rows of positive weight. `model` has `x`, `z`, `y`, `weights`, `offset`,
+# `shapes` and `family`, as a fit does.
+additive_problem <- function(model, max_iter, wants_leverages = FALSE) {
   weights <- model_weights(model)
-  used <- if (min(weights) == 0) which(weights > 0)
-  take <- function(values) if (is.null(used)) values else take_rows(values, used)
+  take <- function(values) if (min(weights) > 0) values else take_rows(values, weights > 0)
   x <- take(model$x)
   z <- take(model$z)
-  family <- model$family
   request <- function(spec) term_kind(spec$kind)$request(spec, model, x)
-  problem <- list(
+  list(
     terms = lapply(term_specs(model$shapes), request),
     z = if (needs_constant(model)) cbind(z, 1) else z,
     y = take(model$y),
     weights = take(weights),
     offset = take(model$offset),
-    family = core_family(family),
-    has_known_scale = has_known_scale(family),
-    estimates_theta = estimates_theta(family),
+    family = core_family(model$family),
+    has_known_scale = has_known_scale(model$family),
+    estimates_theta = estimates_theta(model$family),
+    wants_leverages = wants_leverages,
     max_iter = max_iter
   )
+}
+
+# Rows of zero weight are predicted.
+solve_additive <- function(model, max_iter) {
+  weights <- model_weights(model)
+  used <- if (min(weights) == 0) which(weights > 0)
+  family <- model$family
+  problem <- additive_problem(model, max_iter)
   found <- call_core(rust_additive_fit, problem, "Fitting")
   found$family <- if (estimates_theta(family)) negbin_family(found$theta) else family
   found <- c(found, fitted_terms(found, model, problem$terms), list(shapes = model$shapes))
@@ -52,6 +59,7 @@ fitted_terms <- function(found, model, requests) {
     block <- found$blocks[[j]]
     kind <- term_kind(requests[[k]]$kind)
     own <- c(list(shape = k, code = codes[j]), block$fitted, block[-1], penalised$columns[[j]])
+    own$multiplier_unit <- requests[[k]][["multiplier_unit"]]
     own$is_integrated <- if (j %in% penalised$integrated) TRUE
     if (needs_constant(model) && k == level_holder(shapes)) {
       own <- kind$raised(own, without_na(found$linear[ncol(model$z) + 1]))

@@ -78,7 +78,10 @@ with_literal_options <- function(expression, env) {
 # The variables of `terms` that are read and not evaluated, as `read_term()` gives them, and NULL
 # for the others.
 read_variables <- function(terms) {
-  read <- function(variable) if (is_read(variable)) read_term(variable, environment(terms))
+  env <- environment(terms)
+  read <- function(variable) {
+    if (is_read(variable)) read_term(variable, env) else refuse_cgam_term(variable, env)
+  }
   c(list(NULL), lapply(variables_of(terms)[-1], read))
 }
 
@@ -109,8 +112,9 @@ shaped_terms <- function(terms) {
 # For each term that was `read`:
 # * its place among the formula's terms, and those of its `variable`, its `second` one and its `by`
 #   among the variables;
-# * its `kind`: a "polygon", which has no penalty, a "curve", a "surface", or the "random" or
-#   "fixed" intercepts of a factor;
+# * its `kind`: a "polygon", which has no penalty, a "curve", a "cycle" with its `period`, a
+#   "surface", or the "random" or "fixed" intercepts of a factor;
+# * whether it `is_scaled` by a numeric `by`, which only the data can tell;
 # * its monotonicity and curvature, as how its `values` and its `slopes` move, whether a polygon is
 #   `smooth`, and a spline's `size`. `term_spec()` reads these.
 shape_table <- function(read, terms, variable, term) {
@@ -131,7 +135,10 @@ shape_table <- function(read, terms, variable, term) {
     second = place("second"),
     second_values = field("monotonicity", "none", 2),
     second_size = field("sizes", 0, 2),
-    by = place("by")
+    second_slopes = field("curvature", "none", 2),
+    by = place("by"),
+    is_scaled = logical(length(read)),
+    period = field("period", NA_real_)
   ))
 }
 
@@ -140,12 +147,20 @@ variable_place <- function(terms, variable) {
 }
 
 # The columns of `x` are each shape's first variable, then the second ones, and then those of `by`.
-# These are the latter two for the shape `k`, or NA. Fits that were saved before them have none.
+# These are the latter two for the shape `k`, or NA. A numeric `by` is its `multiplier`. Fits that were
+# saved before them have none.
 shape_columns <- function(shapes, k) {
   is_given <- !is.na(c(shapes[["second"]], shapes[["by"]]))
   columns <- ifelse(is_given, nrow(shapes) + cumsum(is_given), NA_integer_)
-  list(second = columns[k], by = columns[nrow(shapes) + k])
+  by <- columns[nrow(shapes) + k]
+  list(
+    second = columns[k],
+    by = replace(by, is_scaled(shapes)[k], NA),
+    multiplier = replace(by, !is_scaled(shapes)[k], NA)
+  )
 }
+
+is_scaled <- function(shapes) shapes[["is_scaled"]] %||% logical(nrow(shapes))
 
 # For each column of `x`, its `variable` among the formula's, its `shape`, and its `role`: a
 # "predictor", a "by", or "random" or "fixed" intercepts.
@@ -154,13 +169,14 @@ column_roles <- function(shapes) {
   variable <- c(shapes$variable, shapes[["second"]], shapes[["by"]])
   role <- rep(c("predictor", "predictor", "by"), each = count)
   role[which(is_grouping(shapes))] <- shapes$kind[is_grouping(shapes)]
+  role[2 * count + which(is_scaled(shapes))] <- "predictor"
   given <- which(!is.na(variable))
   list(variable = variable[given], shape = (given - 1) %% count + 1, role = role[given])
 }
 
 # The first curve or surface, or NA. It can take any level, so it brings a constant even where the
 # formula removes that.
-level_holder <- function(shapes) match(FALSE, is_grouping(shapes))
+level_holder <- function(shapes) match(FALSE, is_grouping(shapes) | is_scaled(shapes))
 
 # The formula's variables, with each shaped one unwrapped.
 plain_variables <- function(terms, read = read_variables(terms)) {

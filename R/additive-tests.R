@@ -37,7 +37,7 @@ compare_fits.shapegam <- function(first, second, options) {
 null_test.shapegam <- function(fit, term) {
   k <- single_curve(fit, term)
   spec <- term_spec(fit$shapes, k)
-  is_curved <- spec$curvature != "none" || spec$monotonicity == "none"
+  is_curved <- spec$curvature != "none" || spec$monotonicity == "none" && is.na(spec$period)
   small <- dropping(fit, list(x = k))
   if (is_curved) {
     small$z <- cbind(small$z, fit$x[, k] - fit$x[1, k])
@@ -74,7 +74,11 @@ violation_test.shapegam <- function(fit, term) {
 single_curve <- function(fit, term) {
   k <- shaped_term(fit, term)
   spec <- term_spec(fit$shapes, k)
-  if (is_grouping(fit$shapes)[k] || length(spec$predictors) > 1 || !is.na(spec$by)) {
+  if (
+    is_grouping(fit$shapes)[k] ||
+      length(spec$predictors) > 1 ||
+      !all(is.na(spec[c("by", "multiplier")]))
+  ) {
     hint <- "`anova()` compares a fit with one that lacks the term, or its shape."
     abort_as("unsupported", "`shape_test()` needs a term in one predictor, with no `by`.", hint)
   }
@@ -84,7 +88,7 @@ single_curve <- function(fit, term) {
 shaped_term <- function(fit, term) {
   shapes <- fit$shapes
   if (is.null(term) && sum(!is_grouping(shapes)) == 1) {
-    return(level_holder(shapes))
+    return(which(!is_grouping(shapes)))
   }
   found <- if (length(term) == 1) {
     which(shapes$label == term | shapes$name == term | seq_len(nrow(shapes)) == term)
@@ -112,7 +116,9 @@ refit_loss <- function(found, fit, y) {
 model_space.shapegam <- function(fit) {
   family <- c(core_family(fit$family), is_known = has_known_scale(fit$family))
   family$parameter <- if (!estimates_theta(fit$family)) family$parameter
-  free <- function(spec) spec$predictors[spec$monotonicity == "none"]
+  free <- function(spec) {
+    spec$predictors[spec$monotonicity == "none" & is.na(spec$multiplier) & is.na(spec$period)]
+  }
   list(
     setting = list(family = family, offset = fit[["offset"]]),
     shapes = term_specs(fit$shapes),
@@ -136,13 +142,12 @@ spans_term <- function(large, small, k) {
       all(outer[[part]][along] == inner[[part]] | is_smooth & outer[[part]][along] == "none")
     }
     is_kin <- inner$kind == outer$kind || inner$kind == "curve" && outer$kind == "surface"
-    has_by <- is.na(inner$by) || !is.na(outer$by) && !is.na(place(inner$by, outer$by))
-    is_kin &&
-      has_by &&
-      inner$smooth == outer$smooth &&
-      !anyNA(along) &&
-      keeps("monotonicity") &&
-      keeps("curvature")
+    shares <- function(part) {
+      is.na(inner[[part]]) || !is.na(outer[[part]]) && !is.na(place(inner[[part]], outer[[part]]))
+    }
+    form <- function(spec) list(spec$smooth, spec$period, is.na(spec$multiplier))
+    is_alike <- c(is_kin, identical(form(inner), form(outer)), shares("by"), shares("multiplier"))
+    all(is_alike) && !anyNA(along) && keeps("monotonicity") && keeps("curvature")
   }
   any(vapply(term_specs(large$shapes), spans, NA))
 }

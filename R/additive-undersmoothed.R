@@ -36,11 +36,8 @@ undersmoothed_rows <- function(fit, under, z, x = NULL, shapes = NULL) {
   for (piece in pieces_of(fit, shapes)) {
     own <- piece_rows(fit, piece, x)
     if (!isTRUE(piece_kind(fit, piece)$is_grouping)) {
-      rows$dense[own, piece$columns] <- piece_columns(
-        fit,
-        piece,
-        piece_predictors(fit, piece, x, own)
-      )
+      columns <- piece_columns(fit, piece, piece_predictors(fit, piece, x, own))
+      rows$dense[own, piece$columns] <- piece_multiplier(fit, piece, x, own) * columns
       next
     }
     columns <- without_na(c(0, piece$columns)[x[, piece$shape] + 1])
@@ -74,12 +71,17 @@ piece_columns <- function(fit, piece, predictors) {
   }
   columns <- face_product(basis, piece$map)
   for (k in seq_along(margins)) {
-    # A grid that is computed from the data's range may pass it by rounding.
-    edges <- range(margins[[k]]$breaks)
-    edges <- edges + c(-1, 1) * 1e-9 * diff(edges)
-    columns[which(predictors[[k]] < edges[1] | predictors[[k]] > edges[2]), ] <- NA
+    columns[which(distance_beyond(margins[[k]], predictors[[k]]) > 1e-9), ] <- NA
   }
   columns
+}
+
+# How far each `x` is from a curve's breaks, as a share of their range. A grid that is computed from
+# the data's range may pass it by rounding.
+distance_beyond <- function(curve, x) {
+  x <- wrapped(curve, x)
+  edges <- range(curve$breaks)
+  pmax(edges[1] - x, x - edges[2], 0) / diff(edges)
 }
 
 # The parts of the variance of some `undersmoothed_rows()`: `dense` less each level's `shares`, what

@@ -134,3 +134,43 @@ separating_terms <- function(fit) {
   most <- push[cbind(seq_len(nrow(push)), max.col(push, "first"))]
   colnames(push)[colSums(push > pmax(most / 2, 1)) > 0]
 }
+
+# A line for the summary about the splines that may need a larger `k`.
+small_basis_note <- function(fit) {
+  pieces <- pieces_of(fit, which(is_spline(fit$shapes)))
+  labels <- short_labels(fit)
+  label <- function(piece) piece_label(piece, fit, labels[piece$shape])
+  short <- vapply(Filter(function(piece) needs_larger_basis(fit, piece), pieces), label, "")
+  if (length(short)) {
+    paste0(
+      "The term ",
+      enumerate(code(short)),
+      " has nearly used up its `k`, or leaves a pattern in the residuals. See if a larger `k`",
+      " changes the fit; if not, the pattern speaks against the shape, or against independent errors."
+    )
+  }
+}
+
+# A basis that is far too small cannot follow the data at all, and so uses few degrees of freedom. The
+# residuals then differ between narrow bins.
+needs_larger_basis <- function(fit, piece) {
+  spec <- term_spec(fit$shapes, piece$shape)
+  if (length(piece$columns) < prod(spec$sizes) - 1) {
+    return(FALSE)
+  }
+  rows <- intersect(piece_rows(fit, piece, fit$x), which(model_weights(fit) > 0))
+  count <- 3 * spec$sizes[1]
+  is_full <- piece$edf > 0.85 * length(piece$columns)
+  if (is_full || length(spec$predictors) > 1 || length(rows) < 4 * count) {
+    return(is_full)
+  }
+  rows <- rows[evenly(length(rows), 20000)]
+  working <- lapply(working_values(fit), `[`, rows)
+  scores <- sqrt(working$weights) *
+    working$residuals *
+    sign(piece_multiplier(fit, piece, fit$x, rows))
+  places <- rank(wrapped(piece$curve, fit$x[rows, piece$shape]), ties.method = "min")
+  sums <- rowsum(cbind(scores, scores^2, 1), ceiling(places * count / length(rows)))
+  is_significant <- sum(sums[, 1]^2 / sums[, 2], na.rm = TRUE) > stats::qchisq(1 - 1e-5, nrow(sums))
+  is_significant && sum(sums[, 1]^2 / sums[, 3]) > 0.05 * sum(sums[, 2])
+}

@@ -55,7 +55,11 @@ on_face <- function(fit, wanted = NULL, columns = NULL, most_probes = 0) {
       max(spread, 0, na.rm = TRUE) +
       1e-14 * max(abs(values)),
     weights = model_weights(fit)[used] / unit^2,
-    columns = if (!is.null(columns)) columns * unit else if (most_probes > 0) matrix(0, sum(used), 0),
+    columns = if (!is.null(columns)) {
+      columns * unit
+    } else if (most_probes > 0) {
+      matrix(0, sum(used), 0)
+    },
     dimension = "df" %in% wanted || most_probes > 0,
     leverages = "leverages" %in% wanted,
     most_probes = most_probes

@@ -105,7 +105,11 @@ describe_linear_terms <- function(fit) {
   if (length(linear) && !is.matrix(linear)) {
     # A panel has thousands, of which only the first are shown.
     shown <- seq_len(min(length(linear), 4))
-    terms <- replace(names(linear), shown, paste(names(linear)[shown], vapply(linear[shown], figure, "")))
+    terms <- replace(
+      names(linear),
+      shown,
+      paste(names(linear)[shown], vapply(linear[shown], figure, ""))
+    )
     paste("Linear terms:", enumerate(terms, 4))
   }
 }

@@ -59,14 +59,23 @@ fitted_optimum <- function(fit, lower = NULL, upper = NULL) {
   }
   value <- unname(fit_surface(fit, t(found$x)))
   warn_if_wild_optimum(value, values)
-  list(x = stats::setNames(found$x, fit$blueprint$columns), value = value, converged = found$converged)
+  list(
+    x = stats::setNames(found$x, fit$blueprint$columns),
+    value = value,
+    converged = found$converged
+  )
 }
 
 # The fit that holds the planes.
 regression_with_optimum <- function(fit) {
   regression <- if (inherits(fit, c("cvxreg_smooth", "stoned"))) fit$fit else fit
   if (!inherits(regression, c("cvxreg", "cvxreg_planes"))) {
-    abort_must("type", "fit", "a convex or concave fit, as from `cvxreg()` or `cvxreg_planes()`", fit)
+    abort_must(
+      "type",
+      "fit",
+      "a convex or concave fit, as from `cvxreg()` or `cvxreg_planes()`",
+      fit
+    )
   }
   check_format(fit)
   obstacles <- c(
@@ -94,7 +103,13 @@ check_box <- function(lower, upper, known, predictors) {
       return(replace(ends, match_names(names(given), predictors, name, "predictor"), numbers))
     }
     if (length(numbers) != 1) {
-      check_count(length(numbers), name, length(ends), "value", "one for each predictor (or just one)")
+      check_count(
+        length(numbers),
+        name,
+        length(ends),
+        "value",
+        "one for each predictor (or just one)"
+      )
     }
     rep_len(numbers, length(ends))
   }
@@ -140,7 +155,11 @@ descend_in_box <- function(jet, sign, x, box) {
       upper = sides$upper,
       control = list(iter.max = 2000, eval.max = 4000, rel.tol = 1e-15, sing.tol = 0, x.tol = 0)
     )$par
-    x <- ifelse(steps <= sides$lower, box$lower, ifelse(steps >= sides$upper, box$upper, place(steps)))
+    x <- ifelse(
+      steps <= sides$lower,
+      box$lower,
+      ifelse(steps >= sides$upper, box$upper, place(steps))
+    )
     reach <- ifelse(slope(x) > 0, steps - sides$lower, sides$upper - steps)
     # A box far wider than the data would only magnify the gradient's rounding.
     gap <- sum(abs(slope(x)) * box$spreads * pmin(reach, 10))

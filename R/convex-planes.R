@@ -196,6 +196,9 @@ solve_few_planes <- function(model, options) {
 }
 
 on_few_planes <- function(fit, x, with_gradient = FALSE) {
-  request <- c(fit[c("shape", "planes", "softness", "root")], list(new = x, gradient = with_gradient))
+  request <- c(
+    fit[c("shape", "planes", "softness", "root")],
+    list(new = x, gradient = with_gradient)
+  )
   split_jet(call_core(rust_few_planes_predict, request, "Predicting")$jet)
 }

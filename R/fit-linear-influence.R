@@ -107,7 +107,12 @@ influence_beside <- function(terms, basis, weights, precision) {
       cbind(z$left, angles$to_influence),
       cbind(to_terms$left, matrix_product(to_terms, directions))
     ),
-    span = panel_matrix(z$column, z$value, cbind(z$left, angles$to_span), cbind(z$right, directions)),
+    span = panel_matrix(
+      z$column,
+      z$value,
+      cbind(z$left, angles$to_span),
+      cbind(z$right, directions)
+    ),
     roots = sqrt(weights),
     is_unfixed = has_part_in(terms, directions[, angles$is_lost, drop = FALSE])
   )

@@ -189,7 +189,8 @@ added_effects <- function(small, large) {
   probe <- seeded_uniforms(0, length(places))
   image <- function(z) unname(drop(matrix_product(z, probe)))
   is_kept <- length(places) == 0 ||
-    !anyNA(places) && isTRUE(all.equal(image(small$z), image(large$z[, places, drop = FALSE]), 1e-13))
+    !anyNA(places) &&
+      isTRUE(all.equal(image(small$z), image(large$z[, places, drop = FALSE]), 1e-13))
   if (is_kept) setdiff(seq_len(ncol(large$z)), places)
 }
 
@@ -213,7 +214,9 @@ wald_test <- function(found, contrasts) {
     p.value = NA,
     method = paste0("Wald test (", found$label %||% errors[[found$type]], ")")
   )
-  tested <- names(found$estimates)[if (is.matrix(contrasts)) colSums(contrasts != 0) > 0 else contrasts]
+  tested <- names(found$estimates)[
+    if (is.matrix(contrasts)) colSums(contrasts != 0) > 0 else contrasts
+  ]
   doubts <- Filter(function(doubt) any(doubt$terms %in% tested), found$doubts)
   warn_of_doubts(doubts)
   if (count == 0 || length(doubts)) {
@@ -242,7 +245,11 @@ covariance_df <- function(found, contrasts) {
     return(found$df)
   }
   trials <- found$system$trials
-  shares <- inverse_forms(contrasted(found$system$influence, contrasts), leverages = TRUE)$leverages / trials
+  shares <- inverse_forms(
+    contrasted(found$system$influence, contrasts),
+    leverages = TRUE
+  )$leverages /
+    trials
   # A level's only row takes its variance from the others.
   noise <- sum((trials * shares^2 / (1 - shares))[shares < 0.9])
   min(found$df + count - 1, count * (count + 1) / 2 / noise)

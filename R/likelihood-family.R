@@ -101,6 +101,12 @@ check_family <- function(family, env) {
   if (!inherits(family, "family")) {
     abort_must("argument", "family", "a family such as `binomial()`", given)
   }
+  # This is mgcv::nb(), with a `theta` to estimate.
+  if (
+    identical(list(family$family, family$link, family$n.theta), list("negative binomial", "log", 1))
+  ) {
+    return(negbin_family(10))
+  }
   # statmod writes its links as powers.
   family$link <- sub("^mu\\^0$", "log", family$link)
   if (length(likelihood_of(family)) == 0) {

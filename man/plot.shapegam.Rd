@@ -4,7 +4,14 @@
 \alias{plot.shapegam}
 \title{Plot the terms of an additive fit}
 \usage{
-\method{plot}{shapegam}(x, ..., which = NULL, interval = "confidence", level = 0.95)
+\method{plot}{shapegam}(
+  x,
+  ...,
+  which = NULL,
+  interval = "confidence",
+  level = 0.95,
+  residuals = TRUE
+)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=shapegam]{shapegam()}}.}
@@ -13,8 +20,10 @@
 
 \item{which}{The terms to draw, by position or by label. The default is all.}
 
-\item{interval, level}{Whether to shade the \code{"confidence"} interval of each \code{s()} curve, or
-\code{"none"}, and its level.}
+\item{interval, level}{Whether to draw the \code{"confidence"} interval of each \code{s()} curve and linear
+term, or \code{"none"}, and its level. The levels of a factor get bars.}
+
+\item{residuals}{Whether to draw the partial residuals.}
 }
 \value{
 \code{x}, invisibly.
@@ -27,8 +36,12 @@ panel for each level. A surface is drawn as contours, and the intercepts of a ra
 a factor with very many levels, against the quantiles of a normal distribution.
 }
 \details{
+A curve with a numeric \code{by} is drawn as the whole coefficient of that variable.
+
 Outside the Gaussian family a few working residuals are huge, and separated rows are far away.
-The vertical axis leaves both out, unless \code{ylim} is given.
+The vertical axis leaves both out, unless \code{ylim} is given. The residual of one yes-or-no outcome
+says little, so those points are means over neighbouring rows, and do not set the axis.
+\code{\link[=plot_residuals]{plot_residuals()}} has more checks.
 }
 \examples{
 fit <- shapegam(mpg ~ s(wt, shape = "decreasing") + decreasing(hp) + factor(am), data = mtcars)

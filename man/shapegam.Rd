@@ -17,7 +17,10 @@ shapegam(
   na.action,
   offset,
   ...,
-  max_iter = 500
+  max_iter = 500,
+  loss = c("squared", "quantile"),
+  tau = 0.5,
+  method = "REML"
 )
 }
 \arguments{
@@ -42,6 +45,12 @@ one of those.
 
 \item{max_iter}{The most Newton steps, and the most rounds of adding knots. A fit usually takes 2
 to 40.}
+
+\item{loss}{\code{"squared"} fits the mean, by the family's deviance. \code{"quantile"} fits quantiles.}
+
+\item{tau}{The quantiles' levels, increasing and strictly between 0 and 1.}
+
+\item{method}{The criterion for the smoothing, which can only be \code{"REML"}.}
 }
 \value{
 A fit of class \code{shapegam}, with \link[=predict.shapegam]{its own methods} and
@@ -75,6 +84,7 @@ functions \eqn{f_k} of the given shapes. It does not depend on the units of any 
 \tabular{lll}{
    Term \tab Its function \tab Beyond the data \cr
    \code{s(x, shape)} \tab a smooth curve \tab straight on if convex or concave, or else level \cr
+   \code{s(x, period = p)} \tab a smooth curve that repeats \tab it repeats \cr
    \code{s(x1, x2, shape)} \tab a smooth surface \tab level \cr
    \code{increasing(x)}, \code{decreasing(x)} \tab a staircase \tab level \cr
    \code{convex(x)}, \code{concave(x)} \tab a broken line \tab straight on \cr
@@ -83,8 +93,11 @@ functions \eqn{f_k} of the given shapes. It does not depend on the units of any 
 
 
 Each takes \code{by = g} for a function of its own in every level of the factor \code{g}. That factor is
-added to the formula, unless it is there as a linear or a random term. \code{(1 | g)} is a random
-intercept: an effect for each level, drawn from a normal distribution whose standard deviation
+added to the formula, unless it is there as a linear or a random term. In an \code{s()}, a \emph{number} as
+\code{by} multiplies the curve: \code{s(x, by = z)} is a coefficient of \code{z} that varies with \code{x}. The linear
+term \code{z} is added, and holds the mean of that coefficient.
+
+\code{(1 | g)} is a random intercept: an effect for each level, drawn from a normal distribution whose standard deviation
 is estimated. A new level gets 0. \code{(1 | a:b)} has one for each pair of levels.
 
 \code{x} may be an expression such as \code{log(income)}, a date, or an ordered factor, whose levels count
@@ -106,20 +119,13 @@ is only a limit. It can be from 4 to 1,000, and 3 counts as 4. \code{x} needs tw
 
 \code{shape} is \code{"increasing"}, \code{"decreasing"}, \code{"convex"} or \code{"concave"}, a curvature with a
 direction such as \code{c("concave", "increasing")}, or \code{NULL} for a free curve. It holds exactly,
-beyond the data too. A surface takes one direction for both predictors, or directions named by
-predictor, as in \code{c(x1 = "increasing")}. Its \code{k} counts along each predictor. By default it is
-6 for up to 300 rows, and grows to 12 at 1,000.
+beyond the data too. With \code{period}, the curve has no shape, and \code{k} equal pieces in each period.
+Dates count in days.
 
-In place of \code{shape}, \code{bs} takes these codes of the scam package, and refuses all others:\tabular{ll}{
-   \code{bs} \tab Shape \cr
-   \code{"mpi"}, \code{"mpd"} \tab increasing, decreasing \cr
-   \code{"cx"}, \code{"cv"} \tab convex, concave \cr
-   \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and curved \cr
-   \code{"tedmi"}, \code{"tedmd"} \tab a surface that increases, or decreases, in both predictors \cr
-   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab likewise in the first or the second \cr
-   \code{"re"} \tab a random intercept for a factor \cr
-}
-
+A surface takes one direction for both predictors, or a shape for each, as in
+\code{list(x1 = c("convex", "decreasing"), x2 = "increasing")}. Each holds along its predictor while the
+other is fixed, and a curvature only within the data's range. Its \code{k} counts along each predictor.
+By default it is 6 for up to 300 rows, and grows to 12 at 1,000.
 
 Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
 part of each \code{s()} has a normal prior with a standard deviation of 10 for each standard deviation
@@ -128,6 +134,35 @@ of \code{x}. It keeps a separated fit finite. Only \code{s()} terms have \link[=
 Where the dispersion is estimated, the curves' bends never take more degrees of freedom than they
 leave to the residuals. So with only a few rows for each curve, the fit stays smooth, and its
 intervals and tests are cautious.
+}
+
+\section{Quantiles}{
+
+With \code{loss = "quantile"} the fit is a smooth curve for each level in \code{tau}, such as the centiles of
+a growth chart. It takes \code{s()} and linear terms, and has \link[=shapegam-quantiles]{methods of its own}.
+}
+
+\section{Other packages' spellings}{
+
+\code{te(x1, x2)} is \code{s(x1, x2)}, and \code{fx = FALSE}, \code{m = 2}, \code{method = "REML"} and \code{family = mgcv::nb()}
+are what \code{shapegam()} does anyway. In place of \code{shape}, \code{bs} takes these codes of mgcv and scam:\tabular{ll}{
+   \code{bs} \tab Stands for \cr
+   \code{"cr"}, \code{"ps"}, \code{"tp"}, \code{"bs"} \tab no shape; the basis is the same for all \cr
+   \code{"cc"}, \code{"cp"} \tab a curve that repeats; as in mgcv, its \code{period} is by default the range of \code{x} \cr
+   \code{"re"} \tab a random intercept for a factor \cr
+   \code{"mpi"}, \code{"mpd"}, \code{"cx"}, \code{"cv"} \tab increasing, decreasing, convex, concave \cr
+   \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and curved \cr
+   those eight with \code{By} after them \tab the same \cr
+   \code{"tedmi"}, \code{"tedmd"} \tab a surface that increases, or decreases, in both predictors \cr
+   \code{"tesmi1"}, \code{"tesmd1"}, \code{"tesmi2"}, \code{"tesmd2"} \tab likewise in the first or the second \cr
+   \code{"tescx"}, \code{"tescv"} \tab convex or concave in the second \cr
+   \code{"temicx"}, \code{"temicv"}, \code{"tedecx"}, \code{"tedecv"} \tab the same, and monotone in the first \cr
+   \code{"tecxcx"}, \code{"tecvcv"}, \code{"tecxcv"} \tab curved in each \cr
+}
+
+
+Any other code is refused, and cgam's terms are refused with their translation. Unlike in mgcv, an
+ordered factor as \code{by} has a curve for its first level too.
 }
 
 \section{Random intercepts}{
@@ -218,4 +253,8 @@ Statistics}, 25, 715-730.
 Wood, S. N. and Fasiolo, M. (2017). A generalized Fellner-Schall method for smoothing parameter
 optimization with application to Tweedie location, scale and shape models. \emph{Biometrics}, 73,
 1071-1081.
+}
+\seealso{
+\code{\link[=derivative]{derivative()}}, \code{\link[=inverse_predict]{inverse_predict()}}, \link[=shapefit-diagnostics]{diagnostics} and
+\link[=shapegam-groups]{random intercepts}.
 }

@@ -62,7 +62,12 @@ planes_fits <- function() {
   trees <- datasets::trees
   list(
     rounded = cvxreg_planes(model("Volume ~ Girth + Height"), trees, planes = 2),
-    limited = cvxreg_planes(model("Volume ~ Girth | Height"), trees, smooth = FALSE, slopes = c(4, 6))
+    limited = cvxreg_planes(
+      model("Volume ~ Girth | Height"),
+      trees,
+      smooth = FALSE,
+      slopes = c(4, 6)
+    )
   )
 }
 

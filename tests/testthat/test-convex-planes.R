@@ -23,7 +23,12 @@ test_that("the fit is the formula in its help, and its gradients are numerical o
   new <- queues(20)$x
   for (sign in c(1, -1)) {
     for (smooth in c(TRUE, FALSE)) {
-      fit <- cvxreg_planes(data$x, sign * data$y, c("concave", "convex")[1 + (sign > 0)], smooth = smooth)
+      fit <- cvxreg_planes(
+        data$x,
+        sign * data$y,
+        c("concave", "convex")[1 + (sign > 0)],
+        smooth = smooth
+      )
       expect_identical(c(fit$softness > 0, nrow(fit$root) > 0), c(smooth, smooth))
       expect_near(predict(fit, new), by_the_formula(fit, new), 1e-9)
       expect_near(fitted(fit), by_the_formula(fit, data$x), 1e-9)
@@ -56,7 +61,13 @@ test_that("the loss never beats the exact fit's, and the error beats the automat
 })
 
 test_that("one plain plane is weighted least squares, with or without limits", {
-  fit <- cvxreg_planes(mpg ~ wt + hp | factor(cyl), mtcars, weights = gear, planes = 1, smooth = FALSE)
+  fit <- cvxreg_planes(
+    mpg ~ wt + hp | factor(cyl),
+    mtcars,
+    weights = gear,
+    planes = 1,
+    smooth = FALSE
+  )
   line <- lm(mpg ~ wt + hp + factor(cyl), mtcars, weights = gear)
   expect_near(c(coef(fit), coef(fit, "linear")), coef(line), 1e-4)
   expect_near(c(sigma(fit), AIC(fit)), c(sigma(line), AIC(line)), 1e-3)
@@ -77,7 +88,9 @@ test_that("noise-free planes and a noise-free quadratic are found again", {
 
 test_that("the shape, the directions and the limits hold far from the data", {
   withr::local_seed(1)
-  far <- function() data.frame(wt = rnorm(500, 3, 20), hp = rnorm(500, 150, 900), qsec = rnorm(500, 18, 30))
+  far <- function() {
+    data.frame(wt = rnorm(500, 3, 20), hp = rnorm(500, 150, 900), qsec = rnorm(500, 18, 30))
+  }
   for (shape in c("convex", "concave")) {
     fit <- cvxreg_planes(
       mpg ~ wt + hp + qsec,
@@ -107,7 +120,10 @@ test_that("units, row order, rows of no weight and threads do not matter", {
   # So many rows start from a sample.
   large <- queues(45000)
   on <- function(threads) {
-    withr::with_options(list(shapefit.threads = threads), cvxreg_planes(large$x, large$y, planes = 8))
+    withr::with_options(
+      list(shapefit.threads = threads),
+      cvxreg_planes(large$x, large$y, planes = 8)
+    )
   }
   fit <- on(1)
   expect_identical(coef(on(2)), coef(fit))

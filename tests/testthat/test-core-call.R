@@ -44,7 +44,9 @@ test_that("oversized calls are refused under a memory cap", {
 # Each would run for far longer than the test waits.
 long_fits <- list(
   cvxreg = function() do.call(cvxreg, bowl(4e4, 4)),
-  planes = function() do.call(cvxreg_planes, c(bowl(1e5, 10, noise = 0.01), planes = 100, smooth = FALSE)),
+  planes = function() {
+    do.call(cvxreg_planes, c(bowl(1e5, 10, noise = 0.01), planes = 100, smooth = FALSE))
+  },
   admm = function() do.call(cvxreg_admm, c(bowl(2000, 2), tol_primal = 0)),
   small_admm = function() do.call(cvxreg_admm, c(bowl(100, 2), tol_primal = 0, max_iter = 1e7)),
   cv = function() do.call(cv_cvxreg, bowl(3000, 3)),

@@ -221,7 +221,13 @@ test_that("model.matrix() goes with coef()", {
 
 test_that("a fit has no NULL field, and `$` finds no other in place of one that is left out", {
   absent <- c("x", "z", "w", "weights", "model", "na.action", "offset", "outlines", "scales")
-  for (fit in c(fits, later_fits(), latest_fits(), planes_fits(), list(dual_pmcls(1:5, c(1, 3, 4, 4, 5))))) {
+  for (fit in c(
+    fits,
+    later_fits(),
+    latest_fits(),
+    planes_fits(),
+    list(dual_pmcls(1:5, c(1, 3, 4, 4, 5)))
+  )) {
     expect_false(any(vapply(fit, is.null, NA)))
     expect_true(all(is.na(pmatch(setdiff(absent, names(fit)), names(fit), duplicates.ok = TRUE))))
   }

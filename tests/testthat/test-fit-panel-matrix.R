@@ -49,7 +49,10 @@ test_that("the forms in a cross-product's inverse are those of solve() and hat()
     x <- random_panel(200, 20, rank + 1, sample(18, 200, TRUE))
     full <- as.matrix(x)
     vector <- rnorm(20)
-    wanted <- list(form = sum(vector * solve(crossprod(full), vector)), leverages = hat(full, FALSE))
+    wanted <- list(
+      form = sum(vector * solve(crossprod(full), vector)),
+      leverages = hat(full, FALSE)
+    )
     expect_equal(inverse_forms(x, vector, TRUE), wanted)
     expect_equal(inverse_forms(full, vector, TRUE), wanted)
     x$right[20, ] <- 2 * x$right[19, ]

@@ -18,7 +18,7 @@ fn codes(term: &Fields) -> Vec<u32> {
 }
 
 /// `term` has its `kind`, its predictors `x` and `x2` with their `monotonicity`, `curvature` and
-/// `sizes`, and the `count` of its own levels or those of its `by`.
+/// `sizes`, any `period` or `multiplier`, and the `count` of its own levels or those of its `by`.
 fn effect<'a>((term, codes): (&'a Fields, &'a Vec<u32>)) -> Effect<'a> {
     let levels = || Levels { codes, count: term.count("count") };
     let axis = |k: usize| Axis {
@@ -28,9 +28,10 @@ fn effect<'a>((term, codes): (&'a Fields, &'a Vec<u32>)) -> Effect<'a> {
         size: term.numbers("sizes")[k] as usize,
     };
     let kind = match term.text("kind") {
-        "random" => return Effect { kind: Kind::Random(levels()), by: None },
-        "fixed" => return Effect { kind: Kind::Fixed(levels()), by: None },
+        "random" => Kind::Random(levels()),
+        "fixed" => Kind::Fixed(levels()),
         "curve" => Kind::Curve(axis(0)),
+        "cycle" => Kind::Cycle(axis(0), term.number("period")),
         "surface" => Kind::Surface([axis(0), axis(1)]),
         "polygon" => {
             let Axis { x, monotonicity, curvature, .. } = axis(0);
@@ -39,9 +40,11 @@ fn effect<'a>((term, codes): (&'a Fields, &'a Vec<u32>)) -> Effect<'a> {
         }
         _ => panic!("R passes a known kind of term"),
     };
-    Effect { kind, by: (!codes.is_empty()).then(levels) }
+    let has_by = !codes.is_empty() && !matches!(kind, Kind::Random(_) | Kind::Fixed(_));
+    Effect { kind, by: has_by.then(levels), multiplier: term.optional("multiplier").map(numbers) }
 }
 
+/// With levels `tau`, it returns the `fits` of those quantiles.
 #[extendr]
 fn rust_additive_fit(request: List, host: List) -> List {
     let fields = Fields::new(&request);
@@ -60,11 +63,20 @@ fn rust_additive_fit(request: List, host: List) -> List {
         effects: &effects,
         has_known_scale: fields.flag("has_known_scale"),
         estimates_theta: fields.flag("estimates_theta"),
+        wants_leverages: fields.flag("wants_leverages"),
     };
     let most_passes = fields.count("max_iter");
     let is_large = model.base.y.len() > MANY_ROWS;
     let present = |fit| present_fit(fit, effects.len());
-    run(&host, is_large, |watch| additive::fit(&model, most_passes, watch), present)
+    match fields.optional("tau").map(numbers) {
+        None => run(&host, is_large, |watch| additive::fit(&model, most_passes, watch), present),
+        Some(levels) => run(
+            &host,
+            is_large,
+            |watch| additive::fit_quantiles(&model, levels, most_passes, watch),
+            |fits| list!(fits = List::from_values(fits.into_iter().map(present))),
+        ),
+    }
 }
 
 /// A confounded group numbers the terms first, and then the linear columns.

@@ -72,7 +72,8 @@ fn rust_panel_group_forms(request: List, host: List) -> List {
 fn rust_panel_angles(request: List, host: List) -> List {
     let fields = Fields::new(&request);
     let stored = Stored::new(fields.get("x"));
-    let (x, basis, precision) = (stored.panel(), fields.matrix("basis"), fields.number("precision"));
+    let (x, basis, precision) =
+        (stored.panel(), fields.matrix("basis"), fields.number("precision"));
     run(
         &host,
         basis.nrows() * basis.ncols() > 50_000,
@@ -99,11 +100,21 @@ fn rust_inverse_forms(request: List, host: List) -> List {
     if fields.get("x").is_list() {
         let stored = Stored::new(fields.get("x"));
         let x = stored.panel();
-        run(&host, is_large(&x), |watch| inference::panel_forms(&x, vector, with_leverages, watch), present)
+        run(
+            &host,
+            is_large(&x),
+            |watch| inference::panel_forms(&x, vector, with_leverages, watch),
+            present,
+        )
     } else {
         let x = fields.matrix("x");
         let is_large = x.nrows() * x.ncols() > 50_000;
-        run(&host, is_large, |watch| inference::full_forms(x, vector, with_leverages, watch), present)
+        run(
+            &host,
+            is_large,
+            |watch| inference::full_forms(x, vector, with_leverages, watch),
+            present,
+        )
     }
 }
 

@@ -106,8 +106,11 @@ impl Case {
     }
 
     fn try_fit(&self, most_rounds: usize, watch: &Watch) -> Result<Solution, Error> {
-        let polygon =
-            |(x, &shape)| Effect { kind: Kind::Polygon(ShapedTerm { x, shape }), by: None };
+        let polygon = |(x, &shape)| Effect {
+            kind: Kind::Polygon(ShapedTerm { x, shape }),
+            by: None,
+            multiplier: None,
+        };
         let effects: Vec<_> =
             self.x.iter().map(Vec::as_slice).zip(&self.shapes).map(polygon).collect();
         let problem = Problem {
@@ -123,6 +126,7 @@ impl Case {
             effects: &effects,
             has_known_scale: false,
             estimates_theta: false,
+            wants_leverages: false,
         };
         Ok(additive::fit(&model, most_rounds, watch)?.solution)
     }

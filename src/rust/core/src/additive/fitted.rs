@@ -39,7 +39,7 @@ pub struct Solution {
     pub separated: Vec<usize>,
     /// How close the fit is to the optimum at its smoothing parameters.
     pub certificate: Certificate,
-    /// What only a model with more than polygons has.
+    /// What only a model with more than polygons has, and no quantile.
     pub penalised: Option<Penalised>,
 }
 
@@ -54,6 +54,8 @@ pub struct Penalised {
     pub integrated: Option<usize>,
     /// With random terms, what stands for the deviance once they are integrated out.
     pub marginal_deviance: Option<f64>,
+    /// Each row's leverage on the face of the constraints that bind, if they are wanted.
+    pub leverages: Vec<f64>,
     /// What intervals and tests are made from.
     pub undersmoothed: Undersmoothed,
 }

@@ -1,5 +1,6 @@
 //! The deviance of an estimate, and its derivatives at each row.
 
+use super::check_loss::CheckLoss;
 use super::design::{Design, Estimate};
 use super::problem::Problem;
 use super::row_basis::{BLOCK, RowBasis};
@@ -16,6 +17,8 @@ pub const RESOLUTION: f64 = 16.0 * f64::EPSILON;
 
 pub struct Likelihood<'a> {
     pub family: Family,
+    /// What the penalised solver minimises in place of a Gaussian deviance.
+    pub check: Option<&'a CheckLoss<'a>>,
     pub y: &'a [f64],
     pub weights: &'a [f64],
     offset: Option<&'a [f64]>,
@@ -64,11 +67,25 @@ impl<'a> Likelihood<'a> {
         let typical = family.typical_mean(y, weights);
         let typical_curvature = family.typical_curvature(typical);
         let ordinary_weight = mean(weights.iter().map(|w| w.max(f64::MIN_POSITIVE).ln())).exp();
-        Self { family, y, weights, offset, unit, typical, typical_curvature, ordinary_weight }
+        Self {
+            family,
+            check: None,
+            y,
+            weights,
+            offset,
+            unit,
+            typical,
+            typical_curvature,
+            ordinary_weight,
+        }
     }
 
     pub fn count(&self) -> usize {
         self.y.len()
+    }
+
+    pub fn is_least_squares(&self) -> bool {
+        self.family == Family::Gaussian && self.check.is_none()
     }
 
     pub fn set_theta(&mut self, theta: f64) {

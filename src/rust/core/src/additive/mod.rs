@@ -6,6 +6,7 @@
 
 mod arrow;
 mod assembly;
+mod check_loss;
 mod confounding;
 mod curve;
 mod design;
@@ -19,6 +20,7 @@ mod newton;
 mod precise;
 mod pricing;
 mod problem;
+mod quantiles;
 mod row_basis;
 mod search;
 mod smooth;
@@ -34,11 +36,13 @@ pub use fitted::{Columns, FittedBlock, Penalised, Solution, Undersmoothed, Varia
 pub use function::{Function, Surface};
 pub use model::{Axis, Effect, Kind, Levels, Model, NO_LEVEL};
 pub use problem::{Certificate, Problem, Shape, ShapedTerm};
+pub use quantiles::fit_quantiles;
 pub use term_test::TermTest;
 
 use design::Design;
 use likelihood::Likelihood;
 use linear::Linear;
+use model::Aim;
 use smooth::Attempt;
 use term::Term;
 
@@ -63,10 +67,14 @@ pub struct Fit {
 
 /// Fits the model. Newton's method gets `most_passes` passes, and the search for knots as many rounds.
 pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
+    fit_for(model, Aim::Inference, most_passes, watch)
+}
+
+fn fit_for(model: &Model, aim: Aim, most_passes: usize, watch: &Watch) -> Result<Fit> {
     let (places, polygons): (Vec<usize>, Vec<ShapedTerm>) =
         model.effects.iter().enumerate().filter_map(|(k, own)| Some((k, own.polygon()?))).unzip();
     let problem = Problem { terms: &polygons, ..model.base };
-    let is_penalised = polygons.len() < model.effects.len();
+    let is_penalised = polygons.len() < model.effects.len() || aim.check().is_some();
     let bytes_per_row = 64 + 8 * problem.linear.ncols() + 48 * polygons.len();
     let penalised_bytes = if is_penalised { smooth::bytes_needed(model) } else { 0.0 };
     watch.reserve(problem.y.len() as f64 * bytes_per_row as f64 + penalised_bytes)?;
@@ -75,7 +83,8 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
     let keeps_scale = is_penalised && model.has_known_scale;
     let heaviest = if keeps_scale { 1.0 } else { largest_magnitude(problem.weights) };
     let weights: Vec<f64> = problem.weights.iter().map(|weight| weight / heaviest).collect();
-    let likelihood = Likelihood::new(&problem, &weights);
+    let mut likelihood = Likelihood::new(&problem, &weights);
+    likelihood.check = aim.check();
     let unit = likelihood.unit;
     let terms =
         parallel::gather(polygons.len(), 1, watch, |k| Ok(vec![Term::new(polygons[k.start])]))?;
@@ -92,14 +101,14 @@ pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
     let mut solution = if is_penalised {
         drop(terms);
         let rows = (&linear, likelihood, heaviest);
-        match smooth::solve(model, rows, &projections.guess, most_passes, watch)? {
+        match smooth::solve((model, aim), rows, &projections.guess, most_passes, watch)? {
             Attempt::Solved(solution) => *solution,
             Attempt::Aliased(aliased) => {
                 // A column of zeros is left out.
                 let mut columns = problem.linear.to_owned();
                 aliased.into_iter().for_each(|j| columns.col_as_slice_mut(j).fill(0.0));
                 let base = Problem { linear: columns.as_ref(), ..model.base };
-                return fit(&Model { base, ..*model }, most_passes, watch);
+                return fit_for(&Model { base, ..*model }, aim, most_passes, watch);
             }
         }
     } else {

@@ -1,5 +1,6 @@
 //! An additive model as the caller states it: a list of terms, each of some kind.
 
+use super::check_loss::CheckLoss;
 use super::problem::{Problem, Shape, ShapedTerm};
 use crate::Direction;
 
@@ -22,7 +23,7 @@ pub struct Axis<'a> {
     pub x: &'a [f64],
     /// How the spline moves along it.
     pub monotonicity: Direction,
-    /// How the spline's slope moves. That of a surface is free.
+    /// How the spline's slope moves.
     pub curvature: Direction,
     /// The most coefficients along it, at least 4.
     pub size: usize,
@@ -33,6 +34,8 @@ pub struct Axis<'a> {
 pub enum Kind<'a> {
     /// A penalised cubic spline.
     Curve(Axis<'a>),
+    /// A free one that repeats with this period.
+    Cycle(Axis<'a>, f64),
     /// A product of two such splines.
     Surface([Axis<'a>; 2]),
     /// A staircase, a broken line or a spline with no penalty.
@@ -51,6 +54,8 @@ pub struct Effect<'a> {
     pub kind: Kind<'a>,
     /// A factor, each of whose levels has some rows and gets a curve or a surface of its own.
     pub by: Option<Levels<'a>>,
+    /// What a penalised spline is multiplied by at each row. Its values are of order 1.
+    pub multiplier: Option<&'a [f64]>,
 }
 
 /// The data and the model.
@@ -64,6 +69,24 @@ pub struct Model<'a> {
     pub has_known_scale: bool,
     /// Whether a negative binomial's `θ` is only a start, and is to be estimated.
     pub estimates_theta: bool,
+    /// Whether a penalised fit is to give each row's leverage.
+    pub wants_leverages: bool,
+}
+
+/// What a fit is for.
+#[derive(Clone, Copy)]
+pub(super) enum Aim<'a> {
+    /// The estimate of the mean, with all that intervals and tests need.
+    Inference,
+    /// That estimate alone.
+    Estimate,
+    Quantile(&'a CheckLoss<'a>),
+}
+
+impl<'a> Aim<'a> {
+    pub fn check(self) -> Option<&'a CheckLoss<'a>> {
+        if let Self::Quantile(check) = self { Some(check) } else { None }
+    }
 }
 
 impl<'a> Effect<'a> {
@@ -84,7 +107,7 @@ impl<'a> Effect<'a> {
     pub(super) fn shapes(&self) -> Vec<[Direction; 2]> {
         let of_axis = |axis: Axis| [axis.monotonicity, axis.curvature];
         match self.kind {
-            Kind::Curve(axis) => vec![of_axis(axis)],
+            Kind::Curve(axis) | Kind::Cycle(axis, _) => vec![of_axis(axis)],
             Kind::Surface(axes) => axes.map(of_axis).to_vec(),
             Kind::Polygon(ShapedTerm { shape: Shape { monotonicity, curvature, .. }, .. }) => {
                 vec![[monotonicity, curvature]]

@@ -48,7 +48,8 @@ pub fn optimum(planes: &Planes, region: &Region, watch: &Watch) -> Result<(Vec<f
     point[dim] = -1.0;
     loop {
         let room = |k: usize| point[dim] - heights[k] - dot(slopes.at(k), &point[..dim]);
-        let passing: Vec<usize> = (0..count).filter(|&k| !is_chosen[k] && room(k) < -SLACK).collect();
+        let passing: Vec<usize> =
+            (0..count).filter(|&k| !is_chosen[k] && room(k) < -SLACK).collect();
         if passing.is_empty() {
             break;
         }

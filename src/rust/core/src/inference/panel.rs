@@ -123,15 +123,20 @@ impl Panel<'_> {
         watch.reserve((24 * parallel::threads() * largest * largest) as f64)?;
         let halves = span.half_gram(watch)?;
         let within = |rows: &Vec<usize>| {
-            let own = |of: MatRef<f64>| Mat::from_fn(rows.len(), of.ncols(), |a, j| of[(rows[a], j)]);
+            let own =
+                |of: MatRef<f64>| Mat::from_fn(rows.len(), of.ncols(), |a, j| of[(rows[a], j)]);
             let half = times(own(halves.as_ref()).as_ref(), own(span.left).transpose(), watch)?;
             let block = Mat::from_fn(rows.len(), rows.len(), |a, b| {
                 let (i, j) = (rows[a], rows[b]);
                 let shared = f64::from(span.column[i] == span.column[j]);
-                half[(a, b)] + half[(b, a)] + shared * span.value[i] * span.value[j] + extra[i] * extra[j]
+                half[(a, b)]
+                    + half[(b, a)]
+                    + shared * span.value[i] * span.value[j]
+                    + extra[i] * extra[j]
             });
             let value = |a: usize| -> f64 {
-                let sharing = (0..rows.len()).filter(|&b| self.column[rows[b]] == self.column[rows[a]]);
+                let sharing =
+                    (0..rows.len()).filter(|&b| self.column[rows[b]] == self.column[rows[a]]);
                 sharing.map(|b| block[(b, a)] * self.value[rows[b]]).sum()
             };
             let values: Vec<f64> = (0..rows.len()).map(value).collect();
@@ -163,7 +168,9 @@ impl Panel<'_> {
         let change = |power: f64| {
             let factor = |k: usize| if is_lost[k] { 0.0 } else { kept[k].powf(-power) };
             let factors: Vec<f64> = (0..kept.len()).map(factor).collect();
-            Mat::from_fn(free.nrows(), free.ncols(), |i, k| factors[k] * free[(i, k)] - along[(i, k)])
+            Mat::from_fn(free.nrows(), free.ncols(), |i, k| {
+                factors[k] * free[(i, k)] - along[(i, k)]
+            })
         };
         Ok(Angles { to_span: change(0.5), to_influence: change(1.0), directions, is_lost })
     }

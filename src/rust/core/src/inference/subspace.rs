@@ -130,7 +130,11 @@ impl Projector {
     /// What the projection leaves of a vector.
     pub fn residual(&self, values: &[f64]) -> Vec<f64> {
         let scaled = values.iter().zip(&self.roots).map(|(value, root)| value * root).collect();
-        self.scaled_residual(scaled).iter().zip(&self.roots).map(|(rest, root)| rest / root).collect()
+        self.scaled_residual(scaled)
+            .iter()
+            .zip(&self.roots)
+            .map(|(rest, root)| rest / root)
+            .collect()
     }
 
     fn scaled_residual(&self, mut rest: Vec<f64>) -> Vec<f64> {

@@ -98,7 +98,8 @@ pub fn panel_forms(
     }
 
     let forms = |squares: Vec<f64>, along: MatRef<f64>| -> Vec<f64> {
-        let changes = whitened_squares(factor.L(), along).into_iter().zip(row_products(along, along));
+        let changes =
+            whitened_squares(factor.L(), along).into_iter().zip(row_products(along, along));
         squares.iter().zip(changes).map(|(square, (more, less))| square - less + more).collect()
     };
     let along = ColRef::from_slice(&vector).transpose().as_mat() * &directions;

@@ -11,7 +11,7 @@ use crate::additive::arrow::Factor;
 use crate::additive::likelihood::{Likelihood, RESOLUTION};
 use crate::additive::model::Model;
 use crate::family::Slopes;
-use crate::numeric::matrix::{column_squares, product, times};
+use crate::numeric::matrix::times;
 use crate::numeric::vector::{add_scaled, dot};
 use crate::qp::{Cone, Face};
 use crate::{Error, Family, Mat, Result, Status, Watch, best_theta};
@@ -19,6 +19,10 @@ use crate::{Error, Family, Mat, Result, Status, Watch, best_theta};
 /// The smoothing parameters freeze when no penalty's degrees of freedom move by this much in a
 /// pass, or else after this many passes.
 const FREEZE: (f64, usize) = (0.01, 60);
+/// The same for a quantile, whose working model is too noisy to settle, and the degrees of freedom
+/// that it keeps under each penalty.
+const QUANTILE_FREEZE: (f64, usize) = (0.02, 5);
+const QUANTILE_FLOOR: f64 = 0.5;
 /// The share of the penalised deviance that the last Newton decrement may be, and the share that is
 /// acceptable if rounding keeps a step from gaining it.
 const TOLERANCE: [f64; 2] = [1e-9, 1e-6];
@@ -53,9 +57,9 @@ pub struct Step {
     /// For each block, which of its constraints bind.
     pub active: Vec<Vec<bool>>,
     is_exact: bool,
-    factor: Factor,
-    whitener: Mat<f64>,
-    face: Face,
+    pub factor: Factor,
+    pub whitener: Mat<f64>,
+    pub face: Face,
 }
 
 pub struct Outcome {
@@ -121,7 +125,23 @@ impl<'a> Descent<'a> {
 
     /// Takes the sums at the present coordinates. In least squares the Gram matrix stays as it is.
     pub fn evaluate(&mut self, is_expected: bool) -> Result<()> {
-        self.take_sums(is_expected, self.likelihood.family == Family::Gaussian)
+        self.take_sums(is_expected, self.likelihood.is_least_squares())
+    }
+
+    /// Takes one step of scoring from a linear predictor that the model need not span.
+    pub fn start_near(&mut self, start: &[f64]) -> Result<()> {
+        let Self { ref design, ref likelihood, ref coordinates, watch, .. } = *self;
+        let share = |row: usize, eta: f64, _: &_| {
+            let start = start[row] / likelihood.unit;
+            let own = Share::at(likelihood, row, start, true);
+            Share { score: own.score + own.weight * (start - eta), ..own }
+        };
+        let (rows, gram) = ((design, likelihood), Some(&self.sums.gram));
+        self.sums = sum_rows(rows, coordinates, &mut self.predictor, gram, watch, share)?;
+        self.smoothing = self.working().choose(QUANTILE_FLOOR, 1.0)?;
+        let step = self.step()?;
+        add_scaled(&mut self.coordinates, 1.0, &step.change);
+        self.take_sums(true, true)
     }
 
     pub fn take_sums(&mut self, is_expected: bool, keeps_gram: bool) -> Result<()> {
@@ -201,20 +221,26 @@ impl<'a> Descent<'a> {
 
     /// Runs until the Newton decrement is nothing, and leaves that step to `finish`.
     pub fn run(&mut self, most_passes: usize) -> Result<Outcome> {
-        let is_linear = self.likelihood.family == Family::Gaussian;
+        let (is_linear, is_quantile) =
+            (self.likelihood.is_least_squares(), self.likelihood.check.is_some());
+        let (freeze, floor) =
+            if is_quantile { (QUANTILE_FREEZE, QUANTILE_FLOOR) } else { (FREEZE, 0.0) };
         let mut theta_change = if self.model.estimates_theta { f64::INFINITY } else { 0.0 };
         let mut last_decrement = f64::INFINITY;
         loop {
             self.passes += 1;
             if !self.is_frozen {
-                let chosen = self.working().choose(0.0, 1.0)?;
-                let is_near = chosen.is_near(&self.smoothing.edf, &self.design, FREEZE.0);
-                let is_settled = is_linear || is_near && theta_change < FREEZE.0;
-                self.is_frozen = is_settled || self.passes >= FREEZE.1;
+                let chosen = self.working().choose(floor, 1.0)?;
+                let is_near = chosen.is_near(&self.smoothing.edf, &self.design, freeze.0);
+                let is_settled = is_linear || is_near && theta_change < freeze.0;
+                self.is_frozen = is_settled || self.passes >= freeze.1;
                 self.smoothing = chosen;
                 self.smoothing.has_run_out |= !is_settled;
-                // The marginal likelihood depends on the new variance.
-                self.integrate()?;
+                // A marginal likelihood depends on the new variance, and a quantile steps by the
+                // observed curvature.
+                if is_quantile || self.quadrature.is_some() {
+                    self.evaluate(false)?;
+                }
             }
             let step = self.step()?;
             let gap = step.decrement / self.yardstick().max(f64::MIN_POSITIVE);
@@ -317,24 +343,5 @@ impl<'a> Descent<'a> {
             (length, noise) = (length * if length > 0.1 { 0.5 } else { 0.1 }, 0.0);
         }
         self.evaluate(!self.is_frozen).map(|()| false)
-    }
-
-    /// Each coordinate's degrees of freedom, on the face of the constraints that bind in `step`.
-    pub fn edf(&self, step: &Step) -> Result<Vec<f64>> {
-        let (Step { factor, whitener, face, .. }, watch) = (step, self.watch);
-        let normals = Mat::from_fn(whitener.nrows(), face.basis.len(), |i, k| face.basis[k][i]);
-        // The inverse on the face is the whole inverse less `held' held`.
-        let held = product(normals.transpose(), whitener.as_ref(), watch)?;
-        let pushed = product(normals.transpose(), factor.lower.transpose(), watch)?;
-        let held_levels = product(held.as_ref(), factor.shares.as_ref(), watch)?;
-        let lost = column_squares(&held).chain(column_squares(&held_levels));
-        let variances = factor.inverse_diagonal(whitener, watch)?;
-        let own = |(k, lost): (usize, f64)| {
-            let is_dense = k < held.ncols();
-            let taken =
-                if is_dense { dot(held.col_as_slice(k), pushed.col_as_slice(k)) } else { 0.0 };
-            1.0 - taken - (variances[k] - lost) * factor.added[k]
-        };
-        Ok(lost.enumerate().map(own).collect())
     }
 }

@@ -17,8 +17,8 @@ use crate::{Mat, Result, Watch};
 pub struct Design<'a> {
     pub linear: &'a Linear,
     pub blocks: Vec<Block<'a>>,
-    /// For each term but the swept one, its first block and its `by`.
-    terms: Vec<(usize, Option<Levels<'a>>)>,
+    /// For each term but the swept one, its first block.
+    terms: Vec<(usize, Effect<'a>)>,
     /// The swept factor, and its block.
     pub swept: Option<(Levels<'a>, usize)>,
     /// Where each block stands among the coordinates, and where it starts among the local functions.
@@ -60,7 +60,7 @@ impl<'a> Design<'a> {
         for (k, effect) in effects.iter().enumerate() {
             match effect.groups().filter(|_| swept_term(effects) == Some(k)) {
                 Some(levels) => swept = Some((levels, first)),
-                None => terms.push((first, effect.by)),
+                None => terms.push((first, *effect)),
             }
             first += effect.block_count();
         }
@@ -105,10 +105,12 @@ impl<'a> Design<'a> {
         })
     }
 
-    /// The block of each term but the swept one that a row belongs to.
+    /// The block of each term but the swept one that a row belongs to, with any multiplier.
     #[inline(always)]
-    fn blocks_at(&self, row: usize) -> impl Iterator<Item = usize> {
-        self.terms.iter().map(move |(first, by)| first + by.map_or(0, |by| by.codes[row] as usize))
+    fn blocks_at(&self, row: usize) -> impl Iterator<Item = (usize, Option<f64>)> {
+        self.terms.iter().map(move |(first, Effect { by, multiplier, .. })| {
+            (first + by.map_or(0, |by| by.codes[row] as usize), multiplier.map(|own| own[row]))
+        })
     }
 
     #[inline(always)]
@@ -119,11 +121,14 @@ impl<'a> Design<'a> {
             let values = [entry(0), entry(1), entry(2), entry(3)];
             into.runs.push(Nonzeros { first: 4 * run, values });
         }
-        for k in self.blocks_at(row) {
+        for (k, multiplier) in self.blocks_at(row) {
             self.blocks[k].basis.at(
                 row,
                 #[inline(always)]
-                |run| into.runs.push(Nonzeros { first: self.starts[k] + run.first, ..run }),
+                |Nonzeros { first, values }| {
+                    let values = multiplier.map_or(values, |by| values.map(|own| by * own));
+                    into.runs.push(Nonzeros { first: self.starts[k] + first, values });
+                },
             );
         }
         let code = self.swept.map_or(NO_LEVEL, |swept| swept.0.codes[row]);
@@ -132,8 +137,10 @@ impl<'a> Design<'a> {
 
     /// The sum of the blocks' `functions` at a row.
     pub fn value(&self, functions: &[Function], row: usize) -> f64 {
-        let blocks = self.blocks_at(row).chain(self.swept.map(|swept| swept.1));
-        blocks.map(|k| functions[k].value(self.blocks[k].basis.point(row))).sum()
+        let blocks = self.blocks_at(row).chain(self.swept.map(|swept| (swept.1, None)));
+        blocks
+            .map(|(k, by)| by.unwrap_or(1.0) * functions[k].value(self.blocks[k].basis.point(row)))
+            .sum()
     }
 
     /// Turns each column from dense coordinates into local coefficients. Or, if not `to_local`, turns

@@ -12,6 +12,7 @@ mod basis;
 mod block;
 mod descent;
 mod design;
+mod influence;
 mod kinds;
 mod knots;
 mod margin;
@@ -21,10 +22,12 @@ mod smoothing;
 mod sums;
 mod undersmoothed;
 
+use std::ops::Range;
+
 use block::Block;
 use descent::Descent;
 use design::{Design, swept_term};
-use kinds::{AnyBasis, Intercepts, Net, Spline};
+use kinds::{AnyBasis, Cycle, Intercepts, Net, Spline};
 use knots::Polygon;
 use sums::{Share, sum_rows};
 
@@ -33,12 +36,12 @@ use super::fitted::{FittedBlock, Penalised, Solution};
 use super::function::Function;
 use super::likelihood::Likelihood;
 use super::linear::Linear;
-use super::model::{Axis, Effect, Kind, Model};
+use super::model::{Aim, Axis, Effect, Kind, Model};
 use super::problem::{Certificate, ShapedTerm};
 use super::term::Term;
 use crate::numeric::vector::{dot, mean};
 use crate::runtime::parallel;
-use crate::{Family, Result, Watch};
+use crate::{Result, Watch};
 
 /// The number of coefficients of a stand-in.
 const STAND_IN: usize = 15;
@@ -59,7 +62,7 @@ pub enum Attempt {
 
 /// Starts at the linear coordinates `guess`. The weights of `likelihood` were divided by `heaviest`.
 pub fn solve(
-    model: &Model,
+    (model, aim): (&Model, Aim),
     (linear, likelihood, heaviest): (&Linear, Likelihood, f64),
     guess: &[f64],
     most_passes: usize,
@@ -91,11 +94,20 @@ pub fn solve(
         return Ok(Attempt::Aliased(aliased.collect()));
     }
 
+    if let Some(check) = aim.check() {
+        descent.start_near(&check.start)?;
+    }
     let mut outcome = descent.run(most_passes)?;
     if !model.base.family.is_canonical() {
         descent.evaluate(true)?;
     }
-    let undersmoothed = undersmoothed::undersmooth(&descent, heaviest)?;
+    let undersmoothed = match aim {
+        Aim::Inference => Some(undersmoothed::undersmooth(&descent, heaviest)?),
+        _ => None,
+    };
+    let is_confounded =
+        |span: &Range<usize>| dependent.get(span.clone()).is_some_and(|own| own.contains(&true));
+    let is_confounded: Vec<bool> = descent.design.spans.iter().map(is_confounded).collect();
     descent.finish(&outcome);
     let mut lambda = descent.smoothing.lambda.iter().copied();
     let mut lambda: Vec<Vec<f64>> = (descent.design.blocks.iter())
@@ -122,19 +134,31 @@ pub fn solve(
         let fixed = |row| unit * dot(linear.row(row), coordinates) + offset(row);
         Ok(rows.map(|row| fixed(row) + design.value(&functions, row)).collect())
     })?;
-    let edf = descent.edf(&outcome.step)?;
-    let fitted = |(k, function): (usize, Function)| {
-        let columns = &undersmoothed.columns[k];
-        FittedBlock {
-            function,
-            face: None,
-            edf: edf[design.spans[k].clone()].iter().sum::<f64>().max(0.0),
-            lambda: lambda[k].iter().map(|lambda| lambda * heaviest).collect(),
-            is_confounded: dependent.iter().skip(columns.start).take(columns.count).any(|&is| is),
-        }
+    let edf = influence::edf(&outcome.step, watch)?;
+    let fitted = |(k, function): (usize, Function)| FittedBlock {
+        function,
+        face: None,
+        edf: edf[design.spans[k].clone()].iter().sum::<f64>().max(0.0),
+        lambda: lambda[k].iter().map(|lambda| lambda * heaviest).collect(),
+        is_confounded: is_confounded[k],
     };
     let mut blocks: Vec<_> = functions.into_iter().enumerate().map(fitted).collect();
     polygons.iter().for_each(|own| blocks[own.block].face = own.term.spline_face(&own.knots));
+    let penalised = |undersmoothed| {
+        Result::Ok(Penalised {
+            is_settled: !smoothing.has_run_out,
+            spread: unit * (smoothing.scale * heaviest).sqrt(),
+            integrated: descent.quadrature.as_ref().and(design.swept).map(|swept| swept.1),
+            marginal_deviance: marginal_deviance(&descent, model)?
+                .map(|own| own * unit * unit * heaviest),
+            leverages: if model.wants_leverages {
+                influence::leverages(&descent, &outcome.step)?
+            } else {
+                Vec::new()
+            },
+            undersmoothed,
+        })
+    };
     Ok(Attempt::Solved(Box::new(Solution {
         family: likelihood.family,
         separated: match polygons.is_empty() {
@@ -151,14 +175,7 @@ pub fn solve(
             gap: outcome.gap,
             dual_residual: price.sqrt(),
         },
-        penalised: Some(Penalised {
-            is_settled: !smoothing.has_run_out,
-            spread: unit * (smoothing.scale * heaviest).sqrt(),
-            integrated: descent.quadrature.as_ref().and(design.swept).map(|swept| swept.1),
-            marginal_deviance: marginal_deviance(&descent, model)?
-                .map(|own| own * unit * unit * heaviest),
-            undersmoothed,
-        }),
+        penalised: undersmoothed.map(penalised).transpose()?,
     })))
 }
 
@@ -196,7 +213,7 @@ pub fn bytes_needed(model: &Model) -> f64 {
     let (mut size, mut levels, mut per_row) = (width, 0.0, 0.0);
     for (k, effect) in model.effects.iter().enumerate() {
         let (own, bytes) = match effect.kind {
-            Kind::Curve(axis) => (axis.size, 12.0),
+            Kind::Curve(axis) | Kind::Cycle(axis, _) => (axis.size, 12.0),
             Kind::Surface([a, b]) => (a.size * b.size, 12.0),
             Kind::Polygon(_) => (STAND_IN, 64.0),
             Kind::Random(own) | Kind::Fixed(own) => (own.count, 80.0),
@@ -217,6 +234,7 @@ fn first_block<'a>(
 ) -> Result<(Block<'a>, Option<Polygon<'a>>)> {
     let basis = match kind {
         Kind::Curve(axis) => AnyBasis::Spline(Spline::new(axis, rows)?),
+        Kind::Cycle(axis, period) => AnyBasis::Cycle(Cycle::new(axis, period, rows)),
         Kind::Surface(axes) => AnyBasis::Net(Net::new(axes, rows)?),
         Kind::Random(levels) => AnyBasis::Intercepts(Intercepts { levels, is_random: true }),
         Kind::Fixed(levels) => AnyBasis::Intercepts(Intercepts { levels, is_random: false }),
@@ -244,7 +262,7 @@ fn first_block<'a>(
 /// says of each dense one whether the fixed factor and those before it span it.
 fn settle_straight_parts(descent: &mut Descent, model: &Model) -> Result<Vec<bool>> {
     let (design, likelihood, watch) = (&descent.design, &descent.likelihood, descent.watch);
-    let gram = if likelihood.family == Family::Gaussian {
+    let gram = if likelihood.is_least_squares() {
         descent.sums.gram.clone()
     } else {
         let plain =

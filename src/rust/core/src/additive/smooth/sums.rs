@@ -24,6 +24,15 @@ impl Share {
     #[inline(always)]
     pub fn at(likelihood: &Likelihood, row: usize, eta: f64, is_expected: bool) -> Self {
         let (family, weight) = (likelihood.family, likelihood.weights[row]);
+        if let Some(check) = likelihood.check {
+            let per_spread = likelihood.unit / check.spreads[row];
+            let own = check.loss((likelihood.response(row) - eta) * per_spread, is_expected);
+            return Self {
+                deviance: weight * own.deviance,
+                score: weight * own.score * per_spread,
+                weight: weight * own.curvature * per_spread * per_spread,
+            };
+        }
         let loss = family.loss(likelihood.response(row), eta);
         let is_observed = !is_expected || family.is_canonical();
         let curvature = if is_observed { loss.curvature } else { family.information(eta) };
@@ -80,7 +89,7 @@ fn add_run(target: &mut [f64], factor: f64, run: &Nonzeros) {
 
 /// The product of `runs` with a vector over the local functions.
 #[inline(always)]
-pub fn dot_runs(runs: &[Nonzeros], vector: &[f64]) -> f64 {
+fn dot_runs(runs: &[Nonzeros], vector: &[f64]) -> f64 {
     let mut sums = [0.0; 4];
     for run in runs {
         let own = &vector[run.first..run.first + 4];
@@ -89,6 +98,24 @@ pub fn dot_runs(runs: &[Nonzeros], vector: &[f64]) -> f64 {
         }
     }
     (sums[0] + sums[2]) + (sums[1] + sums[3])
+}
+
+/// `x' A x` at a row, for a matrix over the local functions.
+#[inline(always)]
+pub fn square_at(matrix: &Arrow, row: &Row) -> f64 {
+    let mut sum = 0.0;
+    for (k, left) in row.runs.iter().enumerate() {
+        for (i, &value) in left.values.iter().enumerate() {
+            if value != 0.0 {
+                let line = matrix.dense.col_as_slice(left.first + i);
+                let later = dot_runs(&row.runs[k + 1..], line);
+                sum += value * (dot_runs(&row.runs[k..=k], line) + 2.0 * later);
+            }
+        }
+    }
+    sum + row.level.map_or(0.0, |level| {
+        2.0 * dot_runs(&row.runs, matrix.cross.col_as_slice(level)) + matrix.diagonal[level]
+    })
 }
 
 /// `η` at these coordinates, without the intercepts of the swept factor.

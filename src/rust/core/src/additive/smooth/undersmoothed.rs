@@ -7,11 +7,10 @@ use std::ops::Range;
 
 use super::block::Block;
 use super::descent::Descent;
-use super::design::Row;
 use super::kinds::AnyBasis;
 use super::sandwich::{components, sandwich};
 use super::smoothing::prior;
-use super::sums::{Share, dot_runs, sum_rows};
+use super::sums::{Share, square_at, sum_rows};
 use crate::additive::arrow::{Arrow, Factor, invert};
 use crate::additive::fitted::{Columns, Undersmoothed};
 use crate::additive::term_test::TermTest;
@@ -23,24 +22,6 @@ use crate::{Mat, Result};
 const UNDERSMOOTHING: f64 = 4.0;
 /// A row with more leverage than this has no residual to speak of.
 const MOST_LEVERAGE: f64 = 0.99;
-
-/// `x' A x` at a row, for a matrix over the local functions.
-#[inline(always)]
-fn square_at(matrix: &Arrow, row: &Row) -> f64 {
-    let mut sum = 0.0;
-    for (k, left) in row.runs.iter().enumerate() {
-        for (i, &value) in left.values.iter().enumerate() {
-            if value != 0.0 {
-                let line = matrix.dense.col_as_slice(left.first + i);
-                let later = dot_runs(&row.runs[k + 1..], line);
-                sum += value * (dot_runs(&row.runs[k..=k], line) + 2.0 * later);
-            }
-        }
-    }
-    sum + row.level.map_or(0.0, |level| {
-        2.0 * dot_runs(&row.runs, matrix.cross.col_as_slice(level)) + matrix.diagonal[level]
-    })
-}
 
 /// The variance of the columns' products with the working response, whatever each row's own. A row
 /// of leverage `h` says little of its variance, and borrows `h` times the dispersion.
@@ -148,7 +129,7 @@ pub fn undersmooth(descent: &Descent, heaviest: f64) -> Result<Undersmoothed> {
 
     let columns = |(block, span): (&Block, &Range<usize>)| {
         let spline = if let AnyBasis::Spline(own) = &block.basis { Some(own.zero()) } else { None };
-        let test = spline.is_some().then(|| {
+        let test = (block.is_spline() && block.penalties.len() == 1).then(|| {
             // The inverse of the term's own corner of the inverse has all other terms swept out.
             let corner = |of: &Mat<f64>| of.get(span.clone(), span.clone()).to_owned();
             let mut information = invert(corner(&inverse.dense), watch)?;

@@ -428,7 +428,8 @@ impl<'a> Iterate<'a> {
 
     /// See `engine::derivatives`. The residuals must have been measured.
     pub fn derivatives(&mut self, directions: MatRef<f64>) -> Result<Vec<Vec<f64>>> {
-        let (model, watch, (complementarity, mu)) = (self.model, self.watch, self.complementarity());
+        let (model, watch, (complementarity, mu)) =
+            (self.model, self.watch, self.complementarity());
         let within = |energy: f64| Accuracy { energy, residual: f64::INFINITY, residual_steps: 0 };
         // A cone's scaling has the cone's curvature only on the central path.
         for _ in 0..if model.ball.is_some() { CENTRING_STEPS } else { 0 } {

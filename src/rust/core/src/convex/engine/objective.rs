@@ -235,7 +235,8 @@ impl<'a> Objective<'a> {
             if i < self.dual.len() {
                 self.diagonal[k] += self.dual[i] * first * first;
             } else if row.nnz() > 1 && values[k] != 0.0 {
-                self.diagonal[k] += self.parts.multiplier[self.part_of_bound(i)] * first / values[k];
+                self.diagonal[k] +=
+                    self.parts.multiplier[self.part_of_bound(i)] * first / values[k];
             }
         }
     }

@@ -69,7 +69,8 @@ fn shrinkage(model: &Model) -> Vec<f64> {
     let mut pull = vec![0.0; model.theta.len()];
     for j in 0..=model.dim {
         let places = (j..model.root().start).step_by(model.dim + 1);
-        let mean = places.clone().map(|place| model.theta[place]).sum::<f64>() / model.planes as f64;
+        let mean =
+            places.clone().map(|place| model.theta[place]).sum::<f64>() / model.planes as f64;
         places.for_each(|place| pull[place] = plane_penalty(j) * (model.theta[place] - mean));
     }
     pull[model.root()].copy_from_slice(&model.theta[model.root()]);
@@ -107,7 +108,8 @@ impl Estimate {
         let (model, width) = (&self.model, self.model.dim + 1);
         let mut hessian = Mat::zeros(moving.len(), moving.len());
         for (column, &b) in moving.iter().enumerate() {
-            for (entry, &a) in hessian.col_as_slice_mut(column).iter_mut().zip(moving).skip(column) {
+            for (entry, &a) in hessian.col_as_slice_mut(column).iter_mut().zip(moving).skip(column)
+            {
                 *entry = gram[(a, b)] / self.variance;
                 if a < model.root().start && (a - b) % width == 0 {
                     let centring = f64::from(a == b) - 1.0 / model.planes as f64;
@@ -177,8 +179,9 @@ impl Descent<'_> {
             return Err(Error::Numerical("the loss overflowed"));
         }
         let size = SAMPLE.max(30 * point.model.theta.len());
-        let sample =
-            (rows.count > 2 * size).then(|| point.model.sample(rows, size, self.watch)).transpose()?;
+        let sample = (rows.count > 2 * size)
+            .then(|| point.model.sample(rows, size, self.watch))
+            .transpose()?;
         let (count, mut damping, mut last_gain) = (rows.count as f64, 1e-3, f64::INFINITY);
         for step in 1..=pace.most_steps {
             self.steps.set(self.steps.get() + 1);

@@ -122,8 +122,12 @@ pub fn fit(problem: &Problem, settings: Settings, watch: &Watch) -> Result<Fit> 
     let (estimate, converged) = search.run()?;
 
     let model = &estimate.model;
-    let linear: Vec<f64> =
-        model.linear().iter().zip(&scales[dim..]).map(|(own, scale)| own * unit / scale.1).collect();
+    let linear: Vec<f64> = model
+        .linear()
+        .iter()
+        .zip(&scales[dim..])
+        .map(|(own, scale)| own * unit / scale.1)
+        .collect();
     let shift: f64 = linear.iter().zip(&scales[dim..]).map(|(own, scale)| own * scale.0).sum();
     let planes = Planes {
         curvature: problem.curvature,

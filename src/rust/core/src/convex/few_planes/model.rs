@@ -208,7 +208,9 @@ impl Model {
     /// The total weight of each plane's shares.
     pub fn masses(&self, rows: &Rows, watch: &Watch) -> Result<Vec<f64>> {
         self.sum(rows, self.planes, watch, |block, at, sums| {
-            sums.iter_mut().zip(&at.shares).for_each(|(sum, own)| add_products(sum, own, block.weights));
+            sums.iter_mut()
+                .zip(&at.shares)
+                .for_each(|(sum, own)| add_products(sum, own, block.weights));
         })
     }
 
@@ -243,7 +245,17 @@ impl Model {
                     MatRef::from_column_major_slice(jacobian.as_flattened(), stride * LANES, size);
                 let (own, whole) = (all.subrows(0, filled * LANES), BlockStructure::Rectangular);
                 let lower = BlockStructure::TriangularLower;
-                matmul(&mut gram, lower, Accum::Add, own.transpose(), whole, own, whole, 1.0, Par::Seq);
+                matmul(
+                    &mut gram,
+                    lower,
+                    Accum::Add,
+                    own.transpose(),
+                    whole,
+                    own,
+                    whole,
+                    1.0,
+                    Par::Seq,
+                );
             }
             Ok(vec![gram])
         })?;

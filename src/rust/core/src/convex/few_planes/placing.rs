@@ -34,7 +34,8 @@ struct Cell {
 
 impl Cell {
     fn new(rows: &Rows, members: Vec<usize>) -> Self {
-        let mean = |j| members.iter().map(|&i| rows.entry(i, j)).sum::<f64>() / members.len() as f64;
+        let mean =
+            |j| members.iter().map(|&i| rows.entry(i, j)).sum::<f64>() / members.len() as f64;
         let centre: Vec<f64> = (0..rows.dim).map(mean).collect();
         let offsets =
             Mat::from_fn(members.len(), rows.dim, |m, j| rows.entry(members[m], j) - centre[j]);
@@ -156,7 +157,8 @@ fn best_split(moments: &[f64], dim: usize) -> Result<(f64, Vec<f64>)> {
     let factor = covariance.llt(Side::Lower).map_err(|_| Error::NotPositiveDefinite)?;
     let mut whiten = Mat::<f64>::identity(dim, dim);
     factor.L().solve_lower_triangular_in_place(&mut whiten);
-    let (curve, axis) = leading_axis((&whiten * centred(with_residual) * whiten.transpose()).as_ref())?;
+    let (curve, axis) =
+        leading_axis((&whiten * centred(with_residual) * whiten.transpose()).as_ref())?;
     let mut tilt: Vec<f64> = (whiten.transpose() * axis).iter().copied().collect();
     tilt.insert(0, -dot(&tilt, &centre));
     Ok((curve / (mass + 1.0).sqrt(), tilt))

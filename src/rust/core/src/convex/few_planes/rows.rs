@@ -150,7 +150,8 @@ mod tests {
     #[test]
     fn a_sample_stands_for_all_the_rows_of_a_grid_and_keeps_a_far_one() {
         let level = |i: usize| if i == 777 { 300.0 } else { (i % 100) as f64 / 100.0 };
-        let rows = Rows::from_fn(100_000, 1, 0, |i, column| if column < 2 { level(i) } else { 1.0 });
+        let rows =
+            Rows::from_fn(100_000, 1, 0, |i, column| if column < 2 { level(i) } else { 1.0 });
         let sample = rows.sample(2000, |_| 1.0);
         let total = |of: &Rows, power: i32| -> f64 {
             (0..of.count).map(|i| of.entry(i, 2) * of.entry(i, 0).powi(power)).sum()

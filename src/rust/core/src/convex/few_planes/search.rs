@@ -63,8 +63,7 @@ impl Search<'_> {
         let enough = TOLERANCE.max(TRIFLE / best.variance);
         let has_converged = |found: &Estimate| found.gain < found.slight_gain(rows).max(enough);
         if !has_converged(&best) {
-            let pace =
-                Pace { least_steps: 1, most_steps: max_iterations, enough, softens: smooth };
+            let pace = Pace { least_steps: 1, most_steps: max_iterations, enough, softens: smooth };
             best = self.descent.run(best, rows, pace)?;
         }
         let converged = has_converged(&best);
@@ -110,7 +109,8 @@ impl Search<'_> {
         let pace = Pace { least_steps: 3, most_steps: 10, enough: 0.0, softens: false };
         while estimate.model.softness() > 2.0 * HARD {
             let model = &mut estimate.model;
-            let is_slight = model.planes == 1 || model.softness() < 0.02 * estimate.variance.sqrt().max(0.05);
+            let is_slight =
+                model.planes == 1 || model.softness() < 0.02 * estimate.variance.sqrt().max(0.05);
             model.theta[last] = if is_slight { HARD } else { model.softness() / 2.0 }.ln();
             // A harder maximum is lower, which the heights make up for.
             let sums = model.sum(rows, 2, self.descent.watch, |block, at, sums| {
@@ -126,11 +126,12 @@ impl Search<'_> {
     /// A plane that is highest at no row says nothing of the data.
     fn without_hidden_planes(&self, mut estimate: Estimate) -> Result<Estimate> {
         let (model, width) = (&mut estimate.model, self.rows.dim + 1);
-        let counts = model.sum(self.rows, model.planes, self.descent.watch, |block, at, sums| {
-            for (sum, shares) in sums.iter_mut().zip(&at.shares) {
-                add_products(sum, shares, &lane(|i| f64::from(block.weights[i] > 0.0)));
-            }
-        })?;
+        let counts =
+            model.sum(self.rows, model.planes, self.descent.watch, |block, at, sums| {
+                for (sum, shares) in sums.iter_mut().zip(&at.shares) {
+                    add_products(sum, shares, &lane(|i| f64::from(block.weights[i] > 0.0)));
+                }
+            })?;
         for k in (0..model.planes).rev().filter(|&k| counts[k] < 1e-6) {
             model.theta.drain(k * width..(k + 1) * width);
             model.planes -= 1;

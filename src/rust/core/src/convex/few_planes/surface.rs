@@ -36,7 +36,8 @@ impl Surface {
                 }
                 let top = shares.iter().copied().fold(f64::NEG_INFINITY, f64::max);
                 for share in &mut shares {
-                    *share = if *share == top { 1.0 } else { ((*share - top) / self.softness).exp() };
+                    *share =
+                        if *share == top { 1.0 } else { ((*share - top) / self.softness).exp() };
                 }
                 let total: f64 = shares.iter().sum();
                 jet[0] = sign * (top + self.softness * total.ln());

@@ -1,11 +1,13 @@
 //! The kinds of term. Each file says all that the solver knows of one.
 
 mod curve;
+mod cycle;
 mod intercepts;
 mod polygon;
 mod surface;
 
 pub use curve::Spline;
+pub use cycle::Cycle;
 pub use intercepts::Intercepts;
 pub use polygon::Hats;
 pub use surface::Net;
@@ -17,6 +19,7 @@ use crate::additive::function::Function;
 /// A basis of any kind. It is no trait object, so that a pass over the rows can inline it.
 pub enum AnyBasis<'a> {
     Spline(Box<Spline<'a>>),
+    Cycle(Cycle<'a>),
     Net(Box<Net<'a>>),
     Hats(Hats<'a>),
     Intercepts(Intercepts<'a>),
@@ -26,6 +29,7 @@ macro_rules! each {
     ($basis:expr, $own:ident => $call:expr) => {
         match $basis {
             AnyBasis::Spline($own) => $call,
+            AnyBasis::Cycle($own) => $call,
             AnyBasis::Net($own) => $call,
             AnyBasis::Hats($own) => $call,
             AnyBasis::Intercepts($own) => $call,

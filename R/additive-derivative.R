@@ -1,0 +1,338 @@
+#' The slope of an additive fit
+#'
+#' `derivative()` gives the first or the second derivative of the prediction in one variable, with
+#' the others held fixed: a growth velocity, a marginal effect, or the density that option prices
+#' imply. It counts every term that the variable is in, and follows any transformation, so with
+#' `s(log(dose))` it is the slope in `dose`. Dates and times count in days. For an elasticity, multiply
+#' the slope of `log(y)`, or that of a log link, by the variable.
+#'
+#' The interval comes from the same fit as [that of the mean][predict.shapegam], and holds its level
+#' on average along the curve. It is cut to the sign that the shape allows. Slopes are much less sure
+#' than the curve, and second derivatives less still; `vignette("uncertainty")` has the coverage.
+#'
+#' A staircase has no slope, and a broken line no second derivative. Only a model of `s()`, random
+#' and linear terms has intervals. Under a link, those on the scale of the response are for the first
+#' derivative alone, and need `re.form = NA` if there are random terms.
+#'
+#' @param fit A fit from [shapegam()].
+#' @param variable The name of a numeric variable in the data.
+#' @param newdata A data frame of the points. The default is the fit's own rows, if the formula
+#'   transforms no variable.
+#' @param order 1 or 2.
+#' @param type The scale: that of the `"link"`, or that of the `"response"`.
+#' @param interval,level `"confidence"` for an interval, and its level.
+#' @param ... Must be empty.
+#' @inheritParams predict.shapegam
+#' @returns A vector, or with an interval a matrix with the columns `fit`, `lwr` and `upr`. A fit of
+#'   several quantiles gives a column for each.
+#' @seealso [predict.cvxreg()] for the gradient of a convex fit.
+#' @examples
+#' fit <- shapegam(weight ~ s(Time, "increasing") + (1 | Chick), data = ChickWeight)
+#' derivative(fit, "Time", data.frame(Time = c(5, 10, 20)), interval = "confidence", re.form = NA)
+#' @export
+derivative <- function(
+  fit,
+  variable,
+  newdata = NULL,
+  order = 1,
+  type = c("link", "response"),
+  interval = c("none", "confidence"),
+  level = 0.95,
+  ...,
+  extrapolate = c("level", "linear"),
+  re.form = NULL
+) {
+  check_no_dots(...)
+  check_additive(fit, "derivative()", "For a convex fit, see `predict(type = \"gradient\")`.")
+  order <- check_whole(order, "order", 1, 2)
+  type <- check_choice(type, "type", c("link", "response"))
+  level <- check_level(level)
+  has_limits <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
+  check_differentiable(fit, variable, order)
+  fit <- as_predictor(fit, extrapolate, re.form)
+  table <- as_table(newdata %||% own_variables(fit))
+  jets <- coded_jets(fit, table, variable)
+  found <- if (inherits(fit, "shapegam_quantile")) {
+    if (has_limits) {
+      require_support(fit, "errors", "derivative(interval = )")
+    }
+    quantile_values(fit, jets[[1]], function(own) link_derivatives(own, jets)$values[, order])
+  } else {
+    link <- if (type == "response") fit$family$link else "identity"
+    mean_derivative(fit, jets, order, link, if (has_limits) level)
+  }
+  found <- name_rows(found, jets[[1]]$row_names)
+  if (is.null(newdata)) stats::napredict(fit$na.action, found) else found
+}
+
+check_additive <- function(fit, what, hint = NULL) {
+  check_given(fit, "fit")
+  if (!inherits(fit, c("shapegam", "shapegam_quantile"))) {
+    abort_as("unsupported", paste(code(what), "needs a fit of `shapegam()`."), hint)
+  }
+  check_format(fit)
+}
+
+as_table <- function(newdata) {
+  if (!is.list(newdata) && !is.matrix(newdata)) {
+    abort_must("type", "newdata", "a data frame", newdata)
+  }
+  as.data.frame(newdata, optional = TRUE)
+}
+
+# The fit's rows under the data's own names.
+own_variables <- function(fit) {
+  frame <- plain_frame(fit)
+  needed <- c(fit$blueprint$required, fit$blueprint$offset_variables)
+  absent <- setdiff(needed, names(frame))
+  if (length(absent)) {
+    message <- paste0(
+      "`newdata` is needed, since the fit does not keep ",
+      enumerate(code(absent)),
+      "."
+    )
+    abort_as("argument", message, "Give the data that it was made from.")
+  }
+  frame[needed]
+}
+
+# The model frame, with each shaped term named as its variable.
+plain_frame <- function(fit) {
+  frame <- fit$model
+  names <- vapply(plain_variables(stats::terms(fit)), variable_name, "")
+  names(frame)[seq_along(names)] <- names
+  frame
+}
+
+# The places of the formula's variables that hold the data's `variable`.
+variable_uses <- function(fit, variable) {
+  holds <- function(expression) variable %in% all.vars(expression)
+  setdiff(which(vapply(plain_variables(stats::terms(fit)), holds, NA)), 1)
+}
+
+check_differentiable <- function(fit, variable, order) {
+  check_given(variable, "variable")
+  known <- fit$blueprint$required
+  if (!rlang::is_string(variable, known)) {
+    abort_must("argument", "variable", paste("one of", enumerate(quoted(known))), variable)
+  }
+  uses <- variable_uses(fit, variable)
+  roles <- column_roles(fit$shapes)
+  is_amount <- function(column) is_number_like(column) && !is.logical(column)
+  if (
+    !all(vapply(fit$model[uses], is_amount, NA)) ||
+      any(roles$variable[roles$role != "predictor"] %in% uses)
+  ) {
+    message <- paste0("The model takes ", code(variable), " as a factor, so it has no derivative.")
+    abort_as("unsupported", message, "Compare the predictions at its levels.")
+  }
+  for (spec in term_specs(fit$shapes)[is_unpenalised(fit$shapes) & fit$shapes$variable %in% uses]) {
+    is_staircase <- spec$curvature == "none"
+    if (!spec$smooth && (is_staircase || order == 2)) {
+      kind <- if (is_staircase) {
+        "staircase, which has no slope"
+      } else {
+        "broken line, which has no second derivative"
+      }
+      abort_as(
+        "unsupported",
+        paste0(code(spec$label), " is a ", kind, "."),
+        "An `s()` of the same shape has one."
+      )
+    }
+  }
+}
+
+# The coded rows, and their first and second derivatives in `variable`. The formula's transformations
+# are differenced on five points, and the splines are later differentiated exactly.
+coded_jets <- function(fit, table, variable) {
+  rows <- prepare_newdata(fit, table)
+  prototype <- fit$blueprint$prototypes[[variable]]
+  quietly <- function(step) suppressWarnings(step, "shapefit_warning_type")
+  values <- in_days(quietly(conform(table[[variable]], prototype, variable)))
+  known <- in_days(plain_frame(fit)[[variable]] %||% values)
+  scale <- c(
+    setdiff(
+      c(diff(range(known, values[1], finite = TRUE)), max(abs(known), 0, na.rm = TRUE)),
+      c(0, -Inf)
+    ),
+    1
+  )[1]
+  # A step that is small beside the value stays where a logarithm is defined.
+  step <- 1e-3 * ifelse(abs(values) > 1e-10 * scale, pmin(abs(values), scale), scale)
+  shifted <- lapply(c(-2, -1, 1, 2), function(count) {
+    table[[variable]] <- cast_like(values + count * step, prototype)
+    suppressWarnings(prepare_newdata(fit, table))
+  })
+  differences <- function(weights, order) {
+    one <- function(name) {
+      changes <- Map(
+        function(other, weight) weight * (other[[name]] - rows[[name]]),
+        shifted,
+        weights
+      )
+      total <- Reduce(`+`, changes)
+      replace(total, which(abs(total) < 1e-13 * abs(rows[[name]])), 0) / (12 * step^order)
+    }
+    sapply(c("x", "z", if (!is.null(rows$offset)) "offset"), one, simplify = FALSE)
+  }
+  list(rows, differences(c(1, -8, 8, -1), 1), differences(c(-1, 16, 16, -1), 2))
+}
+
+# A margin's B-splines at `x`, or a derivative of them.
+margin_basis <- function(order, margin, x, has_tangents) {
+  degree <- margin$degree
+  edges <- range(margin$breaks)
+  x <- wrapped(margin, x)
+  basis <- matrix(NA_real_, length(x), length(margin$coefficients))
+  known <- which(!is.na(x))
+  # At the last break, splineDesign() takes its highest derivative from beyond it.
+  inside <- pmax(pmin(x[known], edges[2] - 1e-9 * diff(utils::tail(margin$breaks, 2))), edges[1])
+  at <- function(order) {
+    knots <- c(rep(edges[1], degree), margin$breaks, rep(edges[2], degree))
+    if (order > degree) 0 else splines::splineDesign(knots, inside, degree + 1, order)
+  }
+  is_beyond <- distance_beyond(margin, x[known]) > 1e-9
+  is_straight <- is_beyond & has_tangents[1 + (x[known] > edges[2])]
+  if (length(known)) {
+    basis[known, ] <- switch(
+      order + 1,
+      at(0) + at(1) * (x[known] - inside) * is_straight,
+      at(1) * (is_straight | !is_beyond),
+      at(2) * !is_beyond
+    )
+  }
+  basis
+}
+
+# A piece's B-splines at some `rows`, and their two derivatives, by the chain and the product rule.
+piece_jet <- function(fit, piece, jets, rows) {
+  spec <- term_spec(fit$shapes, piece$shape)
+  jet_of <- function(column) lapply(jets, function(jet) jet$x[rows, column])
+  along <- function(margin, column) {
+    x <- jet_of(column)
+    tangents <- c(margin$left_tangent, margin$right_tangent) | (piece$ends %||% 0) != 0
+    basis <- lapply(0:2, margin_basis, margin, x[[1]], tangents)
+    list(basis[[1]], basis[[2]] * x[[2]], basis[[3]] * x[[2]]^2 + basis[[2]] * x[[3]])
+  }
+  factors <- Map(along, piece_kind(fit, piece)$margins(piece), spec$predictors)
+  if (!is.na(spec$multiplier)) {
+    factors <- c(
+      factors,
+      list(lapply(jet_of(spec$multiplier), function(own) cbind(own / piece$multiplier_unit)))
+    )
+  }
+  product <- function(a, b) {
+    down <- rep(seq_len(ncol(a[[1]])), each = ncol(b[[1]]))
+    across <- rep(seq_len(ncol(b[[1]])), ncol(a[[1]]))
+    times <- function(i, j) a[[i]][, down, drop = FALSE] * b[[j]][, across, drop = FALSE]
+    list(times(1, 1), times(2, 1) + times(1, 2), times(3, 1) + 2 * times(2, 2) + times(1, 3))
+  }
+  Reduce(product, factors)
+}
+
+# The link's first and second derivatives as `values`. With an `order`, also the `dense` columns of the
+# undersmoothed fit `under` that give the derivative of that order.
+link_derivatives <- function(fit, jets, order = NULL, under = NULL) {
+  linear <- function(jet) jet$z %*% without_na(column_coefficients(fit)) + (jet$offset %||% 0)
+  values <- cbind(linear(jets[[2]]), linear(jets[[3]]))
+  dense <- if (!is.null(order)) undersmoothed_rows(fit, under, jets[[order + 1]]$z)$dense
+  is_moved <- colSums(jets[[2]]$x != 0 | jets[[3]]$x != 0, na.rm = TRUE) > 0
+  for (piece in pieces_of(fit, column_roles(fit$shapes)$shape[is_moved])) {
+    own <- piece_rows(fit, piece, jets[[1]]$x)
+    coefficients <- piece[["heights"]] %||% piece$curve$coefficients
+    for (rows in split(own, (seq_along(own) * length(coefficients)) %/% 1e6)) {
+      jet <- piece_jet(fit, piece, jets, rows)
+      values[rows, ] <- values[rows, ] + cbind(jet[[2]] %*% coefficients, jet[[3]] %*% coefficients)
+      if (!is.null(order)) {
+        # These are NA beyond the data.
+        known <- 0 * piece_columns(fit, piece, piece_predictors(fit, piece, jets[[1]]$x, rows))
+        dense[rows, piece$columns] <- jet[[order + 1]] %*% piece$map + known
+      }
+    }
+  }
+  values[!stats::complete.cases(cbind(jets[[1]]$x, jets[[1]]$z)), ] <- NA
+  list(values = values, dense = dense)
+}
+
+# The sign that the shapes give the link's derivative at each row, or 0 if they give it none.
+derivative_signs <- function(fit, jets, order) {
+  moves <- jets[[2]]$x != 0 | jets[[3]]$x != 0
+  of_term <- function(spec) {
+    own <- spec$predictors
+    shape <- c(increasing = 1, decreasing = -1, none = NA)[
+      if (order == 1) spec$monotonicity else spec$curvature
+    ]
+    signs <- sign(jets[[2]]$x[, own, drop = FALSE])^order * rep(shape, each = nrow(moves))
+    is_plain <- rowSums(moves[, own, drop = FALSE]) == 1 & jets[[3]]$x[, own, drop = FALSE] == 0
+    signs[order == 2 & !is_plain] <- NA
+    signs[!moves[, own, drop = FALSE]] <- 0
+    by <- spec$multiplier
+    if (is.na(by)) signs else signs * ifelse(moves[, by], NA, sign(jets[[1]]$x[, by]))
+  }
+  linear <- cbind(jets[[order + 1]]$z, jets[[order + 1]]$offset)
+  signs <- do.call(
+    cbind,
+    c(list(ifelse(linear == 0, 0, NA)), lapply(term_specs(fit$shapes), of_term))
+  )
+  without_na((rowSums(signs < 0) == 0) - (rowSums(signs > 0) == 0))
+}
+
+# The first two derivatives of the inverse of a `link`.
+link_slopes <- function(link, eta) {
+  slope <- switch(link, identity = 1 + 0 * eta, log = exp(eta), stats::make.link(link)$mu.eta(eta))
+  ratio <- switch(
+    link,
+    identity = 0,
+    log = 1,
+    logit = -tanh(eta / 2),
+    probit = -eta,
+    cloglog = -expm1(eta)
+  )
+  cbind(slope, slope * ratio)
+}
+
+# The derivative of the inverse of `link` at the linear predictor, with its limits at any `level`.
+mean_derivative <- function(fit, jets, order, link, level) {
+  rows <- jets[[1]]
+  if (length(rows$row_names) == 0) {
+    return(
+      if (is.null(level)) numeric() else cbind(fit = numeric(), lwr = numeric(), upr = numeric())
+    )
+  }
+  warn_if_held_level(fit, rows$x)
+  if (!is.null(level) && any(is_unpenalised(fit$shapes))) {
+    refuse_intervals(fit, "The interval of a derivative is")
+  }
+  under <- if (!is.null(level)) undersmoothed_fit(fit)
+  found <- link_derivatives(fit, jets, if (!is.null(level)) order, under)
+  eta <- additive_link(fit, rows)
+  slopes <- link_slopes(link, eta)
+  signs <- derivative_signs(fit, jets, order) * (order == 1 || link == "identity")
+  within_sign <- function(values) replace(values, which(signs * values < 0), 0)
+  estimate <- within_sign(
+    slopes[, 1] * found$values[, order] + (order == 2) * slopes[, 2] * found$values[, 1]^2
+  )
+  if (is.null(level)) {
+    return(unname(estimate))
+  }
+  own <- list(dense = slopes[, 1] * found$dense, level = numeric(length(eta)))
+  centres <- slopes[, 1] * (jets[[order + 1]]$offset %||% 0)
+  if (link != "identity") {
+    # The slope of the link is uncertain too.
+    at <- undersmoothed_rows(fit, under, rows$z, rows$x, seq_len(nrow(fit$shapes)))
+    if (order == 2 || any(at$level > 0)) {
+      message <- "On the scale of the response, only a first derivative without groups has an interval."
+      abort_as("unsupported", message, "Use `type = \"link\"`, or `re.form = NA`.")
+    }
+    pull <- slopes[, 2] * found$values[, 1]
+    own$dense <- own$dense + pull * at$dense
+    centres <- centres - pull * (eta - (rows$offset %||% 0))
+  }
+  half <- under$unit *
+    sqrt(row_variances(under, own)) *
+    t_quantiles(level, satterthwaite_df(under, own))
+  limits <- within_sign(centres + undersmoothed_centres(under, own) + cbind(-half, half))
+  warn_of_missing_limits(fit, list(fit = estimate, se.fit = half), "link")
+  cbind(fit = estimate, lwr = pmin(limits[, 1], estimate), upr = pmax(limits[, 2], estimate))
+}
