@@ -2,7 +2,7 @@
 #'
 #' `derivative()` gives the first or the second derivative of the prediction in one variable, with
 #' the others held fixed: a growth velocity, a marginal effect, or the density that option prices
-#' imply. It counts every term that the variable is in, and follows any transformation, so with
+#' imply. It counts every term that the variable is in, and follows the formula's transformations, so with
 #' `s(log(dose))` it is the slope in `dose`. Dates and times count in days. For an elasticity, multiply
 #' the slope of `log(y)`, or that of a log link, by the variable.
 #'
@@ -112,7 +112,7 @@ variable_uses <- function(fit, variable) {
 
 check_differentiable <- function(fit, variable, order) {
   check_given(variable, "variable")
-  known <- fit$blueprint$required
+  known <- union(fit$blueprint$required, fit$blueprint$offset_variables)
   if (!rlang::is_string(variable, known)) {
     abort_must("argument", "variable", paste("one of", enumerate(quoted(known))), variable)
   }
@@ -123,8 +123,12 @@ check_differentiable <- function(fit, variable, order) {
     !all(vapply(fit$model[uses], is_amount, NA)) ||
       any(roles$variable[roles$role != "predictor"] %in% uses)
   ) {
-    message <- paste0("The model takes ", code(variable), " as a factor, so it has no derivative.")
-    abort_as("unsupported", message, "Compare the predictions at its levels.")
+    message <- paste0(
+      "A term makes a factor of ",
+      code(variable),
+      ", so the model has no derivative in it."
+    )
+    abort_as("unsupported", message, "Compare the predictions at two values.")
   }
   for (spec in term_specs(fit$shapes)[is_unpenalised(fit$shapes) & fit$shapes$variable %in% uses]) {
     is_staircase <- spec$curvature == "none"
@@ -141,94 +145,6 @@ check_differentiable <- function(fit, variable, order) {
       )
     }
   }
-}
-
-# The coded rows, and their first and second derivatives in `variable`. The formula's transformations
-# are differenced on five points, and the splines are later differentiated exactly.
-coded_jets <- function(fit, table, variable) {
-  rows <- prepare_newdata(fit, table)
-  prototype <- fit$blueprint$prototypes[[variable]]
-  quietly <- function(step) suppressWarnings(step, "shapefit_warning_type")
-  values <- in_days(quietly(conform(table[[variable]], prototype, variable)))
-  known <- in_days(plain_frame(fit)[[variable]] %||% values)
-  scale <- c(
-    setdiff(
-      c(diff(range(known, values[1], finite = TRUE)), max(abs(known), 0, na.rm = TRUE)),
-      c(0, -Inf)
-    ),
-    1
-  )[1]
-  # A step that is small beside the value stays where a logarithm is defined.
-  step <- 1e-3 * ifelse(abs(values) > 1e-10 * scale, pmin(abs(values), scale), scale)
-  shifted <- lapply(c(-2, -1, 1, 2), function(count) {
-    table[[variable]] <- cast_like(values + count * step, prototype)
-    suppressWarnings(prepare_newdata(fit, table))
-  })
-  differences <- function(weights, order) {
-    one <- function(name) {
-      changes <- Map(
-        function(other, weight) weight * (other[[name]] - rows[[name]]),
-        shifted,
-        weights
-      )
-      total <- Reduce(`+`, changes)
-      replace(total, which(abs(total) < 1e-13 * abs(rows[[name]])), 0) / (12 * step^order)
-    }
-    sapply(c("x", "z", if (!is.null(rows$offset)) "offset"), one, simplify = FALSE)
-  }
-  list(rows, differences(c(1, -8, 8, -1), 1), differences(c(-1, 16, 16, -1), 2))
-}
-
-# A margin's B-splines at `x`, or a derivative of them.
-margin_basis <- function(order, margin, x, has_tangents) {
-  degree <- margin$degree
-  edges <- range(margin$breaks)
-  x <- wrapped(margin, x)
-  basis <- matrix(NA_real_, length(x), length(margin$coefficients))
-  known <- which(!is.na(x))
-  # At the last break, splineDesign() takes its highest derivative from beyond it.
-  inside <- pmax(pmin(x[known], edges[2] - 1e-9 * diff(utils::tail(margin$breaks, 2))), edges[1])
-  at <- function(order) {
-    knots <- c(rep(edges[1], degree), margin$breaks, rep(edges[2], degree))
-    if (order > degree) 0 else splines::splineDesign(knots, inside, degree + 1, order)
-  }
-  is_beyond <- distance_beyond(margin, x[known]) > 1e-9
-  is_straight <- is_beyond & has_tangents[1 + (x[known] > edges[2])]
-  if (length(known)) {
-    basis[known, ] <- switch(
-      order + 1,
-      at(0) + at(1) * (x[known] - inside) * is_straight,
-      at(1) * (is_straight | !is_beyond),
-      at(2) * !is_beyond
-    )
-  }
-  basis
-}
-
-# A piece's B-splines at some `rows`, and their two derivatives, by the chain and the product rule.
-piece_jet <- function(fit, piece, jets, rows) {
-  spec <- term_spec(fit$shapes, piece$shape)
-  jet_of <- function(column) lapply(jets, function(jet) jet$x[rows, column])
-  along <- function(margin, column) {
-    x <- jet_of(column)
-    tangents <- c(margin$left_tangent, margin$right_tangent) | (piece$ends %||% 0) != 0
-    basis <- lapply(0:2, margin_basis, margin, x[[1]], tangents)
-    list(basis[[1]], basis[[2]] * x[[2]], basis[[3]] * x[[2]]^2 + basis[[2]] * x[[3]])
-  }
-  factors <- Map(along, piece_kind(fit, piece)$margins(piece), spec$predictors)
-  if (!is.na(spec$multiplier)) {
-    factors <- c(
-      factors,
-      list(lapply(jet_of(spec$multiplier), function(own) cbind(own / piece$multiplier_unit)))
-    )
-  }
-  product <- function(a, b) {
-    down <- rep(seq_len(ncol(a[[1]])), each = ncol(b[[1]]))
-    across <- rep(seq_len(ncol(b[[1]])), ncol(a[[1]]))
-    times <- function(i, j) a[[i]][, down, drop = FALSE] * b[[j]][, across, drop = FALSE]
-    list(times(1, 1), times(2, 1) + times(1, 2), times(3, 1) + 2 * times(2, 2) + times(1, 3))
-  }
-  Reduce(product, factors)
 }
 
 # The link's first and second derivatives as `values`. With an `order`, also the `dense` columns of the
@@ -251,7 +167,7 @@ link_derivatives <- function(fit, jets, order = NULL, under = NULL) {
       }
     }
   }
-  values[!stats::complete.cases(cbind(jets[[1]]$x, jets[[1]]$z)), ] <- NA
+  values[!stats::complete.cases(cbind(jets[[2]]$x, jets[[2]]$z)), ] <- NA
   list(values = values, dense = dense)
 }
 

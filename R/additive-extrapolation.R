@@ -54,7 +54,7 @@ warn_if_held_level <- function(fit, x) {
       enumerate(rows, 5),
       "), well beyond its data."
     )
-    hint <- "`extrapolate = \"linear\"` goes straight on, where that keeps the shapes."
+    hint <- "With `extrapolate = \"linear\"` a curve goes straight on, but not a surface whose other predictor has a shape."
     warn_as("extrapolation", message, hint, rows = rows)
   }
 }

@@ -16,8 +16,8 @@
 #'   one response it can have any number of rows.
 #' @param interval,level `"confidence"` or `"prediction"` for an interval, and its level.
 #' @param ... Must be empty.
-#' @param variable The name of the variable to find. It must be in one monotone term, and in no other
-#'   term. The default is the only such variable that is not in `newdata`.
+#' @param variable The name of the variable to find. It must be in one term with a direction, such as
+#'   `s(x, "increasing")`, and nowhere else. The default is the only such variable that is not in `newdata`.
 #' @inheritParams predict.shapegam
 #' @returns A vector, or with an interval a matrix with the columns `fit`, `lwr` and `upr`. For a date
 #'   or a time, that is a data frame.
@@ -42,8 +42,7 @@ inverse_predict <- function(
   }
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- check_level(level)
-  response <- check_finite(as_numbers(response, "response"), "response")
-  check_response_range(response, fit$family, "response")
+  response <- check_responses(response, fit$family)
   fit <- as_predictor(fit, re.form = re.form)
   table <- if (is.null(newdata)) data.frame(row.names = 1) else as_table(newdata)
   k <- inverted_term(fit, variable, names(table))
@@ -57,7 +56,16 @@ inverse_predict <- function(
       "one for each response (or just one)"
     )
   }
-  count <- max(length(response), nrow(table)) * (nrow(table) > 0)
+  count <- if (length(response) == 1) nrow(table) else length(response)
+  if (count == 0) {
+    return(
+      if (interval == "none") {
+        numeric()
+      } else {
+        cbind(fit = numeric(), lwr = numeric(), upr = numeric())
+      }
+    )
+  }
   table[[axis$variable]] <- rep(axis$restore(axis$original(fit$x[1, k])), nrow(table))
   rows <- model_rows(prepare_newdata(fit, table), rep_len(seq_len(nrow(table)), count))
   response <- rep_len(response, count)
@@ -77,6 +85,16 @@ inverse_predict <- function(
   if (is.object(columns$fit)) list2DF(columns) else do.call(cbind, columns)
 }
 
+check_responses <- function(response, family) {
+  response <- as_numbers(response, "response")
+  check_not_infinite(response, "response")
+  allowed <- family_entry(family)$range
+  if (!is.null(allowed) && any(allowed$is_wrong(response), na.rm = TRUE)) {
+    abort_must("value", "response", allowed$wanted, response[which(allowed$is_wrong(response))[1]])
+  }
+  response
+}
+
 # The number of the monotone term to invert. The variables that are `given` are not sought.
 inverted_term <- function(fit, variable, given) {
   variables <- plain_variables(stats::terms(fit))
@@ -85,7 +103,8 @@ inverted_term <- function(fit, variable, given) {
     is_curve <- length(spec$predictors) == 1 &&
       is.na(spec$multiplier) &&
       spec$monotonicity != "none"
-    is_sole <- length(names) == 1 && length(variable_uses(fit, names)) == 1
+    uses <- c(variable_uses(fit, names[1]), intersect(names, fit$blueprint$offset_variables))
+    is_sole <- length(names) == 1 && length(uses) == 1
     if (is_curve && is_sole && is.null(fit$blueprint$levels[[spec$predictors]])) {
       names
     } else {
@@ -113,6 +132,14 @@ term_axis <- function(fit, k) {
   variable <- intersect(all.vars(expression), fit$blueprint$required)
   prototype <- fit$blueprint$prototypes[[variable]]
   restore <- function(values) cast_like(values, prototype)
+  for (value in c(2, 1e4)) {
+    check_row_wise(
+      fit,
+      list2DF(stats::setNames(list(restore(value)), variable)),
+      variable,
+      expression
+    )
+  }
   forward <- function(values) {
     data <- stats::setNames(list(restore(values)), variable)
     as.vector(in_days(suppressWarnings(eval(expression, data, environment(terms)))))

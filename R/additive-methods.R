@@ -38,6 +38,10 @@
 #' | Is there an interaction? | `s(a) + s(b)` | `s(a, b)` |
 #' | Is the shape tenable? | `s(x, "increasing")` | `s(x)` |
 #'
+#' A surface has a smaller `k` than a curve, so the test keeps the curves beside it. All these tests
+#' take the rows to be independent, given any random intercepts. **If groups differ in their slopes
+#' too, as growing animals do, the tests reject too often**, and the intervals are too narrow.
+#'
 #' @param object,x,Fn A fit from [shapegam()].
 #' @param newdata A data frame. The default is the fit's own data. A row with a missing value gets
 #'   `NA`.

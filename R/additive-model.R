@@ -128,6 +128,15 @@ with_intercept <- function(z, terms) {
 
 #' @export
 prepare_newdata.shapegam <- function(fit, newdata, linear = NULL) {
+  new <- coded_anywhere(fit, newdata)
+  for (values in new[c("x", "z", "offset")]) {
+    check_not_infinite(values, "newdata")
+  }
+  new
+}
+
+# The same, where a transformation may be infinite.
+coded_anywhere <- function(fit, newdata) {
   blueprint <- fit$blueprint
   is_population <- isTRUE(fit[["is_population"]])
   if (is_population && is.list(newdata)) {
@@ -146,8 +155,5 @@ prepare_newdata.shapegam <- function(fit, newdata, linear = NULL) {
   )
   new$x[, if (is_population) random_columns(fit)] <- 0
   check_count(ncol(new$z), "newdata", ncol(fit$z), "linear column", "as the fit has")
-  for (values in new[c("x", "z", "offset")]) {
-    check_not_infinite(values, "newdata")
-  }
   new
 }

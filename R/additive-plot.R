@@ -49,7 +49,7 @@ plot.shapegam <- function(
   before <- arrange_panels(length(panels))
   on.exit(graphics::par(before))
   used <- which(model_weights(x) > 0)
-  points <- if (residuals) partial_residuals(x, used)
+  points <- c(partial_residuals(x, used), is_drawn = residuals)
   for (panel in panels) {
     rows <- intersect(panel$rows, used)
     if (is.null(panel$draw)) {
@@ -84,14 +84,16 @@ partial_residuals <- function(fit, used) {
 
 draw_curve_panel <- function(panel, rows, effect, points, level, ...) {
   if (isFALSE(panel$has_residuals)) {
-    points <- NULL
+    points$is_drawn <- FALSE
     effect <- panel$of(panel$x)
   }
   x <- panel$x[rows]
+  # All the rows set the axis, so the levels of a `by` share it.
+  heights <- c(
+    effect[!is.na(points$trimmed)],
+    if (points$is_drawn && !points$is_binary) effect + points$trimmed
+  )
   effect <- effect[rows]
-  is_shown <- if (is.null(points)) TRUE else !is.na(points$trimmed[rows])
-  is_shown <- is_shown | !any(is_shown)
-  heights <- c(effect[is_shown], if (isFALSE(points$is_binary)) effect + points$trimmed[rows])
   ticks <- axis_ticks(x, panel$levels, prototype_of(panel$column))
   has_levels <- length(panel$levels) > 0
   grid <- if (has_levels) ticks$at else grid_over(x, 500, is_logarithmic("x", ...))
@@ -102,7 +104,7 @@ draw_curve_panel <- function(panel, rows, effect, points, level, ...) {
     xlim = if (has_levels) range(grid) + c(-0.5, 0.5) else range(grid),
     ylim = range(
       heights,
-      limits[if (has_levels) TRUE else ceiling(length(grid) * 1:9 / 10), ],
+      shown_limits(limits, has_levels),
       finite = TRUE
     ),
     panel.first = if (length(limits) && !has_levels) {
@@ -120,8 +122,17 @@ draw_curve_panel <- function(panel, rows, effect, points, level, ...) {
   }
 }
 
+# The limits that set the axis. Those that flare at the ends would flatten the curve.
+shown_limits <- function(limits, has_levels) {
+  if (has_levels || !any(is.finite(limits))) {
+    return(limits)
+  }
+  inner <- range(limits[ceiling(nrow(limits) * 1:9 / 10), ], 0, finite = TRUE)
+  pmin(pmax(limits, inner[1] - diff(inner) / 2), inner[2] + diff(inner) / 2)
+}
+
 partial_points <- function(x, effect, points, rows, has_levels) {
-  if (is.null(points)) {
+  if (!points$is_drawn) {
     return(list(x = x[1], y = NA_real_))
   }
   y <- effect + points$residuals[rows]
@@ -149,6 +160,7 @@ term_panels <- function(term, fit, effects) {
   k <- match(term, fit$shapes$term)
   common <- list(term = term, label = colnames(effects)[term], rows = seq_len(nrow(effects)))
   if (is.na(k)) {
+    common$label <- paste("Effect of", common$label)
     return(list(c(common, linear_panel(fit, term, effects[, term]))))
   }
   lapply(pieces_of(fit, k), function(piece) {

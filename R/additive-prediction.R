@@ -9,7 +9,28 @@ limits_at.shapegam <- function(fit, new, request, type = "response") {
       "`interval = \"confidence\"` holds at each point."
     )
   }
-  NextMethod()
+  limits <- NextMethod()
+  if (
+    request$interval != "prediction" ||
+      any(is_unpenalised(fit$shapes)) ||
+      type != "response" && fit$family$link != "identity"
+  ) {
+    return(limits)
+  }
+  # Where the mean is less sure than at most rows, held-out errors do not show it.
+  holding(
+    limits,
+    mean_limits(fit, new, additive_link(fit, new), request$level, "response")[, -1, drop = FALSE]
+  )
+}
+
+holding <- function(limits, others) {
+  is_known <- !is.na(limits) & is.finite(others)
+  replace(
+    limits,
+    is_known,
+    cbind(pmin(limits[, 1], others[, 1]), pmax(limits[, 2], others[, 2]))[is_known]
+  )
 }
 
 # For each row of `x` and each random term, how many of the fit's `rows` are in that row's group.
@@ -28,7 +49,7 @@ group_scales <- function(sizes) sqrt(1 + rowSums(1 / pmax(sizes, 1)))
 # With random terms, it adds the `sizes` that are left to the held-out rows' groups.
 #' @export
 fold_predictions.shapegam <- function(fit, held_out, new) {
-  trained <- refit_additive(fit, rows = !held_out)
+  trained <- refit_additive(fit, rows = !held_out, wanted = "estimate")
   link <- additive_link(trained, new)
   found <- list(held_out = trained$fitted[held_out])
   random <- random_columns(fit)

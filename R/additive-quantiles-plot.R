@@ -69,25 +69,34 @@ draw_centiles <- function(fit, chart, heights, ...) {
   graphics::matlines(chart$grid, chart$curves, col = plot_colours[["fit"]], lty = 1, lwd = widths)
   last <- sum(graphics::grconvertX(chart$grid, to = "npc") <= 0.95)
   tips <- chart$curves[max(last, 1), ]
-  shown <- spaced_labels(graphics::grconvertY(tips, to = "inches"), fit$tau)
+  labels <- spaced_labels(graphics::grconvertY(tips, to = "inches"), fit$tau)
+  shown <- labels$shown
   graphics::text(
     chart$grid[max(last, 1)],
-    tips[shown],
+    graphics::grconvertY(labels$inches, from = "inches"),
     signif(100 * fit$tau[shown], 4),
     pos = 4,
+    xpd = NA,
     offset = 0.2,
     cex = 0.8,
     col = plot_colours[["fit"]]
   )
 }
 
-# The labels that do not overlap. The middle level goes first, then the outer ones, then round ones.
+# The levels that are `shown`, and their heights in `inches`, moved apart as little as they must be. Of
+# over eleven levels, the middle one goes first, then the outer ones, then round ones that have room.
 spaced_labels <- function(inches, tau) {
-  is_round <- function(step) abs(tau / step - round(tau / step)) < 1e-8
-  turns <- order(tau != 0.5, !tau %in% range(tau), !is_round(0.25), !is_round(0.1), -abs(tau - 0.5))
   room <- 1.3 * graphics::strheight("0", "inches", cex = 0.8)
-  add <- function(shown, k) {
-    if (isTRUE(all(abs(inches[k] - inches[shown]) >= room))) c(shown, k) else shown
+  shown <- which(is.finite(inches))
+  if (length(shown) > 11) {
+    is_round <- function(step) abs(tau / step - round(tau / step)) < 1e-8
+    turns <- order(tau != 0.5, !tau %in% range(tau), !is_round(0.25), !is_round(0.1))
+    turns <- intersect(turns, shown)
+    add <- function(shown, k) {
+      if (all(abs(inches[k] - inches[shown]) >= room)) c(shown, k) else shown
+    }
+    shown <- sort(Reduce(add, turns[-(1:3)], turns[1:3]))
   }
-  Reduce(add, turns, integer())
+  steps <- room * seq_along(shown)
+  list(shown = shown, inches = if (length(shown)) stats::isoreg(inches[shown] - steps)$yf + steps)
 }

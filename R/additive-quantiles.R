@@ -104,8 +104,11 @@ quantile_values <- function(fit, rows, evaluate = NULL) {
 #' the curves never cross.
 #'
 #' The method first fits the mean, and the spread about it. Each level then minimises the check loss
-#' of quantile regression, with its corner slightly rounded and each row weighted by its spread, plus
-#' a penalty that is chosen from the data. Where two levels would cross, their values are sorted. If a
+#' of quantile regression, with each row weighted by its spread, plus a penalty that is chosen from the
+#' data. The loss's corner is rounded, but only so far that about the right share stays below the curve.
+#' For a very skewed amount, fit its logarithm: the centiles of `y` are `exp()` of those.
+#'
+#' Where two levels would cross, their values are sorted. If a
 #' term is convex or concave, the outer level serves for both instead, since sorting would lose that
 #' shape. So `coef()` is that of the separate fits, and `predict()` can differ from it where they cross.
 #'
@@ -165,7 +168,10 @@ predict.shapegam_quantile <- function(
 
 #' @export
 refusal.shapegam_quantile <- function(fit, task) {
-  not_for("the quantile loss", "The levels `tau = c(0.025, 0.975)` enclose 95% of new responses.")
+  hint <- if (task == "prediction") {
+    "The levels `tau = c(0.025, 0.975)` enclose 95% of new responses."
+  }
+  not_for("the quantile loss", hint)
 }
 
 #' @export

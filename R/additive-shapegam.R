@@ -90,7 +90,8 @@
 #' @section Random intercepts:
 #' For normal errors the fit is that of `lme4::lmer()`. For the binomial, Poisson and `"negbin"`
 #' families, the random term of most levels is integrated out by adaptive quadrature, as
-#' `lme4::glmer()` does with a large `nAGQ`, so small groups do not shrink the other effects. Each
+#' `lme4::glmer()` does with a large `nAGQ`, so small groups do not shrink the other effects. As in
+#' REML, the variance allows for the other coefficients, so it is a little larger than glmer's. Each
 #' intercept is then its posterior mean. Any other random term, and those of any other family, use
 #' Laplace's approximation. The summary says so, and a `shapefit_warning_approximation` says if their
 #' groups are too small for it.

@@ -1,8 +1,8 @@
 # Fits a prepared additive model, and evaluates the result.
 
 # What the core needs of the rows of positive weight. `model` has `x`, `z`, `y`, `weights`, `offset`,
-# `shapes` and `family`, as a fit does.
-additive_problem <- function(model, max_iter, wants_leverages = FALSE) {
+# `shapes` and `family`, as a fit does. `wanted` may also be just the "estimate", or "leverages" too.
+additive_problem <- function(model, max_iter, wanted = "inference") {
   weights <- model_weights(model)
   take <- function(values) if (min(weights) > 0) values else take_rows(values, weights > 0)
   x <- take(model$x)
@@ -17,17 +17,17 @@ additive_problem <- function(model, max_iter, wants_leverages = FALSE) {
     family = core_family(model$family),
     has_known_scale = has_known_scale(model$family),
     estimates_theta = estimates_theta(model$family),
-    wants_leverages = wants_leverages,
+    wanted = wanted,
     max_iter = max_iter
   )
 }
 
 # Rows of zero weight are predicted.
-solve_additive <- function(model, max_iter) {
+solve_additive <- function(model, max_iter, wanted = "inference") {
   weights <- model_weights(model)
   used <- if (min(weights) == 0) which(weights > 0)
   family <- model$family
-  problem <- additive_problem(model, max_iter)
+  problem <- additive_problem(model, max_iter, wanted)
   found <- call_core(rust_additive_fit, problem, "Fitting")
   found$family <- if (estimates_theta(family)) negbin_family(found$theta) else family
   found <- c(found, fitted_terms(found, model, problem$terms), list(shapes = model$shapes))
@@ -81,13 +81,13 @@ fitted_terms <- function(found, model, requests) {
 
 # Refits a fit's prepared model, without warnings: to another response `y`, or on some `rows` alone.
 # `eta` and `fitted` cover all rows, and `deviance` those that were used.
-refit_additive <- function(fit, y = fit$y, rows = NULL) {
+refit_additive <- function(fit, y = fit$y, rows = NULL, ...) {
   model <- unclass(fit)
   model$y <- as_doubles(y)
   if (!is.null(rows)) {
     model$weights <- replace(numeric(length(y)), rows, model_weights(fit)[rows])
   }
-  solve_additive(model, fit$max_iter)
+  solve_additive(model, fit$max_iter, ...)
 }
 
 without_na <- function(values) replace(values, is.na(values), 0)

@@ -102,14 +102,22 @@ shaped_term <- function(fit, term) {
 
 # Random intercepts would absorb a term's effect, so they are integrated out. Deviances at different
 # estimates of theta cannot be compared, but likelihoods can.
-refit_loss <- function(found, fit, y) {
-  loss <- c(found$penalised$marginal_deviance, found$deviance)[1]
-  if (!estimates_theta(found$family)) {
-    return(loss)
+#' @export
+refit_losses.shapegam <- function(fit, responses) {
+  problem <- additive_problem(unclass(fit), fit$max_iter, "estimate")
+  problem$responses <- core_matrix(responses[model_weights(fit) > 0, , drop = FALSE])
+  fits <- call_core(rust_additive_fit, problem, "Fitting")$fits
+  warn_if_unconverged(all(vapply(fits, `[[`, "", "status") == "optimal"))
+  loss <- function(k) {
+    found <- fits[[k]]
+    y <- problem$responses[, k]
+    family <- if (problem$estimates_theta) negbin_family(found$theta) else fit$family
+    means <- inverse_link(family, found$eta)
+    deviance <- sum(deviance_shares(family, y, means, problem$weights))
+    shift <- if (problem$estimates_theta) family$aic(y, 1, means, problem$weights) - deviance else 0
+    c(found$marginal_deviance, deviance)[1] + shift
   }
-  used <- model_weights(fit) > 0
-  weights <- model_weights(fit)[used]
-  loss - found$deviance + found$family$aic(y[used], 1, found$fitted[used], weights, found$deviance)
+  vapply(seq_along(fits), loss, 0)
 }
 
 #' @export
@@ -122,34 +130,70 @@ model_space.shapegam <- function(fit) {
   list(
     setting = list(family = family, offset = fit[["offset"]]),
     shapes = term_specs(fit$shapes),
-    has_shape = spans_term,
+    has_shape = function(large, small, k) length(spanning_margins(large, small, k)) > 0,
+    widened = with_finer_terms,
     holds_line = unlist(lapply(term_specs(fit$shapes)[!is_grouping(fit$shapes)], free)),
     holds_level = !is.na(level_holder(fit$shapes))
   )
 }
 
-# Whether a term of `large` takes in the term `k` of `small`: it is the same, or it is more by a
-# `by` or a second predictor, or as a smooth term has less of a shape.
-spans_term <- function(large, small, k) {
+# The terms of `large` that take in the term `k` of `small`: each is the same with no smaller `k`, or it is
+# more by a `by` or a second predictor, or as a smooth term has less of a shape. For each, the result is
+# the least by which its `k` is larger along a predictor.
+spanning_margins <- function(large, small, k) {
   inner <- term_spec(small$shapes, k)
   place <- function(column, among) {
     Position(function(other) all(large$x[, other] == small$x[, column]), among)
   }
-  spans <- function(outer) {
+  form <- function(spec) list(spec$smooth, spec$period, is.na(spec$multiplier))
+  margin <- function(outer) {
     along <- vapply(inner$predictors, place, 0L, outer$predictors)
-    is_smooth <- isTRUE(term_kind(outer$kind)$is_penalised)
-    keeps <- function(part) {
-      all(outer[[part]][along] == inner[[part]] | is_smooth & outer[[part]][along] == "none")
-    }
-    is_kin <- inner$kind == outer$kind || inner$kind == "curve" && outer$kind == "surface"
     shares <- function(part) {
       is.na(inner[[part]]) || !is.na(outer[[part]]) && !is.na(place(inner[[part]], outer[[part]]))
     }
-    form <- function(spec) list(spec$smooth, spec$period, is.na(spec$multiplier))
-    is_alike <- c(is_kin, identical(form(inner), form(outer)), shares("by"), shares("multiplier"))
-    all(is_alike) && !anyNA(along) && keeps("monotonicity") && keeps("curvature")
+    shapes <- c(outer$monotonicity[along], outer$curvature[along])
+    is_kept <- shapes == c(inner$monotonicity, inner$curvature)
+    is_alike <- c(
+      inner$kind == outer$kind || inner$kind == "curve" && outer$kind == "surface",
+      identical(form(inner), form(outer)),
+      shares("by"),
+      shares("multiplier"),
+      is_kept | isTRUE(term_kind(outer$kind)$is_penalised) & shapes == "none"
+    )
+    excess <- min(outer$sizes[along] - inner$sizes)
+    is_more <- c(
+      !is_kept,
+      inner$kind != outer$kind,
+      is.na(inner$by) != is.na(outer$by),
+      excess >= 0
+    )
+    if (isTRUE(all(is_alike)) && any(is_more)) excess
   }
-  any(vapply(term_specs(large$shapes), spans, NA))
+  unlist(lapply(term_specs(large$shapes), margin))
+}
+
+# A surface has a smaller `k` than a curve. So that the test does not count what it misses of the curves
+# against it, they are added to it.
+with_finer_terms <- function(large, small) {
+  is_finer <- function(k) max(spanning_margins(large, small, k)) < 0
+  added <- Filter(is_finer, seq_len(nrow(small$shapes)))
+  if (length(added) == 0) {
+    return(large)
+  }
+  own <- which(column_roles(small$shapes)$shape %in% added)
+  stages <- function(shapes) {
+    rep(1:3, c(nrow(shapes), sum(!is.na(shapes$second)), sum(!is.na(shapes$by))))
+  }
+  order <- order(c(stages(large$shapes), stages(small$shapes)[own]))
+  large$x <- cbind(large$x, small$x[, own, drop = FALSE])[, order, drop = FALSE]
+  large$blueprint$levels <- c(large$blueprint$levels, small$blueprint$levels[own])[order]
+  large$shapes <- rbind(large$shapes, small$shapes[added, ])
+  large$widening <- paste(
+    ", with",
+    enumerate(short_labels(small)[added]),
+    "kept in the larger model"
+  )
+  refitted(large)
 }
 
 #' @export
@@ -213,10 +257,4 @@ redrawn_terms <- function(fit) {
     inverse_link(fit$family, additive_link(drawn, fit))
   }
   list(count = length(owners), means = means)
-}
-
-#' @export
-refit_response.shapegam <- function(fit, y) {
-  found <- refit_additive(fit, y)
-  list(deviance = refit_loss(found, fit, y), converged = found$status == "optimal")
 }

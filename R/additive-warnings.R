@@ -21,6 +21,7 @@ warn_additive <- function(fit, confounded) {
   doubts <- c(
     describe_confounded(fit, confounded),
     describe_confounded_pieces(fit, unlist(confounded)),
+    describe_spanned_groups(fit),
     if (length(aliased)) {
       paste0(
         "The linear column ",
@@ -97,6 +98,19 @@ describe_confounded <- function(fit, groups) {
     }
   }
   vapply(groups, describe, "")
+}
+
+# A random term whose every level has a fixed effect too leaves nothing to estimate its variance from.
+describe_spanned_groups <- function(fit) {
+  is_spanned <- function(k) {
+    codes <- fit$x[, k]
+    max(codes) <= ncol(fit$z) &&
+      all(abs(qr.resid(qr(fit$z), 0 + outer(codes, unique(codes), "=="))) < 1e-8)
+  }
+  labels <- fit$shapes$label[Filter(is_spanned, random_columns(fit))]
+  if (length(labels)) {
+    paste("The random term", enumerate(code(labels)), "cannot be told apart from the linear terms.")
+  }
 }
 
 describe_confounded_pieces <- function(fit, named) {

@@ -169,9 +169,9 @@ descend_in_box <- function(jet, sign, x, box) {
 }
 
 warn_if_wild_optimum <- function(value, values) {
-  if (length(wild_rows(value, range(values)))) {
+  if (excess_over(value, range(values)) > max(diff(range(values)) / 4, 1e-6 * abs(value))) {
     message <- paste0(
-      "The optimum is a wild extrapolation: its value is ",
+      "The optimum is a far extrapolation: its value is ",
       figure(value),
       ", and the function runs from ",
       figure(min(values)),

@@ -13,7 +13,8 @@
 #'   where there are no names. Rows with missing values get `NA`. The default is the fit's own data.
 #' @param type For `predict()`, the `"response"`, its `"gradient"` (the slope in each predictor), or
 #'   its `"elasticity"` (the percentage by which it changes when a predictor grows by 1%). The
-#'   elasticities add up to the scale elasticity: that change when all predictors grow. For
+#'   elasticities are those of the columns as the formula has them, so in a model of logs take the
+#'   gradient instead. They add up to the scale elasticity: that change when all predictors grow. For
 #'   `coef()`, the `"planes"` or the `"linear"` terms.
 #' @param method `"planes"` takes the highest of a convex fit's planes, or the lowest of a concave
 #'   fit's. `"envelope"` interpolates the fitted values by the largest convex function through them

@@ -11,6 +11,7 @@
 #'   one more fit, by its derivatives along up to 100 directions.
 #' * For [shapegam()], it counts the knots, levels and linear coefficients, and a penalised one as
 #'   less than 1. With no staircase, broken line or `smooth = TRUE`, `nu` below is `n - D`.
+#' * For [cvxreg_planes()], it is the penalised fit's effective number, and `nu` below is `n - D`.
 #' * For [conlm()] and [cone_project()], it is the number of coefficients less that of the binding
 #'   constraints. That of [conlm()] leaves out aliased columns, and a `ridge` lowers it.
 #'

@@ -67,8 +67,8 @@ refit <- function(fit, changes, env, evaluate) {
       shown$monotone <- surviving_directions(values$monotone, fit, changes$formula)
       values$monotone <- NULL
     }
-    is_dropped <- names(values[["slopes"]]) %in% dropped_predictors(fit, changes$formula)
-    if (any(is_dropped)) {
+    if (!is.null(names(values[["slopes"]]))) {
+      is_dropped <- names(values$slopes) %in% dropped_predictors(fit, changes$formula)
       shown$slopes <- values$slopes <- values$slopes[!is_dropped]
     }
   } else if (!is.null(changes$formula)) {

@@ -6,7 +6,8 @@
 # * `shapes`: words for the shape of each column of `x`. Or any list of its shaped parts, with a
 #   function `has_shape(large, small, k)` that says whether one fit takes in the part `k` of another;
 # * `holds_line`: whether that shape takes in every straight line in its column;
-# * `holds_level`: whether the shaped part takes in every constant.
+# * `holds_level`: whether the shaped part takes in every constant;
+# * perhaps `widened(large, small)`: the larger fit, with anything that it needs to take in the smaller.
 model_space <- function(fit) UseMethod("model_space")
 
 # For each term, by its label: its columns of `x` and of `z`, and whether it `is_droppable`.
@@ -15,8 +16,8 @@ term_columns <- function(fit) UseMethod("term_columns")
 # The fit to the same rows without one of the terms of `term_columns()`.
 without_term <- function(fit, term) UseMethod("without_term")
 
-# The `deviance` of the fit's model for another response, and whether it `converged`.
-refit_response <- function(fit, y) UseMethod("refit_response")
+# The deviance of the fit's model for each column of `responses`.
+refit_losses <- function(fit, responses) UseMethod("refit_losses")
 
 #' @export
 term_columns.default <- function(fit) {
@@ -57,12 +58,16 @@ without_columns <- function(columns, dropped) {
 }
 
 #' @export
-refit_response.default <- function(fit, y) {
+refit_losses.default <- function(fit, responses) {
   model <- fit_model(fit)
-  model$y <- y
   model$blueprint$outcomes <- NULL
-  refitted <- suppressWarnings(refit_to(fit, model), "shapefit_warning_convergence")
-  list(deviance = stats::deviance(refitted), converged = refitted$converged)
+  loss <- function(y) {
+    model$y <- y
+    refitted <- suppressWarnings(refit_to(fit, model), "shapefit_warning_convergence")
+    warn_if_unconverged(refitted$converged)
+    stats::deviance(refitted)
+  }
+  apply(responses, 2, loss)
 }
 
 # `reduced` may hold the fit without each term.
@@ -100,7 +105,8 @@ compare_fits.default <- function(first, second, options) {
   large <- if (is_rising) second else first
   test <- if (!spans_shapes(small, large)) {
     lapply(list(small, large), require_resampling, options)
-    bootstrap_test(small, large, options)
+    widened <- model_space(large)$widened
+    bootstrap_test(small, if (is.null(widened)) large else widened(large, small), options)
   } else if (has_linear_terms(large)) {
     contrasts <- added_effects(small, large) %||% restrictions(small, large)
     wald_test(linear_inference(large, options$type, options$cluster), contrasts)
@@ -258,7 +264,10 @@ covariance_df <- function(found, contrasts) {
 # Where each contrast has degrees of freedom of its own: those that give the F ratio of uncorrelated
 # ones the right mean, as Fai and Cornelius (1996) have it.
 pooled_df <- function(found, contrasts) {
-  scores <- matrix_product(found$scores, t(contrasts))
+  if (!is.matrix(contrasts)) {
+    contrasts <- t(placing(contrasts, length(found$estimates)))
+  }
+  scores <- contrasted(found$scores, contrasts)
   sizes <- pmax(sqrt(colSums(scores^2)), 1e-300)
   axes <- svd(scores / rep(sizes, each = nrow(scores)))$v
   each <- apply(crossprod(axes, contrasts / sizes), 1, found$contrast_df)
@@ -283,17 +292,19 @@ nested_test <- function(small, large) {
 
 bootstrap_test <- function(small, large, options) {
   test <- nested_test(small, large)
-  method <- paste0(describe_bootstrap(test), " (", count_of(options$nsim, "resample"), ")")
+  method <- paste0(
+    describe_bootstrap(test),
+    " (",
+    count_of(options$nsim, "resample"),
+    ")",
+    large[["widening"]]
+  )
   found <- run_test(test, options$nsim, options$cl)
   c(found, list(df = fit_df(large) - fit_df(small), method = method))
 }
 
 #' @export
 test_statistics.nested_test <- function(test, responses) {
-  gain <- function(y) {
-    found <- lapply(test$fits, refit_response, y)
-    warn_if_unconverged(found[[1]]$converged && found[[2]]$converged)
-    gain_over_null(test, found[[1]]$deviance, found[[2]]$deviance)
-  }
-  apply(responses, 2, gain)
+  losses <- lapply(test$fits, refit_losses, responses)
+  gain_over_null(test, losses[[1]], losses[[2]])
 }

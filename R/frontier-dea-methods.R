@@ -7,6 +7,10 @@
 #' @export
 predict.dea_scores <- function(object, newdata = NULL, type = c("response", "target"), ...) {
   check_format(object)
+  if (any(c("interval", "se.fit") %in% dot_names(...))) {
+    hint <- if (supports(object, "errors")) "`confint()` has intervals for the fit's own units."
+    abort_as("unsupported", "`predict()` has no intervals for scores.", hint)
+  }
   check_no_dots(...)
   is_score <- check_choice(type, "type", c("response", "target")) == "response"
   if (is.null(newdata)) {

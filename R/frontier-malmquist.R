@@ -13,7 +13,8 @@
 #'
 #' The panel need not be balanced. A period's frontier rests on all the units that it has, and a
 #' unit gets an index for each two successive periods that it is in. Units that come and go can
-#' therefore move the frontier.
+#' therefore move the frontier. Periods are successive if the data have none between them, however far
+#' apart they are.
 #'
 #' The index measures productivity only under constant returns, where both orientations give the
 #' same one. Under other returns, or with zeros, a unit may have no score against the other period's
@@ -29,7 +30,7 @@
 #' * `as.data.frame()` and `tidy()` give a row for each change, named as the later row of `data` is.
 #'   Its columns are `unit`, `time` (the later period), `productivity`, `efficiency` and
 #'   `technology`.
-#' * `summary()` gives each period's geometric means, and `plot()` draws their running products.
+#' * `summary()` gives each period's geometric means, over the changes that have no `NA`, and `plot()` draws their running products.
 #' * `glance()` gives the geometric means of all the changes.
 #' @references
 #' Färe, R., Grosskopf, S., Norris, M. and Zhang, Z. (1994). Productivity growth, technical
@@ -57,7 +58,12 @@ malmquist_index <- function(
 ) {
   check_given(data, "data")
   data <- formula_data(data)
-  model <- envelopment_formula_model(formula, data, match.call(), parent.frame())
+  # A dot stands for neither the unit nor the time.
+  formula <- check_formula(formula, parent.frame())
+  named <- function(given) if (rlang::is_string(given)) given else all.vars(given)
+  keys <- setdiff(c(named(substitute(unit)), named(substitute(time))), all.vars(formula))
+  columns <- if ("." %in% all.vars(formula)) data[setdiff(names(data), keys)] else data
+  model <- envelopment_formula_model(formula, columns, match.call(), parent.frame())
   spec <- technology_spec(model, orientation, returns)
   unit <- panel_column(rlang::enquo(unit), "unit", data, model$row_names)
   time <- panel_column(rlang::enquo(time), "time", data, model$row_names)

@@ -213,8 +213,15 @@ describe_fit.stoned <- function(fit) {
 
 describe_efficiency <- function(result) {
   mean_of <- function(field) figure(mean_efficiency(result, field))
+  unscored <- sum(is.na(unpadded(result, result$efficiency)))
+  notes <- c(
+    if (is_in_logs(result$fit)) "The response is taken to be in logs",
+    if (unscored) {
+      paste("The frontier is not positive at", count_of(unscored, "row"), "with no efficiency")
+    }
+  )
   if (is.null(result[["unit_term"]])) {
-    return(paste("Mean efficiency", mean_of("efficiency")))
+    return(c(paste("Mean efficiency", mean_of("efficiency")), notes))
   }
   c(
     paste("These are for the passing inefficiency. The lasting part is in", code(result$unit_term)),
@@ -225,7 +232,8 @@ describe_efficiency <- function(result) {
       mean_of("lasting_efficiency"),
       ", overall ",
       mean_of("overall_efficiency")
-    )
+    ),
+    notes
   )
 }
 

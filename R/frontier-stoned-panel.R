@@ -9,6 +9,14 @@ unit_effects <- function(fit, unit) {
   counts <- level_counts(fit)
   if (is.null(unit)) {
     unit <- names(which.max(counts[counts >= min(10, max(3, sqrt(nobs(fit))))]))
+    if (length(unit) && sum(counts > 2) > 1) {
+      message <- paste0(
+        "The fit has several factors, and ",
+        code(unit),
+        " is taken for the panel's unit."
+      )
+      warn_as("argument", message, "Give `unit` to confirm that, or to choose another.")
+    }
   } else if (!rlang::is_string(unit) || !unit %in% names(counts)) {
     hint <- if (length(counts)) paste0("The fit has ", enumerate(quoted(names(counts))), ".")
     abort_must("argument", "unit", "`FALSE`, or the label of a factor in the fit", unit, hint)

@@ -35,7 +35,8 @@
 #'
 #' By default the unit is a random intercept of [shapegam()], or the factor among the linear terms
 #' that has the most levels. It must have ten levels, or at least three and as many as it has rows
-#' for each. The printed result names it, and `unit` overrides the choice.
+#' for each. The printed result names it, and `unit` overrides the choice. If the fit has another
+#' factor too, such as the year, there is a warning until `unit` is given.
 #'
 #' @param fit A least-squares fit from [cvxreg()], [cv_cvxreg()], [directional_distance()],
 #'   [pmcls()], [isotonic()] or [shapegam()]. Its weights count as frequencies.
@@ -45,6 +46,8 @@
 #'   methods that `fit` predicts by.
 #' @param unit The label of the term that holds a panel's unit effects, such as `"factor(firm)"`, or
 #'   `FALSE` if there is none.
+#' @param logged Whether the response is a natural logarithm, which decides what `efficiency` is. The
+#'   default reads that from the formula, so **give `TRUE` for a column that is already logged**.
 #' @param object,x A result of `stoned()`.
 #' @param which Whether to plot the `"frontier"`, or a histogram of the `"adjustments"`: each
 #'   response less its frontier, in logs for a multiplicative error.
@@ -59,7 +62,7 @@
 #' * `lambda`: `sigma_u / sigma_v`.
 #' * `inefficiency`: each unit's expected inefficiency `u`, given its residual.
 #' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error, or a response that is
-#'   written as `log(y)`. Otherwise it is `1 - u / frontier` for production and
+#'   `logged`. Otherwise it is `1 - u / frontier` for production and
 #'   `frontier / (frontier + u)` for cost, or `NA` where the frontier is not positive.
 #' * For a panel, each row's `lasting_inefficiency` and `lasting_efficiency`, and its
 #'   `overall_efficiency`, which counts both parts. `augment()` adds them to the data.
@@ -98,11 +101,13 @@ stoned <- function(
   frontier = c("production", "cost"),
   method = c("moments", "quasi-likelihood"),
   ...,
-  unit = NULL
+  unit = NULL,
+  logged = NULL
 ) {
   check_no_dots(...)
   fit <- chosen_fit(fit)
   check_decomposable(fit)
+  fit$is_logged <- if (!is.null(logged)) check_flag(logged, "logged")
   if (missing(frontier) && identical(fit$shape, "convex") && all(fit$monotone == "increasing")) {
     warn_as(
       "argument",
@@ -120,6 +125,10 @@ stoned <- function(
   }
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
   residuals <- check_finite(unname(fit$residuals), "residuals(fit)")
+  # As in malmquist_index(), the name needs no quotes.
+  given <- substitute(unit)
+  is_label <- is.language(given) && deparse1(given) %in% names(level_counts(fit))
+  unit <- if (is_label) deparse1(given) else with_data_errors(unit, "unit")
   panel <- unit_effects(fit, unit)
   request <- list(
     residuals = residuals,
@@ -280,9 +289,23 @@ to_frontier <- function(result, values, is_slope = FALSE) {
   if (is_multiplicative(result)) values * exp(shift) else values + shift * !is_slope
 }
 
-is_in_logs <- function(fit) {
-  response <- attr(attr(fit[["model"]], "terms"), "variables")[[2]]
-  is_multiplicative(fit) || rlang::is_call(response, "log", 1)
+is_in_logs <- function(fit) is_multiplicative(fit) || !is.null(log_unit(fit))
+
+# The natural logarithm of the base, if the response is a logarithm.
+log_unit <- function(fit) {
+  if (!is.null(fit[["is_logged"]])) {
+    return(if (fit$is_logged) 1)
+  }
+  unit_of <- function(response) {
+    if (rlang::is_call(response, c("(", "I"), 1)) {
+      unit_of(response[[2]])
+    } else if (rlang::is_call(response, c("+", "-"), 2)) {
+      if (identical(unit_of(response[[2]]), unit_of(response[[3]]))) unit_of(response[[2]])
+    } else if (rlang::is_call(response, c("log", "log2", "log10"), 1)) {
+      log(c(log = exp(1), log2 = 2, log10 = 10)[[rlang::call_name(response)]])
+    }
+  }
+  unit_of(attr(attr(fit[["model"]], "terms"), "variables")[[2]] %||% fit$call[["y"]])
 }
 
 # `kind` says whether the `frontier` is of production or of cost.
@@ -291,7 +314,7 @@ efficiency_of <- function(fit, kind, inefficiency, frontier) {
     return(efficiency_at_own_prices(fit, inefficiency))
   }
   if (is_in_logs(fit)) {
-    return(exp(-inefficiency))
+    return(exp(-inefficiency * (log_unit(fit) %||% 1)))
   }
   share <- ifelse(inefficiency == 0, 0, inefficiency / replace(frontier, frontier <= 0, NA))
   if (kind == "production") pmax(1 - share, 0) else 1 / (1 + share)

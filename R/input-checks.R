@@ -249,7 +249,7 @@ check_tau <- function(tau, loss, several = FALSE) {
     abort_as(
       "unsupported",
       "`tau` has no meaning for the squared loss.",
-      "Set `loss` to \"quantile\" or \"expectile\"."
+      "Set `loss`, as in `loss = \"quantile\"`, or leave `tau` at 0.5."
     )
   }
   as.double(tau)

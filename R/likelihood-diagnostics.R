@@ -79,7 +79,7 @@ influence_measures <- function(fit, what) {
 # A fit does not keep them, so a penalised one is solved again.
 additive_leverages <- function(fit) {
   if (!is.null(fit[["rough"]])) {
-    problem <- additive_problem(unclass(fit), fit$max_iter, wants_leverages = TRUE)
+    problem <- additive_problem(unclass(fit), fit$max_iter, "leverages")
     return(call_core(rust_additive_fit, problem, "Fitting")$penalised$leverages)
   }
   if (ncol(fit$z) == 0) {

@@ -109,6 +109,10 @@ check_family <- function(family, env) {
   }
   # statmod writes its links as powers.
   family$link <- sub("^mu\\^0$", "log", family$link)
+  if (inherits(family, "extended.family")) {
+    hint <- "For a given parameter, use `MASS::negative.binomial()` or `statmod::tweedie()`."
+    abort_as("unsupported", "Of mgcv's own families, `family` can only be a plain `nb()`.", hint)
+  }
   if (length(likelihood_of(family)) == 0) {
     abort_as(
       "unsupported",
@@ -135,7 +139,7 @@ likelihood_of <- function(family) {
         grepl(known$names, family$family)
       }
   }
-  name <- if (!inherits(family, "extended.family")) names(Filter(is_same, likelihoods))
+  name <- names(Filter(is_same, likelihoods))
   if (!identical(name, "tweedie")) {
     return(name)
   }

@@ -4,7 +4,14 @@
 library(shapefit)
 source("tests/testthat/helper-fits.R")
 
-fits <- c(example_fits(), later_fits(), latest_fits())
+fits <- c(
+  example_fits(),
+  later_fits(),
+  latest_fits(),
+  planes_fits(),
+  frontier_fits(),
+  additive_fits()
+)
 file <- paste0("tests/testthat/fixtures/format-", fits$plain$format_version, ".rds")
 stopifnot(!file.exists(file))
 saveRDS(list(fits = fits, predictions = lapply(fits, predict_trees)), file, compress = "xz")

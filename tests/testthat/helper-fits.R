@@ -91,3 +91,20 @@ frontier_fits <- function() {
     additive_frontier = stoned(shapegam(model("log(Volume) ~ concave(Girth) + Height"), trees))
   )
 }
+
+# The additive fits that format 4 added.
+additive_fits <- function() {
+  model <- function(text) stats::as.formula(text, globalenv())
+  trees <- datasets::trees
+  list(
+    centiles = shapegam(
+      model("Volume ~ s(Girth, 'increasing') + Height"),
+      trees,
+      loss = "quantile",
+      tau = 1:3 / 4
+    ),
+    cycle = shapegam(model("Volume ~ convex(Girth) + s(Height, period = 10)"), trees),
+    varying = shapegam(model("Volume ~ s(Girth, 'increasing', by = Height)"), trees),
+    curved = shapegam(model("Volume ~ s(Girth, Height, list('convex', 'increasing'))"), trees)
+  )
+}

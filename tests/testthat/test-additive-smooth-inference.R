@@ -111,3 +111,24 @@ test_that("a term that is constant within groups is tested against new intercept
   expect_equal(p(7), 0.025)
   expect_gt(p(0), 0.1)
 })
+
+test_that("a surface's smaller basis does not hide an interaction, and a larger `k` is tested", {
+  withr::local_seed(1)
+  rows <- data.frame(a = runif(200), b = runif(200))
+  rows$y <- with(rows, sin(14 * a) + b + 3 * (a - 0.5) * (b - 0.5) + rnorm(200, sd = 0.2))
+  p_value <- function(small, large) {
+    anova(shapegam(small, rows), shapegam(large, rows), nsim = 19)[2, 5]
+  }
+  expect_identical(p_value(y ~ s(a) + s(b), y ~ s(a, b)), 0.05)
+  expect_identical(p_value(y ~ s(a, k = 4), y ~ s(a, k = 20)), 0.05)
+})
+
+test_that("a prediction interval holds the confidence interval, and a spanned random term warns", {
+  fit <- shapegam(dist ~ speed, cars)
+  limits <- function(kind) predict_anywhere(fit, data.frame(speed = 100), interval = kind)[1, 2:3]
+  expect_gte(min(c(-1, 1) * (limits("prediction") - limits("confidence"))), 0)
+  expect_warning(
+    shapegam(len ~ supp + (1 | supp), ToothGrowth),
+    class = "shapefit_warning_unidentified"
+  )
+})

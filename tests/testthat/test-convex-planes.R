@@ -180,3 +180,11 @@ test_that("update(), the tidiers and the plots work", {
     expect_silent(plot(each))
   }
 })
+
+test_that("weights for relative errors leave the light rows their fit", {
+  withr::local_seed(1)
+  x <- seq(0, 1, length.out = 20)
+  mean <- exp(8 * x)
+  fit <- cvxreg_planes(x, mean * (1 + rnorm(20, sd = 0.02)), weights = mean^-2)
+  expect_near(fitted(fit) / mean, rep(1, 20), 0.1)
+})

@@ -28,3 +28,28 @@ test_that("a factor of a few levels makes no panel", {
   fit <- cvxreg(mpg ~ wt | factor(cyl), mtcars)
   expect_null(stoned(fit, "cost", "quasi-likelihood")$unit_term)
 })
+
+test_that("a logarithm gives the same efficiency however it is written", {
+  withr::local_seed(1)
+  firms <- data.frame(x = runif(100, 1, 9), price = runif(100, 1, 2))
+  firms$y <- with(firms, price * sqrt(x) * exp(rnorm(100, sd = 0.1) - abs(rnorm(100, sd = 0.4))))
+  firms$logs <- log(firms$y / firms$price)
+  scores <- function(model, ...) stoned(shapegam(model, firms), ...)$efficiency
+  plain <- scores(log(y / price) ~ concave(x))
+  expect_equal(scores(I(log10(y) - log10(price)) ~ concave(x)), plain, tolerance = 1e-6)
+  expect_equal(scores(logs ~ concave(x), logged = TRUE), plain)
+})
+
+test_that("of two factors the unit must be named, and a dot leaves out a panel's keys", {
+  withr::local_seed(1)
+  panel <- transform(expand.grid(firm = gl(6, 1), year = gl(15, 1)), x = runif(90, 1, 9))
+  panel$y <- 3 + log(panel$x) - abs(rnorm(90, sd = 0.5))
+  fit <- shapegam(y ~ concave(x) + firm + year, panel)
+  quietly <- function(code) suppressWarnings(code, "shapefit_warning_variance")
+  expect_warning(quietly(stoned(fit)), "`year` is taken")
+  expect_identical(quietly(stoned(fit, unit = firm))$unit_term, "firm")
+  expect_identical(
+    tidy(malmquist_index(y ~ ., panel, firm, "year")),
+    tidy(malmquist_index(y ~ x, panel, firm, year))
+  )
+})

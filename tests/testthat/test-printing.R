@@ -6,7 +6,7 @@ without_noise <- function(lines) {
 }
 
 test_that("every class prints as it did", {
-  fits <- c(example_fits(), later_fits(), latest_fits(), planes_fits())
+  fits <- c(example_fits(), later_fits(), latest_fits(), planes_fits(), additive_fits())
   for (name in names(fits)) {
     expect_snapshot_output(writeLines(without_noise(capture.output(print(
       fits[[name]],

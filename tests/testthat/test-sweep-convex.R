@@ -143,7 +143,10 @@ check_stoned <- function(fit, x, y, w) {
 }
 
 quiet_stoned <- function(fit) {
-  suppressWarnings(stoned(fit), paste0("shapefit_warning_", c("skewness", "variance", "flexible")))
+  suppressWarnings(
+    stoned(fit),
+    paste0("shapefit_warning_", c("skewness", "variance", "flexible", "sizes"))
+  )
 }
 
 # The penalised objective, from a fit's own values and violations.

@@ -3,9 +3,10 @@
 use extendr_api::prelude::*;
 use shapefit_core::additive::{
     self, Axis, Curve, Effect, Fit, FittedBlock, Function, Kind, Levels, Model, NO_LEVEL, Part,
-    Problem, Shape, ShapedTerm, Solution, Surface,
+    Problem, Shape, ShapedTerm, Solution, Surface, Wanted,
 };
-use shapefit_core::{Family, best_theta};
+use shapefit_core::inference::for_each_response;
+use shapefit_core::{Family, Watch, best_theta};
 
 use crate::host::run;
 use crate::smooth::{MANY_ROWS, present_curve, present_penalised};
@@ -44,7 +45,7 @@ fn effect<'a>((term, codes): (&'a Fields, &'a Vec<u32>)) -> Effect<'a> {
     Effect { kind, by: has_by.then(levels), multiplier: term.optional("multiplier").map(numbers) }
 }
 
-/// With levels `tau`, it returns the `fits` of those quantiles.
+/// With levels `tau`, or a matrix of `responses`, it returns the `fits` of those.
 #[extendr]
 fn rust_additive_fit(request: List, host: List) -> List {
     let fields = Fields::new(&request);
@@ -63,26 +64,50 @@ fn rust_additive_fit(request: List, host: List) -> List {
         effects: &effects,
         has_known_scale: fields.flag("has_known_scale"),
         estimates_theta: fields.flag("estimates_theta"),
-        wants_leverages: fields.flag("wants_leverages"),
+        wanted: match fields.text("wanted") {
+            "estimate" => Wanted::Estimate,
+            "inference" => Wanted::Inference,
+            _ => Wanted::Leverages,
+        },
     };
     let most_passes = fields.count("max_iter");
     let is_large = model.base.y.len() > MANY_ROWS;
     let present = |fit| present_fit(fit, effects.len());
-    match fields.optional("tau").map(numbers) {
-        None => run(&host, is_large, |watch| additive::fit(&model, most_passes, watch), present),
-        Some(levels) => run(
-            &host,
-            is_large,
-            |watch| additive::fit_quantiles(&model, levels, most_passes, watch),
-            |fits| list!(fits = List::from_values(fits.into_iter().map(present))),
-        ),
+    let present_all =
+        |fits: Vec<Fit>| list!(fits = List::from_values(fits.into_iter().map(present)));
+    if let Some(levels) = fields.optional("tau").map(numbers) {
+        let work = |watch: &Watch| additive::fit_quantiles(&model, levels, most_passes, watch);
+        run(&host, is_large, work, present_all)
+    } else if fields.optional("responses").is_some() {
+        let responses = fields.matrix("responses");
+        let work = |watch: &Watch| {
+            for_each_response(responses, watch, |y| {
+                additive::fit(
+                    &Model { base: Problem { y, ..model.base }, ..model },
+                    most_passes,
+                    watch,
+                )
+            })
+        };
+        run(&host, is_large || responses.ncols() > 1, work, present_all)
+    } else {
+        run(&host, is_large, |watch| additive::fit(&model, most_passes, watch), present)
     }
 }
 
 /// A confounded group numbers the terms first, and then the linear columns.
 fn present_fit(Fit { solution, violation, confounded }: Fit, term_count: usize) -> List {
-    let Solution { family, predictor, linear, blocks, edf, separated, certificate, penalised } =
-        solution;
+    let Solution {
+        family,
+        predictor,
+        linear,
+        blocks,
+        edf,
+        separated,
+        certificate,
+        marginal_deviance,
+        penalised,
+    } = solution;
     let place = |part: &Part| match *part {
         Part::Term(k) => k,
         Part::Column(j) => term_count + j,
@@ -94,6 +119,7 @@ fn present_fit(Fit { solution, violation, confounded }: Fit, term_count: usize) 
         blocks = List::from_values(blocks.iter().map(present_block)),
         theta = if let Family::NegativeBinomial(theta) = family { Some(theta) } else { None },
         dimension = edf,
+        marginal_deviance = marginal_deviance.as_slice(),
         separated = indices(&separated),
         confounded = List::from_values(confounded.iter().map(group)),
         penalised = penalised.as_ref().map_or(Robj::from(()), |own| present_penalised(own).into()),

@@ -32,7 +32,6 @@ pub fn present_penalised(penalised: &Penalised) -> List {
     list!(
         is_settled = penalised.is_settled,
         integrated = indices(penalised.integrated.as_slice()),
-        marginal_deviance = penalised.marginal_deviance.as_slice(),
         leverages = &penalised.leverages,
         columns = List::from_values(fit.columns.iter().map(present_columns)),
         variance = present_variance(&fit.variance),

@@ -126,7 +126,7 @@ impl Case {
             effects: &effects,
             has_known_scale: false,
             estimates_theta: false,
-            wants_leverages: false,
+            wanted: additive::Wanted::Estimate,
         };
         Ok(additive::fit(&model, most_rounds, watch)?.solution)
     }

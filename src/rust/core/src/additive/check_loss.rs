@@ -21,12 +21,14 @@ pub struct CheckLoss<'a> {
 }
 
 impl<'a> CheckLoss<'a> {
-    /// `quantile` gives those of the standardised errors about `means`, of which there are `count`.
+    /// `quantile` gives those of the standardised errors about `means`, of which there are `count`. The
+    /// loss is sharper than any that was tried `before`.
     pub fn new(
         tau: f64,
         (means, spreads): (&[f64], &'a [f64]),
         quantile: impl Fn(f64) -> f64,
         count: f64,
+        before: Option<&Self>,
     ) -> Self {
         // The bandwidth of Hall and Sheather. It needs only a rough normal quantile, so Tukey's serves.
         let z = 4.91 * (tau.powf(0.14) - (1.0 - tau).powf(0.14));
@@ -34,11 +36,14 @@ impl<'a> CheckLoss<'a> {
         let reach = (1.5 * (1.96 * normal).powi(2) / (2.0 * z * z + 1.0) / count).cbrt();
         let reach = reach.min(0.9 * tail);
         // Ties, or too few rows, would make it infinite.
+        let [least, most] =
+            before.map_or([0.0, 20.0 * normal], |own| [own.density, 8.0 * own.density]);
         let density =
-            (2.0 * reach / (quantile(tau + reach) - quantile(tau - reach))).min(20.0 * normal);
+            (2.0 * reach / (quantile(tau + reach) - quantile(tau - reach))).clamp(least, most);
         let shift = quantile(tau);
         let start = means.iter().zip(spreads).map(|(mean, spread)| mean + shift * spread).collect();
         let width = 0.3 * count.powf(-0.2) * tail.sqrt() / density;
+        let width = before.map_or(width, |own| width.min(own.width / 3.0));
         Self { spreads, start, tau, density, width }
     }
 
@@ -64,7 +69,7 @@ mod tests {
 
     #[test]
     fn the_score_and_the_curvature_are_the_deviances_derivatives() {
-        let check = CheckLoss::new(0.2, (&[], &[]), |p| 4.0 * p - 2.0, 100.0);
+        let check = CheckLoss::new(0.2, (&[], &[]), |p| 4.0 * p - 2.0, 100.0, None);
         assert!((check.density - 0.25).abs() < 1e-12);
         for error in [-0.7, -0.1, 0.0, 0.3] {
             let [before, own, after] = [-1e-4, 0.0, 1e-4].map(|h| check.loss(error + h, false));

@@ -39,7 +39,9 @@ pub struct Solution {
     pub separated: Vec<usize>,
     /// How close the fit is to the optimum at its smoothing parameters.
     pub certificate: Certificate,
-    /// What only a model with more than polygons has, and no quantile.
+    /// With random terms, what stands for the deviance once they are integrated out.
+    pub marginal_deviance: Option<f64>,
+    /// What a model with more than polygons has, if more than its estimate is wanted.
     pub penalised: Option<Penalised>,
 }
 
@@ -52,8 +54,6 @@ pub struct Penalised {
     pub spread: f64,
     /// The block whose intercepts are integrated out by quadrature.
     pub integrated: Option<usize>,
-    /// With random terms, what stands for the deviance once they are integrated out.
-    pub marginal_deviance: Option<f64>,
     /// Each row's leverage on the face of the constraints that bind, if they are wanted.
     pub leverages: Vec<f64>,
     /// What intervals and tests are made from.

@@ -34,15 +34,15 @@ pub use confounding::Part;
 pub use curve::{Curve, Nonzeros};
 pub use fitted::{Columns, FittedBlock, Penalised, Solution, Undersmoothed, Variance};
 pub use function::{Function, Surface};
-pub use model::{Axis, Effect, Kind, Levels, Model, NO_LEVEL};
+pub use model::{Axis, Effect, Kind, Levels, Model, NO_LEVEL, Wanted};
 pub use problem::{Certificate, Problem, Shape, ShapedTerm};
 pub use quantiles::fit_quantiles;
 pub use term_test::TermTest;
 
+use check_loss::CheckLoss;
 use design::Design;
 use likelihood::Likelihood;
 use linear::Linear;
-use model::Aim;
 use smooth::Attempt;
 use term::Term;
 
@@ -67,14 +67,20 @@ pub struct Fit {
 
 /// Fits the model. Newton's method gets `most_passes` passes, and the search for knots as many rounds.
 pub fn fit(model: &Model, most_passes: usize, watch: &Watch) -> Result<Fit> {
-    fit_for(model, Aim::Inference, most_passes, watch)
+    fit_under(model, None, most_passes, watch)
 }
 
-fn fit_for(model: &Model, aim: Aim, most_passes: usize, watch: &Watch) -> Result<Fit> {
+/// A `check` loss takes the place of the Gaussian deviance.
+fn fit_under(
+    model: &Model,
+    check: Option<&CheckLoss>,
+    most_passes: usize,
+    watch: &Watch,
+) -> Result<Fit> {
     let (places, polygons): (Vec<usize>, Vec<ShapedTerm>) =
         model.effects.iter().enumerate().filter_map(|(k, own)| Some((k, own.polygon()?))).unzip();
     let problem = Problem { terms: &polygons, ..model.base };
-    let is_penalised = polygons.len() < model.effects.len() || aim.check().is_some();
+    let is_penalised = polygons.len() < model.effects.len() || check.is_some();
     let bytes_per_row = 64 + 8 * problem.linear.ncols() + 48 * polygons.len();
     let penalised_bytes = if is_penalised { smooth::bytes_needed(model) } else { 0.0 };
     watch.reserve(problem.y.len() as f64 * bytes_per_row as f64 + penalised_bytes)?;
@@ -84,7 +90,7 @@ fn fit_for(model: &Model, aim: Aim, most_passes: usize, watch: &Watch) -> Result
     let heaviest = if keeps_scale { 1.0 } else { largest_magnitude(problem.weights) };
     let weights: Vec<f64> = problem.weights.iter().map(|weight| weight / heaviest).collect();
     let mut likelihood = Likelihood::new(&problem, &weights);
-    likelihood.check = aim.check();
+    likelihood.check = check;
     let unit = likelihood.unit;
     let terms =
         parallel::gather(polygons.len(), 1, watch, |k| Ok(vec![Term::new(polygons[k.start])]))?;
@@ -101,14 +107,14 @@ fn fit_for(model: &Model, aim: Aim, most_passes: usize, watch: &Watch) -> Result
     let mut solution = if is_penalised {
         drop(terms);
         let rows = (&linear, likelihood, heaviest);
-        match smooth::solve((model, aim), rows, &projections.guess, most_passes, watch)? {
+        match smooth::solve(model, rows, &projections.guess, most_passes, watch)? {
             Attempt::Solved(solution) => *solution,
             Attempt::Aliased(aliased) => {
                 // A column of zeros is left out.
                 let mut columns = problem.linear.to_owned();
                 aliased.into_iter().for_each(|j| columns.col_as_slice_mut(j).fill(0.0));
                 let base = Problem { linear: columns.as_ref(), ..model.base };
-                return fit_for(&Model { base, ..*model }, aim, most_passes, watch);
+                return fit_under(&Model { base, ..*model }, check, most_passes, watch);
             }
         }
     } else {

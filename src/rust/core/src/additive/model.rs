@@ -1,6 +1,5 @@
 //! An additive model as the caller states it: a list of terms, each of some kind.
 
-use super::check_loss::CheckLoss;
 use super::problem::{Problem, Shape, ShapedTerm};
 use crate::Direction;
 
@@ -69,24 +68,19 @@ pub struct Model<'a> {
     pub has_known_scale: bool,
     /// Whether a negative binomial's `θ` is only a start, and is to be estimated.
     pub estimates_theta: bool,
-    /// Whether a penalised fit is to give each row's leverage.
-    pub wants_leverages: bool,
+    /// How much a penalised fit is to give.
+    pub wanted: Wanted,
 }
 
-/// What a fit is for.
-#[derive(Clone, Copy)]
-pub(super) enum Aim<'a> {
-    /// The estimate of the mean, with all that intervals and tests need.
-    Inference,
-    /// That estimate alone.
+/// Each gives more than the one before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Wanted {
+    /// The estimate alone.
     Estimate,
-    Quantile(&'a CheckLoss<'a>),
-}
-
-impl<'a> Aim<'a> {
-    pub fn check(self) -> Option<&'a CheckLoss<'a>> {
-        if let Self::Quantile(check) = self { Some(check) } else { None }
-    }
+    /// All that intervals and tests need.
+    Inference,
+    /// Each row's leverage.
+    Leverages,
 }
 
 impl<'a> Effect<'a> {

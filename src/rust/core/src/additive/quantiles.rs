@@ -1,17 +1,20 @@
 //! Smooth quantile curves. A fit of the mean, and one of the spread about it, serve every level.
 
 use super::check_loss::CheckLoss;
-use super::model::{Aim, Axis, Effect, Kind, Model};
+use super::model::{Axis, Effect, Kind, Model, Wanted};
 use super::problem::Problem;
-use super::{Fit, fit_for};
+use super::{Fit, fit, fit_under};
 use crate::numeric::vector::{dot, largest_magnitude};
-use crate::{Direction, Family, Mat, Result, Watch};
+use crate::{Direction, Family, Mat, Result, Status, Watch};
 
 /// The mean is fitted to responses that are drawn in to this many times the size of nine in ten
 /// residuals, so that a wild one cannot spoil it. Each round draws them further in.
 const WILD: (f64, usize) = (10.0, 30);
 /// A response further out than this many mean residuals pulls just as it would from there.
 const FAR: f64 = 1e4;
+
+/// The most times that a level is fitted again with a sharper loss.
+const MOST_SHARPENINGS: usize = 6;
 
 /// A fit for each of the `levels`. The model is Gaussian, and its terms are penalised splines.
 pub fn fit_quantiles(
@@ -26,7 +29,11 @@ pub fn fit_quantiles(
     let factor = weights.iter().sum::<f64>() / dot(&weights, &weights);
     weights.iter_mut().for_each(|weight| *weight *= factor);
     let count: f64 = weights.iter().sum();
-    let model = Model { base: Problem { weights: &weights, ..model.base }, ..*model };
+    let model = Model {
+        base: Problem { weights: &weights, ..model.base },
+        wanted: Wanted::Estimate,
+        ..*model
+    };
 
     let (pilot, residuals) = tamed_mean(&model, most_passes, watch)?;
     let means = &pilot.solution.predictor;
@@ -41,10 +48,40 @@ pub fn fit_quantiles(
     let y: Vec<f64> = model.base.y.iter().zip(means).map(near).collect();
     let model = Model { base: Problem { y: &y, ..model.base }, has_known_scale: true, ..model };
     let at_level = |&tau: &f64| {
-        let check = CheckLoss::new(tau, (means, &spreads), |p| errors.quantile(p), count);
-        fit_for(&model, Aim::Quantile(&check), most_passes, watch)
+        let mut check = CheckLoss::new(tau, (means, &spreads), |p| errors.quantile(p), count, None);
+        let mut found = fit_under(&model, Some(&check), most_passes, watch)?;
+        for _ in 0..MOST_SHARPENINGS {
+            if is_calibrated(&model, &found, &spreads, tau) {
+                break;
+            }
+            let curve = &found.solution.predictor;
+            let errors = (0..y.len()).map(|row| (y[row] - curve[row]) / spreads[row]);
+            let errors = Sample::new(errors, &weights);
+            check =
+                CheckLoss::new(tau, (curve, &spreads), |p| errors.quantile(p), count, Some(&check));
+            let sharper = fit_under(&model, Some(&check), most_passes, watch)?;
+            if sharper.solution.certificate.status != Status::Optimal {
+                break;
+            }
+            found = sharper;
+        }
+        Ok(found)
     };
     levels.iter().map(at_level).collect()
+}
+
+/// Whether about the share `tau` of the rows is below the fit, as it is under the exact check loss. The
+/// rounded one misses that where the errors crowd against an edge, as those of a skewed amount do.
+fn is_calibrated(model: &Model, found: &Fit, spreads: &[f64], tau: f64) -> bool {
+    let (Problem { y, weights, .. }, curve) = (model.base, &found.solution.predictor);
+    let (mut below, mut total) = (0.0, 0.0);
+    for row in 0..y.len() {
+        total += weights[row] / spreads[row];
+        below += f64::from(y[row] < curve[row]) * weights[row] / spreads[row];
+    }
+    let (tail, count) = (tau.min(1.0 - tau), weights.iter().sum::<f64>());
+    let slack = (0.06 * tail).max(0.5 * (tail / count).sqrt()) + 0.5 * found.solution.edf / count;
+    (below / total - tau).abs() <= slack
 }
 
 /// The fit of the mean, and the residuals of the responses that it was made from.
@@ -52,7 +89,7 @@ fn tamed_mean(model: &Model, most_passes: usize, watch: &Watch) -> Result<(Fit, 
     let mut y = model.base.y.to_vec();
     for round in 1.. {
         let tamed = Model { base: Problem { y: &y, ..model.base }, ..*model };
-        let pilot = fit_for(&tamed, Aim::Estimate, most_passes, watch)?;
+        let pilot = fit(&tamed, most_passes, watch)?;
         let means = &pilot.solution.predictor;
         let residuals: Vec<f64> = y.iter().zip(means).map(|(y, mean)| y - mean).collect();
         let sizes = Sample::new(residuals.iter().map(|own| own.abs()), model.base.weights);
@@ -96,7 +133,7 @@ fn spreads(
         ..model.base
     };
     let model = Model { base, effects: &freed.collect::<Vec<_>>(), ..*model };
-    let logs = fit_for(&model, Aim::Estimate, most_passes, watch)?.solution.predictor;
+    let logs = fit(&model, most_passes, watch)?.solution.predictor;
     Ok(logs.iter().map(|log| usual * log.exp().clamp(0.01, 100.0)).collect())
 }
 

@@ -91,6 +91,7 @@ fn solution(
         edf: dimension as f64,
         separated: outcome.separated,
         certificate: outcome.certificate,
+        marginal_deviance: None,
         penalised: None,
     })
 }

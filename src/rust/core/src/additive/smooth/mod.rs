@@ -36,7 +36,7 @@ use super::fitted::{FittedBlock, Penalised, Solution};
 use super::function::Function;
 use super::likelihood::Likelihood;
 use super::linear::Linear;
-use super::model::{Aim, Axis, Effect, Kind, Model};
+use super::model::{Axis, Effect, Kind, Model, Wanted};
 use super::problem::{Certificate, ShapedTerm};
 use super::term::Term;
 use crate::numeric::vector::{dot, mean};
@@ -62,7 +62,7 @@ pub enum Attempt {
 
 /// Starts at the linear coordinates `guess`. The weights of `likelihood` were divided by `heaviest`.
 pub fn solve(
-    (model, aim): (&Model, Aim),
+    model: &Model,
     (linear, likelihood, heaviest): (&Linear, Likelihood, f64),
     guess: &[f64],
     most_passes: usize,
@@ -94,17 +94,16 @@ pub fn solve(
         return Ok(Attempt::Aliased(aliased.collect()));
     }
 
-    if let Some(check) = aim.check() {
+    if let Some(check) = descent.likelihood.check {
         descent.start_near(&check.start)?;
     }
     let mut outcome = descent.run(most_passes)?;
     if !model.base.family.is_canonical() {
         descent.evaluate(true)?;
     }
-    let undersmoothed = match aim {
-        Aim::Inference => Some(undersmoothed::undersmooth(&descent, heaviest)?),
-        _ => None,
-    };
+    let undersmoothed = (model.wanted >= Wanted::Inference)
+        .then(|| undersmoothed::undersmooth(&descent, heaviest))
+        .transpose()?;
     let is_confounded =
         |span: &Range<usize>| dependent.get(span.clone()).is_some_and(|own| own.contains(&true));
     let is_confounded: Vec<bool> = descent.design.spans.iter().map(is_confounded).collect();
@@ -149,9 +148,7 @@ pub fn solve(
             is_settled: !smoothing.has_run_out,
             spread: unit * (smoothing.scale * heaviest).sqrt(),
             integrated: descent.quadrature.as_ref().and(design.swept).map(|swept| swept.1),
-            marginal_deviance: marginal_deviance(&descent, model)?
-                .map(|own| own * unit * unit * heaviest),
-            leverages: if model.wants_leverages {
+            leverages: if model.wanted == Wanted::Leverages {
                 influence::leverages(&descent, &outcome.step)?
             } else {
                 Vec::new()
@@ -175,6 +172,8 @@ pub fn solve(
             gap: outcome.gap,
             dual_residual: price.sqrt(),
         },
+        marginal_deviance: marginal_deviance(&descent, model)?
+            .map(|own| own * unit * unit * heaviest),
         penalised: undersmoothed.map(penalised).transpose()?,
     })))
 }

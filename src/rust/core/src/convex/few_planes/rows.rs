@@ -112,6 +112,20 @@ impl Rows {
         self.lanes[row / LANES * self.width() + column][row % LANES]
     }
 
+    /// The ratio of the heaviest weight to the lightest.
+    pub fn unevenness(&self) -> f64 {
+        let weights = || (0..self.count).map(|row| self.entry(row, self.width() - 1));
+        weights().fold(0.0, f64::max) / weights().fold(f64::INFINITY, f64::min)
+    }
+
+    /// The same rows, with their weights raised to a power.
+    pub fn tempered(&self, power: f64) -> Self {
+        Self::from_fn(self.count, self.dim, self.terms, |row, column| {
+            let entry = self.entry(row, column);
+            if column + 1 == self.width() { entry.powf(power) } else { entry }
+        })
+    }
+
     /// About `size` rows, whose weights rise so that they stand for all. A row's chance follows its
     /// `emphasis`, and its weight and distance from the centre, which give it leverage.
     pub fn sample(&self, size: usize, emphasis: impl Fn(usize) -> f64) -> Self {

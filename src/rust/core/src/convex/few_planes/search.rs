@@ -15,6 +15,10 @@ const HARD: f64 = 1e-14;
 const MOST_PLANES: usize = 128;
 const MOST_COEFFICIENTS: usize = 700;
 
+/// Weights that differ by more than this factor are approached in stages, none of more than it.
+const UNEVEN: f64 = 100.0;
+const MOST_STAGES: f64 = 12.0;
+
 /// Which model is wanted.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -89,6 +93,10 @@ impl Search<'_> {
         let fit = |count: usize| {
             let start = start(some, &flat, count, &curved, watch)?;
             let mut found = self.descent.run(start, some, self.pace(some))?;
+            if rows.unevenness() > UNEVEN {
+                let staged = self.in_stages(some, count, &curved)?;
+                found = if staged.gcv < found.gcv { staged } else { found };
+            }
             if sample.is_some() {
                 // The sample's weights stand for all the rows.
                 found.variance *= some.count as f64 / rows.count as f64;
@@ -101,6 +109,23 @@ impl Search<'_> {
             return Ok(several);
         }
         fit(1).map(|one| if one.gcv <= several.gcv { one } else { several })
+    }
+
+    /// Under very uneven weights, a start from the line takes the light rows for noise, and stays
+    /// there. This one starts from equal weights.
+    fn in_stages(&self, rows: &Rows, count: usize, curved: &[usize]) -> Result<Estimate> {
+        let (watch, even) = (self.descent.watch, rows.tempered(0.0));
+        let mut found = start(&even, &flat(&even, watch)?, count, curved, watch)?;
+        let stages = rows.unevenness().log(UNEVEN).ceil().min(MOST_STAGES) as u32;
+        for stage in 0..=stages {
+            let rows = rows.tempered(f64::from(stage) / f64::from(stages));
+            if stage > 0 {
+                // The first steps are not to give up what the last stage found.
+                found.variance = found.variance.min(1e-6);
+            }
+            found = self.descent.run(found, &rows, self.pace(&rows))?;
+        }
+        Ok(found)
     }
 
     /// Halves `τ` until it is as good as 0, and lets the planes follow.
