@@ -96,14 +96,6 @@ own_variables <- function(fit) {
   frame[needed]
 }
 
-# The model frame, with each shaped term named as its variable.
-plain_frame <- function(fit) {
-  frame <- fit$model
-  names <- vapply(plain_variables(stats::terms(fit)), variable_name, "")
-  names(frame)[seq_along(names)] <- names
-  frame
-}
-
 # The places of the formula's variables that hold the data's `variable`.
 variable_uses <- function(fit, variable) {
   holds <- function(expression) variable %in% all.vars(expression)

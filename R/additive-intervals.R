@@ -74,19 +74,19 @@ curve_limits <- function(fit, piece, grid, level) {
 
 refuse_intervals <- function(fit, what) {
   shapes <- fit$shapes[is_unpenalised(fit$shapes), ]
-  words <- shape_of(term_spec(shapes, 1))
   abort_as(
     "unsupported",
     paste0(what, " not available with ", enumerate(code(shapes$label)), ": no valid one is known."),
     paste0(
-      "The smooth term `s(",
-      shapes$name[1],
-      ", shape = ",
-      deparse1(words),
-      ")` has them.",
+      smooth_alternative(shapes),
       if (supports(fit, "prediction")) " `interval = \"prediction\"` works, for new responses."
     )
   )
+}
+
+smooth_alternative <- function(shapes) {
+  words <- deparse1(shape_of(term_spec(shapes, 1)))
+  paste0("The smooth term `s(", shapes$name[1], ", shape = ", words, ")` has them.")
 }
 
 # `se.fit`, `lwr` and `upr` at coded rows whose linear predictor is `eta`.

@@ -171,20 +171,23 @@ coef.shapegam <- function(object, ...) {
 model.matrix.shapegam <- function(object, ..., data = NULL) {
   warn_of_dots(...)
   rows <- coded_rows(object, data)
-  z <- rows$z
   assign <- match(column_terms(object), term_labels(stats::terms(object)), 0)
   fixed <- fixed_effects(object)
   if (!is.null(fixed)) {
-    require_room(list(fixed$codes), 3 * nrow(z))
-    z <- cbind(
-      z,
-      outer(rows$x[, fixed$shape], stats::setNames(fixed$codes, names(fixed$values)), "==")
-    )
-    assign <- c(assign, rep(object$shapes$term[fixed$shape], length(fixed$codes)))
-    z <- z[, fixed$order, drop = FALSE]
-    assign <- assign[fixed$order]
+    assign <- c(assign, rep(object$shapes$term[fixed$shape], length(fixed$codes)))[fixed$order]
   }
-  structure(name_rows(z, rows$row_names), assign = assign)
+  structure(name_rows(linear_columns(object, rows), rows$row_names), assign = assign)
+}
+
+# The columns of the `linear_estimates()` at coded rows, with those of any swept levels.
+linear_columns <- function(fit, rows) {
+  fixed <- fixed_effects(fit)
+  if (is.null(fixed)) {
+    return(rows$z)
+  }
+  require_room(list(fixed$codes), 3 * nrow(rows$z))
+  levels <- outer(rows$x[, fixed$shape], stats::setNames(fixed$codes, names(fixed$values)), "==")
+  cbind(rows$z, levels)[, fixed$order, drop = FALSE]
 }
 
 #' @rdname predict.shapegam

@@ -9,7 +9,12 @@ limits_at.shapegam <- function(fit, new, request, type = "response") {
       "`interval = \"confidence\"` holds at each point."
     )
   }
-  limits <- NextMethod()
+  limits <- if (length(random_columns(fit)) == 0) {
+    NextMethod()
+  } else {
+    require_prediction(fit, request, type)
+    limits_in_groups(fit, new, request$level, request$cl)
+  }
   if (
     request$interval != "prediction" ||
       any(is_unpenalised(fit$shapes)) ||
@@ -46,9 +51,13 @@ group_sizes <- function(fit, x, rows = TRUE) {
 # `1 / m` to their variance.
 group_scales <- function(sizes) sqrt(1 + rowSums(1 / pmax(sizes, 1)))
 
-# With random terms, it adds the `sizes` that are left to the held-out rows' groups.
 #' @export
-fold_predictions.shapegam <- function(fit, held_out, new) {
+predictions_by_fold.shapegam <- function(fit, held_outs, new) {
+  lapply(held_outs, additive_fold, fit = fit, new = new)
+}
+
+# With random terms, it adds the `sizes` that are left to the held-out rows' groups.
+additive_fold <- function(fit, held_out, new) {
   trained <- refit_additive(fit, rows = !held_out, wanted = "estimate")
   link <- additive_link(trained, new)
   found <- list(held_out = trained$fitted[held_out])
@@ -66,11 +75,7 @@ fold_predictions.shapegam <- function(fit, held_out, new) {
   c(found, list(new = inverse_link(fit$family, link)))
 }
 
-#' @export
-prediction_limits.shapegam <- function(fit, new, level, cl) {
-  if (length(random_columns(fit)) == 0) {
-    return(NextMethod())
-  }
+limits_in_groups <- function(fit, new, level, cl) {
   folds <- in_known_groups(predicted_folds(fit, new, cl), level)
   limits <- fold_limits(fit, folds, level)
   is_new <- group_sizes(fit, new$x) == 0

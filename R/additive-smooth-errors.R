@@ -26,10 +26,10 @@ linear_inference.shapegam <- function(fit, type = "HC1", cluster = NULL, ...) {
 }
 
 # The rows of the undersmoothed fit that give the `linear_estimates()`.
-estimate_rows <- function(fit) {
+estimate_rows <- function(fit, under = fit$rough) {
   fixed <- fixed_effects(fit)
   count <- ncol(fit$z) + length(fixed$codes)
-  rows <- undersmoothed_rows(fit, fit$rough, diag(1, count, ncol(fit$z)))
+  rows <- undersmoothed_rows(fit, under, diag(1, count, ncol(fit$z)))
   rows$level[seq_len(count) > ncol(fit$z)] <- fixed$piece$columns[fixed$codes] - ncol(rows$dense)
   lapply(rows, take_rows, fixed$order %||% seq_len(count))
 }

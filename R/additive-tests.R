@@ -34,7 +34,10 @@ compare_fits.shapegam <- function(first, second, options) {
 }
 
 #' @export
-null_test.shapegam <- function(fit, term) {
+null_test.shapegam <- function(fit, null, term) {
+  if (identical(null, "shape")) {
+    return(term_shape_test(fit, term))
+  }
   k <- single_curve(fit, term)
   spec <- term_spec(fit$shapes, k)
   is_curved <- spec$curvature != "none" || spec$monotonicity == "none" && is.na(spec$period)
@@ -52,8 +55,7 @@ null_test.shapegam <- function(fit, term) {
 }
 
 # A polygon without its shape would fit any data, so a smooth curve stands in for it.
-#' @export
-violation_test.shapegam <- function(fit, term) {
+term_shape_test <- function(fit, term) {
   k <- single_curve(fit, term)
   shape <- paste(shape_of(term_spec(fit$shapes, k)), collapse = " and ")
   if (!nzchar(shape)) {

@@ -72,7 +72,8 @@
 #' @param mode.range A 2 by `p` matrix with the first and the last position allowed for each row's
 #'   peak. With `struc`, the default is the range of the row's `TRUE`s.
 #' @returns `B`, with the column names of `Y` and the attribute `"df"`: for each row, its free
-#'   parameters less the rank of its binding constraints.
+#'   parameters less the rank of its binding constraints. As in CMLS, rows that are backfitted to a
+#'   shape that is not smooth also have `"iter"`, the number of sweeps.
 #' @seealso [mlsei()] for general constraints, [conlm()] for one regression, [cv.cmls()], [const()].
 #' @references
 #' Helwig, N. E. *CMLS: Constrained Multivariate Least Squares*. R package version 1.1.
@@ -123,11 +124,17 @@ cmls <- function(
   result <- solve_multivariate(problem, backfit, maxit, eps, del)
   B <- result$answer
   attr(B, "df") <- result$df
+  if (!code$smooth && (code$profile == "unimodal" || isTRUE(backfit == 1) && is_coupled(code))) {
+    attr(B, "iter") <- result$iterations
+  }
   if (!is.null(dimnames(problem$Y))) {
     colnames(B) <- colnames(problem$Y)
   }
   B
 }
+
+# Whether a code ties a row's entries to each other.
+is_coupled <- function(code) code$periodic || code$profile == "increasing"
 
 cmls_code <- function(const) {
   exact <- if (is.character(const) && length(const) == 1) cmls_codes[[const]]

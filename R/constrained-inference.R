@@ -180,23 +180,3 @@ combination_errors <- function(found, functions) {
   }
   replace(errors, is_lost, NA)
 }
-
-# lmtest would centre its tests and intervals on the constrained estimates.
-check_no_inequalities <- function(fit, what) {
-  if (has_inequalities(fit$constraints)) {
-    message <- paste(code(what), "is not available for a fit with inequalities.")
-    abort_as("unsupported", message, "`summary()` and `confint()` allow for them.")
-  }
-}
-
-#' @exportS3Method lmtest::coeftest
-coeftest.conlm <- function(x, vcov. = NULL, df = NULL, ...) {
-  check_no_inequalities(x, "coeftest()")
-  NextMethod()
-}
-
-#' @exportS3Method lmtest::coefci
-coefci.conlm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
-  check_no_inequalities(x, "coefci()")
-  NextMethod()
-}

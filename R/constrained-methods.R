@@ -89,9 +89,11 @@ conlm_values <- function(fit, rows, type = "response") {
 fit_surface.conlm <- function(fit, x) conlm_values(fit, list(x = x))
 
 #' @export
-fold_predictions.conlm <- function(fit, held_out, new) {
-  trained <- solved_again(fit, weights = replace(model_weights(fit), held_out, 0))
-  list(held_out = trained$fitted.values[held_out], new = conlm_values(trained, new))
+predictions_by_fold.conlm <- function(fit, held_outs, new) {
+  lapply(held_outs, function(held_out) {
+    trained <- solved_again(fit, weights = replace(model_weights(fit), held_out, 0))
+    list(held_out = trained$fitted.values[held_out], new = conlm_values(trained, new))
+  })
 }
 
 #' @export

@@ -1,19 +1,14 @@
 # Tests of a `conlm()` fit's constraints, of its terms, and of nested fits.
 
-#' @export
-usual_null.conlm <- function(fit) "shape"
-
-#' @export
-null_test.conlm <- function(fit, term) {
-  hint <- "`null = \"shape\"` tests the constraints, and `anova()` the terms."
-  abort_as("unsupported", "`null = \"linear\"` is not available for `conlm()`.", hint)
-}
-
 # The test works on the weighted least-squares problem about the fit, in which the unknowns are the
 # changes of the coefficients. The design is reduced to its `basis`, so a resample is a small
 # problem.
 #' @export
-violation_test.conlm <- function(fit, term) {
+null_test.conlm <- function(fit, null, term) {
+  if (identical(null, "linear")) {
+    hint <- "`null = \"shape\"` tests the constraints, and `anova()` the terms."
+    abort_as("unsupported", "`null = \"linear\"` is not available for `conlm()`.", hint)
+  }
   check_no_term(term)
   if (length(fit$constraints$bounds) == 0) {
     abort_as("unsupported", "The fit has no constraints, so there is nothing to test.")

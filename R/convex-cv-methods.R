@@ -161,12 +161,3 @@ simulate.cv_cvxreg <- function(object, nsim = 1, seed = NULL, ...) {
 update.cv_cvxreg <- function(object, formula., ..., evaluate = TRUE) {
   refit(object, update_changes(match.call(expand.dots = FALSE), formula.), parent.frame(), evaluate)
 }
-
-#' @exportS3Method ggplot2::predictdf
-predictdf.cv_cvxreg <- function(model, ...) predictdf.shapefit(model$fit, ...)
-
-#' @exportS3Method lmtest::coeftest
-coeftest.cv_cvxreg <- function(x, ...) coeftest.shapefit(x$fit, ...)
-
-#' @exportS3Method lmtest::coefci
-coefci.cv_cvxreg <- function(x, ...) coefci.shapefit(x$fit, ...)

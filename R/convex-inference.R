@@ -20,7 +20,10 @@ refusal.cvxreg <- function(fit, task) {
 }
 
 #' @export
-null_test.cvxreg <- function(fit, term) {
+null_test.cvxreg <- function(fit, null, term) {
+  if (identical(null, "shape")) {
+    return(kernel_test(fit, term))
+  }
   check_no_term(term)
   model <- fit_model(fit)
   spec <- convex_spec(model, fit$shape, "none", returns = fit$returns)
@@ -37,9 +40,6 @@ test_statistics.convex_test <- function(test, responses) {
   losses <- linear_null_losses(test, responses, rust_convex_losses)
   share_removed(losses$full, losses$null)
 }
-
-#' @export
-violation_test.cvxreg <- function(fit, term) kernel_test(fit, term)
 
 #' @export
 model_space.cvxreg <- function(fit) {

@@ -1,13 +1,6 @@
 # Prediction intervals by CV+.
 
-prediction_limits <- function(fit, new, level, cl) UseMethod("prediction_limits")
-
-#' @export
-prediction_limits.default <- function(fit, new, level, cl) {
-  fold_limits(fit, predicted_folds(fit, new, cl), level)
-}
-
-# For each fold, its `rows` and what `fold_predictions()` gives without them.
+# For each fold, its `rows` and what `predictions_by_fold()` gives without them.
 predicted_folds <- function(fit, new, cl) {
   weights <- model_weights(fit)
   count <- sum(weights > 0)
@@ -137,21 +130,16 @@ within_range <- function(limits, fit, predictions) {
   replace(limits, which(is_cut & limits < 0), 0)
 }
 
-# `fold_predictions()` for each of `held_outs`. A family that can fit them together has a method.
+# For each of `held_outs`, the predictions at those rows (`held_out`) and at `new` ones, from a fit
+# to the other rows.
 predictions_by_fold <- function(fit, held_outs, new) UseMethod("predictions_by_fold")
 
 #' @export
 predictions_by_fold.default <- function(fit, held_outs, new) {
-  lapply(held_outs, function(held_out) fold_predictions(fit, held_out, new))
-}
-
-# The predictions at the rows `held_out` and at `new` ones, from a fit to the other rows.
-fold_predictions <- function(fit, held_out, new) UseMethod("fold_predictions")
-
-#' @export
-fold_predictions.default <- function(fit, held_out, new) {
   model <- fit_model(fit)
-  predictions_of(refit_to(fit, model_rows(model, !held_out)), model_rows(model, held_out), new)
+  lapply(held_outs, function(held_out) {
+    predictions_of(refit_to(fit, model_rows(model, !held_out)), model_rows(model, held_out), new)
+  })
 }
 
 predictions_of <- function(trained, held_out, new) {

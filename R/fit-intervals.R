@@ -120,6 +120,11 @@ limits_at <- function(fit, new, request, type = "response") UseMethod("limits_at
 
 #' @export
 limits_at.default <- function(fit, new, request, type = "response") {
+  require_prediction(fit, request, type)
+  fold_limits(fit, predicted_folds(fit, new, request$cl), request$level)
+}
+
+require_prediction <- function(fit, request, type) {
   if (request$interval != "prediction") {
     refuse_curve(fit, request, "a fit of `cvxreg()` or `isotonic()` with one predictor")
   }
@@ -128,7 +133,6 @@ limits_at.default <- function(fit, new, request, type = "response") {
   if (!is_response) {
     abort_as("unsupported", paste(code(interval_call(request)), "needs `type = \"response\"`."))
   }
-  prediction_limits(fit, new, request$level, request$cl)
 }
 
 interval_call <- function(request) paste0("interval = ", quoted(request$interval))

@@ -2,8 +2,9 @@
 #'
 #' These are for the linear terms of [cvxreg()] and [shapegam()]. They allow for the shaped part
 #' having been fitted too, which a second regression of the residuals on the terms does not.
-#' `summary()` and `tidy()` show them, and take the same `type` and `cluster`. For [conlm()], see
-#' [conlm-inference] too.
+#' `summary()` and `tidy()` show them, and take the same `type` and `cluster`. Or give those two a
+#' `vcov`: a covariance matrix, or a function of the fit that returns one. Its tests keep the fit's own
+#' degrees of freedom, so for clusters prefer `cluster`. For [conlm()], see [conlm-inference] too.
 #'
 #' Let `W` be what is left of the terms `Z` once the shaped part has followed them as far as it can.
 #' To first order, the estimates' error is `A'e`, where `A = W (W'Z)^-1` and `e` are the errors. The
@@ -182,6 +183,38 @@ linear_inference.default <- function(fit, type = "HC1", cluster = NULL, ...) {
   )
 }
 
+# The same for what other packages pass as `vcov`: a `type`, a formula of clusters, a
+# covariance matrix, a function that gives one, or NULL for the default.
+chosen_inference <- function(fit, vcov = NULL, ...) {
+  if (is.null(vcov)) {
+    return(linear_inference(fit, ...))
+  }
+  if (...length() > 0) {
+    abort_as("argument", "`vcov` takes the place of `type` and `cluster`, so give it alone.")
+  }
+  if (inherits(vcov, "formula")) {
+    return(linear_inference(fit, cluster = vcov))
+  }
+  if (is.character(vcov)) {
+    return(linear_inference(fit, type = check_choice(vcov, "vcov", error_types)))
+  }
+  found <- linear_inference(fit)
+  names <- names(found$estimates)
+  found$covariance <- check_covariance(if (is.function(vcov)) vcov(fit) else vcov, names)
+  found$errors[] <- sqrt(diag(found$covariance))
+  replace(found, "label", "from the given covariance")
+}
+
+# A matrix with names may have its rows in any order, and leave out coefficients that are NA.
+check_covariance <- function(covariance, names) {
+  given <- rownames(covariance) %||% names
+  is_valid <- is.matrix(covariance) && is.numeric(covariance) && all(given %in% names)
+  if (!is_valid || any(dim(covariance) != length(given), diag(covariance) < 0, na.rm = TRUE)) {
+    abort_must("argument", "vcov", paste("the covariance of", enumerate(code(names))), covariance)
+  }
+  covariance[match(names, given), match(names, given), drop = FALSE]
+}
+
 # For a panel this costs far more than the errors do.
 linear_covariance <- function(found) {
   covariance <- found[["covariance"]] %||% cross_product(found$scores, in_full(found$scores))
@@ -238,7 +271,8 @@ warn_of_doubts <- function(doubts) {
 }
 
 # The `table` of estimates, with standard errors and tests where the fit has them and limits at any
-# `level`, the `doubts` about them, and a `note` on their kind. `options` are for `vcov()`.
+# `level`, their `df`, the `doubts` about them, and a `note` on their kind. `options` are for
+# `chosen_inference()`.
 linear_table <- function(fit, options, level = NULL) {
   estimates <- linear_estimates(fit)
   if (!supports(fit, "errors")) {
@@ -246,7 +280,7 @@ linear_table <- function(fit, options, level = NULL) {
     table <- if (is.matrix(estimates)) estimates else cbind(Estimate = estimates)
     return(list(table = if (length(estimates)) table))
   }
-  found <- do.call(linear_inference, c(list(quote(fit)), options))
+  found <- do.call(chosen_inference, c(list(quote(fit)), options))
   ratios <- linear_ratios(found)
   table <- cbind(
     Estimate = estimates,
@@ -255,7 +289,7 @@ linear_table <- function(fit, options, level = NULL) {
     `Pr(>|t|)` = 2 * stats::pt(-abs(ratios), found$df),
     if (!is.null(level)) linear_limits(found, level)
   )
-  list(table = table, doubts = found$doubts, note = describe_errors(found))
+  list(table = table, df = found$df, doubts = found$doubts, note = describe_errors(found))
 }
 
 describe_errors <- function(found) {

@@ -15,6 +15,7 @@
 #' @param x,object,formula A fit.
 #' @param formula. Changes to the formula, as in [update.formula()].
 #' @param ... For `update()`, arguments to change. `NULL` removes one.
+#' @param type With `"working"`, the weights that [glm()] ends with. Only a `family` changes them.
 #' @param evaluate Whether to return the new fit, or else its call.
 #' @returns
 #' * `formula()`, `terms()` and `model.frame()`: as for [lm()], with any dot written out.
@@ -148,6 +149,7 @@ variable_names <- function(fit) {
 #' @export
 model.frame.shapefit <- function(formula, ...) {
   warn_of_dots(...)
+  refuse_refit_by_lmtest()
   fit <- formula
   if (!is.null(fit[["model"]])) {
     return(fit$model)
@@ -159,10 +161,29 @@ model.frame.shapefit <- function(formula, ...) {
   structure(frame, terms = stats::terms(fit))
 }
 
+# The model frame, with each shaped term named as its variable.
+plain_frame <- function(fit) {
+  frame <- stats::model.frame(fit)
+  is_shaped <- seq_along(frame) %in% fit$shapes$variable
+  if (any(is_shaped)) {
+    names(frame)[is_shaped] <- vapply(
+      plain_variables(stats::terms(fit))[which(is_shaped)],
+      variable_name,
+      ""
+    )
+  }
+  frame
+}
+
 #' @rdname update.shapefit
 #' @export
-weights.shapefit <- function(object, ...) {
+weights.shapefit <- function(object, ..., type = c("prior", "working")) {
   warn_of_dots(...)
+  refuse_refit_by_lmtest()
+  if (check_choice(type, "type", c("prior", "working")) == "working" && !is.null(object$family)) {
+    values <- name_rows(working_values(object)$weights, observation_names(object))
+    return(stats::naresid(object$na.action, values))
+  }
   if (!is.null(object$weights)) stats::napredict(object$na.action, object$weights)
 }
 

@@ -55,10 +55,10 @@ shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, 
     refuse_test(fit)
   }
   require_support(fit, "resampling", "shape_test()")
-  null <- if (missing(null)) usual_null(fit) else check_choice(null, "null", c("linear", "shape"))
+  null <- if (!missing(null)) check_choice(null, "null", c("linear", "shape"))
   nsim <- check_whole(nsim, "nsim")
   check_cluster(cl)
-  test <- if (null == "shape") violation_test(fit, term) else null_test(fit, term)
+  test <- null_test(fit, null, term)
   found <- run_test(test, nsim, cl)
   result <- list(
     statistic = c(T = found$statistic),
@@ -71,23 +71,14 @@ shape_test <- function(fit, null = c("linear", "shape"), nsim = 999, cl = NULL, 
   structure(result, class = "htest")
 }
 
-usual_null <- function(fit) UseMethod("usual_null")
+# The test of a `null` as `shape_test()` names it, or with NULL of the class's usual one. It is for
+# `run_test()`, and has the words for its result: its `method` and `alternative`.
+null_test <- function(fit, null, term) UseMethod("null_test")
 
 #' @export
-usual_null.default <- function(fit) "linear"
-
-# The test of a straight or flat function against the fit, for `run_test()`, with the words for its
-# result: its `method` and `alternative`.
-null_test <- function(fit, term) UseMethod("null_test")
-
-#' @export
-null_test.default <- function(fit, term) refuse_test(fit)
-
-# Likewise, the test of the fit's constraints against none.
-violation_test <- function(fit, term) UseMethod("violation_test")
-
-#' @export
-violation_test.default <- function(fit, term) refuse_kernel_test()
+null_test.default <- function(fit, null, term) {
+  if (identical(null, "shape")) refuse_kernel_test() else refuse_test(fit)
+}
 
 refuse_test <- function(fit) {
   abort_must("type", "fit", "a fit from `cvxreg()`, `isotonic()`, `shapegam()` or `conlm()`", fit)

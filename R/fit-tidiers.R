@@ -102,6 +102,9 @@ add_columns <- function(fit, data, columns) {
 
 own_data <- function(fit) {
   data <- stats::model.frame(fit)
+  # A shaped term's column is there under the data's own name too.
+  plain <- plain_frame(fit)
+  data[setdiff(names(plain), names(data))] <- plain[setdiff(names(plain), names(data))]
   rows <- stats::naresid(fit$na.action, stats::setNames(seq_len(nrow(data)), row.names(data)))
   if (anyNA(rows)) {
     data <- `row.names<-`(data[rows, , drop = FALSE], names(rows))

@@ -14,12 +14,7 @@ deviance.conglm <- deviance.shapegam
 #' @rdname predict.shapegam
 #' @export
 weights.shapegam <- function(object, type = c("prior", "working"), ...) {
-  if (check_choice(type, "type", c("prior", "working")) == "prior") {
-    return(weights.shapefit(object, ...))
-  }
-  warn_of_dots(...)
-  values <- name_rows(working_values(object)$weights, observation_names(object))
-  stats::naresid(object$na.action, values)
+  weights.shapefit(object, ..., type = type)
 }
 
 #' @export

@@ -56,7 +56,10 @@ draw_outcomes.isotonic <- function(fit, uniforms, mean) {
 }
 
 #' @export
-null_test.isotonic <- function(fit, term) {
+null_test.isotonic <- function(fit, null, term) {
+  if (identical(null, "shape")) {
+    return(direction_test(fit, term))
+  }
   check_no_term(term)
   weights <- model_weights(fit)
   problem <- list(x = fit$x, weights = weights, monotone = fit$monotone)
@@ -87,8 +90,7 @@ test_statistics.monotone_test <- function(test, responses) {
 }
 
 # The residuals of a few groups say little of their noise, which is known.
-#' @export
-violation_test.isotonic <- function(fit, term) {
+direction_test <- function(fit, term) {
   test <- kernel_test(fit, term)
   if (has_outcomes(fit) && max(independent_trials(fit)) > 1) {
     test$source <- model_rows(portable(fit), model_weights(fit) > 0)

@@ -89,15 +89,15 @@ predict.isotonic <- function(
 
 # In several predictors the steps are far enough under the interpolation to misplace its interval.
 #' @export
-fold_predictions.isotonic <- function(fit, held_out, new) {
+predictions_by_fold.isotonic <- function(fit, held_outs, new) {
   if (!isTRUE(fit[["interpolates"]])) {
     return(NextMethod())
   }
-  trained <- refit_to(fit, model_rows(fit_model(fit), !held_out))
-  lapply(
-    list(held_out = fit$x[held_out, , drop = FALSE], new = new$x),
-    function(x) interpolate(trained, x, "linear")
-  )
+  lapply(held_outs, function(held_out) {
+    trained <- refit_to(fit, model_rows(fit_model(fit), !held_out))
+    rows <- list(held_out = fit$x[held_out, , drop = FALSE], new = new$x)
+    lapply(rows, function(x) interpolate(trained, x, "linear"))
+  })
 }
 
 predict_monotone <- function(object, newdata, method) {

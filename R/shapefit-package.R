@@ -66,8 +66,8 @@
 #' | `shapefit_warning_infeasible` | see `catchError` in [mlsei()] |
 #'
 #' @section Saved fits:
-#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 3.
-#' This release also reads formats 1 and 2, and later ones will keep reading all three.
+#' A fit is a plain list, so [saveRDS()] and cluster workers take it. Its `format_version` is 4.
+#' This release also reads formats 1 to 3, and later ones will keep reading them all.
 #'
 #' @useDynLib shapefit, .registration = TRUE
 #' @importFrom stats coef deviance fitted formula knots model.frame nobs predict residuals terms

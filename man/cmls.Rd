@@ -52,7 +52,8 @@ peak. With \code{struc}, the default is the range of the row's \code{TRUE}s.}
 }
 \value{
 \code{B}, with the column names of \code{Y} and the attribute \code{"df"}: for each row, its free
-parameters less the rank of its binding constraints.
+parameters less the rank of its binding constraints. As in CMLS, rows that are backfitted to a
+shape that is not smooth also have \code{"iter"}, the number of sweeps.
 }
 \description{
 Regresses many responses on the same predictors, where each predictor's coefficients form a curve

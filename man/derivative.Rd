@@ -48,7 +48,7 @@ several quantiles gives a column for each.
 \description{
 \code{derivative()} gives the first or the second derivative of the prediction in one variable, with
 the others held fixed: a growth velocity, a marginal effect, or the density that option prices
-imply. It counts every term that the variable is in, and follows any transformation, so with
+imply. It counts every term that the variable is in, and follows the formula's transformations, so with
 \code{s(log(dose))} it is the slope in \code{dose}. Dates and times count in days. For an elasticity, multiply
 the slope of \code{log(y)}, or that of a log link, by the variable.
 }

@@ -27,8 +27,8 @@ one response it can have any number of rows.}
 
 \item{...}{Must be empty.}
 
-\item{variable}{The name of the variable to find. It must be in one monotone term, and in no other
-term. The default is the only such variable that is not in \code{newdata}.}
+\item{variable}{The name of the variable to find. It must be in one term with a direction, such as
+\code{s(x, "increasing")}, and nowhere else. The default is the only such variable that is not in \code{newdata}.}
 
 \item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a link,
 that gives the curve of a typical group, and not the mean over groups.}

@@ -144,6 +144,11 @@ the term and one with it. It answers these questions in the same way:\tabular{ll
    Is there an interaction? \tab \code{s(a) + s(b)} \tab \code{s(a, b)} \cr
    Is the shape tenable? \tab \code{s(x, "increasing")} \tab \code{s(x)} \cr
 }
+
+
+A surface has a smaller \code{k} than a curve, so the test keeps the curves beside it. All these tests
+take the rows to be independent, given any random intercepts. \strong{If groups differ in their slopes
+too, as growing animals do, the tests reject too often}, and the intervals are too narrow.
 }
 
 \examples{

@@ -80,8 +80,8 @@ Errors have class \code{shapefit_error} and warnings \code{shapefit_warning}, ea
 
 \section{Saved fits}{
 
-A fit is a plain list, so \code{\link[=saveRDS]{saveRDS()}} and cluster workers take it. Its \code{format_version} is 3.
-This release also reads formats 1 and 2, and later ones will keep reading all three.
+A fit is a plain list, so \code{\link[=saveRDS]{saveRDS()}} and cluster workers take it. Its \code{format_version} is 4.
+This release also reads formats 1 to 3, and later ones will keep reading them all.
 }
 
 \author{

@@ -65,8 +65,11 @@ the curves never cross.
 }
 \details{
 The method first fits the mean, and the spread about it. Each level then minimises the check loss
-of quantile regression, with its corner slightly rounded and each row weighted by its spread, plus
-a penalty that is chosen from the data. Where two levels would cross, their values are sorted. If a
+of quantile regression, with each row weighted by its spread, plus a penalty that is chosen from the
+data. The loss's corner is rounded, but only so far that about the right share stays below the curve.
+For a very skewed amount, fit its logarithm: the centiles of \code{y} are \code{exp()} of those.
+
+Where two levels would cross, their values are sorted. If a
 term is convex or concave, the outer level serves for both instead, since sorting would lose that
 shape. So \code{coef()} is that of the separate fits, and \code{predict()} can differ from it where they cross.
 

@@ -169,7 +169,8 @@ ordered factor as \code{by} has a curve for its first level too.
 
 For normal errors the fit is that of \code{lme4::lmer()}. For the binomial, Poisson and \code{"negbin"}
 families, the random term of most levels is integrated out by adaptive quadrature, as
-\code{lme4::glmer()} does with a large \code{nAGQ}, so small groups do not shrink the other effects. Each
+\code{lme4::glmer()} does with a large \code{nAGQ}, so small groups do not shrink the other effects. As in
+REML, the variance allows for the other coefficients, so it is a little larger than glmer's. Each
 intercept is then its posterior mean. Any other random term, and those of any other family, use
 Laplace's approximation. The summary says so, and a \code{shapefit_warning_approximation} says if their
 groups are too small for it.

@@ -35,6 +35,7 @@ non-increasing or non-decreasing returns, and for \code{\link[=directional_dista
 one more fit, by its derivatives along up to 100 directions.
 \item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients, and a penalised one as
 less than 1. With no staircase, broken line or \code{smooth = TRUE}, \code{nu} below is \code{n - D}.
+\item For \code{\link[=cvxreg_planes]{cvxreg_planes()}}, it is the penalised fit's effective number, and \code{nu} below is \code{n - D}.
 \item For \code{\link[=conlm]{conlm()}} and \code{\link[=cone_project]{cone_project()}}, it is the number of coefficients less that of the binding
 constraints. That of \code{\link[=conlm]{conlm()}} leaves out aliased columns, and a \code{ridge} lowers it.
 }

@@ -13,7 +13,8 @@ stoned(
   frontier = c("production", "cost"),
   method = c("moments", "quasi-likelihood"),
   ...,
-  unit = NULL
+  unit = NULL,
+  logged = NULL
 )
 
 \method{predict}{stoned}(
@@ -50,6 +51,9 @@ methods that \code{fit} predicts by.}
 \item{unit}{The label of the term that holds a panel's unit effects, such as \code{"factor(firm)"}, or
 \code{FALSE} if there is none.}
 
+\item{logged}{Whether the response is a natural logarithm, which decides what \code{efficiency} is. The
+default reads that from the formula, so \strong{give \code{TRUE} for a column that is already logged}.}
+
 \item{object, x}{A result of \code{stoned()}.}
 
 \item{newdata}{A data frame, a matrix or a vector. Columns are matched by name, or by position
@@ -59,7 +63,8 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 
 \item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
 its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). The
-elasticities add up to the scale elasticity: that change when all predictors grow. For
+elasticities are those of the columns as the formula has them, so in a model of logs take the
+gradient instead. They add up to the scale elasticity: that change when all predictors grow. For
 \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{se.fit}{Whether to return standard errors too.}
@@ -86,7 +91,7 @@ fields:
 \item \code{lambda}: \code{sigma_u / sigma_v}.
 \item \code{inefficiency}: each unit's expected inefficiency \code{u}, given its residual.
 \item \code{efficiency}: between 0 and 1. It is \code{exp(-u)} for a multiplicative error, or a response that is
-written as \code{log(y)}. Otherwise it is \code{1 - u / frontier} for production and
+\code{logged}. Otherwise it is \code{1 - u / frontier} for production and
 \code{frontier / (frontier + u)} for cost, or \code{NA} where the frontier is not positive.
 \item For a panel, each row's \code{lasting_inefficiency} and \code{lasting_efficiency}, and its
 \code{overall_efficiency}, which counts both parts. \code{augment()} adds them to the data.
@@ -134,7 +139,8 @@ model leaves out, and the error in the best effect, which makes it too large in 
 
 By default the unit is a random intercept of \code{\link[=shapegam]{shapegam()}}, or the factor among the linear terms
 that has the most levels. It must have ten levels, or at least three and as many as it has rows
-for each. The printed result names it, and \code{unit} overrides the choice.
+for each. The printed result names it, and \code{unit} overrides the choice. If the fit has another
+factor too, such as the year, there is a warning until \code{unit} is given.
 }
 
 \examples{

@@ -18,7 +18,7 @@
 
 \method{model.frame}{shapefit}(formula, ...)
 
-\method{weights}{shapefit}(object, ...)
+\method{weights}{shapefit}(object, ..., type = c("prior", "working"))
 
 \method{deviance}{shapefit}(object, ...)
 
@@ -32,6 +32,8 @@
 \item{evaluate}{Whether to return the new fit, or else its call.}
 
 \item{x, object, formula}{A fit.}
+
+\item{type}{With \code{"working"}, the weights that \code{\link[=glm]{glm()}} ends with. Only a \code{family} changes them.}
 }
 \value{
 \itemize{

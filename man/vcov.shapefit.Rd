@@ -31,8 +31,9 @@ A covariance matrix, or a matrix of lower and upper limits.
 \description{
 These are for the linear terms of \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=shapegam]{shapegam()}}. They allow for the shaped part
 having been fitted too, which a second regression of the residuals on the terms does not.
-\code{summary()} and \code{tidy()} show them, and take the same \code{type} and \code{cluster}. For \code{\link[=conlm]{conlm()}}, see
-\link{conlm-inference} too.
+\code{summary()} and \code{tidy()} show them, and take the same \code{type} and \code{cluster}. Or give those two a
+\code{vcov}: a covariance matrix, or a function of the fit that returns one. Its tests keep the fit's own
+degrees of freedom, so for clusters prefer \code{cluster}. For \code{\link[=conlm]{conlm()}}, see \link{conlm-inference} too.
 }
 \details{
 Let \code{W} be what is left of the terms \code{Z} once the shaped part has followed them as far as it can.

@@ -9,7 +9,7 @@ mkdir -p .local/library
 oldest_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml)
 run_time_packages=(cli rlang generics)
 test_packages=(testthat withr quadprog Matrix igraph tibble MASS nnls ggplot2 bit64 statmod mgcv emmeans
-  lmtest performance insight nlme survival)
+  lmtest parameters performance insight nlme survival lpSolve)
 
 fail() {
   echo "$*" >&2

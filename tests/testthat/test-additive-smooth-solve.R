@@ -82,7 +82,9 @@ test_that("where no shape binds, the smoothing is mgcv's by REML", {
     tolerance <- if (family == "poisson") 1e-2 else 2e-4
     expect_equal(unname(fitted(fit)), unname(fitted(peer)), tolerance = tolerance)
     expect_equal(fit$dimension, sum(peer$edf), tolerance = tolerance)
-    utils::capture.output(spread <- mgcv::gam.vcomp(peer)["s(site)", "std.dev"])
+    # gam.vcomp() has this too, but its form changes between versions of mgcv.
+    term <- Filter(function(smooth) smooth$label == "s(site)", peer$smooth)[[1]]
+    spread <- sqrt(peer$reml.scale * term$S.scale / peer$sp[["s(site)"]])
     expect_equal(summary(fit)$tables$`Random intercepts`$`Std. Dev.`, spread, tolerance = tolerance)
   }
 })

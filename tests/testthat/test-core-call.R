@@ -118,6 +118,7 @@ test_that("a time limit strikes only inside the poll's handler, where Rust can u
 test_that("the default threads follow the usual variables", {
   skip_on_os("windows")
   withr::local_options(shapefit.threads = NULL)
+  withr::local_envvar(OMP_NUM_THREADS = NA, OMP_THREAD_LIMIT = NA, RAYON_NUM_THREADS = NA)
   for (name in c("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "RAYON_NUM_THREADS")) {
     expect_identical(withr::with_envvar(setNames("1", name), thread_count()), 1L)
     expect_identical(withr::with_envvar(setNames("none", name), thread_count()), thread_count())
