@@ -47,11 +47,12 @@ basis_columns <- function(fit, new) {
 # `dense` columns, and the swept `levels` of a random term.
 basis_places <- function(fit, under) {
   size <- ncol(under$covariance)
-  swept <- if (is.null(fixed_effects(fit))) length(under$coefficients) - size else 0
+  has_levels <- is.null(fixed_effects(fit)) && !isTRUE(fit[["is_population"]])
+  swept <- if (has_levels) length(under$coefficients) - size else 0
   list(
     held = setdiff(seq_len(nrow(under$linear_map)), seq_len(ncol(fit$z))),
     dense = setdiff(seq_len(size), seq_len(ncol(under$linear_map))),
-    levels = if (isTRUE(fit[["is_population"]])) integer() else seq_len(swept)
+    levels = seq_len(swept)
   )
 }
 

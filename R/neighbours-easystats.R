@@ -25,17 +25,12 @@ get_varcov.shapefit <- function(x, vcov = NULL, vcov_args = NULL, ...) {
   linear_covariance(chosen_inference(chosen_fit(x), choice))
 }
 
-# The linear terms, as `summary()` has them. A fit with none gets a row that is empty.
+# The linear terms, as `summary()` has them.
 #' @exportS3Method parameters::model_parameters
 model_parameters.shapefit <- function(model, ci = 0.95, exponentiate = FALSE, vcov = NULL, ...) {
   fit <- chosen_fit(model)
-  estimates <- linear_estimates(fit)
-  table <- data.frame(
-    Parameter = rownames(as.matrix(estimates %||% NA)) %||% "",
-    Coefficient = if (length(estimates)) as.vector(estimates) else NA_real_
-  )
-  table$Response <- if (NCOL(estimates) > 1) colnames(estimates)[col(estimates)]
-  if (supports(fit, "errors")) {
+  table <- stats::setNames(tabled_estimates(fit), c("Parameter", "Coefficient"))
+  if (has_linear_terms(fit) && supports(fit, "errors")) {
     found <- linear_table(fit, without_nulls(list(vcov = vcov)), ci)
     columns <- c("SE", "t", "p", if (!is.null(ci)) c("CI_low", "CI_high"))
     table[columns] <- unname(found$table[, -1, drop = FALSE])
@@ -49,12 +44,40 @@ model_parameters.shapefit <- function(model, ci = 0.95, exponentiate = FALSE, vc
   structure(table, ci = ci, class = c("parameters_model", "data.frame"))
 }
 
+# A table needs a row, and a name of its own for each.
+tabled_estimates <- function(fit) {
+  if (inherits(fit, "stoned")) {
+    return(tidy(fit))
+  }
+  estimates <- as.matrix(
+    (if (inherits(fit, "conlm")) coef(fit) else linear_estimates(fit)) %||% numeric()
+  )
+  if (length(estimates) == 0) {
+    weights <- model_weights(fit)
+    estimates <- rbind(
+      `(Mean fitted value)` = colSums(weights * cbind(fit$fitted.values)) / sum(weights)
+    )
+  }
+  terms <- rownames(estimates)[row(estimates)]
+  if (ncol(estimates) > 1) {
+    terms <- paste0(
+      terms,
+      " [",
+      (colnames(estimates) %||% seq_len(ncol(estimates)))[col(estimates)],
+      "]"
+    )
+  }
+  data.frame(term = terms, estimate = as.vector(estimates))
+}
+
 #' @exportS3Method performance::model_performance
 model_performance.shapefit <- function(model, ...) {
   measures <- glance(chosen_fit(model))
   names <- c(AIC = "AIC", BIC = "BIC", r.squared = "R2")
   kept <- intersect(names(names), names(measures))
-  table <- stats::setNames(measures[kept], names[kept])
+  # A table has room for one value of each, and not for one in each response or `tau`.
+  table <- if (nrow(measures) == 1) stats::setNames(measures[kept], names[kept])
+  table <- if (length(table)) table else data.frame(R2 = NA_real_)
   structure(table, class = c("performance_model", "data.frame"))
 }
 

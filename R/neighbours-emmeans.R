@@ -12,7 +12,8 @@ recover_data.shapegam <- function(object, ...) {
   frame <- frame[unique(term_variables(terms))]
   frame$`(weights)` <- weights <- model_weights(object)
   call <- object$call
-  frame$`(offset)` <- if (!is.null(call$offset)) stats::model.frame(object)$`(offset)`
+  frame$`(offset)` <- stats::model.frame(object)[["(offset)"]]
+  attr(frame, "terms") <- terms
   # emmeans reads a transformed response from the call's first argument.
   call[[2]] <- stats::formula(object)
   emmeans::recover_data(call, terms, object$na.action, frame = frame, pwts = weights, ...)

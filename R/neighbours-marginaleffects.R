@@ -41,33 +41,24 @@ get_vcov.shapefit <- function(model, vcov = NULL, ...) {
   `dimnames<-`(basis_covariance(model, choice)$covariance, list(names, names))
 }
 
-# `mfx` holds the whole request, and `model$shift` any change in the coefficients.
+# The columns `term` and `contrast` of `newdata` say what it is for.
 #' @exportS3Method marginaleffects::get_predict
-get_predict.shapefit <- function(
-  model,
-  newdata,
-  type = "response",
-  mfx = NULL,
-  ...,
-  re.form = NULL
-) {
+get_predict.shapefit <- function(model, newdata, type = "response", ..., re.form = NULL) {
   fit <- chosen_fit(model)
   newdata <- as.data.frame(newdata)
-  is_slope <- function(variable) isTRUE(grepl("^[de]y[de]x", variable$fun_key))
-  sloped <- names(Filter(is_slope, attr(mfx, "variables")))
-  lapply(sloped, require_slope, fit = fit)
-  values <- if (inherits(fit, c("shapegam", "conlm")) && !is.matrix(fit$y)) {
-    type <- check_choice(type, "type", c("response", "link"))
-    if (inherits(fit, "shapegam")) {
-      fit <- as_predictor(fit, re.form = re.form)
-    }
-    link <- shifted_link(fit, prepare_newdata(fit, newdata), length(sloped) > 0)
+  is_slope <- grepl("[de]Y/[de]X", newdata[["contrast"]] %||% character(nrow(newdata)))
+  lapply(unique(newdata[["term"]][is_slope]), require_slope, fit = fit)
+  has_link <- inherits(fit, c("shapegam", "conlm")) && !is.matrix(fit$y)
+  type <- check_choice(type, "type", c("response", if (has_link) "link"))
+  values <- if (has_link) {
+    fit <- if (inherits(fit, "shapegam")) as_predictor(fit, re.form = re.form) else fit
+    link <- shifted_link(fit, prepare_newdata(fit, newdata), is_slope)
     if (type == "link") link else inverse_link(family_of(fit), link)
   } else {
-    check_choice(type, "type", "response")
     predict(fit, newdata)
   }
-  table <- data.frame(rowid = newdata[["rowid"]] %||% seq_len(nrow(newdata)), estimate = c(values))
+  rows <- newdata[["rowid"]] %||% seq_len(nrow(newdata))
+  table <- data.frame(rowid = rows, estimate = as.vector(values))
   table$group <- if (NCOL(values) > 1) colnames(values)[col(values)]
   table
 }
@@ -99,35 +90,71 @@ require_slope <- function(variable, fit) {
   }
 }
 
-shifted_link <- function(fit, new, is_for_slopes) {
-  at <- function(new) {
-    link <- if (inherits(fit, "conlm")) conlm_values(fit, new, "link") else additive_link(fit, new)
-    if (is.null(fit[["shift"]])) {
-      return(link)
+# The link at coded rows, after any `shift` of the coefficients. marginaleffects would drop a row of
+# NA from an average, so beyond the data the errors are those of a curve's tangent.
+shifted_link <- function(fit, new, is_slope) {
+  shift <- fit[["shift"]]
+  if (inherits(fit, "conlm")) {
+    return(
+      conlm_values(fit, new, "link") +
+        drop(basis_columns(fit, new) %*% (shift %||% (0 * coef(fit))))
+    )
+  }
+  found <- nearest_inside(fit, new$x)
+  along_tangent <- function(evaluate, steps) {
+    at_edge <- evaluate(replace(new, "x", list(found$x)))
+    inside <- replace(new, "x", list(found$x - steps * (new$x - found$x)))
+    at_edge + (at_edge - evaluate(inside)) / steps
+  }
+  # A difference at the end of the data reaches just beyond it, where a curve may be held level.
+  is_at_end <- is_slope & found$distances > 0 & found$distances < 0.05
+  link <- additive_link(fit, new)
+  if (any(is_at_end)) {
+    link[is_at_end] <- along_tangent(function(rows) additive_link(fit, rows), 1)[is_at_end]
+  }
+  if (is.null(shift)) {
+    note_beyond(sum(found$distances > 1e-9 & !is_at_end))
+    return(link)
+  }
+  moved <- function(rows) {
+    columns <- basis_columns(fit, rows)
+    drop(columns %*% shift[seq_len(ncol(columns))])
+  }
+  link +
+    if (any(found$distances > 0)) {
+      along_tangent(moved, pmin(1, 1e-3 / found$distances))
+    } else {
+      moved(new)
     }
-    columns <- basis_columns(fit, new)
-    link + drop(columns %*% fit$shift[seq_len(ncol(columns))])
-  }
-  edge <- if (is_for_slopes && inherits(fit, "shapegam")) nearest_inside(fit, new$x) else new$x
-  if (identical(edge, new$x)) {
-    return(at(new))
-  }
-  # A difference at the end of the data reaches just beyond it, where a curve is held level.
-  2 * at(replace(new, "x", list(edge))) - at(replace(new, "x", list(2 * edge - new$x)))
 }
 
-# The rows `x`, with any predictor that is just beyond a curve's data moved to their edge.
+# marginaleffects hides a warning.
+note_beyond <- function(count) {
+  if (count > 0) {
+    rows <- count_of(count, "row")
+    rlang::inform(paste0(
+      "Beyond a term's data, in ",
+      rows,
+      ", no estimate or interval is reliable."
+    ))
+  }
+}
+
+# The rows `x` with every predictor moved to within its curve's data, and the `distances` that they
+# moved, as a share of its range.
 nearest_inside <- function(fit, x) {
+  distances <- numeric(nrow(x))
   for (piece in pieces_of(fit, which(!is_grouping(fit$shapes)))) {
     own <- piece_rows(fit, piece, x)
     margins <- piece_kind(fit, piece)$margins(piece)
     columns <- term_spec(fit$shapes, piece$shape)$predictors
     for (k in seq_along(margins)) {
-      distances <- distance_beyond(margins[[k]], x[own, columns[k]])
-      near <- own[which(distances > 0 & distances < 0.05)]
+      beyond <- without_na(distance_beyond(margins[[k]], x[own, columns[k]]))
+      distances[own] <- pmax(distances[own], beyond)
+      rows <- own[beyond > 0]
       edges <- range(margins[[k]]$breaks)
-      x[near, columns[k]] <- pmin(pmax(x[near, columns[k]], edges[1]), edges[2])
+      x[rows, columns[k]] <- pmin(pmax(x[rows, columns[k]], edges[1]), edges[2])
     }
   }
-  x
+  list(x = x, distances = distances)
 }

@@ -10,8 +10,8 @@ command -v micromamba >/dev/null || fail "Please install micromamba: https://mam
 need_rust
 
 folder=$PWD/.local/current-r
-# Debian has none of the last three.
-packages=("${run_time_packages[@]}" "${test_packages[@]}" broom marginaleffects modelsummary)
+# Debian has neither marginaleffects nor modelsummary, which needs the last two.
+packages=("${run_time_packages[@]}" "${test_packages[@]}" marginaleffects modelsummary broom sandwich)
 if [ ! -x "$folder/bin/Rscript" ]; then
   # conda-forge has a later R too, but not yet these packages for it.
   # shellcheck disable=SC2046

@@ -41,3 +41,57 @@ test_that("linear terms give glm()'s means, and a staircase none", {
     class = "shapefit_error"
   )
 })
+
+autos <- transform(
+  mtcars,
+  cyl = factor(cyl),
+  am = factor(am),
+  when = .POSIXct(1.6e9 + 86400 * qsec, "UTC"),
+  day = .Date(18000 + round(10 * drat))
+)
+
+means_of <- function(fit, ...) {
+  table <- summary(suppressMessages(emmeans::emmeans(fit, ..., data = autos)))
+  unname(as.matrix(table[2:4]))
+}
+
+test_that("a nuisance factor is averaged as any other is", {
+  skip_if_not_installed("emmeans")
+  for (model in c(mpg ~ s(wt) + cyl + am, mpg ~ s(wt, by = am) + cyl)) {
+    fit <- shapegam(model, autos)
+    expect_equal(means_of(fit, "cyl", nuisance = "am"), means_of(fit, "cyl"))
+  }
+})
+
+test_that("times and dates keep their units", {
+  skip_if_not_installed("emmeans")
+  fit <- shapegam(mpg ~ s(when) + day + am, autos)
+  new <- data.frame(when = mean(autos$when), day = mean(autos$day), am = factor(0:1))
+  expected <- predict(fit, new, se.fit = TRUE)
+  expect_near(means_of(fit, "am")[, 1:2], cbind(expected$fit, expected$se.fit), 1e-6)
+})
+
+test_that("conlm() has lm()'s means, under weights, a transformed response and any covariance", {
+  skip_if_not_installed("emmeans")
+  model <- log(mpg) ~ poly(hp, 2) + cyl + am + offset(wt / 9)
+  fit <- conlm(model, autos, weights = gear, upper = c(cyl8 = 5))
+  peer <- eval(bquote(lm(.(model), autos, weights = gear)))
+  for (fitted in list(fit, shapegam(model, autos, weights = gear))) {
+    expect_equal(
+      means_of(fitted, "am", weights = "proportional", type = "response", vcov. = vcov(peer)),
+      means_of(peer, "am", weights = "proportional", type = "response")
+    )
+  }
+  expect_equal(means_of(fit, "am"), means_of(peer, "am", vcov. = vcov(fit)))
+})
+
+test_that("a bound that binds, and another covariance for a curve, are refused", {
+  skip_if_not_installed("emmeans")
+  expect_refused(
+    means_of(conlm(mpg ~ wt + am, autos, lower = c(wt = 0)), "am"),
+    "unsupported",
+    "binds"
+  )
+  fit <- shapegam(mpg ~ s(wt) + am, autos)
+  expect_refused(means_of(fit, "am", vcov. = vcov(fit)), "unsupported", "own covariance")
+})

@@ -328,7 +328,7 @@ fn a_planted_maximum_of_the_likelihood_is_found_on_any_threads() {
             let (x, best) = (design(random, kind, height, 5), noise(random, 5, 1));
             let y: Vec<f64> = (0..height).map(|_| 0.05 + 0.9 * random.next()).collect();
             let planted = &x * &best;
-            let pulls = Mat::from_fn(height, 1, |i, _| family.loss(y[i], planted[(i, 0)]).pull);
+            let pulls = Mat::from_fn(height, 1, |i, _| family.loss(y[i], planted[(i, 0)]).score);
             let (mut limits, gradient) =
                 (Limits::around(random, &best, 6, 1), -(x.transpose() * pulls));
             limits.push(&gradient, (gradient.transpose() * &best)[(0, 0)]);
