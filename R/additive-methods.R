@@ -22,7 +22,7 @@
 #' There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
 #' `smooth = TRUE`, nor for a mean that has one of these in it. At a new level of a random term they
 #' are for the mean with an intercept of 0. `ggplot2::geom_smooth(method = shapegam)` draws them.
-#' The emmeans package gets the standard errors, with random intercepts at 0.
+#' emmeans and marginaleffects get the standard errors; see `vignette("other-packages")`.
 #'
 #' # Tests
 #' `summary()` and [anova()][anova.shapefit] test each `s()` in one predictor: that it is zero,

@@ -1,4 +1,4 @@
-# A code of the CMLS interface is a set of properties. Each family comes plain, non-negative,
+# A code of the CMLS interface is a set of properties. Each shape comes plain, non-negative,
 # periodic, and both, where those exist.
 
 cmls_codes <- local({

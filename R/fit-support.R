@@ -1,4 +1,4 @@
-# What a fit can do is asked of it, so that the shared methods know no family.
+# What a fit can do is asked of it, so that the shared methods know no fitter.
 
 # Why a fit cannot serve a `task`, as a result of `not_for()`, or NULL if it can.
 #

@@ -129,7 +129,7 @@ that differs only between groups is judged by the number of groups, and not that
 There are no limits beyond the range of a term's data, nor for a staircase, a broken line or
 \code{smooth = TRUE}, nor for a mean that has one of these in it. At a new level of a random term they
 are for the mean with an intercept of 0. \code{ggplot2::geom_smooth(method = shapegam)} draws them.
-The emmeans package gets the standard errors, with random intercepts at 0.
+emmeans and marginaleffects get the standard errors; see \code{vignette("other-packages")}.
 }
 
 \section{Tests}{

@@ -13,7 +13,7 @@ case ${1:-} in --rust | --r) languages=${1#--} && shift ;; esac
 [[ $# -le 1 && ${1:-} != -* ]] || fail "Usage: tools/test.sh [--rust | --r] [FILTER]"
 filter=${1:-}
 
-# The names that match the filter, out of those on the input. A family answers to its name in R as
+# The names that match the filter, out of those on the input. A fitter answers to its name in R as
 # well as to that in Rust.
 matching() {
   local name alias

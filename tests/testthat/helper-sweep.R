@@ -1,5 +1,5 @@
 # Every fitter on every kind of hard input gives a checked optimum, a warning that it is not one,
-# or a classed error. Each family has a test-sweep file. SHAPEFIT_SWEEP sets the number of rounds.
+# or a classed error. Each fitter has a test-sweep file. SHAPEFIT_SWEEP sets the number of rounds.
 
 sweep_rounds <- as.integer(Sys.getenv("SHAPEFIT_SWEEP", "2"))
 

@@ -21,6 +21,7 @@ test_that("the manual's table says what each kind of fit offers", {
     `shapegam(), s() terms` = shapegam(mpg ~ s(wt, "decreasing") + qsec, mtcars),
     `shapegam(), steps and broken lines` = shapegam(mpg ~ decreasing(wt) + qsec, mtcars),
     `shapegam(), s() terms, binomial` = shapegam(vs ~ s(wt, "decreasing") + am, mtcars, binomial),
+    `shapegam(), one quantile` = shapegam(mpg ~ s(wt) + qsec, mtcars, loss = "quantile"),
     `conlm()` = conlm(mpg ~ wt + qsec, mtcars, lower = c(qsec = 0)),
     `conlm(), with a ridge` = conlm(mpg ~ wt + qsec, mtcars, lower = c(qsec = 0), ridge = 1),
     `conlm(), binomial` = conlm(vs ~ wt + am, mtcars, lower = c(am = 0), family = binomial),
