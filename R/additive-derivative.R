@@ -2,17 +2,18 @@
 #'
 #' `derivative()` gives the first or the second derivative of the prediction in one variable, with
 #' the others held fixed: a growth velocity, a marginal effect, or the density that option prices
-#' imply. It counts every term that the variable is in, and follows the formula's transformations, so with
-#' `s(log(dose))` it is the slope in `dose`. Dates and times count in days. For an elasticity, multiply
-#' the slope of `log(y)`, or that of a log link, by the variable.
+#' imply. It counts every term that the variable is in, and follows the formula's transformations,
+#' so with `s(log(dose))` it is the slope in `dose`. Dates and times count in days. For an
+#' elasticity, multiply the slope of `log(y)`, or that of a log link, by the variable.
 #'
 #' The interval comes from the same fit as [that of the mean][predict.shapegam], and holds its level
-#' on average along the curve. It is cut to the sign that the shape allows. Slopes are much less sure
-#' than the curve, and second derivatives less still; `vignette("uncertainty")` has the coverage.
+#' on average along the curve. It is cut to the sign that the shape allows. Slopes are much less
+#' sure than the curve, and second derivatives less still; `vignette("uncertainty")` has the
+#' coverage.
 #'
 #' A staircase has no slope, and a broken line no second derivative. Only a model of `s()`, random
-#' and linear terms has intervals. Under a link, those on the scale of the response are for the first
-#' derivative alone, and need `re.form = NA` if there are random terms.
+#' and linear terms has intervals. Under a link, those on the scale of the response are for the
+#' first derivative alone, and need `re.form = NA` if there are random terms.
 #'
 #' @param fit A fit from [shapegam()].
 #' @param variable The name of a numeric variable in the data.
@@ -122,7 +123,12 @@ check_differentiable <- function(fit, variable, order) {
     )
     abort_as("unsupported", message, "Compare the predictions at two values.")
   }
-  for (spec in term_specs(fit$shapes)[is_unpenalised(fit$shapes) & fit$shapes$variable %in% uses]) {
+  is_concerned <- is_unpenalised(fit$shapes) & fit$shapes$variable %in% uses
+  check_polygons_smooth(term_specs(fit$shapes)[is_concerned], order)
+}
+
+check_polygons_smooth <- function(specs, order) {
+  for (spec in specs) {
     is_staircase <- spec$curvature == "none"
     if (!spec$smooth && (is_staircase || order == 2)) {
       kind <- if (is_staircase) {
@@ -139,8 +145,8 @@ check_differentiable <- function(fit, variable, order) {
   }
 }
 
-# The link's first and second derivatives as `values`. With an `order`, also the `dense` columns of the
-# undersmoothed fit `under` that give the derivative of that order.
+# The link's first and second derivatives as `values`. With an `order`, also the `dense` columns of
+# the undersmoothed fit `under` that give the derivative of that order.
 link_derivatives <- function(fit, jets, order = NULL, under = NULL) {
   linear <- function(jet) jet$z %*% without_na(column_coefficients(fit)) + (jet$offset %||% 0)
   values <- cbind(linear(jets[[2]]), linear(jets[[3]]))
@@ -204,15 +210,10 @@ link_slopes <- function(link, eta) {
 mean_derivative <- function(fit, jets, order, link, level) {
   rows <- jets[[1]]
   if (length(rows$row_names) == 0) {
-    return(
-      if (is.null(level)) numeric() else cbind(fit = numeric(), lwr = numeric(), upr = numeric())
-    )
+    return(no_derivatives(level))
   }
   warn_if_held_level(fit, rows$x)
-  if (!is.null(level) && any(is_unpenalised(fit$shapes))) {
-    refuse_intervals(fit, "The interval of a derivative is")
-  }
-  under <- if (!is.null(level)) undersmoothed_fit(fit)
+  under <- if (!is.null(level)) fit_for_limits(fit)
   found <- link_derivatives(fit, jets, if (!is.null(level)) order, under)
   eta <- additive_link(fit, rows)
   slopes <- link_slopes(link, eta)
@@ -230,7 +231,7 @@ mean_derivative <- function(fit, jets, order, link, level) {
     # The slope of the link is uncertain too.
     at <- undersmoothed_rows(fit, under, rows$z, rows$x, seq_len(nrow(fit$shapes)))
     if (order == 2 || any(at$level > 0)) {
-      message <- "On the scale of the response, only a first derivative without groups has an interval."
+      message <- "On the response's scale, only a first derivative without groups has an interval."
       abort_as("unsupported", message, "Use `type = \"link\"`, or `re.form = NA`.")
     }
     pull <- slopes[, 2] * found$values[, 1]
@@ -243,4 +244,15 @@ mean_derivative <- function(fit, jets, order, link, level) {
   limits <- within_sign(centres + undersmoothed_centres(under, own) + cbind(-half, half))
   warn_of_missing_limits(fit, list(fit = estimate, se.fit = half), "link")
   cbind(fit = estimate, lwr = pmin(limits[, 1], estimate), upr = pmax(limits[, 2], estimate))
+}
+
+no_derivatives <- function(level) {
+  if (is.null(level)) numeric() else cbind(fit = numeric(), lwr = numeric(), upr = numeric())
+}
+
+fit_for_limits <- function(fit) {
+  if (any(is_unpenalised(fit$shapes))) {
+    refuse_intervals(fit, "The interval of a derivative is")
+  }
+  undersmoothed_fit(fit)
 }

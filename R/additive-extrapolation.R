@@ -28,7 +28,8 @@ with_tangents <- function(piece, fit) {
   piece
 }
 
-# Warns of rows of `x` at which an `s()` is held level, more than a tenth of its range from its data.
+# Warns of rows of `x` at which an `s()` is held level, more than a tenth of its range from its
+# data.
 warn_if_held_level <- function(fit, x) {
   held_rows <- function(piece) {
     rows <- piece_rows(fit, piece, x)
@@ -54,7 +55,10 @@ warn_if_held_level <- function(fit, x) {
       enumerate(rows, 5),
       "), well beyond its data."
     )
-    hint <- "With `extrapolate = \"linear\"` a curve goes straight on, but not a surface whose other predictor has a shape."
+    hint <- paste(
+      "With `extrapolate = \"linear\"` a curve goes straight on,",
+      "but not a surface whose other predictor has a shape."
+    )
     warn_as("extrapolation", message, hint, rows = rows)
   }
 }

@@ -4,23 +4,25 @@
 #' respond (the ED50), or the concentration that gave an instrument's reading. The result is in the
 #' data's units, even if the term is `s(log(dose))`.
 #'
-#' The interval holds every value at which the [interval of the curve][predict.shapegam] takes in the
-#' response, so it has that interval's level. Use `"confidence"` if the response is a mean, as for an
-#' ED50, and `"prediction"` if it is one new measurement. A limit is infinite if the data do not rule out
-#' that end of their range. A response that the curve does not reach within the data gets `NA`, with a
-#' warning. Where the curve is level at the response, the result is the first such value.
+#' The interval holds every value at which the [interval of the curve][predict.shapegam] takes in
+#' the response, so it has that interval's level. Use `"confidence"` if the response is a mean, as
+#' for an ED50, and `"prediction"` if it is one new measurement. A limit is infinite if the data do
+#' not rule out that end of their range. A response that the curve does not reach within the data
+#' gets `NA`, with a warning. Where the curve is level at the response, the result is the first such
+#' value.
 #'
 #' @param fit A fit of the mean from [shapegam()].
 #' @param response The responses, on their own scale: a probability, and not its log odds.
-#' @param newdata A data frame of the other variables, with one row, or a row for each response. With
-#'   one response it can have any number of rows.
+#' @param newdata A data frame of the other variables, with one row, or a row for each response.
+#'   With one response it can have any number of rows.
 #' @param interval,level `"confidence"` or `"prediction"` for an interval, and its level.
 #' @param ... Must be empty.
-#' @param variable The name of the variable to find. It must be in one term with a direction, such as
-#'   `s(x, "increasing")`, and nowhere else. The default is the only such variable that is not in `newdata`.
+#' @param variable The name of the variable to find. It must be in one term with a direction, such
+#'   as `s(x, "increasing")`, and nowhere else. The default is the only such variable that is not in
+#'   `newdata`.
 #' @inheritParams predict.shapegam
-#' @returns A vector, or with an interval a matrix with the columns `fit`, `lwr` and `upr`. For a date
-#'   or a time, that is a data frame.
+#' @returns A vector, or with an interval a matrix with the columns `fit`, `lwr` and `upr`. For a
+#'   date or a time, that is a data frame.
 #' @examples
 #' assay <- shapegam(density ~ s(log(conc), "increasing"), data = DNase)
 #' inverse_predict(assay, c(0.5, 1), interval = "confidence")
@@ -124,8 +126,8 @@ inverted_term <- function(fit, variable, given) {
   match(sought, names)
 }
 
-# The `variable` of the term `k`, a function that gives its `original` numbers from the term's, and one
-# that can `restore` their type.
+# The `variable` of the term `k`, a function that gives its `original` numbers from the term's, and
+# one that can `restore` their type.
 term_axis <- function(fit, k) {
   terms <- stats::terms(fit)
   expression <- attr(terms, "predvars")[[fit$shapes$variable[k] + 1]]
@@ -253,7 +255,8 @@ inverse_limits <- function(fit, k, rows, response, request) {
   )
 }
 
-# For each row, where `excess` first reaches 0 along its grid: -Inf if at once, and its end if never.
+# For each row, where `excess` first reaches 0 along its grid: -Inf if at once, and its end if
+# never.
 first_crossing <- function(grids, excess) {
   one <- function(row) {
     after <- match(TRUE, excess[row, ] >= 0)

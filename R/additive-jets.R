@@ -1,5 +1,5 @@
-# The derivatives of an additive fit's columns in one of the data's variables. A jet is a list of some
-# values, and their first and second derivatives.
+# The derivatives of an additive fit's columns in one of the data's variables. A jet is a list of
+# some values, and their first and second derivatives.
 
 # A transformation such as `x - mean(x)` gives a row another value beside other rows.
 check_row_wise <- function(fit, table, variable, expressions) {
@@ -24,9 +24,9 @@ check_row_wise <- function(fit, table, variable, expressions) {
   }
 }
 
-# The coded rows, and their first and second derivatives in `variable`. The formula's transformations
-# are differenced on five points, and the splines are later differentiated exactly. A row's step shrinks
-# until its differences are those of a smooth function.
+# The coded rows, and their first and second derivatives in `variable`. The formula's
+# transformations are differenced on five points, and the splines are later differentiated exactly.
+# A row's step shrinks until its differences are those of a smooth function.
 coded_jets <- function(fit, table, variable) {
   rows <- prepare_newdata(fit, table)
   prototype <- fit$blueprint$prototypes[[variable]] %||% numeric()

@@ -52,8 +52,8 @@ curve_panel <- function(fit, piece) {
   )
 }
 
-# A curve with a numeric `by` is drawn as the whole coefficient of that variable, which is its effect
-# over its size. Partial residuals do not share that scale.
+# A curve with a numeric `by` is drawn as the whole coefficient of that variable, which is its
+# effect over its size. Partial residuals do not share that scale.
 coefficient_panel <- function(fit, piece) {
   column <- shape_columns(fit$shapes, piece$shape)$multiplier
   unit <- piece$multiplier_unit

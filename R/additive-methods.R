@@ -49,12 +49,13 @@
 #'   link's split into `"terms"`. For `residuals()` and `weights()`, as in [residuals.glm()] and
 #'   [weights.glm()][glm].
 #' @param ... `tidy()` passes these on to [vcov()][vcov.shapefit].
-#' @param extrapolate What an `s()` that is neither convex nor concave does beyond its data: it stays
-#'   `"level"`, or goes on along its tangent (`"linear"`), as a forecast of a trend should. A curve
-#'   that is held level more than a tenth of its range beyond the data gives a warning. A staircase
-#'   always stays level, and so does a surface along one predictor if the other has a shape.
-#' @param re.form `NA` leaves out the random terms, and `newdata` then needs no groups. Under a link,
-#'   that gives the curve of a typical group, and not the mean over groups.
+#' @param extrapolate What an `s()` that is neither convex nor concave does beyond its data: it
+#'   stays `"level"`, or goes on along its tangent (`"linear"`), as a forecast of a trend should. A
+#'   curve that is held level more than a tenth of its range beyond the data gives a warning. A
+#'   staircase always stays level, and so does a surface along one predictor if the other has a
+#'   shape.
+#' @param re.form `NA` leaves out the random terms, and `newdata` then needs no groups. Under a
+#'   link, that gives the curve of a typical group, and not the mean over groups.
 #' @param parametric With `FALSE`, `tidy()` gives the shaped terms and their tests instead.
 #' @param exponentiate Whether `tidy()` gives `exp()` of the estimates and their limits: odds ratios
 #'   under the logit link, and ratios of means under the log link.
@@ -69,7 +70,8 @@
 #' * `knots()`: for each shaped term, where its pieces meet, with the ends.
 #' * `summary()`: as for every fit, with the table `Shaped terms` of each term's shape and degrees
 #'   of freedom (its free parameters, less its level), the table `Random intercepts` with their
-#'   standard deviation, and the table `Linear terms`. Its notes say if a term has nearly used up its `k`.
+#'   standard deviation, and the table `Linear terms`. Its notes say if a term has nearly used up
+#'   its `k`.
 #' * `glance()`: among its columns, `deviance.explained` is the share of the null deviance that the
 #'   model removes. `ssr` and `r.squared` are on the scale of the response.
 #' * `augment()`: `.fitted` and `.resid` are on the scale of the response. Another

@@ -30,7 +30,8 @@ additive_model <- function(formula, data, family, call, env) {
   model
 }
 
-# Only a penalised spline can be multiplied by its `by`, and the groups of a random term are no amounts.
+# Only a penalised spline can be multiplied by its `by`, and the groups of a random term are no
+# amounts.
 with_multipliers <- function(shapes, frame) {
   for (k in which(!is.na(shapes$by))) {
     shapes$is_scaled[k] <- is.numeric(frame[[shapes$by[k]]])

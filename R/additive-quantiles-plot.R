@@ -83,8 +83,9 @@ draw_centiles <- function(fit, chart, heights, ...) {
   )
 }
 
-# The levels that are `shown`, and their heights in `inches`, moved apart as little as they must be. Of
-# over eleven levels, the middle one goes first, then the outer ones, then round ones that have room.
+# The levels that are `shown`, and their heights in `inches`, moved apart as little as they must be.
+# Of over eleven levels, the middle one goes first, then the outer ones, then round ones that have
+# room.
 spaced_labels <- function(inches, tau) {
   room <- 1.3 * graphics::strheight("0", "inches", cex = 0.8)
   shown <- which(is.finite(inches))

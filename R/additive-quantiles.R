@@ -35,6 +35,11 @@ check_quantile_model <- function(model, tau) {
   if (!is_least_squares(model$family)) {
     refuse("a `family`", "The quantiles of `log(y)` are the logarithms of those of `y`.")
   }
+  shares <- model_weights(model) / max(model_weights(model))
+  if (sum(shares) < 1.01 && sum(shares > 0) > 1) {
+    message <- "One row has nearly all the weight, which leaves no spread to find quantiles from."
+    abort_as("value", message, "Check `weights`.")
+  }
   is_other <- is_unpenalised(shapes) | is_grouping(shapes)
   if (any(is_other)) {
     refuse(
@@ -100,17 +105,18 @@ quantile_values <- function(fit, rows, evaluate = NULL) {
 #' Smooth quantiles and growth charts
 #'
 #' `shapegam(loss = "quantile")` fits a smooth curve for each level in `tau`: the share `tau` of the
-#' responses lies below it. It assumes no distribution. Each curve keeps the shapes of its terms, and
-#' the curves never cross.
+#' responses lies below it. It assumes no distribution. Each curve keeps the shapes of its terms,
+#' and the curves never cross.
 #'
 #' The method first fits the mean, and the spread about it. Each level then minimises the check loss
-#' of quantile regression, with each row weighted by its spread, plus a penalty that is chosen from the
-#' data. The loss's corner is rounded, but only so far that about the right share stays below the curve.
-#' For a very skewed amount, fit its logarithm: the centiles of `y` are `exp()` of those.
+#' of quantile regression, with each row weighted by its spread, plus a penalty that is chosen from
+#' the data. The loss's corner is rounded, but only so far that about the right share stays below
+#' the curve. For a very skewed amount, fit its logarithm: the centiles of `y` are `exp()` of those.
 #'
 #' Where two levels would cross, their values are sorted. If a
 #' term is convex or concave, the outer level serves for both instead, since sorting would lose that
-#' shape. So `coef()` is that of the separate fits, and `predict()` can differ from it where they cross.
+#' shape. So `coef()` is that of the separate fits, and `predict()` can differ from it where they
+#' cross.
 #'
 #' A level needs about ten rows beyond it to be worth much: 300 rows for the 3rd centile.
 #' `summary()` gives the share of the data that is below each curve. There are no standard errors,
@@ -129,7 +135,8 @@ quantile_values <- function(fit, rows, evaluate = NULL) {
 #'   level of its `by`. The other terms are at typical values, and each row is moved to those. The
 #'   labels are percentages.
 #'
-#' [derivative()] gives the curves' slopes. A fit also has [the methods of every fit][shapefit-methods].
+#' [derivative()] gives the curves' slopes. A fit also has [the methods of every
+#' fit][shapefit-methods].
 #' @examples
 #' chart <- shapegam(
 #'   weight ~ s(Time, "increasing"),

@@ -46,7 +46,8 @@ random_pieces <- function(fit) {
 #' * `ranef()`: a data frame for each random term, with its levels as row names.
 #' * `fixef()`: the coefficients of the linear terms.
 #' * `VarCorr()`: the variance of each random term. `as.data.frame()` of it has the columns `grp`,
-#'   `vcov` and `sdcor`, the standard deviation. If the family has a dispersion, that is its last row.
+#'   `vcov` and `sdcor`, the standard deviation. If the family has a dispersion, that is its last
+#'   row.
 #' @examplesIf requireNamespace("nlme", quietly = TRUE)
 #' fit <- shapegam(log(weight) ~ s(Time, "increasing") + (1 | Chick), data = ChickWeight)
 #' head(nlme::ranef(fit)$Chick)

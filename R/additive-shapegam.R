@@ -22,11 +22,11 @@
 #'
 #' Each takes `by = g` for a function of its own in every level of the factor `g`. That factor is
 #' added to the formula, unless it is there as a linear or a random term. In an `s()`, a *number* as
-#' `by` multiplies the curve: `s(x, by = z)` is a coefficient of `z` that varies with `x`. The linear
-#' term `z` is added, and holds the mean of that coefficient.
+#' `by` multiplies the curve: `s(x, by = z)` is a coefficient of `z` that varies with `x`. The
+#' linear term `z` is added, and holds the mean of that coefficient.
 #'
-#' `(1 | g)` is a random intercept: an effect for each level, drawn from a normal distribution whose standard deviation
-#' is estimated. A new level gets 0. `(1 | a:b)` has one for each pair of levels.
+#' `(1 | g)` is a random intercept: an effect for each level, drawn from a normal distribution whose
+#' standard deviation is estimated. A new level gets 0. `(1 | a:b)` has one for each pair of levels.
 #'
 #' `x` may be an expression such as `log(income)`, a date, or an ordered factor, whose levels count
 #' as equally spaced. The terms' names have a meaning only in this formula, so they mask no
@@ -49,9 +49,9 @@
 #' Dates count in days.
 #'
 #' A surface takes one direction for both predictors, or a shape for each, as in
-#' `list(x1 = c("convex", "decreasing"), x2 = "increasing")`. Each holds along its predictor while the
-#' other is fixed, and a curvature only within the data's range. Its `k` counts along each predictor.
-#' By default it is 6 for up to 300 rows, and grows to 12 at 1,000.
+#' `list(x1 = c("convex", "decreasing"), x2 = "increasing")`. Each holds along its predictor while
+#' the other is fixed, and a curvature only within the data's range. Its `k` counts along each
+#' predictor. By default it is 6 for up to 300 rows, and grows to 12 at 1,000.
 #'
 #' Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
 #' part of each `s()` has a normal prior with a standard deviation of 10 for each standard deviation
@@ -63,17 +63,19 @@
 #' intervals and tests are cautious.
 #'
 #' @section Quantiles:
-#' With `loss = "quantile"` the fit is a smooth curve for each level in `tau`, such as the centiles of
-#' a growth chart. It takes `s()` and linear terms, and has [methods of its own][shapegam-quantiles].
+#' With `loss = "quantile"` the fit is a smooth curve for each level in `tau`, such as the centiles
+#' of a growth chart. It takes `s()` and linear terms, and has [methods of its
+#' own][shapegam-quantiles].
 #'
 #' @section Other packages' spellings:
-#' `te(x1, x2)` is `s(x1, x2)`, and `fx = FALSE`, `m = 2`, `method = "REML"` and `family = mgcv::nb()`
-#' are what `shapegam()` does anyway. In place of `shape`, `bs` takes these codes of mgcv and scam:
+#' `te(x1, x2)` is `s(x1, x2)`, and `fx = FALSE`, `m = 2`, `method = "REML"` and
+#' `family = mgcv::nb()` are what `shapegam()` does anyway. In place of `shape`, `bs` takes these
+#' codes of mgcv and scam:
 #'
 #' | `bs` | Stands for |
 #' | --- | --- |
 #' | `"cr"`, `"ps"`, `"tp"`, `"bs"` | no shape; the basis is the same for all |
-#' | `"cc"`, `"cp"` | a curve that repeats; as in mgcv, its `period` is by default the range of `x` |
+#' | `"cc"`, `"cp"` | a curve that repeats; as in mgcv, the default `period` is the range of `x` |
 #' | `"re"` | a random intercept for a factor |
 #' | `"mpi"`, `"mpd"`, `"cx"`, `"cv"` | increasing, decreasing, convex, concave |
 #' | `"micx"`, `"micv"`, `"mdcx"`, `"mdcv"` | increasing (`mi`) or decreasing (`md`), and curved |
@@ -84,8 +86,8 @@
 #' | `"temicx"`, `"temicv"`, `"tedecx"`, `"tedecv"` | the same, and monotone in the first |
 #' | `"tecxcx"`, `"tecvcv"`, `"tecxcv"` | curved in each |
 #'
-#' Any other code is refused, and cgam's terms are refused with their translation. Unlike in mgcv, an
-#' ordered factor as `by` has a curve for its first level too.
+#' Any other code is refused, and cgam's terms are refused with their translation. Unlike in mgcv,
+#' an ordered factor as `by` has a curve for its first level too.
 #'
 #' @section Random intercepts:
 #' For normal errors the fit is that of `lme4::lmer()`. For the binomial, Poisson and `"negbin"`
@@ -93,8 +95,8 @@
 #' `lme4::glmer()` does with a large `nAGQ`, so small groups do not shrink the other effects. As in
 #' REML, the variance allows for the other coefficients, so it is a little larger than glmer's. Each
 #' intercept is then its posterior mean. Any other random term, and those of any other family, use
-#' Laplace's approximation. The summary says so, and a `shapefit_warning_approximation` says if their
-#' groups are too small for it.
+#' Laplace's approximation. The summary says so, and a `shapefit_warning_approximation` says if
+#' their groups are too small for it.
 #'
 #' `deviance()`, `logLik()` and `AIC()` are those of the fitted means, given the intercepts.
 #'
@@ -109,7 +111,8 @@
 #' at quantiles of those values.
 #'
 #' In a model with `s()`, `by`, a random term or a factor of over 100 levels, an `s()` of the same
-#' shape stands in for each of these while the penalties, the standard errors and the intervals are found.
+#' shape stands in for each of these while the penalties, the standard errors and the intervals are
+#' found.
 #'
 #' @section What the data cannot settle:
 #' **Separation.** If the first few outcomes along an increasing staircase are all 0, their best

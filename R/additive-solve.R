@@ -1,7 +1,8 @@
 # Fits a prepared additive model, and evaluates the result.
 
-# What the core needs of the rows of positive weight. `model` has `x`, `z`, `y`, `weights`, `offset`,
-# `shapes` and `family`, as a fit does. `wanted` may also be just the "estimate", or "leverages" too.
+# What the core needs of the rows of positive weight. `model` has `x`, `z`, `y`, `weights`,
+# `offset`, `shapes` and `family`, as a fit does. `wanted` may also be just the "estimate", or
+# "leverages" too.
 additive_problem <- function(model, max_iter, wanted = "inference") {
   weights <- model_weights(model)
   take <- function(values) if (min(weights) > 0) values else take_rows(values, weights > 0)
@@ -47,8 +48,8 @@ has_intercept <- function(model) identical(colnames(model$z)[1], "(Intercept)")
 
 needs_constant <- function(model) !is.na(level_holder(model$shapes)) && !has_intercept(model)
 
-# The `coefficients` and the `pieces` of what the core `found` for these `requests`. `curves` repeats
-# the polygons, and `rough` is the undersmoothed fit.
+# The `coefficients` and the `pieces` of what the core `found` for these `requests`. `curves`
+# repeats the polygons, and `rough` is the undersmoothed fit.
 fitted_terms <- function(found, model, requests) {
   shapes <- model$shapes
   is_by <- vapply(term_specs(shapes), function(spec) !is.na(spec$by), NA)

@@ -147,8 +147,8 @@ variable_place <- function(terms, variable) {
 }
 
 # The columns of `x` are each shape's first variable, then the second ones, and then those of `by`.
-# These are the latter two for the shape `k`, or NA. A numeric `by` is its `multiplier`. Fits that were
-# saved before them have none.
+# These are the latter two for the shape `k`, or NA. A numeric `by` is its `multiplier`. Fits that
+# were saved before them have none.
 shape_columns <- function(shapes, k) {
   is_given <- !is.na(c(shapes[["second"]], shapes[["by"]]))
   columns <- ifelse(is_given, nrow(shapes) + cumsum(is_given), NA_integer_)

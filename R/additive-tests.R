@@ -139,9 +139,9 @@ model_space.shapegam <- function(fit) {
   )
 }
 
-# The terms of `large` that take in the term `k` of `small`: each is the same with no smaller `k`, or it is
-# more by a `by` or a second predictor, or as a smooth term has less of a shape. For each, the result is
-# the least by which its `k` is larger along a predictor.
+# The terms of `large` that take in the term `k` of `small`: each is the same with no smaller `k`,
+# or it is more by a `by` or a second predictor, or as a smooth term has less of a shape. For each,
+# the result is the least by which its `k` is larger along a predictor.
 spanning_margins <- function(large, small, k) {
   inner <- term_spec(small$shapes, k)
   place <- function(column, among) {
@@ -174,8 +174,8 @@ spanning_margins <- function(large, small, k) {
   unlist(lapply(term_specs(large$shapes), margin))
 }
 
-# A surface has a smaller `k` than a curve. So that the test does not count what it misses of the curves
-# against it, they are added to it.
+# A surface has a smaller `k` than a curve. So that the test does not count what it misses of the
+# curves against it, they are added to it.
 with_finer_terms <- function(large, small) {
   is_finer <- function(k) max(spanning_margins(large, small, k)) < 0
   added <- Filter(is_finer, seq_len(nrow(small$shapes)))

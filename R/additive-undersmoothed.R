@@ -1,7 +1,8 @@
 # The fit behind an additive model's intervals, which has no constraints and less smoothing. It is
 # stored as `rough`, and the core's `Undersmoothed` and `Variance` say what its fields are.
 
-# A model of linear terms alone is its own undersmoothed fit, with the covariance that glm() gives it.
+# A model of linear terms alone is its own undersmoothed fit, with the covariance that glm() gives
+# it.
 undersmoothed_fit <- function(fit) {
   if (!is.null(fit[["rough"]])) {
     return(fit$rough)
@@ -24,8 +25,9 @@ undersmoothed_fit <- function(fit) {
   )
 }
 
-# Rows in the undersmoothed fit's columns: the `dense` ones, and the swept `level`, which is 0 for none. The
-# terms numbered in `shapes` are added to the linear columns `z`. Beyond the data there is NA.
+# Rows in the undersmoothed fit's columns: the `dense` ones, and the swept `level`, which is 0 for
+# none. The terms numbered in `shapes` are added to the linear columns `z`. Beyond the data there is
+# NA.
 undersmoothed_rows <- function(fit, under, z, x = NULL, shapes = NULL) {
   size <- ncol(under$covariance)
   if (nrow(under$linear_map) > ncol(z)) {
@@ -85,7 +87,8 @@ distance_beyond <- function(curve, x) {
 }
 
 # The parts of the variance of some `undersmoothed_rows()`: `dense` less each level's `shares`, what
-# that is `paired` with, and the `own` variance of the level. `variance` may be another than the fit's.
+# that is `paired` with, and the `own` variance of the level. `variance` may be another than the
+# fit's.
 variance_parts <- function(under, rows, variance = under) {
   swept <- which(rows$level > 0)
   levels <- rows$level[swept]

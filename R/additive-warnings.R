@@ -65,7 +65,10 @@ warn_of_small_groups <- function(fit) {
         labels,
         " are too small for Laplace's approximation, so the estimates may be biased."
       ),
-      "Only the random term of most levels is integrated exactly, under `binomial`, `poisson` or `\"negbin\"`."
+      paste(
+        "Only the random term of most levels is integrated exactly,",
+        "under `binomial`, `poisson` or `\"negbin\"`."
+      )
     )
   }
 }
@@ -100,7 +103,8 @@ describe_confounded <- function(fit, groups) {
   vapply(groups, describe, "")
 }
 
-# A random term whose every level has a fixed effect too leaves nothing to estimate its variance from.
+# A random term whose every level has a fixed effect too leaves nothing to estimate its variance
+# from.
 describe_spanned_groups <- function(fit) {
   is_spanned <- function(k) {
     codes <- fit$x[, k]
@@ -160,13 +164,14 @@ small_basis_note <- function(fit) {
       "The term ",
       enumerate(code(short)),
       " has nearly used up its `k`, or leaves a pattern in the residuals. See if a larger `k`",
-      " changes the fit; if not, the pattern speaks against the shape, or against independent errors."
+      " changes the fit; if not, the pattern speaks against the shape,",
+      " or against independent errors."
     )
   }
 }
 
-# A basis that is far too small cannot follow the data at all, and so uses few degrees of freedom. The
-# residuals then differ between narrow bins.
+# A basis that is far too small cannot follow the data at all, and so uses few degrees of freedom.
+# The residuals then differ between narrow bins.
 needs_larger_basis <- function(fit, piece) {
   spec <- term_spec(fit$shapes, piece$shape)
   if (length(piece$columns) < prod(spec$sizes) - 1) {

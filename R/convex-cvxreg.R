@@ -160,7 +160,8 @@
 #'   [plot()][plot.shapefit] and the [usual methods][shapefit-methods]. Its fields include:
 #' * `converged`, `status` and `iterations`. A fit that stops short of the tolerance warns.
 #' * `violation`, `gap` and `dual_residual`: the three measures of [cvxreg_control()].
-#' @seealso [stoned()] and [dea_scores()] for efficiency, [cvxreg_smooth()], and `vignette("frontiers")`.
+#' @seealso [stoned()] and [dea_scores()] for efficiency, [cvxreg_smooth()], and
+#' `vignette("frontiers")`.
 #' @references
 #' Mazumder, R., Choudhury, A., Iyengar, G. and Sen, B. (2019). A computational framework for
 #' multivariate convex regression and its variants. *Journal of the American Statistical

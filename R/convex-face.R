@@ -32,8 +32,8 @@ pinned_rows <- function(fit) {
 
 # `wanted` may hold "df" and "leverages". The `residuals` are what the face leaves of
 # `columns`. All are for the rows of positive weight. If it takes fewer than `most_probes` to find,
-# there is a `basis` too: columns whose `tcrossprod()` projects on the face, with each row multiplied
-# by the root of its weight.
+# there is a `basis` too: columns whose `tcrossprod()` projects on the face, with each row
+# multiplied by the root of its weight.
 on_face <- function(fit, wanted = NULL, columns = NULL, most_probes = 0) {
   fit[c("lower", "upper")] <- NULL
   used <- model_weights(fit) > 0

@@ -15,7 +15,8 @@
 #' the first part is the highest plane, or for a concave fit the lowest. Any linear terms are added.
 #'
 #' With `smooth = FALSE` the softness is 0 and there is no quadratic, so `coef()` is the whole
-#' model but for any linear terms, ready for a linear program. Planes that decide the fit at no row are dropped.
+#' model but for any linear terms, ready for a linear program. Planes that decide the fit at no row
+#' are dropped.
 #'
 #' The quadratic leaves out every predictor that has a direction or a limit on its slope. So the
 #' shape, the directions and the limits hold everywhere, and not only at the data.

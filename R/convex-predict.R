@@ -14,8 +14,8 @@
 #' @param type For `predict()`, the `"response"`, its `"gradient"` (the slope in each predictor), or
 #'   its `"elasticity"` (the percentage by which it changes when a predictor grows by 1%). The
 #'   elasticities are those of the columns as the formula has them, so in a model of logs take the
-#'   gradient instead. They add up to the scale elasticity: that change when all predictors grow. For
-#'   `coef()`, the `"planes"` or the `"linear"` terms.
+#'   gradient instead. They add up to the scale elasticity: that change when all predictors grow.
+#'   For `coef()`, the `"planes"` or the `"linear"` terms.
 #' @param method `"planes"` takes the highest of a convex fit's planes, or the lowest of a concave
 #'   fit's. `"envelope"` interpolates the fitted values by the largest convex function through them
 #'   (or the least concave one). The envelope is `NA`, with a warning, outside the data's convex

@@ -7,8 +7,8 @@
 #' * For [isotonic()] and [gpav()], `D` is the number of distinct fitted values that no bound fixes.
 #' * For [cvxreg()], it is the number of ways to move the fit that keep its flat pieces flat, plus
 #'   the linear terms. With a penalty, a `lipschitz` or bounds that bind, `undesirable` or
-#'   non-increasing or non-decreasing returns, and for [directional_distance()], it is estimated from
-#'   one more fit, by its derivatives along up to 100 directions.
+#'   non-increasing or non-decreasing returns, and for [directional_distance()], it is estimated
+#'   from one more fit, by its derivatives along up to 100 directions.
 #' * For [shapegam()], it counts the knots, levels and linear coefficients, and a penalised one as
 #'   less than 1. With no staircase, broken line or `smooth = TRUE`, `nu` below is `n - D`.
 #' * For [cvxreg_planes()], it is the penalised fit's effective number, and `nu` below is `n - D`.

@@ -3,8 +3,9 @@
 #' These are for the linear terms of [cvxreg()] and [shapegam()]. They allow for the shaped part
 #' having been fitted too, which a second regression of the residuals on the terms does not.
 #' `summary()` and `tidy()` show them, and take the same `type` and `cluster`. Or give those two a
-#' `vcov`: a covariance matrix, or a function of the fit that returns one. Its tests keep the fit's own
-#' degrees of freedom, so for clusters prefer `cluster`. For [conlm()], see [conlm-inference] too.
+#' `vcov`: a covariance matrix, or a function of the fit that returns one. Its tests keep the fit's
+#' own degrees of freedom, so for clusters prefer `cluster`. For [conlm()], see [conlm-inference]
+#' too.
 #'
 #' Let `W` be what is left of the terms `Z` once the shaped part has followed them as far as it can.
 #' To first order, the estimates' error is `A'e`, where `A = W (W'Z)^-1` and `e` are the errors. The
@@ -37,8 +38,8 @@
 #' For a [shapegam()] with `s()`, `by` or random terms, the errors come from the fit that is behind
 #' [its intervals][predict.shapegam]. The default is then `"const"` for a binomial, Poisson or
 #' `"negbin"` family. For the others it is a form of `"HC3"` in which a row of high leverage borrows
-#' the others' variance. A random term does not go with `cluster`, nor in those three families with a
-#' robust type. The tests of the curves keep the default.
+#' the others' variance. A random term does not go with `cluster`, nor in those three families with
+#' a robust type. The tests of the curves keep the default.
 #'
 #' # Errors that are missing
 #' A standard error is `NA`, with a warning or a note in the summary that says why, if:

@@ -4,10 +4,12 @@
 # The functions that a fit chooses among:
 # * `setting`: what two fits must share to be nested, such as their family;
 # * `shapes`: words for the shape of each column of `x`. Or any list of its shaped parts, with a
-#   function `has_shape(large, small, k)` that says whether one fit takes in the part `k` of another;
+#   function `has_shape(large, small, k)` that says whether one fit takes in the part `k` of
+#   another;
 # * `holds_line`: whether that shape takes in every straight line in its column;
 # * `holds_level`: whether the shaped part takes in every constant;
-# * perhaps `widened(large, small)`: the larger fit, with anything that it needs to take in the smaller.
+# * perhaps `widened(large, small)`: the larger fit, with anything that it needs to take in the
+#   smaller.
 model_space <- function(fit) UseMethod("model_space")
 
 # For each term, by its label: its columns of `x` and of `z`, and whether it `is_droppable`.

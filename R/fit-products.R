@@ -49,7 +49,8 @@ group_forms <- function(x, span, extra, groups) {
 }
 
 # With `V` the inverse of `crossprod(x)`: the `form` of `vector` in `V`, and if they are wanted the
-# `leverages`, which are those of the rows of `x`. Both are NULL if the columns depend on each other.
+# `leverages`, which are those of the rows of `x`. Both are NULL if the columns depend on each
+# other.
 inverse_forms <- function(x, vector = numeric(ncol(x)), leverages = FALSE) {
   request <- list(x = if (is_panel(x)) core_panel(x) else x, vector = vector, leverages = leverages)
   call_core(rust_inverse_forms, request, "Testing")

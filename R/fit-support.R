@@ -29,14 +29,17 @@ refusal.shapefit <- function(fit, task) {
   if (task != "freedom" && is.matrix(fit$y)) {
     not_for("several responses", "It needs a fit with one response.")
   } else if (task == "errors" && !has_linear_terms(fit)) {
-    hint <- if (identical(ncol(fit$x), 1L)) {
-      "For the fitted function, see `interval` in `predict()`."
-    } else if (supports(fit, "prediction")) {
-      "`predict(interval = \"prediction\")` works."
-    }
-    not_for("a fit with no linear terms", hint)
+    not_for("a fit with no linear terms", interval_hint(fit))
   } else if (task %in% c("resampling", "comparison") && is.null(fit$x)) {
     not_for("a fit with no predictors, such as one made from `edges`")
+  }
+}
+
+interval_hint <- function(fit) {
+  if (identical(ncol(fit$x), 1L)) {
+    "For the fitted function, see `interval` in `predict()`."
+  } else if (supports(fit, "prediction")) {
+    "`predict(interval = \"prediction\")` works."
   }
 }
 

@@ -1,5 +1,6 @@
 # Units with several inputs and outputs as a model. Its predictors are the inputs and then the
-# `outputs`, and its response is 0, so that a directional distance's fitted values are the distances.
+# `outputs`, and its response is 0, so that a directional distance's fitted values are the
+# distances.
 
 # `check` may refuse the table of all the columns, before the usual checks see it.
 distance_model <- function(x, y, weights = NULL, linear = NULL, check = identity) {

@@ -7,14 +7,15 @@
 #' Let \eqn{E_s(t)} be the efficiency of the unit's data from period \eqn{t}, against the frontier
 #' of period \eqn{s}: its score along the inputs, or the reciprocal of that along the outputs. From
 #' period 0 to period 1 the index is
-#' \deqn{\sqrt{\frac{E_0(1)}{E_0(0)} \frac{E_1(1)}{E_1(0)}}.}{sqrt(E_0(1) / E_0(0) * E_1(1) / E_1(0)).}
+#' \deqn{\sqrt{\frac{E_0(1)}{E_0(0)} \frac{E_1(1)}{E_1(0)}}.}{
+#'   sqrt(E_0(1) / E_0(0) * E_1(1) / E_1(0)).}
 #' It is the product of the change in `efficiency`, \eqn{E_1(1) / E_0(0)}, and the change in
 #' `technology`. Each is above 1 for a gain.
 #'
 #' The panel need not be balanced. A period's frontier rests on all the units that it has, and a
 #' unit gets an index for each two successive periods that it is in. Units that come and go can
-#' therefore move the frontier. Periods are successive if the data have none between them, however far
-#' apart they are.
+#' therefore move the frontier. Periods are successive if the data have none between them, however
+#' far apart they are.
 #'
 #' The index measures productivity only under constant returns, where both orientations give the
 #' same one. Under other returns, or with zeros, a unit may have no score against the other period's
@@ -30,7 +31,8 @@
 #' * `as.data.frame()` and `tidy()` give a row for each change, named as the later row of `data` is.
 #'   Its columns are `unit`, `time` (the later period), `productivity`, `efficiency` and
 #'   `technology`.
-#' * `summary()` gives each period's geometric means, over the changes that have no `NA`, and `plot()` draws their running products.
+#' * `summary()` gives each period's geometric means, over the changes that have no `NA`, and
+#'   `plot()` draws their running products.
 #' * `glance()` gives the geometric means of all the changes.
 #' @references
 #' Färe, R., Grosskopf, S., Norris, M. and Zhang, Z. (1994). Productivity growth, technical

@@ -46,8 +46,9 @@
 #'   methods that `fit` predicts by.
 #' @param unit The label of the term that holds a panel's unit effects, such as `"factor(firm)"`, or
 #'   `FALSE` if there is none.
-#' @param logged Whether the response is a natural logarithm, which decides what `efficiency` is. The
-#'   default reads that from the formula, so **give `TRUE` for a column that is already logged**.
+#' @param logged Whether the response is a natural logarithm, which decides what `efficiency` is.
+#'   The default reads that from the formula, so **give `TRUE` for a column that is already
+#'   logged**.
 #' @param object,x A result of `stoned()`.
 #' @param which Whether to plot the `"frontier"`, or a histogram of the `"adjustments"`: each
 #'   response less its frontier, in logs for a multiplicative error.
@@ -61,8 +62,8 @@
 #' * `mu`: the expected inefficiency.
 #' * `lambda`: `sigma_u / sigma_v`.
 #' * `inefficiency`: each unit's expected inefficiency `u`, given its residual.
-#' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error, or a response that is
-#'   `logged`. Otherwise it is `1 - u / frontier` for production and
+#' * `efficiency`: between 0 and 1. It is `exp(-u)` for a multiplicative error, or a response that
+#'   is `logged`. Otherwise it is `1 - u / frontier` for production and
 #'   `frontier / (frontier + u)` for cost, or `NA` where the frontier is not positive.
 #' * For a panel, each row's `lasting_inefficiency` and `lasting_efficiency`, and its
 #'   `overall_efficiency`, which counts both parts. `augment()` adds them to the data.
@@ -108,21 +109,7 @@ stoned <- function(
   fit <- chosen_fit(fit)
   check_decomposable(fit)
   fit$is_logged <- if (!is.null(logged)) check_flag(logged, "logged")
-  if (missing(frontier) && identical(fit$shape, "convex") && all(fit$monotone == "increasing")) {
-    warn_as(
-      "argument",
-      "`fit` is convex and increasing, so it looks like a cost function.",
-      "`frontier` is \"production\" by default. Set it to \"cost\", or give it to confirm."
-    )
-  }
-  frontier <- check_choice(frontier, "frontier", c("production", "cost"))
-  if (frontier == "cost" && inherits(fit, "directional_distance")) {
-    abort_as(
-      "unsupported",
-      "`frontier = \"cost\"` has no meaning for a directional distance.",
-      "Its `direction` already says which way is efficient."
-    )
-  }
+  frontier <- check_frontier(frontier, fit, missing(frontier))
   method <- check_choice(method, "method", c("moments", "quasi-likelihood"))
   residuals <- check_finite(unname(fit$residuals), "residuals(fit)")
   # As in malmquist_index(), the name needs no quotes.
@@ -330,4 +317,23 @@ efficiency_at_own_prices <- function(fit, inefficiency) {
   }
   is_output <- fit$blueprint$columns %in% fit$blueprint$outputs
   pmax(1 - change(!is_output), 0) / (1 + change(is_output))
+}
+
+check_frontier <- function(frontier, fit, is_default) {
+  if (is_default && identical(fit$shape, "convex") && all(fit$monotone == "increasing")) {
+    warn_as(
+      "argument",
+      "`fit` is convex and increasing, so it looks like a cost function.",
+      "`frontier` is \"production\" by default. Set it to \"cost\", or give it to confirm."
+    )
+  }
+  frontier <- check_choice(frontier, "frontier", c("production", "cost"))
+  if (frontier == "cost" && inherits(fit, "directional_distance")) {
+    abort_as(
+      "unsupported",
+      "`frontier = \"cost\"` has no meaning for a directional distance.",
+      "Its `direction` already says which way is efficient."
+    )
+  }
+  frontier
 }

@@ -1,18 +1,18 @@
 #' Leverages, influence and residual plots
 #'
-#' These work for a fit of the mean from [shapegam()], and for a fit of [conlm()] to one response with
-#' no `ridge`. With linear terms alone and no constraint that binds, they are those of [lm()] and
-#' [glm()].
+#' These work for a fit of the mean from [shapegam()], and for a fit of [conlm()] to one response
+#' with no `ridge`. With linear terms alone and no constraint that binds, they are those of [lm()]
+#' and [glm()].
 #'
-#' A row's *leverage* is how far its fitted value moves when its response does. Here the smoothing, and
-#' the constraints that bind, are held as they are, so the leverages add up to the fit's degrees of
-#' freedom. Leaving a row out can change which constraints bind, so Cook's distance is a guide to the
-#' rows worth a look, and not the exact change. As in [lm()], rows of zero weight are left out.
+#' A row's *leverage* is how far its fitted value moves when its response does. Here the smoothing,
+#' and the constraints that bind, are held as they are, so the leverages add up to the fit's degrees
+#' of freedom. Leaving a row out can change which constraints bind, so Cook's distance is a guide to
+#' the rows worth a look, and not the exact change. As in [lm()], rows of zero weight are left out.
 #'
 #' `plot_residuals()` draws the standardised residuals against the fitted values, against normal
-#' quantiles, as sizes against the fitted values, and against the leverages. Counts and outcomes are not
-#' normal, so for them the first panel says the most. Its line follows the residuals' mean, and should
-#' stay near 0.
+#' quantiles, as sizes against the fitted values, and against the leverages. Counts and outcomes are
+#' not normal, so for them the first panel says the most. Its line follows the residuals' mean, and
+#' should stay near 0.
 #'
 #' @param model,fit A fit.
 #' @param type The kind of residual, as in [rstandard()].
@@ -53,14 +53,14 @@ for_rows <- function(fit, values, padding = NA) {
   stats::setNames(replace(values[cumsum(is_used)[rows]], is.na(rows), padding), names(rows))
 }
 
-# For the rows of positive weight: the `leverages`, the standardised residuals of each type, and Cook's
-# `distances`. `what` is the call that the user made.
+# For the rows of positive weight: the `leverages`, the standardised residuals of each type, and
+# Cook's `distances`. `what` is the call that the user made.
 influence_measures <- function(fit, what) {
   check_format(fit)
   is_known <- inherits(fit, "shapegam") ||
     inherits(fit, "conlm") && !is.matrix(fit$y) && ridge_of(fit) == 0
   if (!is_known) {
-    hint <- "It needs a fit of the mean from `shapegam()`, or one response and no ridge in `conlm()`."
+    hint <- "It needs `shapegam()` for a mean, or `conlm()` with one response and no ridge."
     abort_as("unsupported", paste(code(what), "is not available for this fit."), hint)
   }
   fit$family <- family_of(fit)

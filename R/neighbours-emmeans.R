@@ -22,8 +22,8 @@ recover_data.shapegam <- function(object, ...) {
 #' @exportS3Method emmeans::recover_data
 recover_data.conlm <- recover_data.shapegam
 
-# emmeans averages a nuisance factor column by column, so no column may hold two terms. The values of
-# each shaped term make one, with a coefficient of 1 and no variance.
+# emmeans averages a nuisance factor column by column, so no column may hold two terms. The values
+# of each shaped term make one, with a coefficient of 1 and no variance.
 #' @exportS3Method emmeans::emm_basis
 emm_basis.shapegam <- function(object, trms, xlev, grid, vcov. = NULL, cluster = NULL, ...) {
   fit <- if (inherits(object, "shapegam")) without_groups(object, NA) else object

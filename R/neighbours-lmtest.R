@@ -98,7 +98,8 @@ refuse_comparison <- function(what, needs) {
 }
 
 # `bptest()`, `dwtest()` and `resettest()` are not generic. They fit least squares to the fields `x`
-# and `y`, which is another model. They first ask for a fit's weights or its frame, so those call this.
+# and `y`, which is another model. They first ask for a fit's weights or its frame, so those call
+# this.
 refuse_refit_by_lmtest <- function() {
   is_refitting <- function(frame) {
     caller <- sys.function(frame)

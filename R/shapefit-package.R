@@ -10,7 +10,7 @@
 #' | Efficiency scores and their change | [dea_scores()], [malmquist_index()] |
 #' | Frontiers with noise | [stoned()], [directional_distance()], [slope_range()] |
 #' | Monotone regression on a partial order | [isotonic()] |
-#' | Additive models with a shape for each predictor | [shapegam()], [derivative()], [inverse_predict()] |
+#' | Additive models with shaped terms | [shapegam()], [derivative()], [inverse_predict()] |
 #' | Regression with constrained coefficients | [conlm()] |
 #' | Many responses, as in the CMLS package | [cmls()], [mlsei()], [mlsun()], [cv.cmls()] |
 #' | Projection on a cone | [cone_project()] |

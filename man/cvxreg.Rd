@@ -268,5 +268,6 @@ Dai, S., Fang, Y.-H., Lee, C.-Y. and Kuosmanen, T. (2024). pyStoNED: a Python pa
 regression and frontier estimation. \emph{Journal of Statistical Software}, 111, 1-43.
 }
 \seealso{
-\code{\link[=stoned]{stoned()}} and \code{\link[=dea_scores]{dea_scores()}} for efficiency, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}}, and \code{vignette("frontiers")}.
+\code{\link[=stoned]{stoned()}} and \code{\link[=dea_scores]{dea_scores()}} for efficiency, \code{\link[=cvxreg_smooth]{cvxreg_smooth()}}, and
+\code{vignette("frontiers")}.
 }

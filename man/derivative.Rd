@@ -33,13 +33,14 @@ transforms no variable.}
 
 \item{...}{Must be empty.}
 
-\item{extrapolate}{What an \code{s()} that is neither convex nor concave does beyond its data: it stays
-\code{"level"}, or goes on along its tangent (\code{"linear"}), as a forecast of a trend should. A curve
-that is held level more than a tenth of its range beyond the data gives a warning. A staircase
-always stays level, and so does a surface along one predictor if the other has a shape.}
+\item{extrapolate}{What an \code{s()} that is neither convex nor concave does beyond its data: it
+stays \code{"level"}, or goes on along its tangent (\code{"linear"}), as a forecast of a trend should. A
+curve that is held level more than a tenth of its range beyond the data gives a warning. A
+staircase always stays level, and so does a surface along one predictor if the other has a
+shape.}
 
-\item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a link,
-that gives the curve of a typical group, and not the mean over groups.}
+\item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a
+link, that gives the curve of a typical group, and not the mean over groups.}
 }
 \value{
 A vector, or with an interval a matrix with the columns \code{fit}, \code{lwr} and \code{upr}. A fit of
@@ -48,18 +49,19 @@ several quantiles gives a column for each.
 \description{
 \code{derivative()} gives the first or the second derivative of the prediction in one variable, with
 the others held fixed: a growth velocity, a marginal effect, or the density that option prices
-imply. It counts every term that the variable is in, and follows the formula's transformations, so with
-\code{s(log(dose))} it is the slope in \code{dose}. Dates and times count in days. For an elasticity, multiply
-the slope of \code{log(y)}, or that of a log link, by the variable.
+imply. It counts every term that the variable is in, and follows the formula's transformations,
+so with \code{s(log(dose))} it is the slope in \code{dose}. Dates and times count in days. For an
+elasticity, multiply the slope of \code{log(y)}, or that of a log link, by the variable.
 }
 \details{
 The interval comes from the same fit as \link[=predict.shapegam]{that of the mean}, and holds its level
-on average along the curve. It is cut to the sign that the shape allows. Slopes are much less sure
-than the curve, and second derivatives less still; \code{vignette("uncertainty")} has the coverage.
+on average along the curve. It is cut to the sign that the shape allows. Slopes are much less
+sure than the curve, and second derivatives less still; \code{vignette("uncertainty")} has the
+coverage.
 
 A staircase has no slope, and a broken line no second derivative. Only a model of \code{s()}, random
-and linear terms has intervals. Under a link, those on the scale of the response are for the first
-derivative alone, and need \code{re.form = NA} if there are random terms.
+and linear terms has intervals. Under a link, those on the scale of the response are for the
+first derivative alone, and need \code{re.form = NA} if there are random terms.
 }
 \examples{
 fit <- shapegam(weight ~ s(Time, "increasing") + (1 | Chick), data = ChickWeight)

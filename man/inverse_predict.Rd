@@ -20,22 +20,23 @@ inverse_predict(
 
 \item{response}{The responses, on their own scale: a probability, and not its log odds.}
 
-\item{newdata}{A data frame of the other variables, with one row, or a row for each response. With
-one response it can have any number of rows.}
+\item{newdata}{A data frame of the other variables, with one row, or a row for each response.
+With one response it can have any number of rows.}
 
 \item{interval, level}{\code{"confidence"} or \code{"prediction"} for an interval, and its level.}
 
 \item{...}{Must be empty.}
 
-\item{variable}{The name of the variable to find. It must be in one term with a direction, such as
-\code{s(x, "increasing")}, and nowhere else. The default is the only such variable that is not in \code{newdata}.}
+\item{variable}{The name of the variable to find. It must be in one term with a direction, such
+as \code{s(x, "increasing")}, and nowhere else. The default is the only such variable that is not in
+\code{newdata}.}
 
-\item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a link,
-that gives the curve of a typical group, and not the mean over groups.}
+\item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a
+link, that gives the curve of a typical group, and not the mean over groups.}
 }
 \value{
-A vector, or with an interval a matrix with the columns \code{fit}, \code{lwr} and \code{upr}. For a date
-or a time, that is a data frame.
+A vector, or with an interval a matrix with the columns \code{fit}, \code{lwr} and \code{upr}. For a
+date or a time, that is a data frame.
 }
 \description{
 \code{inverse_predict()} reads a monotone curve backward. It finds the dose at which half the subjects
@@ -43,11 +44,12 @@ respond (the ED50), or the concentration that gave an instrument's reading. The 
 data's units, even if the term is \code{s(log(dose))}.
 }
 \details{
-The interval holds every value at which the \link[=predict.shapegam]{interval of the curve} takes in the
-response, so it has that interval's level. Use \code{"confidence"} if the response is a mean, as for an
-ED50, and \code{"prediction"} if it is one new measurement. A limit is infinite if the data do not rule out
-that end of their range. A response that the curve does not reach within the data gets \code{NA}, with a
-warning. Where the curve is level at the response, the result is the first such value.
+The interval holds every value at which the \link[=predict.shapegam]{interval of the curve} takes in
+the response, so it has that interval's level. Use \code{"confidence"} if the response is a mean, as
+for an ED50, and \code{"prediction"} if it is one new measurement. A limit is infinite if the data do
+not rule out that end of their range. A response that the curve does not reach within the data
+gets \code{NA}, with a warning. Where the curve is level at the response, the result is the first such
+value.
 }
 \examples{
 assay <- shapegam(density ~ s(log(conc), "increasing"), data = DNase)

@@ -42,7 +42,8 @@ A list of class \code{malmquist_index}.
 \item \code{as.data.frame()} and \code{tidy()} give a row for each change, named as the later row of \code{data} is.
 Its columns are \code{unit}, \code{time} (the later period), \code{productivity}, \code{efficiency} and
 \code{technology}.
-\item \code{summary()} gives each period's geometric means, over the changes that have no \code{NA}, and \code{plot()} draws their running products.
+\item \code{summary()} gives each period's geometric means, over the changes that have no \code{NA}, and
+\code{plot()} draws their running products.
 \item \code{glance()} gives the geometric means of all the changes.
 }
 }
@@ -55,14 +56,15 @@ its own catching up and the shift of the frontier. Each period's frontier is tha
 Let \eqn{E_s(t)} be the efficiency of the unit's data from period \eqn{t}, against the frontier
 of period \eqn{s}: its score along the inputs, or the reciprocal of that along the outputs. From
 period 0 to period 1 the index is
-\deqn{\sqrt{\frac{E_0(1)}{E_0(0)} \frac{E_1(1)}{E_1(0)}}.}{sqrt(E_0(1) / E_0(0) * E_1(1) / E_1(0)).}
+\deqn{\sqrt{\frac{E_0(1)}{E_0(0)} \frac{E_1(1)}{E_1(0)}}.}{
+  sqrt(E_0(1) / E_0(0) * E_1(1) / E_1(0)).}
 It is the product of the change in \code{efficiency}, \eqn{E_1(1) / E_0(0)}, and the change in
 \code{technology}. Each is above 1 for a gain.
 
 The panel need not be balanced. A period's frontier rests on all the units that it has, and a
 unit gets an index for each two successive periods that it is in. Units that come and go can
-therefore move the frontier. Periods are successive if the data have none between them, however far
-apart they are.
+therefore move the frontier. Periods are successive if the data have none between them, however
+far apart they are.
 
 The index measures productivity only under constant returns, where both orientations give the
 same one. Under other returns, or with zeros, a unit may have no score against the other period's

@@ -31,8 +31,8 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 \item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
 its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). The
 elasticities are those of the columns as the formula has them, so in a model of logs take the
-gradient instead. They add up to the scale elasticity: that change when all predictors grow. For
-\code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
+gradient instead. They add up to the scale elasticity: that change when all predictors grow.
+For \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{linear}{The new values of the linear terms, for a fit that was not made by formula.}
 

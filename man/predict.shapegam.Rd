@@ -73,13 +73,14 @@ See \link{shapefit-intervals}.}
 
 \item{cl}{A cluster from \code{\link[parallel:makeCluster]{parallel::makeCluster()}} to spread the refits over.}
 
-\item{extrapolate}{What an \code{s()} that is neither convex nor concave does beyond its data: it stays
-\code{"level"}, or goes on along its tangent (\code{"linear"}), as a forecast of a trend should. A curve
-that is held level more than a tenth of its range beyond the data gives a warning. A staircase
-always stays level, and so does a surface along one predictor if the other has a shape.}
+\item{extrapolate}{What an \code{s()} that is neither convex nor concave does beyond its data: it
+stays \code{"level"}, or goes on along its tangent (\code{"linear"}), as a forecast of a trend should. A
+curve that is held level more than a tenth of its range beyond the data gives a warning. A
+staircase always stays level, and so does a surface along one predictor if the other has a
+shape.}
 
-\item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a link,
-that gives the curve of a typical group, and not the mean over groups.}
+\item{re.form}{\code{NA} leaves out the random terms, and \code{newdata} then needs no groups. Under a
+link, that gives the curve of a typical group, and not the mean over groups.}
 
 \item{conf.int, conf.level}{Whether \code{tidy()} adds the linear terms' confidence limits, \code{conf.low}
 and \code{conf.high}, and at what level.}
@@ -99,7 +100,8 @@ with their \link[=vcov.shapefit]{standard errors}.
 \item \code{knots()}: for each shaped term, where its pieces meet, with the ends.
 \item \code{summary()}: as for every fit, with the table \verb{Shaped terms} of each term's shape and degrees
 of freedom (its free parameters, less its level), the table \verb{Random intercepts} with their
-standard deviation, and the table \verb{Linear terms}. Its notes say if a term has nearly used up its \code{k}.
+standard deviation, and the table \verb{Linear terms}. Its notes say if a term has nearly used up
+its \code{k}.
 \item \code{glance()}: among its columns, \code{deviance.explained} is the share of the null deviance that the
 model removes. \code{ssr} and \code{r.squared} are on the scale of the response.
 \item \code{augment()}: \code{.fitted} and \code{.resid} are on the scale of the response. Another

@@ -27,20 +27,20 @@ plot_residuals(fit, ...)
 A value for each row. \code{plot_residuals()} returns \code{fit}, invisibly.
 }
 \description{
-These work for a fit of the mean from \code{\link[=shapegam]{shapegam()}}, and for a fit of \code{\link[=conlm]{conlm()}} to one response with
-no \code{ridge}. With linear terms alone and no constraint that binds, they are those of \code{\link[=lm]{lm()}} and
-\code{\link[=glm]{glm()}}.
+These work for a fit of the mean from \code{\link[=shapegam]{shapegam()}}, and for a fit of \code{\link[=conlm]{conlm()}} to one response
+with no \code{ridge}. With linear terms alone and no constraint that binds, they are those of \code{\link[=lm]{lm()}}
+and \code{\link[=glm]{glm()}}.
 }
 \details{
-A row's \emph{leverage} is how far its fitted value moves when its response does. Here the smoothing, and
-the constraints that bind, are held as they are, so the leverages add up to the fit's degrees of
-freedom. Leaving a row out can change which constraints bind, so Cook's distance is a guide to the
-rows worth a look, and not the exact change. As in \code{\link[=lm]{lm()}}, rows of zero weight are left out.
+A row's \emph{leverage} is how far its fitted value moves when its response does. Here the smoothing,
+and the constraints that bind, are held as they are, so the leverages add up to the fit's degrees
+of freedom. Leaving a row out can change which constraints bind, so Cook's distance is a guide to
+the rows worth a look, and not the exact change. As in \code{\link[=lm]{lm()}}, rows of zero weight are left out.
 
 \code{plot_residuals()} draws the standardised residuals against the fitted values, against normal
-quantiles, as sizes against the fitted values, and against the leverages. Counts and outcomes are not
-normal, so for them the first panel says the most. Its line follows the residuals' mean, and should
-stay near 0.
+quantiles, as sizes against the fitted values, and against the leverages. Counts and outcomes are
+not normal, so for them the first panel says the most. Its line follows the residuals' mean, and
+should stay near 0.
 }
 \examples{
 fit <- shapegam(Ozone ~ s(Temp, "increasing") + s(Wind, "decreasing"), data = airquality)

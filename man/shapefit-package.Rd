@@ -17,7 +17,7 @@ Fits functions of a known shape, such as increasing or convex, without a formula
    Efficiency scores and their change \tab \code{\link[=dea_scores]{dea_scores()}}, \code{\link[=malmquist_index]{malmquist_index()}} \cr
    Frontiers with noise \tab \code{\link[=stoned]{stoned()}}, \code{\link[=directional_distance]{directional_distance()}}, \code{\link[=slope_range]{slope_range()}} \cr
    Monotone regression on a partial order \tab \code{\link[=isotonic]{isotonic()}} \cr
-   Additive models with a shape for each predictor \tab \code{\link[=shapegam]{shapegam()}}, \code{\link[=derivative]{derivative()}}, \code{\link[=inverse_predict]{inverse_predict()}} \cr
+   Additive models with shaped terms \tab \code{\link[=shapegam]{shapegam()}}, \code{\link[=derivative]{derivative()}}, \code{\link[=inverse_predict]{inverse_predict()}} \cr
    Regression with constrained coefficients \tab \code{\link[=conlm]{conlm()}} \cr
    Many responses, as in the CMLS package \tab \code{\link[=cmls]{cmls()}}, \code{\link[=mlsei]{mlsei()}}, \code{\link[=mlsun]{mlsun()}}, \code{\link[=cv.cmls]{cv.cmls()}} \cr
    Projection on a cone \tab \code{\link[=cone_project]{cone_project()}} \cr

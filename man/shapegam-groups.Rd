@@ -23,7 +23,8 @@ VarCorr.shapegam(x, sigma = 1, ...)
 \item \code{ranef()}: a data frame for each random term, with its levels as row names.
 \item \code{fixef()}: the coefficients of the linear terms.
 \item \code{VarCorr()}: the variance of each random term. \code{as.data.frame()} of it has the columns \code{grp},
-\code{vcov} and \code{sdcor}, the standard deviation. If the family has a dispersion, that is its last row.
+\code{vcov} and \code{sdcor}, the standard deviation. If the family has a dispersion, that is its last
+row.
 }
 }
 \description{

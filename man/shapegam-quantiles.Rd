@@ -42,10 +42,11 @@ See \link{shapefit-intervals}.}
 
 \item{level}{The interval's level.}
 
-\item{extrapolate}{What an \code{s()} that is neither convex nor concave does beyond its data: it stays
-\code{"level"}, or goes on along its tangent (\code{"linear"}), as a forecast of a trend should. A curve
-that is held level more than a tenth of its range beyond the data gives a warning. A staircase
-always stays level, and so does a surface along one predictor if the other has a shape.}
+\item{extrapolate}{What an \code{s()} that is neither convex nor concave does beyond its data: it
+stays \code{"level"}, or goes on along its tangent (\code{"linear"}), as a forecast of a trend should. A
+curve that is held level more than a tenth of its range beyond the data gives a warning. A
+staircase always stays level, and so does a surface along one predictor if the other has a
+shape.}
 }
 \value{
 \itemize{
@@ -60,18 +61,19 @@ labels are percentages.
 }
 \description{
 \code{shapegam(loss = "quantile")} fits a smooth curve for each level in \code{tau}: the share \code{tau} of the
-responses lies below it. It assumes no distribution. Each curve keeps the shapes of its terms, and
-the curves never cross.
+responses lies below it. It assumes no distribution. Each curve keeps the shapes of its terms,
+and the curves never cross.
 }
 \details{
 The method first fits the mean, and the spread about it. Each level then minimises the check loss
-of quantile regression, with each row weighted by its spread, plus a penalty that is chosen from the
-data. The loss's corner is rounded, but only so far that about the right share stays below the curve.
-For a very skewed amount, fit its logarithm: the centiles of \code{y} are \code{exp()} of those.
+of quantile regression, with each row weighted by its spread, plus a penalty that is chosen from
+the data. The loss's corner is rounded, but only so far that about the right share stays below
+the curve. For a very skewed amount, fit its logarithm: the centiles of \code{y} are \code{exp()} of those.
 
 Where two levels would cross, their values are sorted. If a
 term is convex or concave, the outer level serves for both instead, since sorting would lose that
-shape. So \code{coef()} is that of the separate fits, and \code{predict()} can differ from it where they cross.
+shape. So \code{coef()} is that of the separate fits, and \code{predict()} can differ from it where they
+cross.
 
 A level needs about ten rows beyond it to be worth much: 300 rows for the 3rd centile.
 \code{summary()} gives the share of the data that is below each curve. There are no standard errors,

@@ -94,11 +94,11 @@ functions \eqn{f_k} of the given shapes. It does not depend on the units of any 
 
 Each takes \code{by = g} for a function of its own in every level of the factor \code{g}. That factor is
 added to the formula, unless it is there as a linear or a random term. In an \code{s()}, a \emph{number} as
-\code{by} multiplies the curve: \code{s(x, by = z)} is a coefficient of \code{z} that varies with \code{x}. The linear
-term \code{z} is added, and holds the mean of that coefficient.
+\code{by} multiplies the curve: \code{s(x, by = z)} is a coefficient of \code{z} that varies with \code{x}. The
+linear term \code{z} is added, and holds the mean of that coefficient.
 
-\code{(1 | g)} is a random intercept: an effect for each level, drawn from a normal distribution whose standard deviation
-is estimated. A new level gets 0. \code{(1 | a:b)} has one for each pair of levels.
+\code{(1 | g)} is a random intercept: an effect for each level, drawn from a normal distribution whose
+standard deviation is estimated. A new level gets 0. \code{(1 | a:b)} has one for each pair of levels.
 
 \code{x} may be an expression such as \code{log(income)}, a date, or an ordered factor, whose levels count
 as equally spaced. The terms' names have a meaning only in this formula, so they mask no
@@ -123,9 +123,9 @@ beyond the data too. With \code{period}, the curve has no shape, and \code{k} eq
 Dates count in days.
 
 A surface takes one direction for both predictors, or a shape for each, as in
-\code{list(x1 = c("convex", "decreasing"), x2 = "increasing")}. Each holds along its predictor while the
-other is fixed, and a curvature only within the data's range. Its \code{k} counts along each predictor.
-By default it is 6 for up to 300 rows, and grows to 12 at 1,000.
+\code{list(x1 = c("convex", "decreasing"), x2 = "increasing")}. Each holds along its predictor while
+the other is fixed, and a curvature only within the data's range. Its \code{k} counts along each
+predictor. By default it is 6 for up to 300 rows, and grows to 12 at 1,000.
 
 Where the response can be 0 at an infinite link, as a count or a proportion can, the straight
 part of each \code{s()} has a normal prior with a standard deviation of 10 for each standard deviation
@@ -138,17 +138,18 @@ intervals and tests are cautious.
 
 \section{Quantiles}{
 
-With \code{loss = "quantile"} the fit is a smooth curve for each level in \code{tau}, such as the centiles of
-a growth chart. It takes \code{s()} and linear terms, and has \link[=shapegam-quantiles]{methods of its own}.
+With \code{loss = "quantile"} the fit is a smooth curve for each level in \code{tau}, such as the centiles
+of a growth chart. It takes \code{s()} and linear terms, and has \link[=shapegam-quantiles]{methods of its own}.
 }
 
 \section{Other packages' spellings}{
 
-\code{te(x1, x2)} is \code{s(x1, x2)}, and \code{fx = FALSE}, \code{m = 2}, \code{method = "REML"} and \code{family = mgcv::nb()}
-are what \code{shapegam()} does anyway. In place of \code{shape}, \code{bs} takes these codes of mgcv and scam:\tabular{ll}{
+\code{te(x1, x2)} is \code{s(x1, x2)}, and \code{fx = FALSE}, \code{m = 2}, \code{method = "REML"} and
+\code{family = mgcv::nb()} are what \code{shapegam()} does anyway. In place of \code{shape}, \code{bs} takes these
+codes of mgcv and scam:\tabular{ll}{
    \code{bs} \tab Stands for \cr
    \code{"cr"}, \code{"ps"}, \code{"tp"}, \code{"bs"} \tab no shape; the basis is the same for all \cr
-   \code{"cc"}, \code{"cp"} \tab a curve that repeats; as in mgcv, its \code{period} is by default the range of \code{x} \cr
+   \code{"cc"}, \code{"cp"} \tab a curve that repeats; as in mgcv, the default \code{period} is the range of \code{x} \cr
    \code{"re"} \tab a random intercept for a factor \cr
    \code{"mpi"}, \code{"mpd"}, \code{"cx"}, \code{"cv"} \tab increasing, decreasing, convex, concave \cr
    \code{"micx"}, \code{"micv"}, \code{"mdcx"}, \code{"mdcv"} \tab increasing (\code{mi}) or decreasing (\code{md}), and curved \cr
@@ -161,8 +162,8 @@ are what \code{shapegam()} does anyway. In place of \code{shape}, \code{bs} take
 }
 
 
-Any other code is refused, and cgam's terms are refused with their translation. Unlike in mgcv, an
-ordered factor as \code{by} has a curve for its first level too.
+Any other code is refused, and cgam's terms are refused with their translation. Unlike in mgcv,
+an ordered factor as \code{by} has a curve for its first level too.
 }
 
 \section{Random intercepts}{
@@ -172,8 +173,8 @@ families, the random term of most levels is integrated out by adaptive quadratur
 \code{lme4::glmer()} does with a large \code{nAGQ}, so small groups do not shrink the other effects. As in
 REML, the variance allows for the other coefficients, so it is a little larger than glmer's. Each
 intercept is then its posterior mean. Any other random term, and those of any other family, use
-Laplace's approximation. The summary says so, and a \code{shapefit_warning_approximation} says if their
-groups are too small for it.
+Laplace's approximation. The summary says so, and a \code{shapefit_warning_approximation} says if
+their groups are too small for it.
 
 \code{deviance()}, \code{logLik()} and \code{AIC()} are those of the fitted means, given the intercepts.
 }
@@ -190,7 +191,8 @@ it has about \eqn{2 m^{1/5}}{2 m^(1/5)} quadratic pieces, or half as many cubic 
 at quantiles of those values.
 
 In a model with \code{s()}, \code{by}, a random term or a factor of over 100 levels, an \code{s()} of the same
-shape stands in for each of these while the penalties, the standard errors and the intervals are found.
+shape stands in for each of these while the penalties, the standard errors and the intervals are
+found.
 }
 
 \section{What the data cannot settle}{

@@ -31,8 +31,8 @@ out when asked for, by these methods and as \code{glance(fit)$df}.
 \item For \code{\link[=isotonic]{isotonic()}} and \code{\link[=gpav]{gpav()}}, \code{D} is the number of distinct fitted values that no bound fixes.
 \item For \code{\link[=cvxreg]{cvxreg()}}, it is the number of ways to move the fit that keep its flat pieces flat, plus
 the linear terms. With a penalty, a \code{lipschitz} or bounds that bind, \code{undesirable} or
-non-increasing or non-decreasing returns, and for \code{\link[=directional_distance]{directional_distance()}}, it is estimated from
-one more fit, by its derivatives along up to 100 directions.
+non-increasing or non-decreasing returns, and for \code{\link[=directional_distance]{directional_distance()}}, it is estimated
+from one more fit, by its derivatives along up to 100 directions.
 \item For \code{\link[=shapegam]{shapegam()}}, it counts the knots, levels and linear coefficients, and a penalised one as
 less than 1. With no staircase, broken line or \code{smooth = TRUE}, \code{nu} below is \code{n - D}.
 \item For \code{\link[=cvxreg_planes]{cvxreg_planes()}}, it is the penalised fit's effective number, and \code{nu} below is \code{n - D}.

@@ -51,8 +51,9 @@ methods that \code{fit} predicts by.}
 \item{unit}{The label of the term that holds a panel's unit effects, such as \code{"factor(firm)"}, or
 \code{FALSE} if there is none.}
 
-\item{logged}{Whether the response is a natural logarithm, which decides what \code{efficiency} is. The
-default reads that from the formula, so \strong{give \code{TRUE} for a column that is already logged}.}
+\item{logged}{Whether the response is a natural logarithm, which decides what \code{efficiency} is.
+The default reads that from the formula, so \strong{give \code{TRUE} for a column that is already
+logged}.}
 
 \item{object, x}{A result of \code{stoned()}.}
 
@@ -64,8 +65,8 @@ where there are no names. Rows with missing values get \code{NA}. The default is
 \item{type}{For \code{predict()}, the \code{"response"}, its \code{"gradient"} (the slope in each predictor), or
 its \code{"elasticity"} (the percentage by which it changes when a predictor grows by 1\%). The
 elasticities are those of the columns as the formula has them, so in a model of logs take the
-gradient instead. They add up to the scale elasticity: that change when all predictors grow. For
-\code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
+gradient instead. They add up to the scale elasticity: that change when all predictors grow.
+For \code{coef()}, the \code{"planes"} or the \code{"linear"} terms.}
 
 \item{se.fit}{Whether to return standard errors too.}
 
@@ -90,8 +91,8 @@ fields:
 \item \code{mu}: the expected inefficiency.
 \item \code{lambda}: \code{sigma_u / sigma_v}.
 \item \code{inefficiency}: each unit's expected inefficiency \code{u}, given its residual.
-\item \code{efficiency}: between 0 and 1. It is \code{exp(-u)} for a multiplicative error, or a response that is
-\code{logged}. Otherwise it is \code{1 - u / frontier} for production and
+\item \code{efficiency}: between 0 and 1. It is \code{exp(-u)} for a multiplicative error, or a response that
+is \code{logged}. Otherwise it is \code{1 - u / frontier} for production and
 \code{frontier / (frontier + u)} for cost, or \code{NA} where the frontier is not positive.
 \item For a panel, each row's \code{lasting_inefficiency} and \code{lasting_efficiency}, and its
 \code{overall_efficiency}, which counts both parts. \code{augment()} adds them to the data.

@@ -32,8 +32,9 @@ A covariance matrix, or a matrix of lower and upper limits.
 These are for the linear terms of \code{\link[=cvxreg]{cvxreg()}} and \code{\link[=shapegam]{shapegam()}}. They allow for the shaped part
 having been fitted too, which a second regression of the residuals on the terms does not.
 \code{summary()} and \code{tidy()} show them, and take the same \code{type} and \code{cluster}. Or give those two a
-\code{vcov}: a covariance matrix, or a function of the fit that returns one. Its tests keep the fit's own
-degrees of freedom, so for clusters prefer \code{cluster}. For \code{\link[=conlm]{conlm()}}, see \link{conlm-inference} too.
+\code{vcov}: a covariance matrix, or a function of the fit that returns one. Its tests keep the fit's
+own degrees of freedom, so for clusters prefer \code{cluster}. For \code{\link[=conlm]{conlm()}}, see \link{conlm-inference}
+too.
 }
 \details{
 Let \code{W} be what is left of the terms \code{Z} once the shaped part has followed them as far as it can.
@@ -67,8 +68,8 @@ robust types are unreliable for a level of two or three rows; use \code{"const"}
 For a \code{\link[=shapegam]{shapegam()}} with \code{s()}, \code{by} or random terms, the errors come from the fit that is behind
 \link[=predict.shapegam]{its intervals}. The default is then \code{"const"} for a binomial, Poisson or
 \code{"negbin"} family. For the others it is a form of \code{"HC3"} in which a row of high leverage borrows
-the others' variance. A random term does not go with \code{cluster}, nor in those three families with a
-robust type. The tests of the curves keep the default.
+the others' variance. A random term does not go with \code{cluster}, nor in those three families with
+a robust type. The tests of the curves keep the default.
 }
 \section{Errors that are missing}{
 A standard error is \code{NA}, with a warning or a note in the summary that says why, if:

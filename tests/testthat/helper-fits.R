@@ -75,7 +75,7 @@ predict_trees <- function(fit) {
   if (is.null(fit[["x"]]) && !inherits(fit, "cv_cvxreg")) {
     fitted(fit)
   } else {
-    predict(fit, datasets::trees * 1.05)
+    suppressWarnings(predict(fit, datasets::trees * 1.05), "shapefit_warning_extrapolation")
   }
 }
 

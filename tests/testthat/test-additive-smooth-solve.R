@@ -123,7 +123,7 @@ test_that("a convex curve goes straight on, and a monotone one stays level", {
   data <- data.frame(x = 1:20, y = 3 * (1:20))
   beyond <- data.frame(x = c(-10, 40))
   expect_equal(unname(predict_anywhere(shapegam(y ~ s(x, "convex"), data), beyond)), c(-30, 120))
-  expect_equal(unname(predict(shapegam(y ~ s(x, "increasing"), data), beyond)), c(3, 60))
+  expect_equal(unname(predict_anywhere(shapegam(y ~ s(x, "increasing"), data), beyond)), c(3, 60))
 })
 
 test_that("the fit depends on no unit, nor on the threads", {

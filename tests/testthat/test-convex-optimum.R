@@ -61,6 +61,6 @@ test_that("a bad box or fit is refused, and a wild optimum gets a warning", {
   expect_refused(fitted_optimum(fit, upper = 1:2), "size", "`upper`")
   expect_refused(fitted_optimum(isotonic(dist ~ speed, cars)), "type", "convex or concave")
   expect_refused(fitted_optimum(later_fits()$quantiles), "unsupported", "several `tau`")
-  rising <- cvxreg(dist ~ speed, cars[1:49, ], "concave", "increasing")
+  rising <- cvxreg_planes(Volume ~ Girth, trees, shape = "concave", monotone = "increasing")
   expect_warning(fitted_optimum(rising, upper = 1e3), class = "shapefit_warning_extrapolation")
 })

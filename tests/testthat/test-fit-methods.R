@@ -22,7 +22,7 @@ for (version in seq_len(format_version)) {
   test_that(paste("fits saved in format", version, "still print and predict"), {
     saved <- readRDS(test_path("fixtures", paste0("format-", version, ".rds")))
     for (name in names(saved$fits)) {
-      expect_output(print(summary(saved$fits[[name]])), "Residuals")
+      expect_output(print(summary(saved$fits[[name]])), "Residuals|Scores")
       expect_equal(predict_trees(saved$fits[[name]]), saved$predictions[[name]], tolerance = 1e-12)
     }
   })

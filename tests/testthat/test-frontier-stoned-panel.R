@@ -6,7 +6,10 @@ test_that("a panel's lasting and passing inefficiency are told apart", {
   panel$y <- sqrt(panel$x) * exp(rnorm(300, sd = 0.05) - passing - lasting[panel$firm])
   panel$cost <- panel$x^2 / panel$y
   frontiers <- list(
-    stoned(cvxreg(y ~ x | year + firm, panel, shape = "concave", error = "multiplicative")),
+    stoned(
+      cvxreg(y ~ x | year + firm, panel, shape = "concave", error = "multiplicative"),
+      unit = "firm"
+    ),
     stoned(cvxreg(cost ~ x | firm, panel, error = "multiplicative"), "cost"),
     stoned(shapegam(log(y) ~ concave(x) + firm, panel)),
     stoned(shapegam(log(y) ~ s(x, "increasing") + (1 | firm), panel))

@@ -1,6 +1,6 @@
-# Counts of iterations and measures at the level of rounding differ between processors.
+# Counts of iterations and planes, and measures at the level of rounding differ between processors.
 without_noise <- function(lines) {
-  lines <- gsub("[0-9]+ (iteration|pivot)s?", "N \\1s", lines)
+  lines <- gsub("[0-9]+ (iteration|pivot|plane)s?", "N \\1s", lines)
   measures <- "(violation|gap( of)?|feasibility|gradient|augmented R-squared) [0-9][0-9.e+-]*[0-9]?"
   gsub(measures, "\\1 E", lines)
 }

@@ -67,6 +67,9 @@ run_sweep(
     `s() terms` = penalised_case(quote(s(a, "convex") + s(b))),
     `a surface` = penalised_case(quote(s(a, b, c("none", "increasing"))), "two_rows"),
     `s() by group` = penalised_case(quote(s(a, by = group) + increasing(b)), "two_rows"),
+    `a cycle` = penalised_case(quote(s(a) + s(b, bs = "cc")), "two_rows", "factor", "ties"),
+    `a numeric by` = penalised_case(quote(s(a) + s(b, "increasing", by = a))),
+    `a curved surface` = penalised_case(quote(s(a, b, list("convex", "none"))), "two_rows"),
     `a random intercept` = penalised_case(
       quote(s(a) + s(b, "increasing") + (1 | group)),
       "two_rows"
@@ -85,6 +88,25 @@ test_that("s() terms converge on hard input in every family", {
       fit <- without_doubts(shapegam(model, data, family, weights = w))
       expect_true(fit$converged && all(is.finite(fit$linear.predictors)), label = kind)
     }
+  }
+})
+
+test_that("centiles of hard input are finite, in order, and keep their shape", {
+  withr::local_seed(1)
+  kinds <- setdiff(names(usable), c("one_row", "constant", "names", "tibble", ill_conditioned))
+  for (kind in kinds) {
+    data <- sweep_data(kind, 30)
+    centiles <- function() {
+      shapegam(y ~ s(a, "increasing"), data, weights = w, loss = "quantile", tau = 1:3 / 4)
+    }
+    if (kind == "one_heavy_weight") {
+      expect_refused(centiles(), "value", "nearly all the weight")
+      next
+    }
+    fit <- without_doubts(centiles())
+    curves <- fitted(fit)[order(fit$x[, 1]), ]
+    expect_true(fit$converged, label = kind)
+    expect_gte(min(diff(curves), diff(t(curves))), -1e-9 * max(abs(curves)), label = kind)
   }
 })
 

@@ -1,5 +1,5 @@
-# The intervals of derivative() and inverse_predict(), and those of the terms of shapegam() that repeat,
-# multiply a variable, or are curved along a surface.
+# The intervals of derivative() and inverse_predict(), and those of the terms of shapegam() that
+# repeat, multiply a variable, or are curved along a surface.
 
 # Each truth is an expression in `a`, which R can differentiate.
 wave <- quote(2 / (1 + exp(6 - 12 * a)))
