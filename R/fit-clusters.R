@@ -35,28 +35,15 @@ cluster_from_data <- function(fit, cluster) {
   if (all(all.vars(cluster) %in% names(own))) {
     return(stats::model.frame(cluster, as.list(own), na.action = stats::na.pass))
   }
-  data <- with_data_errors(eval(fit$call$data, environment(stats::formula(fit))), "data")
-  read <- function(formula) {
-    frame <- with_data_errors(
-      stats::model.frame(formula, formula_data(data), na.action = stats::na.pass),
-      "data"
-    )
-    if (is.null(own)) frame else frame[match(row.names(own), row.names(frame)), , drop = FALSE]
-  }
-  # Sorting a table can renumber its rows.
-  if (!is.null(own) && !has_same_values(read(attr(own, "terms")), own)) {
+  data <- unchanged_data(fit)
+  if (isFALSE(data)) {
     abort_as(
       "value",
       "`cluster` cannot be read from the data, which have changed since the fit.",
       "Fit again, or give `cluster` as a vector in the order of the fit's rows."
     )
   }
-  read(cluster)
-}
-
-has_same_values <- function(frame, own) {
-  is_same <- function(k) isTRUE(all.equal(as.vector(frame[[k]]), as.vector(own[[k]])))
-  all(vapply(seq_along(frame), is_same, NA))
+  at_own_rows(fit, cluster, data)
 }
 
 # Rows whose cross-product is the covariance.

@@ -20,7 +20,9 @@
 #' For the other families of [shapegam()], the weights and residuals are the working ones of
 #' [glm()], and `"const"` takes the family's own variance.
 #'
-#' With `cluster`, only the clusters need be independent. Intervals use Student's t on
+#' With `cluster`, only the clusters need be independent. For `G` of them, the covariance has the
+#' factor `G / (G - 1)` beside that of `"HC1"`.
+#' Intervals use Student's t on
 #' [df.residual()] degrees of freedom, or on one less than the number of clusters. Under `"const"`,
 #' a binomial or Poisson fit uses the normal distribution.
 #'

@@ -161,20 +161,6 @@ model.frame.shapefit <- function(formula, ...) {
   structure(frame, terms = stats::terms(fit))
 }
 
-# The model frame, with each shaped term named as its variable.
-plain_frame <- function(fit) {
-  frame <- stats::model.frame(fit)
-  is_shaped <- seq_along(frame) %in% fit$shapes$variable
-  if (any(is_shaped)) {
-    names(frame)[is_shaped] <- vapply(
-      plain_variables(stats::terms(fit))[which(is_shaped)],
-      variable_name,
-      ""
-    )
-  }
-  frame
-}
-
 #' @rdname update.shapefit
 #' @export
 weights.shapefit <- function(object, ..., type = c("prior", "working")) {

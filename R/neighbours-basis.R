@@ -85,7 +85,7 @@ basis_covariance <- function(fit, choice = NULL) {
 }
 
 # The fit's formula over its plain variables, without the response or any random term. A shaped term
-# becomes the interaction of all that it depends on.
+# becomes the crossing of all that it depends on.
 plain_predictors <- function(fit) {
   terms <- stats::terms(fit)
   shapes <- fit[["shapes"]]
@@ -99,7 +99,8 @@ plain_predictors <- function(fit) {
     uses[cbind(roles$variable, shapes$term[roles$shape])] <- TRUE
   }
   kept <- setdiff(all_terms(terms), shapes$term[shapes$kind == "random"])
-  parts <- lapply(kept, function(term) joined(variables[uses[, term]], ":"))
+  written <- function(term) joined(variables[uses[, term]], if (term %in% shapes$term) "*" else ":")
+  parts <- lapply(kept, written)
   side <- joined(c(parts, variables[attr(terms, "offset")]), "+") %||% 1
   stats::as.formula(call("~", side), environment(terms))
 }

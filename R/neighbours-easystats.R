@@ -12,6 +12,9 @@ find_formula.shapefit <- function(x, ...) {
   structure(Filter(length, parts), class = c("insight_formula", "list"))
 }
 
+#' @exportS3Method insight::get_data
+get_data.shapefit <- function(x, ...) fitted_data(chosen_fit(x))
+
 #' @exportS3Method insight::get_parameters
 get_parameters.shapefit <- function(x, ...) {
   estimates <- c(linear_estimates(chosen_fit(x)), numeric())
@@ -104,6 +107,9 @@ glance_custom_internal.shapefit <- function(x, vcov_type = NULL, ...) {
 
 #' @exportS3Method insight::find_formula
 find_formula.cv_cvxreg <- find_formula.shapefit
+
+#' @exportS3Method insight::get_data
+get_data.cv_cvxreg <- get_data.shapefit
 
 #' @exportS3Method insight::get_varcov
 get_varcov.cv_cvxreg <- get_varcov.shapefit

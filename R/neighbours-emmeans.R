@@ -2,8 +2,7 @@
 
 # The grid is over the variables themselves, and leaves out the groups of random intercepts.
 #' @exportS3Method emmeans::recover_data
-recover_data.shapegam <- function(object, ...) {
-  require_basis(object)
+recover_data.shapegam <- function(object, data = NULL, ...) {
   frame <- plain_frame(object)
   terms <- stats::terms(plain_predictors(object))
   # Without these, emmeans would work out the likes of poly() again on its grid.
@@ -16,7 +15,8 @@ recover_data.shapegam <- function(object, ...) {
   attr(frame, "terms") <- terms
   # emmeans reads a transformed response from the call's first argument.
   call[[2]] <- stats::formula(object)
-  emmeans::recover_data(call, terms, object$na.action, frame = frame, pwts = weights, ...)
+  data <- data %||% if (!all(all.vars(terms) %in% names(frame))) fitted_data(object)
+  emmeans::recover_data(call, terms, object$na.action, data, frame = frame, pwts = weights, ...)
 }
 
 #' @exportS3Method emmeans::recover_data
@@ -26,6 +26,7 @@ recover_data.conlm <- recover_data.shapegam
 # of each shaped term make one, with a coefficient of 1 and no variance.
 #' @exportS3Method emmeans::emm_basis
 emm_basis.shapegam <- function(object, trms, xlev, grid, vcov. = NULL, cluster = NULL, ...) {
+  require_basis(object)
   fit <- if (inherits(object, "shapegam")) without_groups(object, NA) else object
   # emmeans adds any offset itself.
   fit$blueprint$offset_call <- NULL

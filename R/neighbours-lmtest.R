@@ -79,6 +79,7 @@ compared_fits <- function(first, others, what, env) {
       refuse_comparison(what, "fits of `shapegam()`, or of `conlm()`")
     }
     require_support(fit, "comparison", what)
+    check_same_data(first, fit)
     check_no_inequalities(fit, what)
     if (!identical(fit$constraints$labels, first$constraints$labels)) {
       refuse_comparison(what, "fits with the same constraints")

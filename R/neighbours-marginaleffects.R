@@ -16,6 +16,10 @@ get_coef.shapefit <- function(model, ...) {
   }
   errors <- sqrt(diag(basis_covariance(model)$covariance))
   others <- 1e4 * errors[seq_along(errors) > length(estimates)]
+  # Its joint test would count each of them as a parameter.
+  if (length(others) && exists("joint_index", parent.frame(), inherits = FALSE)) {
+    abort_as("unsupported", "A joint test is not available for this fit.", "`anova()` has one.")
+  }
   c(estimates, stats::setNames(others, sprintf("(curve %d)", seq_along(others))))
 }
 
@@ -43,7 +47,8 @@ get_vcov.shapefit <- function(model, vcov = NULL, ...) {
 
 # The columns `term` and `contrast` of `newdata` say what it is for.
 #' @exportS3Method marginaleffects::get_predict
-get_predict.shapefit <- function(model, newdata, type = "response", ..., re.form = NULL) {
+get_predict.shapefit <- function(model, newdata, type = "response", ...) {
+  options <- list(...)
   fit <- chosen_fit(model)
   newdata <- as.data.frame(newdata)
   is_slope <- grepl("[de]Y/[de]X", newdata[["contrast"]] %||% character(nrow(newdata)))
@@ -51,11 +56,16 @@ get_predict.shapefit <- function(model, newdata, type = "response", ..., re.form
   has_link <- inherits(fit, c("shapegam", "conlm")) && !is.matrix(fit$y)
   type <- check_choice(type, "type", c("response", if (has_link) "link"))
   values <- if (has_link) {
-    fit <- if (inherits(fit, "shapegam")) as_predictor(fit, re.form = re.form) else fit
+    fit <- if (inherits(fit, "shapegam")) {
+      as_predictor(fit, options$extrapolate %||% "level", options$re.form)
+    } else {
+      fit
+    }
     link <- shifted_link(fit, prepare_newdata(fit, newdata), is_slope)
     if (type == "link") link else inverse_link(family_of(fit), link)
   } else {
-    predict(fit, newdata)
+    own <- intersect(names(options), c("method", "extrapolate"))
+    do.call(predict, c(alist(fit, newdata), options[own]))
   }
   rows <- newdata[["rowid"]] %||% seq_len(nrow(newdata))
   table <- data.frame(rowid = rows, estimate = as.vector(values))

@@ -50,7 +50,9 @@ three types differ in what stands for each error's variance:\tabular{lll}{
 For the other families of \code{\link[=shapegam]{shapegam()}}, the weights and residuals are the working ones of
 \code{\link[=glm]{glm()}}, and \code{"const"} takes the family's own variance.
 
-With \code{cluster}, only the clusters need be independent. Intervals use Student's t on
+With \code{cluster}, only the clusters need be independent. For \code{G} of them, the covariance has the
+factor \code{G / (G - 1)} beside that of \code{"HC1"}.
+Intervals use Student's t on
 \code{\link[=df.residual]{df.residual()}} degrees of freedom, or on one less than the number of clusters. Under \code{"const"},
 a binomial or Poisson fit uses the normal distribution.
 

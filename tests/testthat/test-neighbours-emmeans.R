@@ -95,3 +95,24 @@ test_that("a bound that binds, and another covariance for a curve, are refused",
   fit <- shapegam(mpg ~ s(wt) + am, autos)
   expect_refused(means_of(fit, "am", vcov. = vcov(fit)), "unsupported", "own covariance")
 })
+
+test_that("a curve by a factor is crossed with it, and not nested in it", {
+  skip_if_not_installed("emmeans")
+  fit <- shapegam(mpg ~ s(wt, by = am), autos)
+  expected <- predict(fit, data.frame(wt = 3, am = factor(0:1)))
+  expect_equal(means_of(fit, "wt", at = list(wt = 3))[1], mean(expected))
+})
+
+test_that("data that have changed are not taken for the fit's", {
+  skip_if_not_installed("emmeans")
+  skip_if_not_installed("insight")
+  part <- autos[1:20, ]
+  plain <- shapegam(mpg ~ s(wt) + am, part)
+  logged <- shapegam(mpg ~ s(log(wt)) + am, part)
+  expect_equal(insight::get_data(logged)[names(part)], part)
+  expect_equal(emmeans::ref_grid(logged)@levels$wt, mean(part$wt))
+  part <- autos[13:32, ]
+  expect_identical(insight::get_data(plain)$wt, autos$wt[1:20])
+  expect_refused(insight::get_data(logged), "value", "have changed")
+  expect_refused(emmeans::recover_data(logged), "value", "have changed")
+})

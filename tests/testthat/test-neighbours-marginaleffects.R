@@ -70,3 +70,11 @@ test_that("a staircase and a corner have no slope, but a linear term beside them
   expect_error(slope(fit, "wt"), "step or a corner")
   expect_equal(slope(fit, "qsec")$estimate, coef(fit, "linear")[["qsec"]], tolerance = 1e-6)
 })
+
+test_that("predict()'s options count, and a joint test beside curves is refused", {
+  fit <- shapegam(mpg ~ s(wt, "decreasing") + am, mtcars)
+  new <- data.frame(wt = 1, am = 0)
+  found <- suppressMessages(marginaleffects::get_predict(fit, new, extrapolate = "linear"))
+  expect_equal(found$estimate, unname(predict(fit, new, extrapolate = "linear")))
+  expect_refused(marginaleffects::hypotheses(fit, joint = "am"), "unsupported", "joint test")
+})

@@ -95,11 +95,11 @@ for (family in c("gaussian", "poisson", "binomial")) {
   smooth_case(case, model, ~ (2 * a - 1)^2 + b + z / 2, slope_of("z", 0.5), family)
 }
 
-# The truth is `null`, or else that plus `effect`. `p_value(fit)` is given a fitter of models.
-smooth_test <- function(case, null, effect, p_value, family = "gaussian", ..., share = 0.5) {
+# The truth is `base`, or else that plus `effect`. `p_value(fit)` is given a fitter of models.
+smooth_test <- function(case, base, effect, p_value, family = "gaussian", ..., share = 0.5) {
   kinds <- intersect(kinds_for(family), c("equal", "unequal"))
   measure_test(case, share = share, kinds = kinds, function(noise, is_null) {
-    truth <- if (is_null) null else bquote(~ .(null[[2]]) + .(effect[[2]]))
+    truth <- if (is_null) base else bquote(~ .(base[[2]]) + .(effect[[2]]))
     data <- smooth_data(noise, truth, family, ...)
     p_value(function(model) smooth_fit(model, data, family)) <= 0.05
   })
