@@ -215,3 +215,12 @@ test_that("a curve tells apart the small doses of many decades", {
   data$y <- truth + rnorm(100, sd = 0.03)
   expect_near(fitted(shapegam(y ~ s(x), data)), truth, 0.04)
 })
+
+test_that("doses over eight decades converge in a few passes", {
+  withr::local_seed(1)
+  doses <- data.frame(x = rep(10^(0:8), each = 12))
+  doses$y <- plogis(3 * (log10(doses$x) - 1)) + rnorm(108, sd = 0.03)
+  fit <- shapegam(y ~ s(x), doses, max_iter = 50)
+  expect_true(fit$converged)
+  expect_near(fitted(fit), ave(doses$y, doses$x), 0.01)
+})

@@ -5,8 +5,8 @@ rejects <- function(noise, fitter, d, f, null = "linear", n = 100, nsim = 99) {
   shape_test(fitter(data$x, data$y, weights = data$w), null, nsim)$p.value <= 0.05
 }
 # `true` is a function that meets the null, and `false` one that does not.
-shape_case <- function(name, fitter, d, true, false, ..., share = 1) {
-  measure_test(name, share = share, function(noise, is_null) {
+shape_case <- function(case, fitter, d, true, false, ..., share = 1) {
+  measure_test(case, share = share, function(noise, is_null) {
     rejects(noise, fitter, d, if (is_null) true else false, ...)
   })
 }

@@ -265,6 +265,9 @@ impl<'a> Descent<'a> {
             if let Some(status) = status {
                 return Ok(Outcome { status, gap, step: Step { change: Vec::new(), ..step } });
             }
+            if is_linear && !has_shrunk {
+                self.go_further(&step.change)?;
+            }
             if self.model.estimates_theta {
                 theta_change = self.update_theta()?;
             }
@@ -325,6 +328,31 @@ impl<'a> Descent<'a> {
             parts.iter().map(|part| flags.by_ref().take(part.1.nrows()).collect()).collect();
         let change = factor.completed(point, &rhs);
         Ok(Step { change, decrement, active, is_exact, factor, whitener, face })
+    }
+
+    /// In least squares one step would do, but for the factor's ridge, which shortens it along a
+    /// direction that the data hardly see. So it is doubled for as long as that gains, within the cone.
+    fn go_further(&mut self, change: &[f64]) -> Result<()> {
+        let mut room = f64::INFINITY;
+        for (block, span) in self.design.blocks.iter().zip(&self.design.spans) {
+            let rows = block.cone.as_ref();
+            let [slack, rates] = [&self.coordinates[..], change]
+                .map(|values| times(rows, &values[span.start..][..rows.ncols()]));
+            let closing = slack.iter().zip(&rates).filter(|(_, rate)| **rate < 0.0);
+            room = closing.fold(room, |room, (slack, rate)| room.min(slack / -rate));
+        }
+        let mut length = 1.0;
+        while 2.0 * length - 1.0 <= room {
+            let (before, origin) = (self.objective(), self.coordinates.clone());
+            add_scaled(&mut self.coordinates, length, change);
+            self.evaluate(false)?;
+            if self.objective() + self.deviance_noise() >= before || self.objective().is_nan() {
+                self.coordinates = origin;
+                return self.evaluate(false);
+            }
+            length *= 2.0;
+        }
+        Ok(())
     }
 
     /// Goes as much of the step as lowers the penalised deviance, and says whether any of it did.
