@@ -16,6 +16,10 @@ solve_convex <- function(model, spec, control = cvxreg_control()) {
   fit <- solve_plans(list(plan))[[1]] %||% abort_infeasible()
   warn_if_unidentified(fit)
   warn_if_too_coarse(model, spec)
+  # Programs may read this field as a matrix, up to the size at which released fits had one.
+  if (is_panel(fit$z) && !is_large_factor(ncol(fit$z) + 1, nrow(fit$z), 1e7)) {
+    fit$z <- as.matrix(fit$z)
+  }
   fit
 }
 

@@ -96,10 +96,10 @@ panel_unit <- function(terms, frame) {
     !is.ordered(unit),
     is.null(attr(unit, "contrasts"))
   )
-  if (all(is_usual) && is_large_factor(unit)) variables[k]
+  if (all(is_usual) && is_large_factor(nlevels(unit), length(unit))) variables[k]
 }
 
-is_large_factor <- function(unit) nlevels(unit) >= 500 && nlevels(unit) > 1e7 / length(unit)
+is_large_factor <- function(levels, rows, cells = 1e6) levels >= 500 && levels > cells / rows
 
 # As `model.matrix()`, which is shown one column in place of all the effects of the `unit`.
 panel_design <- function(terms, frame, contrasts, unit) {

@@ -22,7 +22,6 @@ switches <- c(
   "least_complementarity=0",
   "last_complementarity=0",
   "last_allowance=0.4",
-  "dual_lag=inf",
   "to_the_cone=0.99",
   "most_correctors=0",
   "most_raise=inf",

@@ -8,7 +8,7 @@ random_panel <- function(rows, columns, rank, column = sample(columns, rows, TRU
 local_small_panels <- function(env = parent.frame()) {
   original <- is_large_factor
   set <- function(value) utils::assignInNamespace("is_large_factor", value, "shapefit")
-  set(function(unit) nlevels(unit) > 1)
+  set(function(levels, ...) levels > 1)
   withr::defer(set(original), env)
 }
 
@@ -171,4 +171,16 @@ test_that("a panel of 3,000 units is fitted and summarised without its full matr
   within <- data$z - ave(data$z, data$unit)
   wanted <- 0.2 / sqrt(sum(within^2)) * sqrt(nobs(fit) / df.residual(fit))
   expect_equal(table$std.error[table$term == "z"] / wanted, 1, tolerance = 0.05)
+})
+
+test_that("a panel of middling size is fitted as a large one is, and keeps its matrix", {
+  withr::local_seed(1)
+  data <- data.frame(unit = gl(600, 3), a = runif(1800), b = runif(1800))
+  data$y <- data$a^2 + data$b + rnorm(600)[data$unit] + rnorm(1800, sd = 0.2)
+  fit <- cvxreg(y ~ a | b + unit, data)
+  z <- model.matrix(~ b + unit, data)[, -1]
+  expect_true(is.matrix(fit$z))
+  peer <- cvxreg(data$a, data$y, linear = z)
+  expect_near(predict(fit, data), fitted(peer), 1e-5)
+  expect_equal(coef(summary(fit))["b", ], coef(summary(peer))["b", ], tolerance = 1e-4)
 })

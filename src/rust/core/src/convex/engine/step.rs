@@ -45,9 +45,7 @@ impl<'a> Stepper<'a> {
     ) -> Result<f64> {
         let (tuning, gap) = (self.tuning, measures.primal_gap);
         let growth = if gap > std::mem::replace(&mut self.last_gap, gap) { 0.7 } else { 1.2 };
-        // A multiplier that a step passes and holds up leaves a dual residual on its plane's slope.
-        let waits_for_dual = gap <= goals.gap || measures.gap > tuning.dual_lag * gap;
-        let most = if waits_for_dual { tuning.last_allowance } else { tuning.allowance };
+        let most = if gap <= goals.gap { tuning.last_allowance } else { tuning.allowance };
         self.allowance = (growth * self.allowance).min(most);
         if gap <= goals.gap {
             self.floor = (tuning.floor_decay * self.floor).max(tuning.least_complementarity);

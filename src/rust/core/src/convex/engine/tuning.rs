@@ -96,11 +96,9 @@ tuning! {
 
     /// A step may pass this many blocking rows, times `planes^⅝`.
     allowance: f64 = 0.4,
-    /// The same once the run waits for the dual. A row that is passed leaves a residual, and by then
-    /// residuals are most of what is left to remove.
+    /// The same once the gap has met its goal. A row that is passed leaves a residual, and by then
+    /// only residuals are left to remove.
     last_allowance: f64 = 0.04,
-    /// It waits once the primal gap has met its goal, or is this many times smaller than the whole gap.
-    dual_lag: f64 = 10.0,
     /// A slack or multiplier that a step would take past 0 keeps at least this share of its size.
     least_kept: f64 = 0.25,
     /// The least centring parameter `σ`, the share of `μ` that a step aims at.
