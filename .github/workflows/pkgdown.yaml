@@ -28,8 +28,7 @@ jobs:
         with:
           extra-packages: any::pkgdown, any::marginaleffects, any::modelsummary, any::broom, local::.
       - name: Build
-        run: pkgdown::build_site_github_pages(new_process = FALSE, install = FALSE)
-        shell: Rscript {0}
+        run: Rscript tools/site.R
       - name: Publish
         uses: JamesIves/github-pages-deploy-action@v4
         with:
