@@ -3,6 +3,7 @@
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 
+use super::super::scan::ScanSummary;
 use super::super::step::{Goals, Stepper};
 use super::*;
 use crate::Direction;
