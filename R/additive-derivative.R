@@ -17,8 +17,7 @@
 #'
 #' @param fit A fit from [shapegam()].
 #' @param variable The name of a numeric variable in the data.
-#' @param newdata A data frame of the points. The default is the fit's own rows, if the formula
-#'   transforms no variable.
+#' @param newdata A data frame of the points. The default is the fit's own rows.
 #' @param order 1 or 2.
 #' @param type The scale: that of the `"link"`, or that of the `"response"`.
 #' @param interval,level `"confidence"` for an interval, and its level.
@@ -51,7 +50,7 @@ derivative <- function(
   has_limits <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
   check_differentiable(fit, variable, order)
   fit <- as_predictor(fit, extrapolate, re.form)
-  table <- as_table(newdata %||% own_variables(fit))
+  table <- as_table(newdata %||% fitted_data(fit))
   jets <- coded_jets(fit, table, variable)
   found <- if (inherits(fit, "shapegam_quantile")) {
     if (has_limits) {
@@ -79,22 +78,6 @@ as_table <- function(newdata) {
     abort_must("type", "newdata", "a data frame", newdata)
   }
   as.data.frame(newdata, optional = TRUE)
-}
-
-# The fit's rows under the data's own names.
-own_variables <- function(fit) {
-  frame <- plain_frame(fit)
-  needed <- c(fit$blueprint$required, fit$blueprint$offset_variables)
-  absent <- setdiff(needed, names(frame))
-  if (length(absent)) {
-    message <- paste0(
-      "`newdata` is needed, since the fit does not keep ",
-      enumerate(code(absent)),
-      "."
-    )
-    abort_as("argument", message, "Give the data that it was made from.")
-  }
-  frame[needed]
 }
 
 # The places of the formula's variables that hold the data's `variable`.
@@ -210,7 +193,7 @@ link_slopes <- function(link, eta) {
 mean_derivative <- function(fit, jets, order, link, level) {
   rows <- jets[[1]]
   if (length(rows$row_names) == 0) {
-    return(no_derivatives(level))
+    return(no_estimates(!is.null(level)))
   }
   warn_if_held_level(fit, rows$x)
   under <- if (!is.null(level)) fit_for_limits(fit)
@@ -234,9 +217,9 @@ mean_derivative <- function(fit, jets, order, link, level) {
       message <- "On the response's scale, only a first derivative without groups has an interval."
       abort_as("unsupported", message, "Use `type = \"link\"`, or `re.form = NA`.")
     }
-    pull <- slopes[, 2] * found$values[, 1]
-    own$dense <- own$dense + pull * at$dense
-    centres <- centres - pull * (eta - (rows$offset %||% 0))
+    by_link <- slopes[, 2] * found$values[, 1]
+    own$dense <- own$dense + by_link * at$dense
+    centres <- centres - by_link * (eta - (rows$offset %||% 0))
   }
   half <- under$unit *
     sqrt(row_variances(under, own)) *
@@ -246,8 +229,8 @@ mean_derivative <- function(fit, jets, order, link, level) {
   cbind(fit = estimate, lwr = pmin(limits[, 1], estimate), upr = pmax(limits[, 2], estimate))
 }
 
-no_derivatives <- function(level) {
-  if (is.null(level)) numeric() else cbind(fit = numeric(), lwr = numeric(), upr = numeric())
+no_estimates <- function(has_limits) {
+  if (has_limits) cbind(fit = numeric(), lwr = numeric(), upr = numeric()) else numeric()
 }
 
 fit_for_limits <- function(fit) {

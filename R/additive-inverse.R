@@ -60,13 +60,7 @@ inverse_predict <- function(
   }
   count <- if (length(response) == 1) nrow(table) else length(response)
   if (count == 0) {
-    return(
-      if (interval == "none") {
-        numeric()
-      } else {
-        cbind(fit = numeric(), lwr = numeric(), upr = numeric())
-      }
-    )
+    return(no_estimates(interval != "none"))
   }
   table[[axis$variable]] <- rep(axis$restore(axis$original(fit$x[1, k])), nrow(table))
   rows <- model_rows(prepare_newdata(fit, table), rep_len(seq_len(nrow(table)), count))

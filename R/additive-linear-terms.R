@@ -59,7 +59,7 @@ left_by_shapes <- function(fit, face, z, with_leverages) {
     return(left)
   }
   inverse <- face_inverse(face)
-  project <- function(pulls) face_product(face, inverse %*% face_crossprod(face, pulls))
+  project <- function(scores) face_product(face, inverse %*% face_crossprod(face, scores))
   left$free <- z - project(weights * z)
   if (with_leverages) {
     left$leverages <- face_leverages(face, inverse)

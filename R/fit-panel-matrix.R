@@ -28,9 +28,7 @@ dimnames.shapefit_panel_matrix <- function(x) list(NULL, x$names)
 #' @export
 as.matrix.shapefit_panel_matrix <- function(x, ...) {
   require_memory(16 * prod(dim(x)))
-  # With so few columns to sum, the core's copies would cost more than the product.
-  multiply <- if (ncol(x$left) <= 4) `%*%` else matrix_product
-  full <- multiply(unname(x$left), t(unname(x$right)))
+  full <- matrix_product(unname(x$left), t(unname(x$right)))
   rows <- which(x$value != 0 | is.na(x$value))
   cells <- cbind(rows, x$column[rows])
   full[cells] <- full[cells] + x$value[rows]

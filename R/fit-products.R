@@ -5,7 +5,8 @@ matrix_product <- function(left, right) {
   if (is_panel(left)) {
     return(panel_sums(rust_panel_product, left, other = core_matrix(right), cross = FALSE))
   }
-  if (NCOL(right) == 1 || as.numeric(length(left)) * ncol(right) < 1e7) {
+  # With so few columns on either side, the core's copies would cost more than the product.
+  if (NCOL(right) == 1 || NCOL(left) <= 4 || as.numeric(length(left)) * ncol(right) < 1e7) {
     return(left %*% right)
   }
   sums <- call_core(rust_product, list(left = left, right = right), "Multiplying", copies = 1)

@@ -22,8 +22,7 @@ derivative(
 
 \item{variable}{The name of a numeric variable in the data.}
 
-\item{newdata}{A data frame of the points. The default is the fit's own rows, if the formula
-transforms no variable.}
+\item{newdata}{A data frame of the points. The default is the fit's own rows.}
 
 \item{order}{1 or 2.}
 

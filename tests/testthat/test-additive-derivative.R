@@ -78,10 +78,25 @@ test_that("what has no derivative says so", {
   expect_refused(derivative(fit, "wt", mtcars), "unsupported", "staircase")
   expect_refused(derivative(fit, "hp", mtcars, 2), "unsupported", "broken line")
   expect_refused(derivative(fit, "cyl", mtcars), "unsupported", "factor")
-  expect_refused(derivative(fit, "hp"), "argument", "`newdata` is needed")
   expect_refused(derivative(fit, "hp", mtcars, interval = "confidence"), "unsupported", "no valid")
   new <- transform(mtcars, hp = hp + 0.5)
   expect_near(derivative(fit, "hp", new), differenced(fit, new, "hp", 1, 0.01), 1e-8)
+})
+
+test_that("the fit's own rows serve under a transformation, unless the data have changed", {
+  days <- airquality
+  fit <- shapegam(
+    Ozone ~ s(log(Wind), "decreasing"),
+    days,
+    subset = Month > 5,
+    na.action = na.exclude
+  )
+  own <- days[days$Month > 5, ]
+  wanted <- replace(differenced(fit, own, "Wind", 1, 1e-6), is.na(own$Ozone), NA)
+  is_inside <- !own$Wind %in% range(own$Wind[!is.na(own$Ozone)])
+  expect_equal(derivative(fit, "Wind")[is_inside], wanted[is_inside], tolerance = 1e-5)
+  days$Wind <- rev(days$Wind)
+  expect_refused(derivative(fit, "Wind"), "value", "changed or gone")
 })
 
 test_that("a transformation is differenced at its own scale, or not at all", {
